@@ -1,0 +1,55 @@
+"""The global stream that R's functions use by default: the package's only global state."""
+
+from __future__ import annotations
+
+import os
+
+from ..sampling.mersenne import State
+from ..sampling.rstream import RStream, Seed, stream_state
+
+_stream = RStream()
+_seeded = False
+
+
+def set_seed(seed: int | None) -> RStream:
+    """Start the global stream where R's ``set.seed(seed)`` starts it.
+
+    Only R's six functions use this stream, and only when ``rng`` is None.
+
+    Parameters
+    ----------
+    seed : int or None
+        R's seed, or None for fresh entropy.
+
+    Returns
+    -------
+    RStream
+        The global stream, for R's ``runif``, ``rnorm``, ``rgamma`` and ``sample``.
+
+    Examples
+    --------
+    >>> import polyapost_py as pp
+    >>> r = pp.set_seed(313)
+    >>> pp.polyap([0, 1], 8)
+    array([0, 1, 0, 0, 1, 0, 1, 1, 0, 1])
+    >>> round(float(r.rgamma(500, 5).mean()), 6)
+    5.021535
+    """
+    global _seeded
+    _stream.state = RStream(seed).state
+    _seeded = seed is not None
+    return _stream
+
+
+def resolve(rng: Seed) -> State:
+    """The state that a call with this ``rng`` advances."""
+    return stream_state(_stream if rng is None else rng)
+
+
+def _after_fork() -> None:
+    if not _seeded:  # Otherwise every forked worker would repeat the same "random" draws.
+        set_seed(None)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

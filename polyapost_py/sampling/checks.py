@@ -1,0 +1,192 @@
+"""Turn what callers pass into clean arrays and counts, or say what is wrong with it."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+import os
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, InputTypeError, SizeError, _warn
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def position(name: str, index: Any) -> str:
+    """Spell an entry of an argument as Python would index it."""
+    where = ", ".join(str(int(i)) for i in np.atleast_1d(index))
+    return f"{name}[{where}]" if where else name
+
+
+def is_missing(value: Any) -> bool:
+    """Whether a Python object is None, NaN, or the missing value of pandas or R."""
+    if value is None or type(value).__name__.startswith(("NA", "NaT")):
+        return True
+    return isinstance(value, (float, np.floating)) and math.isnan(value)
+
+
+def as_array(value: Any, name: str) -> NDArray[Any]:
+    """``np.asarray``, except that masked entries and R's NA stay missing."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        return np.where(np.ma.getmaskarray(value), np.array(None), value.data.astype(object))
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} has rows of different lengths; make them equal.") from error
+    if array.dtype == np.int32 and (na := array == np.iinfo(np.int32).min).any():
+        return np.where(na, np.array(None), array.astype(object))
+    return array
+
+
+def _number(entry: Any, where: str) -> float:
+    if is_missing(entry):
+        return math.nan
+    try:
+        return float(Fraction(entry) if isinstance(entry, str) else entry)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(
+            f"{where} is {entry!r}; give a number, or a ratio such as '3/10'."
+        ) from None
+    except TypeError:
+        raise InputTypeError(f"{where} is {entry!r}; give a real number.") from None
+
+
+def floats(value: Any, name: str) -> Floats:
+    """Finite doubles from numbers, fractions or rational strings. May share the caller's memory."""
+    array = as_array(value, name)
+    if array.dtype.kind in "OUT":
+        entries = array.astype(object)
+        array = np.empty(entries.shape)
+        for index, entry in np.ndenumerate(entries):
+            array[index] = _number(entry, position(name, index))
+    elif array.dtype.kind not in "fiub":
+        raise InputTypeError(f"{name} holds {array.dtype} values; give real numbers.")
+    array = array.astype(np.float64, copy=False)
+    finite = np.isfinite(array)
+    if not finite.all():
+        first = tuple(np.argwhere(~finite)[0])
+        problem = "missing" if np.isnan(array[first]) else "infinite"
+        raise InputError(f"{position(name, first)} is {problem}; every entry must be finite.")
+    return array
+
+
+def flat(array: NDArray[Any], name: str) -> NDArray[Any]:
+    """A scalar, a vector, or a matrix of one row or column, as a vector."""
+    if array.ndim != 1 and array.size != max(array.shape, default=1):
+        raise InputError(f"{name} has shape {array.shape}; give a vector.")
+    return array.reshape(-1)
+
+
+def vector(value: Any, name: str, length: int | None = None, of: str = "unit") -> Floats:
+    """A fresh vector of finite doubles, of the given length if there is one."""
+    array = flat(floats(value, name), name).copy()
+    if length is None and array.size == 0:
+        raise InputError(f"{name} is empty; give at least one value.")
+    if length is not None and array.size != length:
+        raise InputError(f"{name} has {array.size} entries; give {length}, one for each {of}.")
+    return array
+
+
+def positive(value: Any, name: str, length: int | None = None) -> Floats:
+    """A vector of strictly positive numbers."""
+    array = vector(value, name, length)
+    if array.min() <= 0:
+        i = int(np.argmax(array <= 0))
+        raise InputError(f"{name}[{i}] is {array[i]:g}; every entry must be above 0.")
+    return array
+
+
+def weights(value: Any, name: str, length: int | None = None) -> Floats:
+    """A vector of non-negative weights with a positive, finite sum."""
+    array = vector(value, name, length)
+    if array.min() < 0:
+        i = int(np.argmax(array < 0))
+        raise InputError(f"{name}[{i}] is {array[i]:g}; weights cannot be negative.")
+    with np.errstate(over="ignore"):
+        total = array.sum()
+    if total == 0:
+        raise InputError(f"{name} is all zero; at least one weight must be above 0.")
+    if total == math.inf:
+        raise InputError(f"The sum of {name} overflows; use smaller weights.")
+    return array
+
+
+def matrix(value: Any, name: str, columns: int | None = None) -> Floats:
+    """A matrix of finite doubles; a vector stands for one row."""
+    array = np.atleast_2d(floats(value, name))
+    if array.ndim != 2:
+        raise InputError(f"{name} has shape {array.shape}; give a matrix or one row.")
+    if columns is not None and array.shape[1] != columns:
+        raise InputError(f"{name} has {array.shape[1]} columns; give {columns}, one for each unit.")
+    return array
+
+
+def scalar(value: Any, name: str) -> float:
+    """One finite number."""
+    array = floats(value, name)
+    if array.size != 1:
+        raise InputError(f"{name} has {array.size} entries; give one number.")
+    return float(array.item())
+
+
+def count(value: Any, name: str, minimum: int = 1, *, truncate: bool = False) -> int:
+    """A whole number. With ``truncate`` a fraction is dropped, as R does, but with a warning."""
+    if type(value) is not int:
+        if isinstance(value, (bool, np.bool_, str)):
+            raise InputTypeError(f"{name} is {value!r}; give a whole number.")
+        exact = int(value) if isinstance(value, numbers.Integral) else scalar(value, name)
+        value = int(exact)
+        if value != exact:
+            if not truncate or exact < minimum:
+                raise InputError(f"{name} is {exact}; give a whole number, at least {minimum}.")
+            _warn(f"{name} is {exact}, not a whole number; using {value}.")
+    if value < minimum:
+        raise InputError(f"{name} is {value}; it must be at least {minimum}.")
+    if value >= 2**62:
+        raise SizeError(f"{name} is {value:.3g}, too large to count or fit in memory; ask for less.")
+    return value
+
+
+def flag(value: Any, name: str) -> bool:
+    """True or False, and nothing that merely converts to one."""
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputTypeError(f"{name} is {value!r}; give True or False.")
+    return bool(value)
+
+
+def choice(value: Any, name: str, options: tuple[str, ...]) -> str:
+    """One of a few strings."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(repr, options))}.")
+    return value
+
+
+@functools.cache
+def _memory() -> int:
+    """Bytes of physical memory, or the container's limit if that is lower."""
+    limit = 2**40  # Where the system does not say, NumPy's own failure to allocate takes over.
+    if hasattr(os, "sysconf"):
+        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return limit
+
+
+def require_memory(size: float, cause: str, remedy: str) -> None:
+    """Refuse, before any work, a result of ``size`` bytes that cannot be held."""
+    if size > _memory():
+        raise SizeError(
+            f"{cause} needs {size / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{_memory() / 2**30:,.1f} GiB; {remedy}."
+        )

@@ -1,0 +1,1 @@
+"""The moves of the constrained sampler, one a module, each acting on eight lanes."""

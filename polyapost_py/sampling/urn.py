@@ -1,0 +1,100 @@
+"""The Polya urn, one draw at a time, on R's stream.
+
+Cumulative weights sit in a tree with 32 children to a node. One pass over a node both finds
+the child that was drawn and reinforces it, so a draw costs O(log n) with no branch to mispredict.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .checks import Floats, Ints
+from .jit import kernel
+from .lanes import WIDTH, count_true, load, store, where
+from .mersenne import State, uniforms
+from .rstream import pieces
+
+_VECTORS = 4
+_FAN = _VECTORS * WIDTH
+_SHORT = 2**20
+
+
+@kernel
+def _plant(weights: Floats) -> tuple[Floats, Ints]:
+    """The nodes, a row each, and the row at which each level starts, from the leaves up."""
+    starts = np.zeros(14, dtype=np.int64)
+    depth, width = 0, weights.size
+    while depth == 0 or width > 1:
+        width = (width + _FAN - 1) // _FAN
+        starts[depth + 1] = starts[depth] + width
+        depth += 1
+    tree = np.empty((starts[depth], _FAN))
+    for level in range(depth):
+        below = weights.size if level == 0 else starts[level] - starts[level - 1]
+        for node in range(starts[level + 1] - starts[level]):
+            total = 0.0
+            for slot in range(_FAN):
+                child = node * _FAN + slot
+                if child < below:
+                    total += weights[child] if level == 0 else tree[starts[level - 1] + child, -1]
+                tree[starts[level] + node, slot] = total
+    return tree, starts[:depth]
+
+
+@kernel
+def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
+    u = np.empty(256)
+    total = tree[-1, -1]
+    for first in range(0, out.size, u.size):
+        run = min(u.size, out.size - first)
+        uniforms(state, u[:run])
+        for i in range(run):
+            target = max(u[i] * total, 5e-324)
+            total += 1
+            node = 0
+            for level in range(starts.size - 1, -1, -1):
+                row = starts[level] + node
+                if level < starts.size - 1:  # Rounding must not carry the target past a node.
+                    target = min(target, tree[row, _FAN - 1])
+                slot = 0
+                for v in range(row * _VECTORS, (row + 1) * _VECTORS):
+                    sums = load(tree, v)
+                    passed = sums < target
+                    slot += count_true(passed)
+                    store(tree, v, where(passed, sums, sums + 1.0))
+                if level > 0:
+                    target -= tree[row, max(slot - 1, 0)] * (slot > 0)
+                node = node * _FAN + slot
+            out[first + i] = node
+
+
+@kernel
+def _short_run(state: State, weights: Floats, k: int) -> Ints:
+    """All of `draw_units` in one call, because on a small urn the calls cost more than the draws.
+
+    The weights are checked here for the same reason. Bad ones give an empty result.
+    """
+    total = 0.0
+    for w in weights:
+        total += w if w >= 0 else np.inf
+    if not 0 < total < np.inf:
+        return np.empty(0, dtype=np.int64)
+    out = np.empty(weights.size + k, dtype=np.int64)
+    for i in range(weights.size):
+        out[i] = i
+    tree, starts = _plant(weights)
+    _draw(state, tree, starts, out[weights.size :])
+    return out
+
+
+def draw_units(state: State, weights: Floats, k: int) -> Ints:
+    """The units 0, ..., n - 1 and then ``k`` draws; or nothing, if the weights are not valid."""
+    if k <= _SHORT:
+        return _short_run(state, weights, k)
+    n = _short_run(state, weights, 0).size
+    out = np.arange(n + k if n else 0, dtype=np.int64)
+    drawn = out[n:]
+    tree, starts = _plant(weights)
+    for piece in pieces(drawn.size, 10):
+        _draw(state, tree, starts, drawn[piece])
+    return out
