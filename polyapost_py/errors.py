@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 import os
 import sys
 import warnings
@@ -50,8 +51,15 @@ class SurveyWarning(UserWarning):
     """An estimate exists, but the sample supports it, or its interval, poorly."""
 
 
+_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("held", default=None)
+"""A list that takes the package's warnings in place of the user. Unlike a filter, it is per thread."""
+
+
 def _warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the first caller outside the package."""
+    held = _collected.get()
+    if held is not None:
+        return held.append(message)
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

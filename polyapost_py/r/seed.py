@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 
+import numpy as np
+
 from ..sampling.mersenne import State
-from ..sampling.rstream import RStream, Seed, stream_state
+from ..sampling.rstream import RStream, Seed, generator, stream_state
 
 _stream = RStream()
 _seeded = False
@@ -44,6 +46,11 @@ def set_seed(seed: int | None) -> RStream:
 def resolve(rng: Seed) -> State:
     """The state that a call with this ``rng`` advances."""
     return stream_state(_stream if rng is None else rng)
+
+
+def resolve_generator(rng: Seed) -> np.random.Generator:
+    """A NumPy generator for this ``rng``, for the fast sampler."""
+    return generator(_stream if rng is None else rng)
 
 
 def _after_fork() -> None:

@@ -127,7 +127,9 @@ class Chain:
         self.z = allocate(len(z))
         self.z[:] = z.reshape(len(z), -1)
         self.streams = streams(rng)
-        self._work = allocate(1 if moves.by_blocks is None else blocks.scratch_rows(moves.by_blocks))
+        self._work = allocate(
+            1 if moves.by_blocks is None else blocks.scratch_rows(moves.by_blocks)
+        )
         self._clock = 0
         self.forget()
 

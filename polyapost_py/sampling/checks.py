@@ -151,7 +151,9 @@ def count(value: Any, name: str, minimum: int = 1, *, truncate: bool = False) ->
     if value < minimum:
         raise InputError(f"{name} is {value}; it must be at least {minimum}.")
     if value >= 2**62:
-        raise SizeError(f"{name} is {value:.3g}, too large to count or fit in memory; ask for less.")
+        raise SizeError(
+            f"{name} is {value:.3g}, too large to count or fit in memory; ask for less."
+        )
     return value
 
 

@@ -117,7 +117,7 @@ def rhat(draws: Floats) -> Floats:
 
     def measure(stack: Floats) -> Floats:
         halves = _split(stack)
-        folded = np.abs(halves - np.median(stack, axis=(1, 2), keepdims=True))
+        folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
         return np.fmax(*(_scale_reduction(_normal_scores(part)) for part in (halves, folded)))
 
     return _by_column(measure, draws, 1)

@@ -19,15 +19,21 @@ def kernel(function: F) -> F:
         return numba.njit(**options)(function)
 
 
-def inline(function: F) -> F:
+def inline(function: F, fastmath: set[str] | bool = False) -> F:
     """Compile a helper for use inside kernels. It may not allocate.
 
     Reference counting is off, because its atomic operations would dominate an inner loop.
     """
     return numba.njit(
         error_model="numpy",
+        fastmath=fastmath,
         forceinline=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         _nrt=False,
     )(function)
+
+
+def reordering(function: F) -> F:
+    """As `inline`, but sums may be taken in any order, which lets them vectorise."""
+    return inline(function, {"reassoc", "contract"})

@@ -48,7 +48,7 @@ def allocate(*shape: int) -> Floats:
     """Zeros of shape ``(*shape, WIDTH)``, each row on a cache line of its own."""
     size = math.prod(shape) * WIDTH
     raw = np.zeros(size + WIDTH)
-    skip = -raw.ctypes.data % 64 // 8
+    skip = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[skip : skip + size].reshape(*shape, WIDTH)
 
 

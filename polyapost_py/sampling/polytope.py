@@ -93,7 +93,10 @@ def reduce(constraints: Constraints) -> Polytope:
             rows = Rows(rows.matrix[:, ~done], rows.lower - used, rows.upper - used, rows.slop)
             free, low, high = free[~done], low[~done], high[~done]
             if not free.size:
-                if abs(total) > TOLERANCE or (np.maximum(rows.lower, -rows.upper) > rows.slop).any():
+                if (
+                    abs(total) > TOLERANCE
+                    or (np.maximum(rows.lower, -rows.upper) > rows.slop).any()
+                ):
                     raise EmptySetError
                 return Polytope(fixed, free, np.empty((0, 0)), low, low, low, low)
             rows = normalise(rows, total)

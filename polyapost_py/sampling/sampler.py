@@ -22,7 +22,7 @@ _WARM_UP = 6
 """Draws that each chain discards, to part from the pilot's lanes, which are warm already."""
 
 _BLOCK_BYTES = 2**23
-_WORTH_A_THREAD = 2e6
+_WORTH_A_THREAD = 6e6
 _DRAWS_TO_AN_EFFECTIVE_ONE = 20
 
 
@@ -98,6 +98,10 @@ class Sampler:
                 z += 1e-3 * (target.centre - z)
                 target.repair(z)
         return Chain(target, pilot.moves, pilot.watch, z, rng)
+
+    def position(self, chain: Chain) -> Floats:
+        """The probability vector in a chain's first lane."""
+        return self.polytope.point(chain.z[:, 0] + self._target.shift)
 
     def draw(
         self,

@@ -101,19 +101,23 @@ def _candidates(target: Target) -> Iterator[tuple[float, Callable[[], Moves]]]:
     def combine(use_pivots: bool, use_blocks: bool, period: int = 0) -> Moves:
         p, p_cost, p_sticky = by_pivots() if use_pivots else (None, 0.0, True)
         b, b_cost, b_sticky = by_blocks() if use_blocks else (None, 0.0, True)
-        if p_sticky and b_sticky:
-            period = period or WIDTH
+        if p_sticky and b_sticky and not period:  # As often as will about double the cost.
+            period = math.ceil(vertices.plan(target, 1)[1] / (p_cost + b_cost))
         v, v_cost = vertices.plan(target, period) if period else (None, 0.0)
         return Moves(p_cost + b_cost + v_cost, None, p, b, v)
 
+    curved, rows = bool((target.alpha != 1).any()), min(m, 8)
+    pivot_floor = (
+        (n - m) * (15 + 5 * rows) * rows * (10 if target.alpha.min() < 1 else 1 + 3 * curved)
+    )
     # Laying out blocks is dear beside a whole run on a small problem, so that is counted too.
-    block_floor = 3 * (60 * n + 8 * m**3) + 4000
-    simple = [(60.0 * n, lambda: combine(True, False)), (block_floor, lambda: combine(False, True))]
-    blocks_first = m < n / 4 and (target.alpha.min() < 1 or (m > 8 and m**3 < 20 * n))
-    if not blocks_first and (target.alpha != 1).any():
-        blocks_first = 2 < m < n / 4 and m**3 < 20 * n
-    yield from reversed(simple) if blocks_first else simple
-    yield 10 * block_floor, lambda: combine(True, True)
+    block_floor = (450 if curved else 300) * n + 16 * m**3 + 5000
+    simple = (
+        (pivot_floor, lambda: combine(True, False)),
+        (block_floor, lambda: combine(False, True)),
+    )
+    yield from sorted(simple, key=lambda candidate: candidate[0])
+    yield 4 * block_floor, lambda: combine(True, True)
     if target.alpha.min() < 1:
         yield 3 * vertices.plan(target, 1)[1], lambda: combine(False, True, 1)
 
@@ -128,7 +132,7 @@ def tune(target: Target, rng: np.random.Generator) -> Tuned:
 
     watch = _watch(target)
     # A first pass on a small budget spares a long pilot of one kernel where another is quick.
-    for budget in (4000.0 * target.sd.size + 4000, max(3e7, 3e4 * target.sd.size)):
+    for budget in (4000.0 * target.sd.size + 4000, max(1e8, 3e4 * target.sd.size)):
         best: Tuned | None = None
         for floor, build in _candidates(target):
             limit = best.price if best is not None and best.mixes else budget

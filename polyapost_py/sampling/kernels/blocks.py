@@ -2,8 +2,8 @@
 
 A block keeps its shape and changes its scale. With one block for each row, the rows fix the
 scales, so given the shapes the movers have the density of their own factors times
-``prod(scale ** (power - 1))``, where a block's power is the sum of its alphas. A sweep has two
-phases, with different blocks, so that every variable is redrawn. `grouping.py` lays them out.
+``prod(scale ** (power - 1))``, where a block's power is the sum of its alphas. A sweep has
+several phases, with different blocks, so that every variable is redrawn. `grouping.py` lays them out.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ class Blocks(NamedTuple):
 
 def scratch_rows(plan: Blocks) -> int:
     m = plan.rows
-    return 2 * m * m + 8 * m + int(np.diff(plan.start).max())
+    return 2 * m * m + 7 * m + int(np.diff(plan.start[plan.phase]).max())
 
 
 @inline
@@ -119,18 +119,26 @@ def _factor(m: int, r: Floats, q: Floats) -> None:
 
 
 @inline
-def _propose(plan: Blocks, run: int, z: Floats, rng: Streams, new: Floats, change: Floats) -> Lanes:
-    """Redraw a chunk. Returns the movers' part of the log acceptance ratio."""
-    gain = spread(0.0)
-    for k in range(plan.start[run], plan.start[run + 1]):
+def _propose(plan: Blocks, first: int, last: int, rng: Streams, new: Floats) -> None:
+    """Redraw the movers of a phase in one loop, whose turns the processor can overlap."""
+    for k in range(first, last):
         j = plan.member[k]
         if plan.unit[j, ALPHA] == 1:
             value = log(1.0 - uniform(rng) * plan.unit[j, REACH]) * -plan.unit[j, SCALE]
         else:
             value = gamma(rng, plan.unit[j, ALPHA]) * plan.unit[j, SCALE]
+        store(new, k - first, value)
+
+
+@inline
+def _weigh(plan: Blocks, run: int, z: Floats, new: Floats, skip: int, change: Floats) -> Lanes:
+    """Add what a chunk's proposal does to the rows, and return its part of the log ratio."""
+    gain = spread(0.0)
+    for k in range(plan.start[run], plan.start[run + 1]):
+        j = plan.member[k]
+        value = load(new, k - skip)
         if plan.unit[j, BOUNDED]:
             gain = where((value > plan.unit[j, LOW]) & (value < plan.unit[j, HIGH]), gain, -np.inf)
-        store(new, k - plan.start[run], value)
         step = value - load(z, j)
         gain += plan.unit[j, RATE] * step
         _add_column(plan, k, step, change)
@@ -153,9 +161,11 @@ def _phase(plan: Blocks, first: int, last: int, z: Floats, rng: Streams, work: F
         store(change, g, 0.0)
         density += (plan.power[first + g] - 1) * log(total)
     _factor(m, r, q)
+    skip = plan.start[first + m]
+    _propose(plan, skip, plan.start[last], rng, new)
 
     for run in range(first + m, last):
-        gain = _propose(plan, run, z, rng, new, change) - log(uniform(rng))
+        gain = _weigh(plan, run, z, new, skip, change) - log(uniform(rng))
         for g in range(m):
             store(solved, g, 0.0)
         for e in range(plan.touches[run], plan.touches[run + 1]):
@@ -180,7 +190,7 @@ def _phase(plan: Blocks, first: int, last: int, z: Floats, rng: Streams, work: F
             store(scale, g, where(accept, load(trial, g), load(scale, g)))
         for k in range(plan.start[run], plan.start[run + 1]):
             j = plan.member[k]
-            store(z, j, where(accept, load(new, k - plan.start[run]), load(z, j)))
+            store(z, j, where(accept, load(new, k - skip), load(z, j)))
 
     for g in range(m):
         factor = load(scale, g) / load(mass, g)
@@ -190,5 +200,5 @@ def _phase(plan: Blocks, first: int, last: int, z: Floats, rng: Streams, work: F
 
 @inline
 def sweep(plan: Blocks, z: Floats, rng: Streams, work: Floats) -> None:
-    for h in range(2):
+    for h in range(plan.phase.size - 1):
         _phase(plan, plan.phase[h], plan.phase[h + 1], z, rng, work)

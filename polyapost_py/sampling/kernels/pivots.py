@@ -39,7 +39,9 @@ def plan(target: Target) -> tuple[Pivots, float, bool]:
     basis = target.basis()
     moving = np.ones(target.sd.size, dtype=bool)
     moving[basis] = False
-    mover = np.flatnonzero(moving)
+    # A pivot hands mass on to the next mover. In the caller's order, which is often sorted, it
+    # would only ever pass between neighbours. Any fixed shuffle will do.
+    mover = np.random.default_rng(0).permutation(np.flatnonzero(moving))
     scaled = target.A * target.sd
     table = -lapack.dgesv(scaled[:, basis], scaled[:, mover])[2].T
     line, row = np.nonzero(np.abs(table) > 1e-14)

@@ -1,0 +1,45 @@
+"""``python -m compat``: compare with live R. Exits 1 on a mismatch, and 2 if R is missing."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from tqdm import tqdm
+
+from . import faults
+from .equivalence import DIFFERENT, Check, table
+from .session import missing, versions
+from .suites import SUITES
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser("python -m compat", description=__doc__)
+    parser.add_argument("--only", choices=SUITES, help="run this suite alone")
+    only = parser.parse_args(arguments).only
+    suites = {only: SUITES[only]} if only else SUITES
+    packages = [suite.package for suite in suites.values()]
+    for reason in filter(None, map(missing, packages)):
+        print(f"Cannot compare: {reason}.", file=sys.stderr)
+        return 2
+
+    checks: list[Check] = []
+    wrong: list[Check] = []
+    for title, suite in suites.items():
+        for case in tqdm(suite.cases(), title, leave=False, disable=None):
+            theirs = suite.observe(case)
+            checks += suite.check(case, theirs)
+            spoilt = (name for name, (label, _) in faults.FAULTS.items() if label == case.label)
+            wrong += [faults.expose(name, case.inputs, theirs) for name in spoilt]
+    print(", ".join(f"{name}: {v}" for name, v in versions(*packages).items()), end="\n\n")
+    print(table(checks))
+    if wrong:
+        print(f"\nSamplers that are wrong on purpose, each of which must be {DIFFERENT}:\n")
+        print(table(wrong))
+    failed = sum(not c.passed for c in checks) + sum(c.verdict != DIFFERENT for c in wrong)
+    print(f"\n{len(checks) + len(wrong) - failed} passed, {failed} failed")
+    return int(failed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

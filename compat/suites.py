@@ -1,0 +1,27 @@
+"""The comparisons with each R package."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from . import polyapost_cases, polyapost_checks, stream_checks
+from .case import Case
+from .equivalence import Check
+
+
+class Suite(NamedTuple):
+    """The R package; the inputs; R's answer to one of them; and the check of ours against that answer."""
+
+    package: str
+    cases: Callable[[], list[Case]]
+    observe: Callable[[Case], dict[str, Any]]
+    check: Callable[[Case, dict[str, Any]], list[Check]]
+
+
+SUITES = {
+    "stream": Suite("base", stream_checks.cases, stream_checks.observe, stream_checks.check),
+    "polyapost": Suite(
+        "polyapost", polyapost_cases.cases, polyapost_checks.observe, polyapost_checks.check
+    ),
+}

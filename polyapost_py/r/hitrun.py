@@ -1,0 +1,270 @@
+"""``hitrun``."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..sampling import checks
+from ..sampling.chain import Chain
+from ..sampling.checks import Floats
+from ..sampling.conflict import solve
+from ..sampling.constraints import Block, gather, read_block
+from ..sampling.hit_and_run import TRACED, Walker
+from ..sampling.lane_math import streams
+from ..sampling.mersenne import State
+from ..sampling.progress import Progress
+from ..sampling.rstream import Seed, as_random_seed, from_random_seed
+from ..sampling.sampler import Sampler
+from .constrained import METHODS
+from .hitrun_result import Ending, HitrunResult, Problem
+from .seed import resolve, resolve_generator
+
+_HELD = 2**20
+"""The most numbers held at once on the way to the batch means."""
+
+
+class _Default:
+    """A default that a resumed run can tell from the same value passed on purpose."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+_ONE: Any = _Default(1)
+_NONE: Any = _Default(None)
+_FALSE: Any = _Default(False)
+_R: Any = _Default("r")
+
+
+def _dense(block: Block | None, n: int) -> tuple[Floats, Floats]:
+    if block is None:
+        return np.empty((0, n)), np.empty(0)
+    rows = block.rows
+    return rows.copy() if isinstance(rows, np.ndarray) else rows.toarray(), block.upper
+
+
+def _problem(alpha: Any, a1: Any, b1: Any, a2: Any, b2: Any, stop_if_implied: bool) -> Problem:
+    shapes = checks.positive(alpha, "alpha")
+    n = shapes.size
+    below, equal = read_block(n, "<=", a1=a1, b1=b1), read_block(n, "==", a2=a2, b2=b2)
+    polytope = solve(gather(n, (below, equal)))
+    problem = Problem(shapes, *_dense(below, n), *_dense(equal, n), polytope)
+    p = polytope.point(polytope.centre)
+    advice = "relax the constraints, or use constrained_dirichlet, which allows this"
+    if (p == 0).any():
+        raise InputError(f"The constraints force p[{np.argmax(p == 0)}] to be 0; {advice}.")
+    if polytope.dimension == 0:
+        raise InputError(f"The constraints leave a single point; {advice}.")
+    if stop_if_implied:
+        size = np.ptp(problem.a1, axis=1) + 1e-3 * np.abs(problem.a1).max(axis=1)
+        tight = np.flatnonzero(problem.b1 - problem.a1 @ p <= 2e-12 * size)
+        if tight.size:
+            raise InputError(
+                f"There are implied equalities: {', '.join(f'a1[{i}]' for i in tight[:12])} can "
+                "only hold with equality. Move them to a2, or allow implied equalities."
+            )
+    return problem
+
+
+def _by_parts(run: Callable[[int], Floats], batch: Floats, each: int) -> None:
+    """Fill ``batch`` from ``run(count)``, which holds ``each`` numbers for a batch."""
+    step = max(1, _HELD // each)
+    for first in range(0, len(batch), step):
+        batch[first : first + step] = run(min(step, len(batch) - first))
+
+
+def _walk(
+    problem: Problem, start: Floats, state: State, settings: dict[str, Any], batch: Floats
+) -> tuple[Floats, dict[str, Floats]]:
+    """Run R's walk. Returns the last p, and the fields that ``debug`` asks for."""
+    blen, nspac, outmat = settings["blen"], settings["nspac"], settings["outmat"]
+    n, d, steps = start.size, problem.polytope.dimension, len(batch) * blen * nspac
+    traced = steps if settings["debug"] else 0
+    checks.require_memory(8 * traced * (2 * n + 4 * d), f"debug on {steps:,} steps", "run fewer")
+    trace = rest = np.empty((traced, len(TRACED) + d + n))
+    walker = Walker(problem.frame, problem.alpha, start, state)
+
+    def run(count: int) -> Floats:
+        nonlocal rest
+        means = walker.run(count, blen, nspac, rest, progress)
+        rest = rest[count * blen * nspac :]
+        # Not a matrix product, whose rounding would depend on how the run is split.
+        return means if outmat is None else np.einsum("bj,ij->bi", means, outmat)
+
+    with Progress(steps, "steps") as progress:
+        _by_parts(run, batch, batch.shape[1] * n // 16 + n)
+    if not traced:
+        return walker.p.copy(), {}
+    fields = {name: trace[:, k].copy() for k, name in enumerate(TRACED)}
+    fields["z"], fields["current"] = trace[:, -n - d : -n], problem.frame.reduced(trace[:, -n:])
+    length = fields["u1"] * fields["s1"] + (1 - fields["u1"]) * fields["s2"]
+    fields["proposal"] = fields["current"] + length[:, None] * fields["z"]
+    return walker.p.copy(), fields
+
+
+def _sweep(sampler: Sampler, chain: Chain, settings: dict[str, Any], batch: Floats) -> None:
+    """Run the fast sampler, a sweep to a step."""
+    blen, nspac, width = settings["blen"], settings["nspac"], batch.shape[1]
+    readout, most = sampler.readout(settings["outmat"]), max(1, _HELD // width)
+
+    def run(count: int) -> Floats:
+        sums = np.zeros((count, width))
+        for first in range(0, blen, most):  # More than one turn only for a single, long batch.
+            kept = np.empty((count * min(most, blen - first), width))
+            chain.run(len(kept), nspac, readout, kept, progress.advance)
+            sums += kept.reshape(count, -1, width).cumsum(axis=1)[:, -1]
+        return sums / blen
+
+    with Progress(len(batch) * blen * nspac, "sweeps") as progress:
+        _by_parts(run, batch, blen * width)
+
+
+def _fast_chain(problem: Problem, earlier: Ending | None, rng: Seed) -> tuple[Sampler, Chain]:
+    if earlier is not None and earlier.fast is not None:
+        sampler, chain = earlier.fast[0], earlier.fast[1].fork()
+        if rng is not None:
+            chain.streams = streams(resolve_generator(rng))
+        return sampler, chain
+    source = resolve_generator(rng)
+    sampler = Sampler(problem.polytope, problem.alpha, source)
+    sampler.warn_if_stuck()
+    return sampler, sampler.chain(source, None if earlier is None else earlier.p)
+
+
+def _resumed_state(previous: HitrunResult | None, rng: Seed) -> tuple[State, bool]:
+    """The state to draw from, and whether it is the global stream's."""
+    if previous is None or previous.final_seed is None or rng is not None:
+        return resolve(rng), rng is None
+    state = from_random_seed(previous.final_seed)
+    if not previous._ending.on_global_stream:
+        return state, False
+    resolve(None)[:] = state  # As R does.
+    return resolve(None), True
+
+
+def _settings(given: dict[str, Any], previous: HitrunResult | None, n: int) -> dict[str, Any]:
+    chosen = dict(given)
+    for name, value in given.items():
+        if isinstance(value, _Default):
+            chosen[name] = value.value if previous is None else getattr(previous, name)
+    for name in ("nbatch", "blen", "nspac"):
+        chosen[name] = checks.count(chosen[name], name)
+    checks.count(chosen["nbatch"] * chosen["blen"] * chosen["nspac"], "nbatch * blen * nspac")
+    if chosen["outmat"] is not None:
+        chosen["outmat"] = checks.matrix(chosen["outmat"], "outmat", n).copy()
+        if not len(chosen["outmat"]):
+            raise InputError("outmat has no rows; give at least one, or None.")
+    chosen["debug"] = checks.flag(chosen["debug"], "debug")
+    if checks.choice(chosen["method"], "method", METHODS) == "fast" and chosen["debug"]:
+        raise InputError('debug describes the steps of R\'s walk; use it with method="r".')
+    return chosen
+
+
+def hitrun(
+    alpha: ArrayLike | HitrunResult,
+    a1: Any = None,
+    b1: Any = None,
+    a2: Any = None,
+    b2: Any = None,
+    nbatch: int = _ONE,
+    blen: int = _ONE,
+    nspac: int = _ONE,
+    outmat: ArrayLike | None = _NONE,
+    debug: bool = _FALSE,
+    stop_if_implied_equalities: bool = False,
+    *,
+    method: str = _R,
+    rng: Seed = None,
+) -> HitrunResult:
+    """Sample a Dirichlet distribution restricted to ``a1 p <= b1`` and ``a2 p = b2``.
+
+    Note that here ``a1`` holds the inequalities. The distribution is R's; the draws are not,
+    because the start and the basis are our own.
+
+    Parameters
+    ----------
+    alpha : array_like or HitrunResult
+        A positive number for each unit; or an earlier result, to resume from its state and
+        stream. Settings that are not given then carry over.
+    a1, b1, a2, b2 : array_like, optional
+        The constraints. Entries may be numbers, fractions, or strings such as "3/10".
+    nbatch, blen, nspac : int
+        Every ``nspac``-th state is kept, and averaged in ``nbatch`` batches of ``blen``.
+    outmat : array_like, optional
+        Average ``outmat @ p`` instead of p.
+    debug : bool
+        Record every step of R's walk.
+    stop_if_implied_equalities : bool
+        Raise an error if an inequality can only hold with equality, instead of treating it so.
+    method : {"r", "fast"}
+        R's walk, or the sampler of `constrained_dirichlet`, a sweep to a step.
+    rng : RStream, int or numpy.random.Generator, optional
+        The source of randomness. The default is the stream that `set_seed` sets, or for a
+        resumed run the earlier one's.
+
+    Returns
+    -------
+    HitrunResult
+
+    Raises
+    ------
+    InputError
+        If the set is empty or a single point, or forces a component to 0.
+
+    Examples
+    --------
+    >>> import polyapost_py as pp
+    >>> out = pp.hitrun([2, 2, 2, 2], a2=[1, 1, 0, 0], b2="3/10", nbatch=20, blen=2000, rng=0)
+    >>> out.batch.mean(axis=0).round(2)
+    array([0.15, 0.15, 0.35, 0.35])
+    >>> pp.hitrun(out, nbatch=5).batch.shape
+    (5, 4)
+    """
+    began = time.perf_counter()
+    stop_if_implied = checks.flag(stop_if_implied_equalities, "stop_if_implied_equalities")
+    if isinstance(alpha, HitrunResult):
+        if stop_if_implied or any(part is not None for part in (a1, b1, a2, b2)):
+            raise InputError(
+                "A resumed run keeps its constraints; pass only nbatch, blen, nspac, outmat, "
+                "debug, method or rng, by name."
+            )
+        previous, earlier, problem = alpha, alpha._ending, alpha._ending.problem
+    else:
+        previous, earlier, problem = None, None, _problem(alpha, a1, b1, a2, b2, stop_if_implied)
+    given = {"nbatch": nbatch, "blen": blen, "nspac": nspac, "outmat": outmat}
+    given |= {"debug": debug, "method": method}
+    settings = _settings(given, previous, problem.alpha.size)
+    width = problem.alpha.size if settings["outmat"] is None else len(settings["outmat"])
+    nbatch = settings["nbatch"]
+    checks.require_memory(8 * nbatch * width, f"nbatch = {nbatch:,}", "use fewer, longer batches")
+    batch = np.empty((nbatch, width))
+    solved = time.perf_counter()
+
+    seeds: list[Any] = [None, None]
+    traced: dict[str, Floats] = {}
+    if settings["method"] == "fast":
+        sampler, chain = _fast_chain(problem, earlier, rng)
+        ready, start = time.perf_counter(), sampler.position(chain)
+        _sweep(sampler, chain, settings, batch)
+        ending = Ending(problem, sampler.position(chain), False, (sampler, chain))
+    else:
+        start = problem.frame.origin if earlier is None else earlier.p
+        state, on_global = _resumed_state(previous, rng)
+        ready, seeds[0] = time.perf_counter(), as_random_seed(state)
+        p, traced = _walk(problem, start, state, settings, batch)
+        ending, seeds[1] = Ending(problem, p, on_global, None), as_random_seed(state)
+    done = time.perf_counter()
+    split = {"linearity": solved - began, "basis": ready - solved, "mcmc": done - ready}
+    fields = {"_start": start, "_ending": ending, **settings, **traced}
+    return HitrunResult(
+        batch, seeds[0], seeds[1], done - began, split, problem.alpha.copy(), **fields
+    )

@@ -1,0 +1,24 @@
+"""Record R's answers, each number at full precision. Needs R, polyapost, survey and rpy2."""
+
+from __future__ import annotations
+
+import json
+import sys
+
+from compat.session import versions
+from compat.suites import SUITES
+
+from . import path
+
+
+def record(name: str) -> None:
+    suite = SUITES[name]
+    lines: list[object] = [{"versions": versions(suite.package)}]
+    lines += [{**case._asdict(), "output": suite.observe(case)} for case in suite.cases()]
+    text = (json.dumps(x, default=lambda a: a.tolist(), separators=(",", ":")) for x in lines)
+    path(name).write_text("\n".join(text) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:] or SUITES:
+        record(chosen)

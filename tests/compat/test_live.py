@@ -1,0 +1,76 @@
+"""Against R itself."""
+
+import numpy as np
+import pytest
+
+import polyapost_py as pp
+from compat import bridge, same_numbers, session, table
+from compat.__main__ import main
+from compat.suites import SUITES
+from tests.r.test_constrained import PROBLEM, Y
+from tests.r.test_hitrun import SMALL
+
+MARKS = {
+    "base": pytest.mark.survey,
+    "survey": pytest.mark.survey,
+    "polyapost": pytest.mark.polyapost,
+}
+
+
+@pytest.mark.parametrize(
+    ("suite", "case"),
+    [
+        pytest.param(suite, case, marks=MARKS[suite.package], id=case.label)
+        for suite in SUITES.values()
+        for case in suite.cases()
+    ],
+)
+def test_matches_live_r(suite, case):
+    checks = suite.check(case, suite.observe(case))
+    assert all(check.passed for check in checks), table(checks)
+
+
+@pytest.mark.polyapost
+@pytest.mark.filterwarnings("ignore::polyapost_py.MixingWarning")
+def test_a_script_runs_the_same_through_the_bridge():
+    def script(api):
+        api.set_seed(5)
+        return [
+            api.polyap([3, 1, 2], 9),
+            api.wtpolyap(["a", "b"], [1, 2], 9),
+            *api.constrppmn(**PROBLEM, reps=50, ysamp=Y, burnin=10),
+            api.constrppprob(**PROBLEM, step=2, k=1),
+        ]
+
+    for ours, theirs in zip(script(pp), script(bridge)):
+        assert type(ours) is type(theirs)
+        assert np.asarray(ours).dtype == np.asarray(theirs).dtype
+        assert np.array_equal(ours, theirs) or same_numbers(ours, theirs, 1e-9).passed
+
+
+@pytest.mark.polyapost
+def test_hitrun_has_the_fields_of_r_and_resumes_through_the_bridge():
+    ours, theirs = (api.hitrun(**SMALL, nbatch=3, blen=2, debug=True) for api in (pp, bridge))
+    assert type(ours) is type(theirs)
+    for name in ours:
+        assert np.shape(ours[name]) == np.shape(theirs[name]), name
+    assert set(vars(theirs)) == {*ours, "_start", "_ending"}
+    again = bridge.hitrun(theirs, nbatch=5)
+    assert (again.batch.shape, again.blen) == ((5, 4), 2)
+    np.testing.assert_array_equal(again.initial_seed, theirs.final_seed)
+
+
+@pytest.mark.survey
+def test_missing_values_of_r_stay_missing():
+    frame = session.evaluate('data.frame(i = c(1L, NA), b = c(NA, TRUE), f = factor(c("u", NA)))')
+    assert frame.isna().to_numpy().tolist() == [[False, True, False], [True, False, True]]
+    with pytest.raises(pp.InputError, match=r"ysamp\[1\] is missing"):
+        pp.polyap(session.function("function() c(1L, NA)")(), 2)
+
+
+@pytest.mark.survey
+def test_the_command_exits_non_zero_on_a_mismatch(monkeypatch, capsys):
+    assert main(["--only", "stream"]) == 0
+    monkeypatch.setattr(pp.RStream, "runif", lambda self, n, min, max: np.zeros(n))
+    assert main(["--only", "stream"]) == 1
+    assert "DIFFERENT" in capsys.readouterr().out

@@ -1,0 +1,31 @@
+"""Against the answers recorded from R. These need no R."""
+
+import pytest
+
+import r_reference
+from compat import faults, table
+from compat.suites import SUITES
+
+RECORDS = {
+    case.label: (suite, case, theirs)
+    for name, suite in SUITES.items()
+    for case, theirs in r_reference.load(name)
+}
+
+
+@pytest.mark.parametrize("label", RECORDS)
+def test_matches_recorded_r(label):
+    suite, case, theirs = RECORDS[label]
+    checks = suite.check(case, theirs)
+    assert checks
+    assert all(check.passed for check in checks), table(checks)
+
+
+@pytest.mark.parametrize("fault", faults.FAULTS)
+def test_a_wrong_sampler_is_rejected(fault):
+    _, case, theirs = RECORDS[faults.FAULTS[fault][0]]
+    assert faults.expose(fault, case.inputs, theirs).verdict == "DIFFERENT"
+
+
+def test_every_case_is_recorded():
+    assert list(RECORDS) == [case.label for suite in SUITES.values() for case in suite.cases()]
