@@ -126,7 +126,7 @@ def same_distribution(
 
 def table(checks: Iterable[Check]) -> str:
     """The checks as aligned text."""
-    rows = [Check._fields]
+    rows: list[tuple[str, ...]] = [Check._fields]
     rows += [(c.case, c.measure, *(f"{x:.2g}" for x in c[2:5]), c.verdict) for c in checks]
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -69,8 +69,11 @@ def _hitruns(rng: np.random.Generator) -> Iterator[Case]:
     for alpha in (0.7, 4.0):
         inputs = {**long, "alpha": np.full(5, alpha), **mean}
         yield Case(f"hitrun n=5, alpha={alpha}", "distribution", inputs)
-    implied = {"a1": [[1, 0, 0, 1, 0, 0], [0, 1, 0, 0, 1, 0], [0, 0, 1, 0, 0, 1]]}
-    implied |= {"b1": ["1/2", "3/10", "1/5"], "alpha": [20, 10, 10, 25, 15, 20]}  # type: ignore[dict-item]
+    implied = {
+        "a1": [[1, 0, 0, 1, 0, 0], [0, 1, 0, 0, 1, 0], [0, 0, 1, 0, 0, 1]],
+        "b1": ["1/2", "3/10", "1/5"],
+        "alpha": [20, 10, 10, 25, 15, 20],
+    }
     yield Case("hitrun n=6, implied equalities", "distribution", {**long, **implied})
 
 

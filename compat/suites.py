@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from . import polyapost_cases, polyapost_checks, stream_checks
+from . import polyapost_cases, polyapost_checks, stream_checks, survey_checks
 from .case import Case
 from .equivalence import Check
 
 
 class Suite(NamedTuple):
-    """The R package; the inputs; R's answer to one of them; and the check of ours against that answer."""
+    """The R package, the inputs, R's answer to one of them, and the check of ours against it."""
 
     package: str
     cases: Callable[[], list[Case]]
@@ -24,4 +24,5 @@ SUITES = {
     "polyapost": Suite(
         "polyapost", polyapost_cases.cases, polyapost_checks.observe, polyapost_checks.check
     ),
+    "survey": Suite("survey", survey_checks.cases, survey_checks.observe, survey_checks.check),
 }

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import contextvars
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 __all__ = [
     "InfeasibleError",
@@ -52,7 +53,17 @@ class SurveyWarning(UserWarning):
 
 
 _collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("held", default=None)
-"""A list that takes the package's warnings in place of the user. Unlike a filter, it is per thread."""
+
+
+@contextlib.contextmanager
+def _collecting() -> Iterator[list[str]]:
+    """Hold back the package's warnings. Unlike a warnings filter, this is safe on threads."""
+    held: list[str] = []
+    token = _collected.set(held)
+    try:
+        yield held
+    finally:
+        _collected.reset(token)
 
 
 def _warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -10,7 +10,7 @@ FALSE_ALARMS = 1e-4
 
 
 def excess(draws, truth, truth_se=0.0):
-    """The worst error in the means of (chain, draw, ...), over what chance allows. Above 1 fails."""
+    """The worst error in the means of (chain, draw, ...) over what chance allows: 1 at most."""
     draws = np.asarray(draws, dtype=float)
     error = np.abs(draws.mean(axis=(0, 1)) - truth)
     allowed = stats.norm.isf(FALSE_ALARMS / 2 / error.size) * np.hypot(mcse(draws), truth_se)

@@ -137,7 +137,7 @@ def _run(
     method: str,
     rng: Seed,
 ) -> tuple[Floats, bool]:
-    """``count`` rows, from step ``first`` on and ``every`` apart; and whether the walk could move."""
+    """``count`` rows, ``every`` steps apart from step ``first``; and if the walk could move."""
     first, every, count = schedule
     checks.choice(method, "method", METHODS)
     polytope, start = _start(constraints, initsol)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import contextvars
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any
 
 DELAY = 1.0
@@ -16,6 +18,16 @@ _nested = contextvars.ContextVar("nested", default=False)
 
 def _watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Show no bar for work done inside, on this thread."""
+    token = _nested.set(True)
+    try:
+        yield
+    finally:
+        _nested.reset(token)
 
 
 class Progress:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -155,6 +156,25 @@ class Sampler:
             _in_parallel(job, chains, min(threads, chains), stop)
         self._check(running, length)
         return out if reducer is None else np.stack([reduced[i] for i in range(chains)])
+
+    def mean(self, count: int) -> Floats:
+        """The mean of p over ``count`` draws, none of them kept."""
+        total = np.zeros(self.polytope.fixed.size)
+        with Progress(count, "draws") as progress:
+            for p in itertools.islice(self.stream(np.random.default_rng(self._seed)), count):
+                total += p
+                progress.advance(1)
+        return total / count
+
+    def stream(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """Draws of p without end, from one chain's lanes in turn."""
+        self.warn_if_stuck()
+        chain, readout = self.chain(rng), self.readout()
+        chain.run(1, _WARM_UP * self.thin)
+        while True:
+            block = np.empty((WIDTH, readout.offset.size))
+            chain.run(1, self.thin, readout, block)
+            yield from block
 
     def warn_if_stuck(self) -> None:
         """Warn if the pilot runs found no kernel that mixes."""

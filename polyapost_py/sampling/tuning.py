@@ -17,7 +17,6 @@ from .chain import Chain, Moves, Watch
 from .checks import Floats
 from .jit import kernel
 from .kernels import direct, grouping, pivots, vertices
-from .lanes import WIDTH
 from .target import Target
 
 _WATCHED = 512
@@ -144,7 +143,7 @@ def tune(target: Target, rng: np.random.Generator) -> Tuned:
             tried = _pilot(Chain(target, moves, watch, target.centre, rng), limit / 2)
             if best is None or not best.mixes or (tried.mixes and tried.price < best.price):
                 best = tried
-        assert best is not None
-        if best.mixes:
+        if best is not None and best.mixes:
             break
+    assert best is not None
     return best

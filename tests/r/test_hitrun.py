@@ -106,7 +106,7 @@ def test_rationals_in_any_spelling():
 
 def test_implied_equalities_are_found():
     rows = {
-        "a1": np.kron(np.eye(3), [1, 1]).tolist() + [[1, 0, 0, 0, 0, 0]],
+        "a1": [*np.kron(np.eye(3), [1, 1]), np.eye(6)[0]],
         "b1": ["1/3"] * 3 + [0.3],
     }
     out = pp.hitrun(np.ones(6), **rows, nbatch=50, rng=0)

@@ -67,7 +67,7 @@ def ordered(alpha, n=7):
 
 
 def segment_cdf(alpha):
-    """Three units with p1 + 2 p2 + 4 p3 = 2.5: the distribution of p1, on [0, 1/2], by quadrature."""
+    """Three units with p1 + 2 p2 + 4 p3 = 2.5: the distribution function of p1, by quadrature."""
 
     def mass(t):
         def rest(s):

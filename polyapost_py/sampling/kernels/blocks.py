@@ -3,7 +3,7 @@
 A block keeps its shape and changes its scale. With one block for each row, the rows fix the
 scales, so given the shapes the movers have the density of their own factors times
 ``prod(scale ** (power - 1))``, where a block's power is the sum of its alphas. A sweep has
-several phases, with different blocks, so that every variable is redrawn. `grouping.py` lays them out.
+phases with different blocks, so that every variable is redrawn. `grouping.py` lays them out.
 """
 
 from __future__ import annotations

@@ -1,0 +1,1 @@
+"""One module a method. Private: import the estimators from `polyapost_py`."""

@@ -1,0 +1,122 @@
+"""Plots of posteriors and of their assumptions. They need Matplotlib, the ``plot`` extra.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes.
+"""
+
+from collections.abc import Hashable as _Hashable
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+import numpy as _np
+
+from . import errors as _errors
+from .estimators import base as _base
+from .sampling import checks as _checks
+from .sampling import diagnostics as _diagnostics
+from .survey import estimate as _estimate
+from .survey import sample as _sample
+from .survey import scope as _scope
+from .survey import smooth as _smooth
+
+if _TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["autocorrelation", "distribution", "posterior", "ratios", "trace"]
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError("Plots need Matplotlib: pip install matplotlib") from error
+    return pyplot.subplots(figsize=(6, 3.6), layout="constrained")[1]
+
+
+def _draws(estimate: _estimate.Estimate) -> _checks.Floats:
+    if not isinstance(estimate, _estimate.Estimate):
+        raise _errors.InputTypeError(f"Give an Estimate, not a {type(estimate).__name__}.")
+    if estimate.draws is None:
+        raise _errors.InputError(
+            f"An estimate by {estimate.method} has no draws to plot; PolyaPosterior's have."
+        )
+    return estimate.draws
+
+
+def posterior(estimate: _estimate.Estimate, *, ax: "Axes | None" = None) -> "Axes":
+    """The draws of an estimate, with its value and interval.
+
+    A statistic that takes few values, as a quantile does, gets a spike at each.
+    """
+    draws, ax = _draws(estimate).ravel(), _axes(ax)
+    values, hits = _np.unique(draws, return_counts=True)
+    if values.size <= max(draws.size // 25, 1) or _np.ptp(values) <= 1e-9 * abs(values[0]):
+        ax.vlines(values, 0, hits / draws.size, color="C0", linewidth=2)
+        ax.set_ylabel("probability")
+    else:
+        ax.hist(draws, bins=50, density=True, color="C0")
+        ax.set_ylabel("density")
+    label = f"{100 * estimate.level:g}% interval"
+    ax.axvspan(estimate.lower, estimate.upper, color="C0", alpha=0.12, linewidth=0, label=label)
+    ax.axvline(estimate.value, color="C3", linestyle="--", label="estimate")
+    ax.set(xlabel=estimate.statistic, ylim=(0, None))
+    ax.legend()
+    return ax
+
+
+def trace(estimate: _estimate.Estimate, *, ax: "Axes | None" = None) -> "Axes":
+    """Each chain's draws in order. Chains that mix well overlap, with no drift or steps."""
+    draws, ax = _draws(estimate), _axes(ax)
+    ax.plot(draws.T, linewidth=0.5, alpha=0.7)
+    ax.set(xlabel="draw", ylabel=estimate.statistic)
+    ax.set_title(f"ESS {estimate.ess:,.0f} of {draws.size:,}, R-hat {estimate.rhat:.3f}")
+    return ax
+
+
+def autocorrelation(
+    estimate: _estimate.Estimate, *, lags: int = 30, ax: "Axes | None" = None
+) -> "Axes":
+    """The autocorrelation of the draws, with the band in which independent draws would lie."""
+    draws = _draws(estimate)
+    covariance = _diagnostics.autocovariance(draws).mean(axis=0)[: _checks.count(lags, "lags") + 1]
+    if covariance[0] == 0:
+        raise _errors.InputError(f"The draws of {estimate.statistic} are all the same.")
+    ax, chance = _axes(ax), 1.96 / _np.sqrt(draws.size)
+    ax.axhspan(-chance, chance, color="0.88")
+    ax.vlines(_np.arange(covariance.size), 0, covariance / covariance[0], color="C0", linewidth=3)
+    ax.set(xlabel="lag", ylabel=f"autocorrelation of {estimate.statistic}")
+    return ax
+
+
+def distribution(
+    estimator: _base.Estimator, y: _Hashable, *, level: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
+    """An estimator's distribution function of column ``y``, with a pointwise band."""
+    table, ax = estimator.distribution(y, level=level), _axes(ax)
+    (line,) = ax.step(table.index, table["value"], where="post", label=estimator._method)
+    band = table["lower"], table["upper"]
+    ax.fill_between(table.index, *band, step="post", color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.set(xlabel=str(y), ylabel=f"share at or below, with {100 * level:g}% band", ylim=(0, 1))
+    ax.legend(loc="upper left")
+    return ax
+
+
+def ratios(
+    sample: _sample.Sample, y: _Hashable, x: _Hashable, *, ax: "Axes | None" = None
+) -> "Axes":
+    """y/x against x: Meeden's check of `RatioPosterior`.
+
+    The mean ratio in each strip of x should stay level. A change in spread matters much less.
+    """
+    scope = _scope.Scope(_base.Estimator(sample).sample, _smooth.ratio(y, x))
+    order, along = scope.ordered(x)
+    if along[0] <= 0:
+        raise _errors.InputError(f"Column {x!r} holds {along[0]:g}; x must be above 0.")
+    ratio, ax = scope.numbers(y)[order] / along, _axes(ax)
+    ax.scatter(along, ratio, s=12, alpha=0.6, linewidth=0)
+    ax.axhline(ratio.mean(), color="0.4", linestyle="--", label="mean ratio")
+    strips = _np.array_split(_np.column_stack((along, ratio)), min(8, -(-along.size // 10)))
+    ax.plot(*_np.transpose([s.mean(axis=0) for s in strips]), "o-", color="C3", label="in strips")
+    ax.set(xlabel=str(x), ylabel=f"{y} / {x}")
+    ax.legend()
+    return ax

@@ -1,0 +1,1 @@
+"""Sampling designs and repeated-sampling studies. Private: import from `polyapost_py`."""

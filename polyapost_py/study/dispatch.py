@@ -1,0 +1,87 @@
+"""Run a plan's replicates on any executor, sending the plan to each worker once.
+
+An executor gives no way to address a worker. So the first tasks, one for each worker, carry the
+plan, and the worker keeps it. Later tasks carry only its key, and one that reaches a worker
+without the plan is sent again with it.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import threading
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+
+from .replicate import Outcome, Plan
+
+_PLANS_KEPT = 4
+_plans: dict[str, Plan] = {}
+_lock = threading.Lock()
+
+
+class _Parcel:
+    """A plan that becomes bytes, once, only if the executor pickles it. Lambdas are allowed."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    @cached_property
+    def _bytes(self) -> bytes:
+        return cloudpickle.dumps(self.plan)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return bytes, (self._bytes,)
+
+
+def _work(key: str, parcel: _Parcel | bytes | None, numbers: range) -> list[list[Outcome]] | None:
+    with _lock:
+        if key not in _plans and parcel is not None:
+            _plans[key] = pickle.loads(parcel) if isinstance(parcel, bytes) else parcel.plan
+            for old in list(_plans)[:-_PLANS_KEPT]:
+                del _plans[old]
+        plan = _plans.get(key)
+    return None if plan is None else plan.run(numbers)
+
+
+def _workers(executor: Executor) -> int:
+    """How many tasks can run at once. Executors have no public way to say."""
+    client = getattr(executor, "_client", None)  # Dask's
+    known = sum(client.nthreads().values()) if hasattr(client, "nthreads") else 0  # type: ignore[union-attr]
+    return known or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+
+
+def dispatch(
+    plan: Plan, replicates: int, executor: Executor | None
+) -> Iterator[tuple[range, list[list[Outcome]]]]:
+    """Yield runs of replicates with their outcomes, in whatever order they finish."""
+    if executor is None:
+        yield from ((range(k, k + 1), plan.run(range(k, k + 1))) for k in range(replicates))
+        return
+    workers, key, parcel = _workers(executor), uuid.uuid4().hex, _Parcel(plan)
+    step = max(1, replicates // (16 * workers))
+    starts = enumerate(range(0, replicates, step))
+    waiting = deque((range(k, min(k + step, replicates)), i < workers) for i, k in starts)
+    running: dict[Future[Any], range] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                numbers, carry = waiting.popleft()
+                running[executor.submit(_work, key, parcel if carry else None, numbers)] = numbers
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                numbers, outcomes = running.pop(future), future.result()
+                if outcomes is None:
+                    waiting.appendleft((numbers, True))
+                else:
+                    yield numbers, outcomes
+    finally:
+        for future in running:
+            future.cancel()
+        with _lock:
+            _plans.pop(key, None)

@@ -1,0 +1,1 @@
+"""Samples, statistics, known facts and estimates. Private: import from `polyapost_py`."""
