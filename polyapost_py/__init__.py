@@ -5,14 +5,32 @@ program that only runs the urn never loads pandas or Matplotlib.
 """
 
 import importlib as _importlib
-
-import lazy_loader as _lazy_loader
+import pkgutil as _pkgutil
+import re as _re
 
 __version__ = "0.1.0"
+
+# Not lazy_loader: it changes the module's class, and cloudpickle can then no longer send a
+# function that mentions this package to a worker.
+_stub = (_pkgutil.get_data(__name__, "__init__.pyi") or b"").decode()
+_homes = {name: home for home, name in _re.findall(r"^from (\S+) import (\w+)", _stub, _re.M)}
+
+__all__ = sorted(_homes)
 
 # `study` names both a function and a subpackage. Python binds a subpackage to its parent when it
 # first imports it, so let that happen now, and unbind it.
 _importlib.import_module(".study", __name__)
 del globals()["study"]
 
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+def __getattr__(name: str) -> object:
+    if name not in _homes:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _homes[name] == ".":
+        return _importlib.import_module(f".{name}", __name__)
+    globals()[name] = getattr(_importlib.import_module(_homes[name], __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, special, stats
+from scipy import fft, special
 
 from ..errors import InfeasibleError
 from ..sampling.checks import Bools, Floats, Ints, require_memory
@@ -54,11 +54,18 @@ def unstratified(y: Floats, p: float, size: int | None) -> Floats:
     """
     runs = np.cumsum(np.unique(y, return_counts=True)[1])
     if size is None:
-        return stats.binom.cdf(runs - 1, y.size - 1, p)
-    if size == 1:
-        return np.ones(1)
-    cuts = stats.hypergeom.pmf(np.arange(y.size), size - 1, y.size - 1, rank(p, size) - 1)
-    return np.cumsum(cuts)[runs - 1] / cuts.sum()
+        return special.bdtr(runs - 1, y.size - 1, p)
+    # SciPy's hypergeometric is slow and loses digits when the population is large.
+    before, after = rank(p, size) - 1, size - rank(p, size)
+    cuts = _normalised(_choices(before, y.size - 1) + _choices(after, y.size - 1)[::-1])
+    return np.cumsum(cuts)[runs - 1]
+
+
+def _choices(gaps: int, most: int) -> Floats:
+    """The logarithm of the number of ways to choose 0, ..., ``most`` of the gaps."""
+    k = np.arange(most)
+    with np.errstate(divide="ignore"):
+        return np.append(0, np.cumsum(np.log(np.maximum(gaps - k, 0) / (k + 1))))
 
 
 def _ways(draws: int, balls: int) -> Floats:

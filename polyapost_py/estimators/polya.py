@@ -20,7 +20,8 @@ from .base import NO_WIDTH, caution
 from .polya_weights import PolyaWeights
 from .posterior import Posterior, completed
 
-_FEW_UNITS = 4
+_FEW_UNITS = 5
+"""Just under what the median of ten units rests on when nothing is known."""
 
 
 class PolyaPosterior(Posterior):

@@ -50,15 +50,15 @@ def test_facts_give_what_rejection_from_the_dirichlet_gives():
         [s * dirichlet(np.ones(8), 400_000, rng) for s in np.array([4421, 755, 1018]) / 6194]
     )
     low, a, b = np.mean(p @ x), *np.quantile(meals, [0.3, 0.6])
+    high = (frame["stype"] == "H").to_numpy()
     known = [
         pp.total("api99").at_least(6194 * low),
         pp.median("meals").between(a, b),
         pp.mean("ell").at_most(pp.mean("meals")),
-        pp.mean("api00").where("stype", "H").at_most(650),
+        pp.mean("api00").where("stype", "H").at_most(y[high].mean()),
     ]
-    high = (frame["stype"] == "H").to_numpy()
     kept = (p @ x >= low) & (p @ (meals < a) <= 0.5) & (p @ (meals <= b) >= 0.5)
-    kept &= (p @ ell <= p @ meals) & (p @ (y * high) <= 650 * (p @ high))
+    kept &= (p @ ell <= p @ meals) & (p @ (y * high) <= y[high].mean() * (p @ high))
 
     def draws(facts):
         posterior = pp.PolyaPosterior(sample, facts, draws=40_000, rng=3)

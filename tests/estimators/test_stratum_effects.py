@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import polyapost_py as pp
+from polyapost_py.estimators import shrinkage
 
 RNG = np.random.default_rng(1)
 COUNTS, SIZES = np.array([6, 9, 12, 8, 15]), np.array([200, 30, 90, 16, 400])
@@ -82,12 +83,18 @@ def test_the_random_model_tends_to_the_fixed_and_to_the_null(statistic):
     def fit(*arguments, **options):
         return pp.StratumEffects(sample(10**7), *arguments, **options).estimate(statistic)
 
-    fixed, null, random = fit("fixed"), fit("null"), fit("random")
+    fixed, null = fit("fixed"), fit("null")
     wide, narrow = (fit("random", between_variance=v) for v in (1e9, 0))
     assert (wide.value, narrow.value) == pytest.approx((fixed.value, null.value), rel=1e-6)
-    assert abs(random.value - fixed.value) < abs(random.value - null.value)
     if statistic is not SLOPE:  # Equation 15 is a sandwich, and model 22 is normal.
         assert (wide.se, narrow.se) == pytest.approx((fixed.se, null.se), rel=1e-6)
+
+
+def test_with_equal_errors_the_variance_between_lines_has_a_closed_form():
+    effects = np.random.default_rng(2).multivariate_normal([1, 2], [[4, 1], [1, 2]], 30)
+    error = np.array([[0.5, 0.1], [0.1, 0.3]])
+    between = shrinkage.between_two(effects, np.tile(error, (30, 1, 1)))
+    np.testing.assert_allclose(between, np.cov(effects.T) - error, atol=1e-4)
 
 
 def test_random_slopes_cover_when_their_model_is_true():

@@ -1,0 +1,1 @@
+"""The simulations of the five papers, run again. See docs/replications.md."""
