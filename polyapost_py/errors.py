@@ -52,13 +52,15 @@ class SurveyWarning(UserWarning):
     """An estimate exists, but the sample supports it, or its interval, poorly."""
 
 
-_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("held", default=None)
+_collected: contextvars.ContextVar[list[Warning] | None] = contextvars.ContextVar(
+    "held", default=None
+)
 
 
 @contextlib.contextmanager
-def _collecting() -> Iterator[list[str]]:
+def _collecting() -> Iterator[list[Warning]]:
     """Hold back the package's warnings. Unlike a warnings filter, this is safe on threads."""
-    held: list[str] = []
+    held: list[Warning] = []
     token = _collected.set(held)
     try:
         yield held
@@ -70,7 +72,7 @@ def _warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the first caller outside the package."""
     held = _collected.get()
     if held is not None:
-        return held.append(message)
+        return held.append(category(message))
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

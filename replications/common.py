@@ -27,7 +27,7 @@ class Cell(NamedTuple):
 
     @property
     def differs(self) -> bool:
-        return abs(self.ours - self.paper) > 3 * math.hypot(self.error, self.spread) + 1e-9
+        return bool(abs(self.ours - self.paper) > 3 * math.hypot(self.error, self.spread) + 1e-9)
 
     def __str__(self) -> str:
         scale = max(abs(self.ours), abs(np.nan_to_num(self.paper)))

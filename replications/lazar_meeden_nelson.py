@@ -128,8 +128,8 @@ def stratified_table(run: Run, number: int, seed: int) -> pd.DataFrame:
     rng = np.random.default_rng([number, seed])
     population = (stratified_population if number == 1 else crossed_population)(rng)
     size = len(population)
-    if number == 1:
-        known, sizes = [median_of(population, "x1"), mean_of(population, "x2")], [25, 20, 35]
+    if number == 1:  # The paper lists 25, 20 and 35, but its total of 75 and its means need 30.
+        known, sizes = [median_of(population, "x1"), mean_of(population, "x2")], [25, 20, 30]
     else:
         known, sizes = (
             [pp.margins(c, population[c].value_counts()) for c in ("row", "column")],
@@ -177,7 +177,8 @@ def proportional_table(run: Run, which: int, n: int, seed: int) -> pd.DataFrame:
 
 
 def replicate(run: Run) -> None:
-    rows, seconds = {}, []
+    rows: dict[str, dict[str, Cell]] = {}
+    seconds: list[float] = []
     for number, paper in PAPER.items():
         tables = []
         for seed in run.populations(8):

@@ -9,7 +9,7 @@ import pandas as pd
 
 import polyapost_py as pp
 
-from .common import Run, main, over_populations, scored
+from .common import Cell, Run, main, over_populations, scored
 
 MEDIAN = pp.median("y")
 NAMES = ("estsm", "estrm", "estkm", "estrkm", "estcd", "estpp")
@@ -147,6 +147,24 @@ def replicate(run: Run) -> None:
     rows = {m: {s: scored(table.loc[m], s) for s in ("bias", "abs_error")} for m in NAMES}
     rows["estpp"] |= {s: scored(table.loc["estpp"], s) for s in ("length", "coverage")}
     run.show("The schools, not in the paper: the median score given last year's, n = 30", rows)
+    run.show(
+        "The schools: the Polya interval for the median score, given last year's median",
+        short_intervals(run, schools),
+    )
+
+
+def short_intervals(run: Run, schools: pd.DataFrame) -> dict[str, dict[str, Cell]]:
+    """The case of which Lazar, Meeden and Nelson warn in their section 5."""
+    known, rows = pp.median("x").equals(pp.median("x").of(schools)), {}
+    method = {"": lambda s, rng: pp.PolyaPosterior(s, known, 1000, rng).estimate(MEDIAN)}
+    for n in (20, 40, 100, 200):
+        row = run.study(schools, MEDIAN, 500, design=pp.srs(n), estimators=method, rng=n).iloc[0]
+        warned = row["warned"] / 500
+        rows[f"n = {n}"] = {
+            "coverage": scored(row, "coverage"),
+            "share that warned": Cell(warned, np.sqrt(warned * (1 - warned) / 500)),
+        }
+    return rows
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def population(model: str, noise: float, rng: np.random.Generator) -> pd.DataFra
     draw: dict[str, Any] = {
         "normal": lambda: rng.normal([15, 20, 25, 28], [5, 6, 5, 8], shape),
         "gamma": lambda: rng.gamma([2, 6, 10, 14], size=shape),
-        "beta": lambda: [15, 20, 25] * rng.beta([2, 4, 7], [10, 16, 25], shape),
+        "beta": lambda: rng.beta([2, 4, 7], [10, 16, 25], shape) * [15, 20, 25],
         "binomial": lambda: rng.binomial([25, 35, 40, 50], [0.5, 0.7, 0.5, 0.6], shape),
         "floored gamma": lambda: np.floor(rng.gamma([3, 5, 7], size=shape)),
         "uniform": lambda: rng.integers([1, 10, 20, 30], [20, 30, 40, 55], shape, endpoint=True),
@@ -103,6 +103,14 @@ def replicate(run: Run) -> None:
             pairs = zip(cells, TABLE_2[case])
             second[label] = {f"{m}: {s}": scored(table.loc[m], s, v) for (m, s), v in pairs}
     run.show("Table 1: 250 populations, one sample from each", first)
+    for discrete, kind in enumerate(("continuous y", "whole-number y, less 1,")):
+        rows = list(first.values())[9 * discrete : 9 * discrete + 9]
+        ratios = [
+            (r[f"{m}: length"].paper - discrete) / r[f"{m}: length"].ours
+            for r in rows
+            for m in METHODS
+        ]
+        print(f"\nThe paper's lengths for {kind} are {np.median(ratios):.2f} of ours (median).")
     run.show("Table 2", second)
 
 

@@ -22,6 +22,8 @@ from ..survey.statistics import Statistic
 
 Estimation = Callable[[list[Scope], float], list[Estimate]]
 
+_MOST_WARNINGS = 3
+
 NO_WIDTH = "The sample shows no spread here, so the interval has no width."
 NO_INTERVAL = "This method gives no standard error and no interval."
 
@@ -30,6 +32,18 @@ def caution(scope: Scope, message: str) -> None:
     """Warn, and keep the warning among the result's notes."""
     _warn(f"{scope.statistic}: {message}", SurveyWarning)
     scope.notes.append(message)
+
+
+def _warn_briefly(held: list[Warning], places: str) -> None:
+    """Issue the first few distinct warnings, and count the rest."""
+    distinct = list({str(warning): type(warning) for warning in held}.items())
+    for message, category in distinct[:_MOST_WARNINGS]:
+        _warn(message, category)
+    if len(distinct) > _MOST_WARNINGS:
+        _warn(
+            f"There are {len(distinct) - _MOST_WARNINGS} more warnings about other {places}.",
+            SurveyWarning,
+        )
 
 
 def read_level(level: float) -> float:
@@ -101,9 +115,8 @@ class Estimator:
         scopes = [Scope(self.sample, cdf(y, point)) for point in points]
         with _collecting() as held:
             found = self._estimates(scopes, level)
-        for message in dict.fromkeys(message.rpartition("): ")[2] for message in held):
-            if message != NO_WIDTH:
-                _warn(message, SurveyWarning)
+        bare = (type(warning)(str(warning).rpartition("): ")[2]) for warning in held)
+        _warn_briefly([w for w in bare if str(w) != NO_WIDTH], "points")
         return found
 
     def _estimates(self, scopes: list[Scope], level: float) -> list[Estimate]:
@@ -163,7 +176,9 @@ class Estimator:
                         raise
                     results[len(keys)] = Estimate(math.nan, notes=(str(error),))
                 keys.append((*group, str(whole)))
-        results |= zip(scopes, self._labelled(list(scopes.values()), read_level(level), how))
+        with _collecting() as held:
+            results |= zip(scopes, self._labelled(list(scopes.values()), read_level(level), how))
+        _warn_briefly(held, "rows, which the notes mark")
         ordered = [results[k] for k in range(len(keys))]
         fields = ["value", "se", "lower", "upper"]
         fields += ["ess", "mcse", "rhat"] * any(e.draws is not None for e in ordered)

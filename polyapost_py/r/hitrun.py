@@ -159,10 +159,7 @@ def _settings(given: dict[str, Any], previous: HitrunResult | None, n: int) -> d
     for name in ("nbatch", "blen", "nspac"):
         chosen[name] = checks.count(chosen[name], name)
     checks.count(chosen["nbatch"] * chosen["blen"] * chosen["nspac"], "nbatch * blen * nspac")
-    if chosen["outmat"] is not None:
-        chosen["outmat"] = checks.matrix(chosen["outmat"], "outmat", n).copy()
-        if not len(chosen["outmat"]):
-            raise InputError("outmat has no rows; give at least one, or None.")
+    chosen["outmat"] = checks.outmat(chosen["outmat"], n)
     chosen["debug"] = checks.flag(chosen["debug"], "debug")
     if checks.choice(chosen["method"], "method", METHODS) == "fast" and chosen["debug"]:
         raise InputError('debug describes the steps of R\'s walk; use it with method="r".')

@@ -79,7 +79,8 @@ def polyap(ysamp: ArrayLike, k: int, *, rng: Seed = None) -> NDArray[Any]:
 
     References
     ----------
-    Ghosh and Meeden (1997), Bayesian Methods for Finite Population Sampling.
+    Lazar, Meeden and Nelson (2008), A noninformative Bayesian approach to finite population
+    sampling using auxiliary variables, section 2.
 
     Examples
     --------

@@ -11,10 +11,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .checks import Bools, Floats, Ints
 from .jit import kernel
+from .orthogonal import factor, remove
 
 CLOSED = 1e-12
 """A gap below this counts as none."""
@@ -50,17 +50,6 @@ def barrier(low: Floats, high: Floats, alpha: Floats) -> Barrier:
         np.concatenate((low, high[capped], np.zeros(peaked.size))),
         np.concatenate((np.where(lifted, 1, alpha), np.ones(capped.size), alpha[peaked] - 1)),
     )
-
-
-def factor(rows: Floats) -> tuple[Floats, Floats]:
-    """Orthonormal rows ``q`` and a lower triangle ``t`` with ``rows = t @ q``; spoils ``rows``.
-
-    Entries above the diagonal of ``t`` are not zeroed.
-    """
-    m = rows.shape[0]
-    packed, tau, _, _ = lapack.dgeqrf(rows.T, lwork=64 * m, overwrite_a=True)
-    triangle = packed[:m].T.copy()
-    return lapack.dorgqr(packed, tau, lwork=64 * m, overwrite_a=True)[0].T, triangle
 
 
 @kernel
@@ -105,12 +94,10 @@ def _step(
             residual[i] -= triangle[i, k] * residual[k]
         residual[i] /= triangle[i, i]
     for i in range(m):
-        along = -residual[i]
+        along = remove(q[i], move)
         for j in range(n):
-            along += q[i, j] * move[j]
-        for j in range(n):
-            move[j] -= along * q[i, j]
-        residual[i] = along
+            move[j] += residual[i] * q[i, j]
+        residual[i] = along - residual[i]
     for i in range(m - 1, -1, -1):
         for k in range(i + 1, m):
             residual[i] -= triangle[k, i] * residual[k]
@@ -145,7 +132,7 @@ def find_centre(
     z = start.copy()
     gap = sign * (z[variable] - wall)
     dual = weight / gap
-    least = 1.0
+    least, wide = 1.0, gap.copy()
     for _ in range(_STEPS):
         sd = _spread(variable, gap, dual, z.size)
         central = least > 0.05  # Off the central path, a gap might close that need not.
@@ -153,8 +140,12 @@ def find_centre(
         length, least, most = _step(
             *factor(A * sd), theta, sd, variable, sign, weight, z, gap, dual
         )
-        if box is not None and gap.min() < CLOSED and least > 0.01:
-            closed = gap < CLOSED
+        smallest = gap.min()
+        if smallest > 1e3 * CLOSED:
+            wide = gap.copy()
+        elif box is not None and smallest < CLOSED and least > 0.01:
+            # Close together all the gaps on their way to 0, once the rows will not feel it.
+            closed = (gap < CLOSED) | ((gap < 100 * CLOSED) & (gap < wide / 20))
             if gap[closed].sum() < 20 * CLOSED:
                 return z, closed
         if length == 1 and central:

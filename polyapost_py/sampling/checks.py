@@ -46,27 +46,28 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
     return array
 
 
-def _number(entry: Any, where: str) -> float:
-    if is_missing(entry):
-        return math.nan
-    try:
-        return float(Fraction(entry) if isinstance(entry, str) else entry)
-    except (ValueError, ZeroDivisionError, OverflowError):
-        raise InputError(
-            f"{where} is {entry!r}; give a number, or a ratio such as '3/10'."
-        ) from None
-    except TypeError:
-        raise InputTypeError(f"{where} is {entry!r}; give a real number.") from None
+def _numbers(entries: NDArray[Any], name: str) -> Floats:
+    """Convert Python objects one by one, reading each distinct string once."""
+    rational = functools.cache(lambda text: float(Fraction(text)))
+    values: list[float] = []
+    for entry in entries.ravel().tolist():
+        try:
+            if isinstance(entry, str):
+                values.append(rational(entry))
+            else:
+                values.append(math.nan if is_missing(entry) else float(entry))
+        except (TypeError, ValueError, ZeroDivisionError, OverflowError) as error:
+            where = position(name, np.unravel_index(len(values), entries.shape))
+            kind = InputTypeError if isinstance(error, TypeError) else InputError
+            raise kind(f"{where} is {entry!r}; give a number, or a ratio such as '3/10'.") from None
+    return np.array(values).reshape(entries.shape)
 
 
 def floats(value: Any, name: str) -> Floats:
     """Finite doubles from numbers, fractions or rational strings. May share the caller's memory."""
     array = as_array(value, name)
     if array.dtype.kind in "OUT":
-        entries = array.astype(object)
-        array = np.empty(entries.shape)
-        for index, entry in np.ndenumerate(entries):
-            array[index] = _number(entry, position(name, index))
+        array = _numbers(array, name)
     elif array.dtype.kind not in "fiub":
         raise InputTypeError(f"{name} holds {array.dtype} values; give real numbers.")
     array = array.astype(np.float64, copy=False)
@@ -126,6 +127,16 @@ def matrix(value: Any, name: str, columns: int | None = None) -> Floats:
         raise InputError(f"{name} has shape {array.shape}; give a matrix or one row.")
     if columns is not None and array.shape[1] != columns:
         raise InputError(f"{name} has {array.shape[1]} columns; give {columns}, one for each unit.")
+    return array
+
+
+def outmat(value: Any, columns: int) -> Floats | None:
+    """A copy of the matrix that maps p to what is kept, if there is one."""
+    if value is None:
+        return None
+    array = matrix(value, "outmat", columns).copy()
+    if not len(array):
+        raise InputError("outmat has no rows; give at least one, or None.")
     return array
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import Floats
-from .jit import inline, reordering
+from .jit import inline
 from .lanes import WIDTH, load, maximum, minimum, spread, store
+from .orthogonal import dot
 from .polytope import Polytope
 
 
@@ -30,15 +31,6 @@ def walls(polytope: Polytope) -> Walls:
     low[free], high[free] = polytope.low[: free.size], polytope.high[: free.size]
     low[n:size], high[n:size] = polytope.b[e:] - polytope.high[free.size :], polytope.b[e:]
     return Walls(rows, low, high)
-
-
-@reordering
-def dot(a: Floats, b: Floats) -> float:
-    """The sum of ``a[i] * b[i]`` over the length of ``a``."""
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
 
 
 @inline

@@ -124,7 +124,7 @@ def constrained_dirichlet(
     n = shapes.size
     blocks = read_block(n, "==", A_eq=A_eq, b_eq=b_eq), read_block(n, "<=", A_ub=A_ub, b_ub=b_ub)
     constraints = gather(n, blocks, read_bounds(bounds, n))
-    mapping = None if outmat is None else checks.matrix(outmat, "outmat", n)
+    mapping = checks.outmat(outmat, n)
     draws, chains = checks.count(draws, "draws"), checks.count(chains, "chains")
     threads = None if threads is None else checks.count(threads, "threads")
     width = n if mapping is None else len(mapping)

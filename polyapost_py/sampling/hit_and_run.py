@@ -14,11 +14,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .checks import Floats, Ints, require_memory
-from .chords import Walls, chord, dot, walls
+from .chords import Walls, chord, walls
 from .jit import inline, kernel
 from .lane_math import TINY, log
 from .lanes import WIDTH, load, maximum, spread, store
 from .mersenne import State, normals, uniform
+from .orthogonal import dot
 from .polytope import Polytope
 from .progress import Progress
 from .rstream import pieces

@@ -75,15 +75,24 @@ def _with_slacks(equal: Rows, rest: Rows, units: Floats, total: float) -> tuple[
 
 
 def reduce(constraints: Constraints) -> Polytope:
-    """The standard form. Raises `EmptySetError` if there is none.
+    """The standard form. Raises `EmptySetError` if there is none."""
+    unset = np.zeros(len(constraints.rows))
+    rows = normalise(Rows(constraints.rows, constraints.lower, constraints.upper, unset), 1.0)
+    widened = rows._replace(lower=rows.lower - rows.slop / 2, upper=rows.upper + rows.slop / 2)
+    try:
+        return _reduce(rows, *_unit_limits(constraints))
+    except EmptySetError:
+        # In a set about as thin as the tolerance, closing one gap can shut out every point.
+        return _reduce(widened, *_unit_limits(constraints))
+
+
+def _reduce(rows: Rows, low: Floats, high: Floats) -> Polytope:
+    """Find the standard form in rounds, changing the arguments.
 
     Each round looks for the centre. If bounds close instead, those units are fixed and those
     inequalities become equalities, and the next round starts on the smaller problem.
     """
-    low, high = _unit_limits(constraints)
-    fixed, free = np.zeros(constraints.n), np.arange(constraints.n)
-    total, unset = 1.0, np.zeros(len(constraints.rows))
-    rows = normalise(Rows(constraints.rows, constraints.lower, constraints.upper, unset), total)
+    fixed, free, total = np.zeros(low.size), np.arange(low.size), 1.0
     while True:
         done = high - low < 4 * CLOSED
         if done.any():

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
-from .centre import barrier, factor, find_centre, spread
+from .centre import barrier, find_centre, spread
 from .checks import Floats, Ints
+from .orthogonal import factor, widest_columns
 from .polytope import Polytope
 
 
@@ -43,8 +43,7 @@ class Target:
 
     def basis(self, preference: Floats | float = 1.0) -> Ints:
         """As many variables as rows, chosen greedily to absorb as much change as they can."""
-        order = lapack.dgeqp3(self.white * preference)[1]
-        return order[: len(self.A)].astype(np.int64) - 1
+        return widest_columns(self.white * preference)
 
     def repair(self, z: Floats) -> None:
         """Take the rounding error that has built up out of one state, in place."""

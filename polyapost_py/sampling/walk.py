@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .centre import factor
 from .checks import Floats
-from .chords import Walls, chord, dot, walls
+from .chords import Walls, chord, walls
 from .jit import inline, kernel
 from .lanes import WIDTH
 from .mersenne import State, normals, uniform
+from .orthogonal import dot, factor, remove
 from .polytope import Polytope
 from .progress import Progress
 from .rstream import pieces
@@ -18,9 +18,7 @@ from .rstream import pieces
 @inline
 def _project(direction: Floats, normal: Floats) -> None:
     for i in range(len(normal)):
-        along = dot(normal[i], direction)
-        for j in range(normal.shape[1]):
-            direction[j] -= along * normal[i, j]
+        remove(normal[i], direction)
 
 
 @kernel

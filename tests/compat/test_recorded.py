@@ -29,3 +29,8 @@ def test_a_wrong_sampler_is_rejected(fault):
 
 def test_every_case_is_recorded():
     assert list(RECORDS) == [case.label for suite in SUITES.values() for case in suite.cases()]
+
+
+def test_the_recorded_script_is_the_tutorials():
+    (case,) = SUITES["tutorial"].cases()
+    assert RECORDS[case.label][1] == case

@@ -120,6 +120,16 @@ def test_a_domain_in_one_cluster_has_no_interval(statistic):
     assert np.isnan([est.se, est.lower, est.upper]).all()
 
 
+def test_a_long_table_warns_briefly_and_marks_every_row():
+    with pytest.warns(pp.SurveyWarning) as caught:
+        table = pp.DesignBased(pp.Sample(CLUSTER, clusters="dnum")).summary(
+            pp.mean("api00"), by="dnum"
+        )
+    assert len(caught) == 4
+    assert "12 more" in str(caught[-1].message)
+    assert table["note"].str.contains("one sampled cluster").all()
+
+
 def test_refusals():
     with pytest.raises(pp.InputError, match=r"stratum 1, 2 of 'h'.*lonely="):
         pp.DesignBased(pp.Sample(FRAME[:4], strata="h"))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import polyapost_py as pp
+from polyapost_py.sampling import polytope
 from tests.montecarlo import excess_over_sample
 from tests.sampling import problems
 
@@ -115,6 +116,14 @@ def test_implied_equalities_are_found():
     with pytest.raises(pp.InputError, match=r"a1\[0\], a1\[1\], a1\[2\] can only"):
         pp.hitrun(np.ones(6), **rows, stop_if_implied_equalities=True)
     assert pp.hitrun(**SMALL, stop_if_implied_equalities=True).batch.shape == (1, 4)
+
+
+def test_a_long_cycle_of_inequalities_closes_in_one_round(monkeypatch):
+    rounds, find = [], polytope.find_centre
+    monkeypatch.setattr(polytope, "find_centre", lambda *a: rounds.append(1) or find(*a))
+    cycle = np.eye(100, 200) - np.roll(np.eye(100, 200), 1, axis=0)
+    assert pp.hitrun(np.ones(200), cycle, np.zeros(100)).basis.shape == (200, 100)
+    assert len(rounds) == 2
 
 
 def test_a_unit_fixed_above_zero_stays_there():

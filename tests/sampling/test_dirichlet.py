@@ -116,6 +116,14 @@ def test_near_the_edge_the_gap_is_shared_as_a_flat_dirichlet():
         assert (excess(np.stack([shares, shares**2], axis=-1), truth) > 1) == fails
 
 
+def test_a_set_as_thin_as_the_tolerance_is_not_called_empty():
+    rng = np.random.default_rng(8)
+    for _ in range(300):
+        rows, p = rng.gamma(2, size=(5, 10)), np.append(rng.dirichlet([1, 1]), [5e-11, *[0] * 7])
+        found = pp.feasible(rows, b1=rows @ p / p.sum(), eps=0)
+        assert violation(found, rows, rows @ p / p.sum()) < 1e-9
+
+
 def test_scale_of_a_row_changes_nothing():
     def draw(scale):
         rows = {"A_eq": X[:2] * scale[:2, None], "b_eq": 3 * scale[:2]}
@@ -281,6 +289,7 @@ def test_poor_mixing_warns():
         ({"A_ub": [[1, 2, 3], [1]], "b_ub": [1, 2]}, "rows of different lengths"),
         ({"bounds": (0.5, 0.1)}, "low cannot be above high"),
         ({"bounds": (0, np.nan)}, "use None"),
+        ({"outmat": np.empty((0, 3))}, "outmat has no rows"),
         ({"draws": 0}, "draws is 0"),
         ({"chains": 2.5}, "chains is 2.5"),
         ({"draws": 10**13}, "GiB"),

@@ -1,0 +1,189 @@
+"""Effective draws a second of the constrained posterior, beside R, hopsy and NumPy."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import statistics
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+import polyapost_py as pp
+from compat.session import evaluate
+from polyapost_py.sampling.checks import Floats
+from polyapost_py.sampling.diagnostics import ess_of_mean
+
+from .drop_in import r_form
+from .problems import PROBLEMS, Problem, survey
+from .timing import duration, figure, has_r, peak_megabytes, seconds, show
+
+ALPHAS = (0.1, 0.5, 5, 100)
+# Times R, times hopsy, and how far below NumPy's unconstrained Dirichlet.
+FLOORS = {
+    "n25": ("2,000", "10", "8"),
+    "n80": ("10,000", "10", "8"),
+    "n200": ("100,000", "40", "12"),
+    "n1000": ("", "100", "25"),
+    "n10000": ("", "", "50"),
+}
+_R_STEPS = {"n25": (1_000_000, 20), "n80": (2_000_000, 200), "n200": (2_000_000, 400)}
+
+
+class Rate(NamedTuple):
+    """Effective draws a second, for the mean of y and for the worst component."""
+
+    mean: float
+    worst: float
+
+    @classmethod
+    def of(cls, draws: Floats, y: Floats, elapsed: float) -> Rate:
+        return cls(float(ess_of_mean(draws @ y)) / elapsed, ess_of_mean(draws).min() / elapsed)
+
+
+def ours(problem: Problem, alpha: float = 1, worst: bool = True) -> Rate:
+    """Default settings, set-up included: the median over seeds, after one run to compile."""
+    shapes = np.full(problem.y.size, alpha)
+
+    def rate(seed: int, outmat: Floats | None) -> float:
+        began = time.perf_counter()
+        out = pp.constrained_dirichlet(shapes, **problem.arguments, outmat=outmat, rng=seed)
+        elapsed = time.perf_counter() - began
+        return ess_of_mean(out.draws).min() / elapsed
+
+    rate(0, problem.y)
+    seeds = range(21 if shapes.size < 1000 else 5)
+    mean = statistics.median(rate(seed, problem.y) for seed in seeds)
+    return Rate(
+        mean, statistics.median(rate(seed, None) for seed in seeds[:3]) if worst else np.nan
+    )
+
+
+def unconstrained(problem: Problem) -> float:
+    """Independent draws a second of the mean of y, in blocks small enough to stay in cache."""
+    rng, ones = np.random.default_rng(0), np.ones(problem.y.size)
+    rows = 100_000 // ones.size
+    return rows / seconds(lambda: rng.dirichlet(ones, rows) @ problem.y, 101)
+
+
+def r_walk(name: str) -> Rate:
+    steps, thin = _R_STEPS[name]
+    call = f"polyapost::constrppprob(A1, A2, NULL, b1, b2, NULL, initsol, {thin}, {steps // thin})"
+    code = f'set.seed(1); t <- system.time(p <- {call})[["elapsed"]]; list(p, t)'
+    form = r_form(name)
+    draws, elapsed = evaluate(code, "polyapost", **form)
+    return Rate.of(draws[None], form["ysamp"], elapsed[0])
+
+
+def hopsy_walk(name: str) -> Rate:
+    """Its best case: coordinate hit-and-run on the polytope rounded at its centre, set-up left
+    out, at the better of two thinnings, and credited with perfect use of every core.
+    """
+    import hopsy
+
+    form = r_form(name)
+    room, null = form["b2"] - form["A2"] @ form["initsol"], linalg.null_space(form["A1"])
+    walls = form["A2"] @ null / room[:, None]
+    rounding = linalg.inv(linalg.cholesky(walls.T @ walls))
+    problem, d = hopsy.Problem(walls @ rounding, np.ones(room.size)), null.shape[1]
+    rates = []
+    for sweeps in (2, 8):
+        chain = hopsy.MarkovChain(
+            problem, hopsy.UniformCoordinateHitAndRunProposal, starting_point=np.zeros(d)
+        )
+        began = time.perf_counter()
+        _, x = hopsy.sample(
+            chain,
+            hopsy.RandomNumberGenerator(1),
+            max(1_200_000 // (sweeps * d), 1500),
+            thinning=sweeps * d,
+        )
+        elapsed = (time.perf_counter() - began) / (os.cpu_count() or 1)
+        rates.append(Rate.of(x @ (null @ rounding).T, form["ysamp"], elapsed))
+    return Rate(*np.max(rates, axis=0))
+
+
+def plot(rates: dict[str, dict[str, Any]], path: Path) -> None:
+    from matplotlib import pyplot
+
+    _, ax = pyplot.subplots(figsize=(6.4, 4), layout="constrained")
+    for label, found in rates.items():
+        points = [(int(name[1:]), getattr(rate, "mean", rate)) for name, rate in found.items()]
+        ax.loglog(*zip(*points), "k:" if "NumPy" in label else "o-", label=label)
+    ax.set(xlabel="units, n", ylabel="effective draws a second of the mean")
+    ax.grid(alpha=0.25)
+    ax.legend()
+    pyplot.savefig(path, dpi=110)
+
+
+def _growth() -> list[list[str]]:
+    rows, before = [], None
+    for n in (1000, 10_000, 100_000):
+        problem = survey(n, 15, 5)
+        options = {**problem.arguments, "outmat": problem.y, "rng": 0}
+        elapsed = seconds(lambda: pp.constrained_dirichlet(np.ones(n), **options), 3)  # noqa: B023
+        peak = peak_megabytes(
+            "import numpy as np, polyapost_py as pp; from benchmarks.problems import survey\n"
+            f"p = survey({n}, 15, 5)\n"
+            f"pp.constrained_dirichlet(np.ones({n}), **p.arguments, outmat=p.y, rng=0)"
+        )
+        rows.append(
+            [f"{n:,}", duration(elapsed), figure(before and elapsed / before), f"{peak:.0f} MB"]
+        )
+        before = elapsed
+    return rows
+
+
+def main(picture: Path | None = None) -> None:
+    problems = {name: make() for name, make in PROBLEMS.items()}
+    own, ceiling, by_alpha = {}, {}, {}
+    for name, problem in problems.items():
+        ceiling[name], own[name] = unconstrained(problem), ours(problem)
+        by_alpha[name] = [own[name].mean / ours(problem, alpha, False).mean for alpha in ALPHAS]
+    r = {name: r_walk(name) for name in _R_STEPS} if has_r("polyapost") else {}
+    with_hopsy = importlib.util.find_spec("hopsy") is not None
+    hopsy = {name: hopsy_walk(name) for name in list(problems)[:4] if with_hopsy}
+    if not with_hopsy:
+        print("\nhopsy is not timed: it is in the bench extra.")
+
+    def both(rate: Rate | None) -> str:
+        return "" if rate is None else f"{figure(rate.mean)} / {figure(rate.worst)}"
+
+    def ratio(name: str, others: dict[str, Rate], floor: str) -> str:
+        return (
+            f"{both(Rate(*np.divide(own[name], others[name])))} ({floor})" if name in others else ""
+        )
+
+    rows = [[n, both(own[n]), both(r.get(n)), both(hopsy.get(n)), figure(ceiling[n])] for n in own]
+    header = ["", "ours", "R", "hopsy", "NumPy, no constraints"]
+    show("Effective draws a second: mean of y / worst component", header, rows)
+    rows = [
+        [
+            n,
+            ratio(n, r, f[0]),
+            ratio(n, hopsy, f[1]),
+            f"{both(Rate(*ceiling[n] / np.array(own[n])))} ({f[2]})",
+        ]
+        for n, f in FLOORS.items()
+    ]
+    show(
+        "Ratios (and the target for the mean)",
+        ["", "times R", "times hopsy", "times below NumPy"],
+        rows,
+    )
+    rows = [[name, *map(figure, ratios)] for name, ratios in by_alpha.items()]
+    show(
+        "Times slower than at alpha = 1 (target: 5)", ["", *(f"alpha = {a}" for a in ALPHAS)], rows
+    )
+    show(
+        "Growth, with 20 constraints and an `outmat`",
+        ["n", "time", "times the last", "peak memory"],
+        _growth(),
+    )
+    if picture is not None:
+        plot(
+            {"NumPy, no constraints": ceiling, "polyapost_py": own, "hopsy": hopsy, "R": r}, picture
+        )

@@ -1,0 +1,70 @@
+"""Timing, fresh processes and Markdown tables, for the benchmarks."""
+
+from __future__ import annotations
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+from compat.session import missing
+
+
+def seconds(work: Callable[[], object], repeats: int = 7) -> float:
+    """The median time of a call, after one that pays for any compilation."""
+    work()
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def peak_megabytes(code: str) -> float:
+    """The peak resident memory of a fresh process that runs ``code``. Linux only."""
+    report = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    run = subprocess.run([sys.executable, "-c", code + report], capture_output=True, check=True)
+    return int(run.stdout.split()[-1]) / 1024
+
+
+def has_r(package: str) -> bool:
+    """Whether R can be timed. Says why not."""
+    reason = missing(package)
+    if reason:
+        print(f"\nR is not timed: {reason}.")
+    return reason is None
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    text = info.read_text() if info.exists() else ""
+    names = [line.split(": ")[1] for line in text.splitlines() if line.startswith("model name")]
+    processor = (names[0] if names else platform.machine()) + ", AVX-512" * ("avx512f" in text)
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pandas"))
+    return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}."
+
+
+def figure(value: float | None) -> str:
+    """Two significant digits, which is all that a timing can bear."""
+    if value is None:
+        return ""
+    return f"{float(f'{value:.2g}'):,.0f}" if value >= 10 else f"{value:#.2g}".rstrip(".")
+
+
+def duration(value: float | None) -> str:
+    if value is None:
+        return ""
+    unit, scale = ("s", 1) if value >= 0.1 else ("ms", 1e3) if value >= 1e-4 else ("µs", 1e6)
+    return f"{figure(value * scale)} {unit}"
+
+
+def show(title: str, header: list[str], rows: Iterable[list[str]]) -> None:
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |", flush=True)

@@ -1,0 +1,116 @@
+"""The package as a whole: its names, its layers, and how it behaves in a process."""
+
+import ast
+import io
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+
+import polyapost_py as pp
+from polyapost_py.sampling import jit, progress
+
+PACKAGE = Path(pp.__file__).parent
+PUBLIC = """
+ConstrppmnResult DesignBased DifferenceQuantile DirichletDraws EmpiricalLikelihood Estimate
+Estimator Fact HitrunResult HorvitzThompson InfeasibleError InputError InputTypeError MixingWarning
+PolyaPosterior PositionQuantile QuantileRatio RStream RatioEstimator RatioPosterior
+RegressionEstimator Report ResidualQuantile Sample SampleQuantile SizeError Statistic StratumEffects
+SurveyWarning SyntheticPopulations UnsupportedError cdf cluster constrained_dirichlet constrppmn
+constrppprob datasets feasible hitrun iqr margins mean median plots polya_counts polyap pps quantile
+ratio set_seed share slope srs statistic stratified study total wtpolyap
+"""
+
+
+def fresh(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+
+
+def test_nothing_is_exported_by_accident():
+    assert pp.__all__ == PUBLIC.split()
+    assert all(getattr(pp, name).__doc__ for name in pp.__all__)
+    for module in (pp.plots, pp.datasets):
+        assert sorted(n for n in vars(module) if not n.startswith("_")) == module.__all__
+
+
+@pytest.mark.parametrize(
+    ("layer", "forbidden"),
+    [
+        ("sampling", "r survey estimators study pandas"),
+        ("r", "survey estimators study pandas"),
+        ("survey", "r estimators study"),
+        ("estimators", "r study"),
+        ("study", "r"),
+    ],
+)
+def test_imports_run_one_way(layer, forbidden):
+    imported = set()
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.module:
+                imported.add(node.module.split(".")[0])
+    assert "numpy" in imported
+    assert not imported & {*forbidden.split(), "rpy2", "compat"}
+
+
+def test_the_urn_loads_neither_pandas_nor_matplotlib():
+    code = "import sys, polyapost_py as pp; pp.polyap([0, 1], 8); print(*sys.modules)"
+    assert not {"pandas", "matplotlib", "tqdm"} & set(fresh(code).stdout.split())
+
+
+def test_study_is_the_function_whatever_was_imported_first():
+    code = "import polyapost_py.study.designs, polyapost_py as pp; print(callable(pp.study))"
+    assert fresh(code).stdout == "True\n"
+
+
+def test_errors_cross_processes_whole():
+    error = pickle.loads(pickle.dumps(pp.InfeasibleError("none", ["A_eq[0]"])))
+    assert (str(error), error.conflict) == ("none", ("A_eq[0]",))
+
+
+def test_kernels_compile_where_no_cache_can_be_written():
+    scope = {}
+    exec("def twice(x): return 2 * x", scope)  # With no file, Numba has nowhere to cache it.
+    with pytest.raises(RuntimeError):
+        numba.njit(cache=True)(scope["twice"])
+    assert jit.kernel(scope["twice"])(4) == 8
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "pp.constrppprob([1, 2, 3], None, None, 2, None, None, [1 / 3] * 3, k, 1)",
+        "pp.hitrun([2, 2, 2], nspac=k)",
+        "pp.hitrun([2, 2, 2], a2=[1, 2, 3], b2=2, nspac=k, method='fast')",
+        "pp.constrained_dirichlet(range(1, 20_000), outmat=range(1, 20_000), draws=min(k, 10**7))",
+    ],
+)
+def test_ctrl_c_stops_a_run_that_would_take_hours(call):
+    code = f"""
+import os, signal, threading, polyapost_py as pp
+signal.signal(signal.SIGINT, signal.default_int_handler)
+k = 1; {call}
+threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+k = 10**12; {call}"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=300)
+    assert run.returncode == -signal.SIGINT
+    assert b"KeyboardInterrupt" in run.stderr
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(terminal, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(progress, "DELAY", -1)
+    pp.constrained_dirichlet([1, 1, 1], A_eq=[1, 2, 3], b_eq=2, rng=0)
+    assert ("sweeps" in screen.getvalue()) == terminal
