@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 
 import polyapost_py as pp
-from compat.session import evaluate
 
 from .problems import PROBLEMS
-from .timing import duration, figure, has_r, seconds, show
+from .timing import duration, figure, has_r, in_r, seconds, show
 
 
 def r_seconds(call: str, repeats: int = 3, setup: str = "", **variables: Any) -> float:
@@ -27,7 +26,7 @@ def r_seconds(call: str, repeats: int = 3, setup: str = "", **variables: Any) ->
         suppressMessages(library(polyapost)); {setup}
         work <- function() {call}
         median(replicate({repeats + 1}, system.time(work())[["elapsed"]])[-1])"""
-    return float(evaluate(code, "polyapost", **variables)[0])
+    return float(in_r(code, **variables)[0])
 
 
 def r_form(name: str) -> dict[str, Any]:

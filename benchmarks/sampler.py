@@ -13,13 +13,12 @@ import numpy as np
 from scipy import linalg
 
 import polyapost_py as pp
-from compat.session import evaluate
 from polyapost_py.sampling.checks import Floats
 from polyapost_py.sampling.diagnostics import ess_of_mean
 
 from .drop_in import r_form
 from .problems import PROBLEMS, Problem, survey
-from .timing import duration, figure, has_r, peak_megabytes, seconds, show
+from .timing import duration, figure, has_r, in_r, peak_megabytes, seconds, show
 
 ALPHAS = (0.1, 0.5, 5, 100)
 # Times R, times hopsy, and how far below NumPy's unconstrained Dirichlet.
@@ -74,7 +73,7 @@ def r_walk(name: str) -> Rate:
     call = f"polyapost::constrppprob(A1, A2, NULL, b1, b2, NULL, initsol, {thin}, {steps // thin})"
     code = f'set.seed(1); t <- system.time(p <- {call})[["elapsed"]]; list(p, t)'
     form = r_form(name)
-    draws, elapsed = evaluate(code, "polyapost", **form)
+    draws, elapsed = in_r(code, **form)
     return Rate.of(draws[None], form["ysamp"], elapsed[0])
 
 

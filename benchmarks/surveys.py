@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 import polyapost_py as pp
-from compat.session import evaluate
 
 from .problems import survey
-from .timing import duration, figure, has_r, peak_megabytes, seconds, show
+from .timing import duration, figure, has_r, in_r, peak_megabytes, seconds, show
 
 _QUARTILES = [pp.quantile("y", p) for p in (0.25, 0.5, 0.75)]
 
@@ -57,7 +56,7 @@ def _svyquantile(frame: pd.DataFrame) -> float:
         design <- survey::svydesign(~c, weights = ~w, data = data)
         work <- function() survey::svyquantile(~y, design, c(0.25, 0.5, 0.75))
         median(replicate(3, system.time(work())[["elapsed"]]))"""
-    return float(evaluate(code, "survey", data=frame)[0])
+    return float(in_r(code, data=frame)[0])
 
 
 def main() -> None:

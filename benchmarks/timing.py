@@ -7,12 +7,14 @@ import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-from compat.session import missing
+from compat.session import evaluate, missing
 
 
 def seconds(work: Callable[[], object], repeats: int = 7) -> float:
@@ -39,6 +41,18 @@ def has_r(package: str) -> bool:
     if reason:
         print(f"\nR is not timed: {reason}.")
     return reason is None
+
+
+def in_r(code: str, **variables: Any) -> Any:
+    """Run R code in an R process of its own. Inside Python, R can run several times slower."""
+    with tempfile.TemporaryDirectory() as folder:
+        script, data = Path(folder, "job.R"), Path(folder, "data.rds").as_posix()
+        evaluate("saveRDS(variables, path)", variables=variables, path=data)
+        script.write_text(
+            f'invisible(list2env(readRDS("{data}"), globalenv()))\nsaveRDS({{{code}\n}}, "{data}")'
+        )
+        subprocess.run(["Rscript", str(script)], check=True, capture_output=True)
+        return evaluate("readRDS(path)", path=data)
 
 
 def machine() -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import shutil
 from fractions import Fraction
 from typing import Any
@@ -24,12 +25,15 @@ def missing(package: str) -> str | None:
     """Why an R package cannot be called here, or None if it can."""
     if shutil.which("R") is None:
         return "R is not installed"
+    libraries = os.environ.get("LD_LIBRARY_PATH", "")
     try:
         from rpy2 import robjects
     except ModuleNotFoundError:
         return "rpy2 is not installed; it is in the r extra"
     except Exception as error:  # Its failures to load R's library come in many types.
         return f"rpy2 cannot load this R ({error}); before R 4.5, install rpy2==3.5.17"
+    finally:  # rpy2 puts the system's libraries first, which can break a child Python.
+        os.environ["LD_LIBRARY_PATH"] = libraries
     if not robjects.r(f'isTRUE(suppressMessages(requireNamespace("{package}", quietly = TRUE)))')[
         0
     ]:

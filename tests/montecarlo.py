@@ -20,7 +20,8 @@ def excess(draws, truth, truth_se=0.0):
 def excess_over_sample(draws, exact):
     """As `excess`, for the mean and three tail chances of each column, against independent rows."""
     cuts = np.quantile(exact, [0.1, 0.5, 0.9], axis=0)
-    cuts = np.maximum(cuts, 1e-250)  # Below this, samplers differ only in how they underflow.
+    # Keep the cuts off the atoms that rounding makes: at underflow, and at a group's whole total.
+    cuts = np.maximum(cuts * (1 - 1e-9), 1e-250)
 
     def features(values):
         return np.stack([values, *(values <= cut for cut in cuts)], axis=-1)

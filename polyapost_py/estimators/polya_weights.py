@@ -13,7 +13,8 @@ from ..sampling.polytope import Polytope
 from ..sampling.progress import Progress
 from ..sampling.sampler import Sampler
 from ..survey.sample import Sample
-from .posterior import BLOCK
+
+_BLOCK = 2**20
 
 KEPT = 2**24
 """Draws up to this many numbers are kept. More are simulated again, from the same seed."""
@@ -69,7 +70,11 @@ class PolyaWeights:
         if self._sampler is not None:
             out = self._sampler.draw(*self._shape, reducer=lambda p: reducer(self._total * p))
             return out.reshape(self._count, -1)
-        rng, step, parts = np.random.default_rng(self._seed), max(1, BLOCK // len(self._sample)), []
+        rng, step, parts = (
+            np.random.default_rng(self._seed),
+            max(1, _BLOCK // len(self._sample)),
+            [],
+        )
         with Progress(self._count, "draws") as progress:
             for first in range(0, self._count, step):
                 parts.append(reducer(self._independent(min(step, self._count - first), rng)))

@@ -19,9 +19,6 @@ from ..survey.scope import Scope
 from ..survey.statistics import Statistic
 from .base import Estimation, Estimator, caution
 
-BLOCK = 2**20
-"""How many numbers are simulated at a time."""
-
 
 def completed(sample: Sample, repeats: Iterator[Ints], count: int) -> Iterator[pd.DataFrame]:
     """``count`` populations: the sampled rows under their own index, each repeated so often."""

@@ -17,7 +17,10 @@ from ..survey.sample import Sample
 from ..survey.scope import Scope
 from ..survey.smooth import AdjustedSlope, mean
 from .auxiliary import split_auxiliary
-from .posterior import BLOCK, Posterior
+from .posterior import Posterior
+
+_BLOCK = 2**15
+"""Units simulated at a time: few enough to stay in the processor's cache."""
 
 
 @kernel
@@ -81,13 +84,13 @@ class RatioPosterior(Posterior):
     def _completed(self, names: set[Hashable], count: int) -> Iterator[dict[Hashable, Floats]]:
         """Blocks of populations, as a (population, unit) array for each column and for x."""
         rng, n = np.random.default_rng(self._seed), len(self.sample)
-        step = max(1, BLOCK // self._x.size)
+        step = max(1, _BLOCK // self._x.size)
         for first in range(0, count, step):
             donors = _donors(rng.random((min(step, count - first), self._x.size - n)), n)
             block = {self._x_name: np.broadcast_to(self._x, donors.shape)}
             for name in names - {self._x_name}:
                 y = self.sample._numbers(name)
-                block[name] = (y / self._x[:n])[donors] * self._x
+                block[name] = (y / self._x[:n]).take(donors) * self._x
                 block[name][:, :n] = y  # Dividing and multiplying could change the last digit.
             yield block
 

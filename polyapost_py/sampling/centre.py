@@ -23,7 +23,10 @@ _STEPS = 300
 
 
 class Barrier(NamedTuple):
-    """The function ``sum(weight * log(sign * (z[variable] - wall)))``."""
+    """The function ``sum(weight * log(sign * (z[variable] - wall)))``.
+
+    The first terms are the lower bounds, one for each variable in order.
+    """
 
     variable: Ints
     sign: Floats
@@ -159,4 +162,7 @@ def find_centre(
     else:
         if box is not None and not (np.abs(b - A @ z) <= box[2]).all():
             raise EmptySetError
-    return z, None
+    closed = gap < CLOSED
+    if box is not None and 0 < gap[closed].sum() < 20 * CLOSED:
+        return z, closed
+    return wall[: z.size] + gap[: z.size], None  # The gaps have the digits that z has lost.

@@ -39,9 +39,9 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
 
 
 def streams(rng: np.random.Generator) -> Streams:
-    """Seed eight generators."""
+    """Seed eight generators, with 53 random bits in each word."""
     state = allocate(4).view(np.uint64)
-    state[:] = rng.integers(1, 2**64, state.shape, dtype=np.uint64)
+    state[:] = (rng.random(state.shape) * 2.0**64).astype(np.uint64)
     return state
 
 
@@ -81,19 +81,24 @@ def normal(rng: Streams) -> Lanes:
 
 
 @inline
-def gamma_above_one(rng: Streams, shape: float) -> Lanes:
-    """Gamma variates of shape at least 1, by Marsaglia and Tsang's rejection method (2000)."""
+def _gamma_above_one(rng: Streams, shape: float) -> tuple[Lanes, Lanes]:
+    """Gamma variates of shape at least 1, by Marsaglia and Tsang's rejection method (2000).
+
+    The margin by which each passed its test is the logarithm of an independent uniform, which
+    comes second.
+    """
     d = shape - 1 / 3
     c = 1 / math.sqrt(9 * d)
-    result = spread(0.0)
+    result, spare = spread(0.0), spread(0.0)
     while True:
         x = normal(rng)
         v = 1.0 + c * x
         v = v * v * v
-        accept = (v > TINY) & (log(uniform(rng)) < 0.5 * x * x + d * (1.0 - v + log(v)))
-        result = where(accept, d * v, result)
+        margin = log(uniform(rng)) - (0.5 * x * x + d * (1.0 - v + log(v)))
+        accept = (v > TINY) & (margin < 0.0)
+        result, spare = where(accept, d * v, result), where(accept, margin, spare)
         if count_true(result > 0.0) == WIDTH:
-            return result
+            return result, spare
 
 
 @inline
@@ -101,7 +106,7 @@ def gamma(rng: Streams, shape: float) -> Lanes:
     """Gamma variates of any shape, and no less than about `TINY`."""
     if shape == 1:
         return 0.0 - log(uniform(rng))
-    result = gamma_above_one(rng, shape + 1 if shape < 1 else shape)
+    result, spare = _gamma_above_one(rng, shape + 1 if shape < 1 else shape)
     if shape < 1:
-        result = maximum(result * exp(log(uniform(rng)) * (1 / shape)), TINY)
+        result = maximum(result * exp(spare * (1 / shape)), TINY)
     return result

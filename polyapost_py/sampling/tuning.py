@@ -21,6 +21,7 @@ from .target import Target
 
 _WATCHED = 512
 _PILOT_DRAWS = 24
+_FREE_OPERATIONS = 4000
 _TYPICAL, _WORST = 0.2, 0.6
 """The lag-1 autocorrelations that thinning aims for: the mean and the greatest over variables."""
 
@@ -86,6 +87,8 @@ def _pilot(chain: Chain, budget: float) -> Tuned:
                 math.log(_TYPICAL) / math.log(max(typical, 1e-3)),
                 math.log(_WORST) / math.log(max(worst, 1e-3)),
             )
+            # On a tiny problem set-up outweighs the sweeps, so further ones are nearly free.
+            needed = max(needed, min(2 * needed, _FREE_OPERATIONS / chain.moves.cost))
             return Tuned(chain, max(1, round(needed + 0.2)), True)
         if 3 * spacing * chain.moves.cost > budget or spacing > 500:
             return Tuned(chain, spacing, False)
@@ -106,9 +109,7 @@ def _candidates(target: Target) -> Iterator[tuple[float, Callable[[], Moves]]]:
         return Moves(p_cost + b_cost + v_cost, None, p, b, v)
 
     curved, rows = bool((target.alpha != 1).any()), min(m, 8)
-    pivot_floor = (
-        (n - m) * (15 + 5 * rows) * rows * (10 if target.alpha.min() < 1 else 1 + 3 * curved)
-    )
+    pivot_floor = (n - m) * (15 + 5 * rows) * rows * (10 if curved else 1)
     # Laying out blocks is dear beside a whole run on a small problem, so that is counted too.
     block_floor = (450 if curved else 300) * n + 16 * m**3 + 5000
     simple = (

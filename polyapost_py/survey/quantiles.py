@@ -69,7 +69,7 @@ class Quantiles(Statistic):
     def _on_populations(self, columns: Mapping[Hashable, Floats]) -> Floats:
         values = columns[self._numeric[0]]
         places = [rank(p, values.shape[1]) - 1 for p in self._terms]
-        return np.partition(values, places, axis=1)[:, places] @ list(self._terms.values())
+        return np.dot(list(self._terms.values()), [np.partition(values, k)[:, k] for k in places])
 
 
 class Quantile(Quantiles):

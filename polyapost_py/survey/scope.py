@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -76,7 +77,7 @@ class Scope:
         order = order if self.rows.all() else order[self.rows[order]]
         return order, self.sample._numbers(name)[order]
 
-    @property
+    @cached_property
     def clusters(self) -> Ints:
         """How many of each stratum's sampling units have some weight in the scope."""
         sample = self.sample

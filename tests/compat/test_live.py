@@ -71,6 +71,6 @@ def test_missing_values_of_r_stay_missing():
 @pytest.mark.survey
 def test_the_command_exits_non_zero_on_a_mismatch(monkeypatch, capsys):
     assert main(["--only", "stream"]) == 0
-    monkeypatch.setattr(pp.RStream, "runif", lambda self, n, min, max: np.zeros(n))
+    monkeypatch.setattr(pp.RStream, "rnorm", lambda self, n, mean, sd: np.zeros(n))
     assert main(["--only", "stream"]) == 1
     assert "DIFFERENT" in capsys.readouterr().out

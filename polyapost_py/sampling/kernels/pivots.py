@@ -6,6 +6,7 @@ cost nothing extra, and with alpha = 1 a move needs one uniform and no logarithm
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,14 +35,22 @@ class Pivots(NamedTuple):
     """The width of a proposal, or 0 for a line on which the density is flat."""
 
 
+@lru_cache(maxsize=8)
+def _shuffle(size: int) -> Ints:
+    """A fixed order for the movers.
+
+    A pivot hands mass on to the next mover. In the caller's order, which is often sorted, mass
+    would only ever pass between neighbours.
+    """
+    return np.random.default_rng(0).permutation(size)
+
+
 def plan(target: Target) -> tuple[Pivots, float, bool]:
     """The lines, the operations in a sweep, and whether a pivot's density is infinite at 0."""
     basis = target.basis()
     moving = np.ones(target.sd.size, dtype=bool)
     moving[basis] = False
-    # A pivot hands mass on to the next mover. In the caller's order, which is often sorted, it
-    # would only ever pass between neighbours. Any fixed shuffle will do.
-    mover = np.random.default_rng(0).permutation(np.flatnonzero(moving))
+    mover = np.flatnonzero(moving)[_shuffle(moving.size - basis.size)]
     scaled = target.A * target.sd
     table = -lapack.dgesv(scaled[:, basis], scaled[:, mover])[2].T
     line, row = np.nonzero(np.abs(table) > 1e-14)
