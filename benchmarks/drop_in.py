@@ -36,6 +36,8 @@ def r_form(name: str) -> dict[str, Any]:
     rows = [] if problem.A_ub is None else [problem.A_ub]
     sides = [] if problem.b_ub is None else [problem.b_ub]
     A2, b2 = np.vstack([*rows, -np.eye(n)]), np.concatenate([*sides, np.zeros(n)])
+    negative = np.minimum(b2, 0)  # R refuses those, and p sums to 1, so shift them away.
+    A2, b2 = A2 - negative[:, None], b2 - negative
     start = pp.feasible(problem.A_eq, A2, None, problem.b_eq, b2, None, 0)
     return {
         "A1": problem.A_eq,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import itertools
 import os
 import statistics
 import time
@@ -78,8 +79,8 @@ def r_walk(name: str) -> Rate:
 
 
 def hopsy_walk(name: str) -> Rate:
-    """Its best case: coordinate hit-and-run on the polytope rounded at its centre, set-up left
-    out, at the better of two thinnings, and credited with perfect use of every core.
+    """Its best case: coordinate hit-and-run on the polytope already rounded at its centre, with
+    set-up left out, at the best of two thinnings and of one process or one for each core.
     """
     import hopsy
 
@@ -89,18 +90,16 @@ def hopsy_walk(name: str) -> Rate:
     rounding = linalg.inv(linalg.cholesky(walls.T @ walls))
     problem, d = hopsy.Problem(walls @ rounding, np.ones(room.size)), null.shape[1]
     rates = []
-    for sweeps in (2, 8):
-        chain = hopsy.MarkovChain(
-            problem, hopsy.UniformCoordinateHitAndRunProposal, starting_point=np.zeros(d)
-        )
+    for sweeps, processes in itertools.product((2, 8), (1, os.cpu_count() or 1)):
+        proposal, origin = hopsy.UniformCoordinateHitAndRunProposal, np.zeros(d)
+        chains = [
+            hopsy.MarkovChain(problem, proposal, starting_point=origin) for _ in range(processes)
+        ]
+        sources = [hopsy.RandomNumberGenerator(1, stream) for stream in range(processes)]
+        count = max(2_400_000 // (sweeps * d), 1000)
         began = time.perf_counter()
-        _, x = hopsy.sample(
-            chain,
-            hopsy.RandomNumberGenerator(1),
-            max(1_200_000 // (sweeps * d), 1500),
-            thinning=sweeps * d,
-        )
-        elapsed = (time.perf_counter() - began) / (os.cpu_count() or 1)
+        _, x = hopsy.sample(chains, sources, count, thinning=sweeps * d, n_procs=processes)
+        elapsed = time.perf_counter() - began
         rates.append(Rate.of(x @ (null @ rounding).T, form["ysamp"], elapsed))
     return Rate(*np.max(rates, axis=0))
 

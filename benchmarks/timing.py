@@ -51,7 +51,7 @@ def in_r(code: str, **variables: Any) -> Any:
         script.write_text(
             f'invisible(list2env(readRDS("{data}"), globalenv()))\nsaveRDS({{{code}\n}}, "{data}")'
         )
-        subprocess.run(["Rscript", str(script)], check=True, capture_output=True)
+        subprocess.run(["Rscript", str(script)], check=True, stdout=subprocess.DEVNULL)
         return evaluate("readRDS(path)", path=data)
 
 
