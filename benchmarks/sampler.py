@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import importlib.util
-import itertools
 import os
 import statistics
 import time
+from collections.abc import Callable
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +33,7 @@ FLOORS = {
     "n1000": ("", "100", "25"),
     "n10000": ("", "", "50"),
 }
+_ROUNDS, _CORES = 5, os.cpu_count() or 1
 _R_STEPS = {"n25": (1_000_000, 20), "n80": (2_000_000, 200), "n200": (2_000_000, 400)}
 
 
@@ -44,8 +48,11 @@ class Rate(NamedTuple):
         return cls(float(ess_of_mean(draws @ y)) / elapsed, ess_of_mean(draws).min() / elapsed)
 
 
-def ours(problem: Problem, alpha: float = 1, worst: bool = True) -> Rate:
-    """Default settings, set-up included: the median over seeds, after one run to compile."""
+def ours(problem: Problem, alpha: float) -> Rate:
+    """Default settings, set-up included: the median over seeds, after one run to compile.
+
+    The worst component is timed only at alpha = 1.
+    """
     shapes = np.full(problem.y.size, alpha)
 
     def rate(seed: int, outmat: Floats | None) -> float:
@@ -55,18 +62,18 @@ def ours(problem: Problem, alpha: float = 1, worst: bool = True) -> Rate:
         return ess_of_mean(out.draws).min() / elapsed
 
     rate(0, problem.y)
-    seeds = range(21 if shapes.size < 1000 else 5)
+    seeds = range(21 if shapes.size < 1000 else 3)
     mean = statistics.median(rate(seed, problem.y) for seed in seeds)
-    return Rate(
-        mean, statistics.median(rate(seed, None) for seed in seeds[:3]) if worst else np.nan
-    )
+    if alpha != 1:
+        return Rate(mean, np.nan)
+    return Rate(mean, statistics.median(rate(seed, None) for seed in seeds[::3]))
 
 
-def unconstrained(problem: Problem) -> float:
+def unconstrained(problem: Problem) -> Rate:
     """Independent draws a second of the mean of y, in blocks small enough to stay in cache."""
     rng, ones = np.random.default_rng(0), np.ones(problem.y.size)
     rows = 100_000 // ones.size
-    return rows / seconds(lambda: rng.dirichlet(ones, rows) @ problem.y, 101)
+    return Rate(rows / seconds(lambda: rng.dirichlet(ones, rows) @ problem.y, 101), np.nan)
 
 
 def r_walk(name: str) -> Rate:
@@ -78,29 +85,31 @@ def r_walk(name: str) -> Rate:
     return Rate.of(draws[None], form["ysamp"], elapsed[0])
 
 
-def hopsy_walk(name: str) -> Rate:
-    """Its best case: coordinate hit-and-run on the polytope already rounded at its centre, with
-    set-up left out, at the best of two thinnings and of one process or one for each core.
-    """
+def _hopsy_chain(form: dict[str, Any], sweeps: int, stream: int) -> Rate:
     import hopsy
 
-    form = r_form(name)
     room, null = form["b2"] - form["A2"] @ form["initsol"], linalg.null_space(form["A1"])
     walls = form["A2"] @ null / room[:, None]
     rounding = linalg.inv(linalg.cholesky(walls.T @ walls))
     problem, d = hopsy.Problem(walls @ rounding, np.ones(room.size)), null.shape[1]
-    rates = []
-    for sweeps, processes in itertools.product((2, 8), (1, os.cpu_count() or 1)):
-        proposal, origin = hopsy.UniformCoordinateHitAndRunProposal, np.zeros(d)
-        chains = [
-            hopsy.MarkovChain(problem, proposal, starting_point=origin) for _ in range(processes)
-        ]
-        sources = [hopsy.RandomNumberGenerator(1, stream) for stream in range(processes)]
-        count = max(2_400_000 // (sweeps * d), 1000)
-        began = time.perf_counter()
-        _, x = hopsy.sample(chains, sources, count, thinning=sweeps * d, n_procs=processes)
-        elapsed = time.perf_counter() - began
-        rates.append(Rate.of(x @ (null @ rounding).T, form["ysamp"], elapsed))
+    proposal, source = hopsy.UniformCoordinateHitAndRunProposal, hopsy.RandomNumberGenerator
+    chain = hopsy.MarkovChain(problem, proposal, starting_point=np.zeros(d))
+    count = max(2_000_000 // (sweeps * d), 500)
+    began = time.perf_counter()
+    _, x = hopsy.sample(chain, source(1, stream), count, thinning=sweeps * d)
+    elapsed = time.perf_counter() - began
+    return Rate.of(x @ (null @ rounding).T, form["ysamp"], elapsed)
+
+
+def hopsy_walk(name: str, pool: Executor) -> Rate:
+    """Its best case: coordinate hit-and-run on the polytope already rounded at its centre, with
+    set-up left out, at the best of two thinnings, summed over a process on every core.
+    """
+    form = r_form(name)
+    rates = [
+        np.sum(list(pool.map(partial(_hopsy_chain, form, sweeps), range(_CORES))), axis=0)
+        for sweeps in (2, 6)
+    ]
     return Rate(*np.max(rates, axis=0))
 
 
@@ -135,17 +144,32 @@ def _growth() -> list[list[str]]:
     return rows
 
 
+def _in_turn(jobs: dict[Any, Callable[[], Rate]]) -> dict[Any, Rate]:
+    """Medians over rounds of all the jobs, so that a machine's changes of pace fall on each."""
+    rounds = [[job() for job in jobs.values()] for _ in range(_ROUNDS)]
+    return {key: Rate(*rate) for key, rate in zip(jobs, np.median(rounds, axis=0))}
+
+
 def main(picture: Path | None = None) -> None:
-    problems = {name: make() for name, make in PROBLEMS.items()}
-    own, ceiling, by_alpha = {}, {}, {}
-    for name, problem in problems.items():
-        ceiling[name], own[name] = unconstrained(problem), ours(problem)
-        by_alpha[name] = [own[name].mean / ours(problem, alpha, False).mean for alpha in ALPHAS]
-    r = {name: r_walk(name) for name in _R_STEPS} if has_r("polyapost") else {}
     with_hopsy = importlib.util.find_spec("hopsy") is not None
-    hopsy = {name: hopsy_walk(name) for name in list(problems)[:4] if with_hopsy}
     if not with_hopsy:
         print("\nhopsy is not timed: it is in the bench extra.")
+    own, ceiling, hopsy, by_alpha = {}, {}, {}, {}
+    with ProcessPoolExecutor(_CORES, mp_context=get_context("spawn")) as pool:
+        for name, make in PROBLEMS.items():
+            problem = make()
+            jobs: dict[Any, Callable[[], Rate]] = {
+                alpha: partial(ours, problem, alpha) for alpha in (*ALPHAS, 1)
+            }
+            jobs["NumPy"] = partial(unconstrained, problem)
+            if with_hopsy and FLOORS[name][1]:
+                jobs["hopsy"] = partial(hopsy_walk, name, pool)
+            rates = _in_turn(jobs)
+            own[name], ceiling[name] = rates[1], rates["NumPy"].mean
+            by_alpha[name] = [rates[1].mean / rates[alpha].mean for alpha in ALPHAS]
+            if "hopsy" in rates:
+                hopsy[name] = rates["hopsy"]
+    r = {name: r_walk(name) for name in _R_STEPS} if has_r("polyapost") else {}
 
     def both(rate: Rate | None) -> str:
         return "" if rate is None else f"{figure(rate.mean)} / {figure(rate.worst)}"

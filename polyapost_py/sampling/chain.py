@@ -130,20 +130,20 @@ class Chain:
         self._work = allocate(
             1 if moves.by_blocks is None else blocks.scratch_rows(moves.by_blocks)
         )
-        self._clock = 0
-        self.forget()
+        self.sums = allocate(watch.variable.size, 4)
+        self._clock = self.tallied = 0
 
     def fork(self) -> Chain:
         """A copy that can run on without disturbing this one."""
         twin = copy.copy(self)
         twin.z, twin.streams = self.z.copy(), self.streams.copy()
-        twin._work = self._work.copy()
+        twin._work, twin.sums = self._work.copy(), self.sums.copy()
         twin.forget()
         return twin
 
     def forget(self) -> None:
         """Start the running statistics afresh."""
-        self.sums = allocate(self.watch.variable.size, 4)
+        self.sums.fill(0)
         self.tallied = 0
 
     def run(

@@ -8,6 +8,7 @@ side. These functions exist only inside compiled code.
 
 from __future__ import annotations
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -48,7 +49,7 @@ def allocate(*shape: int) -> Floats:
     """Zeros of shape ``(*shape, WIDTH)``, each row on a cache line of its own."""
     size = math.prod(shape) * WIDTH
     raw = np.zeros(size + WIDTH)
-    skip = -raw.__array_interface__["data"][0] % 64 // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
     return raw[skip : skip + size].reshape(*shape, WIDTH)
 
 

@@ -105,7 +105,7 @@ def independent(rows: Rows, total: float) -> Rows:
     """A basis for the equalities among ``rows`` and for the sum, sparsest rows first."""
     n = rows.matrix.shape[1]
     equal = np.flatnonzero(rows.lower == rows.upper)
-    equal = equal[np.argsort(np.count_nonzero(rows.matrix[equal], axis=1), kind="stable")]
+    equal = equal[(rows.matrix[equal] != 0).sum(axis=1).argsort(kind="stable")]
     system = np.ones((equal.size + 1, n + 1))  # The right-hand side rides along, last.
     system[:-1, :n], system[:-1, n], system[-1, n] = rows.matrix[equal], rows.lower[equal], total
     slop = np.append(rows.slop[equal], TOLERANCE)
