@@ -113,13 +113,14 @@ def hopsy_walk(name: str, pool: Executor) -> Rate:
     return Rate(*np.max(rates, axis=0))
 
 
-def plot(rates: dict[str, dict[str, Any]], path: Path) -> None:
+def plot(rates: dict[str, dict[str, Rate]], path: Path) -> None:
     from matplotlib import pyplot
 
     _, ax = pyplot.subplots(figsize=(6.4, 4), layout="constrained")
     for label, found in rates.items():
-        points = [(int(name[1:]), getattr(rate, "mean", rate)) for name, rate in found.items()]
-        ax.loglog(*zip(*points), "k:" if "NumPy" in label else "o-", label=label)
+        sizes, means = [int(name[1:]) for name in found], [rate.mean for rate in found.values()]
+        if found:
+            ax.loglog(sizes, means, "k:" if "NumPy" in label else "o-", label=label)
     ax.set(xlabel="units, n", ylabel="effective draws a second of the mean")
     ax.grid(alpha=0.25)
     ax.legend()
@@ -165,7 +166,7 @@ def main(picture: Path | None = None) -> None:
             if with_hopsy and FLOORS[name][1]:
                 jobs["hopsy"] = partial(hopsy_walk, name, pool)
             rates = _in_turn(jobs)
-            own[name], ceiling[name] = rates[1], rates["NumPy"].mean
+            own[name], ceiling[name] = rates[1], rates["NumPy"]
             by_alpha[name] = [rates[1].mean / rates[alpha].mean for alpha in ALPHAS]
             if "hopsy" in rates:
                 hopsy[name] = rates["hopsy"]
@@ -179,7 +180,7 @@ def main(picture: Path | None = None) -> None:
             f"{both(Rate(*np.divide(own[name], others[name])))} ({floor})" if name in others else ""
         )
 
-    rows = [[n, both(own[n]), both(r.get(n)), both(hopsy.get(n)), figure(ceiling[n])] for n in own]
+    rows = [[n, *(both(x.get(n)) for x in (own, r, hopsy)), figure(ceiling[n].mean)] for n in own]
     header = ["", "ours", "R", "hopsy", "NumPy, no constraints"]
     show("Effective draws a second: mean of y / worst component", header, rows)
     rows = [
@@ -187,7 +188,7 @@ def main(picture: Path | None = None) -> None:
             n,
             ratio(n, r, f[0]),
             ratio(n, hopsy, f[1]),
-            f"{both(Rate(*ceiling[n] / np.array(own[n])))} ({f[2]})",
+            f"{both(Rate(*ceiling[n].mean / np.array(own[n])))} ({f[2]})",
         ]
         for n, f in FLOORS.items()
     ]

@@ -176,6 +176,20 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """``prefetch(array, i)``: start to bring into the cache what `load` would read."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, flag = _row(context, builder, signature, values, ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # Read, keep, data.
+        return context.get_dummy_value()
+
+    return (types.none(array, row), generate) if array.layout == "C" else None
+
+
+@intrinsic
 def uniform(_: Any, state: Any) -> Any:
     """Eight uniforms in (0, 1), from eight xoshiro256++ generators (Blackman and Vigna, 2021).
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from .checks import Floats, Ints
-from .jit import kernel
-from .lanes import WIDTH, count_true, load, store, where
+from .jit import inline, kernel
+from .lanes import WIDTH, Lanes, count_true, load, store, where
 from .mersenne import State, uniforms
 from .rstream import pieces
 
@@ -41,6 +41,29 @@ def _plant(weights: Floats) -> tuple[Floats, Ints]:
     return tree, starts[:depth]
 
 
+@inline
+def _reinforce(sums: Lanes, target: float, slot: int) -> tuple[Lanes, int]:
+    """Add 1 to the sums that reach ``target``, and to ``slot`` the number that do not."""
+    passed = sums < target
+    return where(passed, sums, sums + 1.0), slot + count_true(passed)
+
+
+@inline
+def _draw_from_one_node(node: Floats, total: float, u: Floats, out: Ints) -> float:
+    """A small urn stays in registers, so that no draw waits for the last one's stores."""
+    a, b, c, d = load(node, 0), load(node, 1), load(node, 2), load(node, 3)
+    for i in range(u.size):
+        target = max(u[i] * total, 5e-324)
+        total += 1
+        a, slot = _reinforce(a, target, 0)
+        b, slot = _reinforce(b, target, slot)
+        c, slot = _reinforce(c, target, slot)
+        d, out[i] = _reinforce(d, target, slot)
+    for v, sums in enumerate((a, b, c, d)):
+        store(node, v, sums)
+    return total
+
+
 @kernel
 def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
     u = np.empty(256)
@@ -48,6 +71,9 @@ def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
     for first in range(0, out.size, u.size):
         run = min(u.size, out.size - first)
         uniforms(state, u[:run])
+        if starts.size == 1:
+            total = _draw_from_one_node(tree, total, u[:run], out[first:])
+            continue
         for i in range(run):
             target = max(u[i] * total, 5e-324)
             total += 1
@@ -58,10 +84,8 @@ def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
                     target = min(target, tree[row, _FAN - 1])
                 slot = 0
                 for v in range(row * _VECTORS, (row + 1) * _VECTORS):
-                    sums = load(tree, v)
-                    passed = sums < target
-                    slot += count_true(passed)
-                    store(tree, v, where(passed, sums, sums + 1.0))
+                    sums, slot = _reinforce(load(tree, v), target, slot)
+                    store(tree, v, sums)
                 if level > 0:
                     target -= tree[row, max(slot - 1, 0)] * (slot > 0)
                 node = node * _FAN + slot

@@ -21,6 +21,7 @@ from ..lanes import (
     load,
     maximum,
     minimum,
+    prefetch,
     spread,
     sqrt,
     store,
@@ -30,6 +31,8 @@ from ..lanes import (
 
 ALPHA, LOW, HIGH, RATE, SCALE, REACH, BOUNDED = range(7)
 """The columns of `Blocks.unit`. REACH is the chance that an exponential falls below HIGH."""
+
+_AHEAD = 12
 
 
 class Blocks(NamedTuple):
@@ -66,13 +69,22 @@ def _add_column(plan: Blocks, k: int, amount: Lanes, total: Floats) -> None:
 
 
 @inline
+def _member(plan: Blocks, k: int, z: Floats) -> int:
+    """``plan.member[k]``. Members lie scattered in memory, so a later one is fetched meanwhile."""
+    later = plan.member[min(k + _AHEAD, plan.member.size - 1)]
+    prefetch(z, later)
+    prefetch(plan.unit, later)
+    return plan.member[k]
+
+
+@inline
 def _sum_block(plan: Blocks, run: int, z: Floats, column: Floats) -> tuple[Lanes, Lanes, Lanes]:
     """Fill ``column`` with what a unit of scale adds to each row. Return the scale and limits."""
     for i in range(plan.rows):
         store(column, i, 0.0)
     mass, least, most = spread(0.0), spread(0.0), spread(np.inf)
     for k in range(plan.start[run], plan.start[run + 1]):
-        j = plan.member[k]
+        j = _member(plan, k, z)
         value = load(z, j)
         mass += value
         _add_column(plan, k, value, column)
@@ -119,10 +131,10 @@ def _factor(m: int, r: Floats, q: Floats) -> None:
 
 
 @inline
-def _propose(plan: Blocks, first: int, last: int, rng: Streams, new: Floats) -> None:
+def _propose(plan: Blocks, first: int, last: int, z: Floats, rng: Streams, new: Floats) -> None:
     """Redraw the movers of a phase in one loop, whose turns the processor can overlap."""
     for k in range(first, last):
-        j = plan.member[k]
+        j = _member(plan, k, z)
         if plan.unit[j, ALPHA] == 1:
             value = log(1.0 - uniform(rng) * plan.unit[j, REACH]) * -plan.unit[j, SCALE]
         else:
@@ -135,7 +147,7 @@ def _weigh(plan: Blocks, run: int, z: Floats, new: Floats, skip: int, change: Fl
     """Add what a chunk's proposal does to the rows, and return its part of the log ratio."""
     gain = spread(0.0)
     for k in range(plan.start[run], plan.start[run + 1]):
-        j = plan.member[k]
+        j = _member(plan, k, z)
         value = load(new, k - skip)
         if plan.unit[j, BOUNDED]:
             gain = where((value > plan.unit[j, LOW]) & (value < plan.unit[j, HIGH]), gain, -np.inf)
@@ -162,7 +174,7 @@ def _phase(plan: Blocks, first: int, last: int, z: Floats, rng: Streams, work: F
         density += (plan.power[first + g] - 1) * log(total)
     _factor(m, r, q)
     skip = plan.start[first + m]
-    _propose(plan, skip, plan.start[last], rng, new)
+    _propose(plan, skip, plan.start[last], z, rng, new)
 
     for run in range(first + m, last):
         gain = _weigh(plan, run, z, new, skip, change) - log(uniform(rng))
@@ -195,7 +207,8 @@ def _phase(plan: Blocks, first: int, last: int, z: Floats, rng: Streams, work: F
     for g in range(m):
         factor = load(scale, g) / load(mass, g)
         for k in range(plan.start[first + g], plan.start[first + g + 1]):
-            store(z, plan.member[k], maximum(load(z, plan.member[k]) * factor, TINY))
+            j = _member(plan, k, z)
+            store(z, j, maximum(load(z, j) * factor, TINY))
 
 
 @inline

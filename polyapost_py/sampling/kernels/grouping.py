@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from ..checks import Floats, Ints
 from ..jit import inline, kernel
+from ..lanes import allocate
 from ..target import Target
 from .blocks import Blocks
 
@@ -30,7 +31,9 @@ def _proposals(target: Target) -> Floats:
         tilt = 2 * lean * (3 - lean**2) / (1 - lean**2)  # Cohen's inverse of Langevin's function
         tilt = np.where(np.abs(tilt) < 1e-3, 1e-3, np.maximum(tilt, -500))
         rate[cut], reach[cut] = tilt / high[cut], -np.expm1(-tilt)
-    return np.column_stack((alpha, low, high, rate, 1 / rate, reach, (low > 0) | (high < np.inf)))
+    unit = allocate(alpha.size)  # A cache line for each.
+    unit.T[:7] = alpha, low, high, rate, 1 / rate, reach, (low > 0) | (high < np.inf)
+    return unit
 
 
 @inline
