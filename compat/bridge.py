@@ -151,10 +151,13 @@ def constrppprob(
         )
 
 
-def _hitrun_result(out: Any) -> HitrunResult:
+def _hitrun_result(out: Any, previous: HitrunResult | None) -> HitrunResult:
     fields = {name.replace(".", "_"): part for name, part in from_r(out).items()}
     for name in ("a1", "b1", "a2", "b2"):
-        fields[name] = np.vectorize(lambda text: float(Fraction(text)))(fields[name])
+        if previous is None:
+            fields[name] = np.vectorize(lambda text: float(Fraction(text)))(fields[name])
+        else:  # R leaves the constraints out of a resumed run.
+            fields[name] = previous[name].copy()
     for name in ("initial_seed", "final_seed"):
         fields[name] = as_random_seed(from_random_seed(fields[name]))
     fields |= {name: int(fields[name][0]) for name in ("nbatch", "blen", "nspac")}
@@ -196,12 +199,13 @@ def hitrun(
     settings = {"nbatch": nbatch, "blen": blen, "nspac": nspac, "debug": debug}
     settings["outmat"] = outmat if outmat is ... else _rows(outmat)
     settings = {name: value for name, value in settings.items() if value is not ...}
-    if isinstance(alpha, HitrunResult):
+    previous = alpha if isinstance(alpha, HitrunResult) else None
+    if previous is not None:
         if rng is not None:
             raise ValueError("R resumes on the earlier run's stream; leave rng out.")
-        alpha = alpha._ending
+        alpha = previous._ending
     else:
         settings |= {"a1": _rows(a1), "b1": b1, "a2": _rows(a2), "b2": b2}
         settings["stop.if.implied.equalities"] = stop_if_implied_equalities
     with _stream(rng, method):
-        return _hitrun_result(_call("hitrun", alpha, **settings))
+        return _hitrun_result(_call("hitrun", alpha, **settings), previous)

@@ -58,6 +58,7 @@ def test_hitrun_has_the_fields_of_r_and_resumes_through_the_bridge():
     again = bridge.hitrun(theirs, nbatch=5)
     assert (again.batch.shape, again.blen) == ((5, 4), 2)
     np.testing.assert_array_equal(again.initial_seed, theirs.final_seed)
+    np.testing.assert_array_equal(bridge.hitrun(again).a1, ours.a1)
 
 
 @pytest.mark.survey
