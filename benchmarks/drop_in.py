@@ -6,10 +6,12 @@ import contextlib
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,9 @@ import polyapost_py as pp
 
 from .problems import PROBLEMS
 from .timing import duration, figure, has_r, in_r, seconds, show
+
+_POLYAP = "import polyapost_py as pp; pp.polyap([0, 1], 8)"
+_EMPTY_KERNEL = "import numba; numba.njit(cache=True)(lambda: 0)()"
 
 
 def r_seconds(call: str, repeats: int = 3, setup: str = "", **variables: Any) -> float:
@@ -81,9 +86,11 @@ def _set_up() -> tuple[float, None]:
     return seconds(lambda: pp.hitrun(np.ones(1000), a1, ["1/10"] * 10 + [0] * 500), 3), None
 
 
-def _fresh_process() -> tuple[float, None]:
-    command = [sys.executable, "-c", "import polyapost_py as pp; pp.polyap([0, 1], 8)"]
-    return seconds(lambda: subprocess.run(command, check=True), 5), None
+def _fresh_process(code: str) -> tuple[float, None]:
+    with tempfile.TemporaryDirectory() as folder:
+        script = Path(folder, "job.py")
+        script.write_text(code)
+        return seconds(lambda: subprocess.run([sys.executable, script], check=True)), None
 
 
 def _interrupt() -> tuple[float, None]:
@@ -122,7 +129,8 @@ def main() -> None:
         ("a step of `hitrun`, n = 25", lambda: _hitrun(25, r), "5 times R"),
         ("a step of `hitrun`, n = 80", lambda: _hitrun(80, r), "5 times R"),
         ("set-up of `hitrun`, n = 1,000, 510 implied equalities", _set_up, "10 s"),
-        ("a fresh process that calls `polyap`", _fresh_process, "about 1 s"),
+        ("a fresh process that calls `polyap`", lambda: _fresh_process(_POLYAP), "about 1 s"),
+        ("one that calls an empty Numba kernel", lambda: _fresh_process(_EMPTY_KERNEL), ""),
         ("the wait after Ctrl-C", _interrupt, "1 s"),
         ("`polya_counts`, n = 25, k = 10", lambda: _counts(10), ""),
         ("`polya_counts`, n = 25, k = 10^9", lambda: _counts(10**9), "as k = 10"),

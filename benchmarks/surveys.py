@@ -91,5 +91,11 @@ def main() -> None:
             f"{figure(ours / _quartiles(_clustered(10**5)))} times",
             "12, for n log n",
         ],
+        [
+            "its time on 10^7 rows, over that on 10^6",
+            "",
+            f"{figure(_quartiles(_clustered(10**7)) / ours)} times",
+            "12",
+        ],
     ]
     show("Surveys", ["", "ours", "ratio", "target"], rows)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..sampling import checks
 from ..sampling.checks import Floats
 from ..sampling.rstream import Seed
-from ..sampling.urn import draw_units
+from ..sampling.urn import draw_values
 from .seed import resolve
 
 
@@ -49,12 +49,12 @@ def _values(ysamp: Any) -> NDArray[Any]:
 def _run(y: NDArray[Any], weights: Floats, k: Any, rng: Seed) -> NDArray[Any]:
     k = checks.count(k, "k", 0, truncate=True)
     if k > 10**5:
-        size = (8 + y.itemsize) * (y.size + k)
+        size = y.itemsize * (y.size + k)
         checks.require_memory(size, f"k = {k:,}", "polya_counts tabulates any number of draws")
-    units = draw_units(resolve(rng), weights, k)
-    if units.size == 0:
+    out = draw_values(resolve(rng), y, weights, k)
+    if out.size == 0:
         checks.weights(weights, "wts")  # Raises, and names the weight at fault.
-    return y.take(units)
+    return out
 
 
 def polyap(ysamp: ArrayLike, k: int, *, rng: Seed = None) -> NDArray[Any]:

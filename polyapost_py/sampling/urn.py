@@ -6,7 +6,10 @@ the child that was drawn and reinforces it, so a draw costs O(log n) with no bra
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .checks import Floats, Ints
 from .jit import inline, kernel
@@ -94,7 +97,7 @@ def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
 
 @kernel
 def _short_run(state: State, weights: Floats, k: int) -> Ints:
-    """All of `draw_units` in one call, because on a small urn the calls cost more than the draws.
+    """The units 0, ..., n - 1 and ``k`` draws, in one call, which on a small urn is the main cost.
 
     The weights are checked here for the same reason. Bad ones give an empty result.
     """
@@ -111,14 +114,18 @@ def _short_run(state: State, weights: Floats, k: int) -> Ints:
     return out
 
 
-def draw_units(state: State, weights: Floats, k: int) -> Ints:
-    """The units 0, ..., n - 1 and then ``k`` draws; or nothing, if the weights are not valid."""
+def draw_values(state: State, values: NDArray[Any], weights: Floats, k: int) -> NDArray[Any]:
+    """``values`` and then ``k`` draws of them; or nothing, if the weights are not valid."""
     if k <= _SHORT:
-        return _short_run(state, weights, k)
-    n = _short_run(state, weights, 0).size
-    out = np.arange(n + k if n else 0, dtype=np.int64)
-    drawn = out[n:]
+        return values.take(_short_run(state, weights, k))
+    if not _short_run(state, weights, 0).size:
+        return values[:0]
+    # Even the first touch of a large array can take seconds, so it is filled in pieces.
+    out = np.empty(values.size + k, dtype=values.dtype)
+    out[: values.size], drawn = values, out[values.size :]
     tree, starts = _plant(weights)
-    for piece in pieces(drawn.size, 10):
-        _draw(state, tree, starts, drawn[piece])
+    for piece in pieces(k, 10):
+        units = np.empty(piece.stop - piece.start, dtype=np.int64)
+        _draw(state, tree, starts, units)
+        values.take(units, out=drawn[piece], mode="clip")  # Any other mode makes a copy.
     return out
