@@ -96,15 +96,20 @@ def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
 
 
 @kernel
+def _valid(weights: Floats) -> bool:
+    total = 0.0
+    for w in weights:
+        total += w if w >= 0 else np.inf
+    return 0 < total < np.inf
+
+
+@kernel
 def _short_run(state: State, weights: Floats, k: int) -> Ints:
     """The units 0, ..., n - 1 and ``k`` draws, in one call, which on a small urn is the main cost.
 
     The weights are checked here for the same reason. Bad ones give an empty result.
     """
-    total = 0.0
-    for w in weights:
-        total += w if w >= 0 else np.inf
-    if not 0 < total < np.inf:
+    if not _valid(weights):
         return np.empty(0, dtype=np.int64)
     out = np.empty(weights.size + k, dtype=np.int64)
     for i in range(weights.size):
@@ -118,7 +123,7 @@ def draw_values(state: State, values: NDArray[Any], weights: Floats, k: int) -> 
     """``values`` and then ``k`` draws of them; or nothing, if the weights are not valid."""
     if k <= _SHORT:
         return values.take(_short_run(state, weights, k))
-    if not _short_run(state, weights, 0).size:
+    if not _valid(weights):
         return values[:0]
     # Even the first touch of a large array can take seconds, so it is filled in pieces.
     out = np.empty(values.size + k, dtype=values.dtype)
