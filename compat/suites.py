@@ -13,6 +13,7 @@ from . import (
     model_checks,
     polyapost_cases,
     polyapost_checks,
+    replicate_checks,
     stream_checks,
     survey_checks,
     tutorial_checks,
@@ -37,6 +38,9 @@ SUITES = {
     ),
     "survey": Suite("survey", survey_checks.cases, survey_checks.observe, survey_checks.check),
     "designs": Suite("survey", design_checks.cases, design_checks.observe, design_checks.check),
+    "replicates": Suite(
+        "survey", replicate_checks.cases, replicate_checks.observe, replicate_checks.check
+    ),
     "models": Suite("survey", model_checks.cases, model_checks.observe, model_checks.check),
     "estimated": Suite(
         "svrep",

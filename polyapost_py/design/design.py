@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -48,18 +49,47 @@ class Stage:
         """The strata from which one unit of several was sampled."""
         return (self.sampled == 1) & (self.fractions < 1)
 
+    def dimension(self, rows: Ints) -> int:
+        """The rank that replicates can have on these rows, when each keeps every stratum's size."""
+        present = np.bincount(self.stratum[np.unique(self.unit[rows])], minlength=self.sampled.size)
+        free = np.minimum(present, self.sampled - 1) * (self.fractions < 1)
+        return int(free.sum()) + bool((present > free).any())
+
+
+PsuFactors = Callable[[int], Floats]
+"""Given a replicate's number, the factor on each PSU's weights."""
+
+
+@dataclass(frozen=True, eq=False)
+class ResampledColumns(Sequence[Floats]):
+    """Replicate weights that are worked out from the PSUs' factors, one at a time."""
+
+    weights: Floats
+    stage: Stage
+    """The PSUs, in the strata within which they are resampled."""
+    factors: PsuFactors
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, replicate: Any) -> Any:
+        return self.weights * self.factors(range(self.size)[replicate])[self.stage.unit]
+
 
 @dataclass(frozen=True, eq=False)
 class ReplicateWeights:
     """A variance is ``sum(coefficients * (replicate estimate - centre) ** 2)``."""
 
-    columns: tuple[Floats, ...]
+    columns: Sequence[Floats]
     coefficients: Floats
     about_estimate: bool
     """Whether the centre is the full sample's estimate, rather than the replicates' mean."""
     stated_df: float | None
     random: bool
     """Whether the replicates were drawn at random, so that their variance has an error too."""
+    source: Design | None = None
+    """The design that they were made from, if they were made here."""
 
     @cached_property
     def signature(self) -> Floats:
@@ -74,6 +104,8 @@ class ReplicateWeights:
         count = len(self.columns)
         if self.stated_df is not None:
             return min(self.stated_df, rows.size - 1)
+        if isinstance(self.columns, ResampledColumns):
+            return min(count, self.columns.stage.dimension(rows)) - 1
         # A few rows usually show that the rank is full, and the rest need not be read.
         spread_out = rows[:: max(rows.size // (4 * count), 1)]
         rank = self._rank(spread_out)
@@ -192,13 +224,13 @@ class Design:
         """
         replicates, weights = self.replicates, self.weights
         assert replicates is not None
-        used = np.flatnonzero(replicates.coefficients > 0)
-        require_memory(4 * used.size * weights.size, "Drawing from the replicates", "use fewer")
+        used = np.flatnonzero(replicates.coefficients > 0).tolist()
+        require_memory(4 * len(used) * weights.size, "Drawing from the replicates", "use fewer")
         centre = weights
         if not replicates.about_estimate:
-            centre = sum((replicates.columns[r] for r in used), 0 * weights) / used.size
+            centre = sum((replicates.columns[r] for r in used), 0 * weights) / len(used)
         per_weight = np.divide(1, weights, out=np.zeros(weights.size), where=weights > 0)
-        deviations = np.empty((used.size, weights.size), dtype=np.float32)
+        deviations = np.empty((len(used), weights.size), dtype=np.float32)
         for row, r in zip(deviations, used):
             row[:] = (
                 (replicates.columns[r] - centre) * per_weight * np.sqrt(replicates.coefficients[r])
@@ -209,8 +241,13 @@ class Design:
         """The same design, with weights that add up to ``size``."""
         factor, replicates = size / self.weights.sum(), self.replicates
         if replicates is not None:
-            columns = tuple(np.float64(factor) * column for column in replicates.columns)
-            replicates = dataclasses.replace(replicates, columns=columns)
+            columns = replicates.columns
+            if isinstance(columns, ResampledColumns):
+                columns = dataclasses.replace(columns, weights=factor * columns.weights)
+            else:
+                columns = tuple(np.float64(factor) * column for column in columns)
+            source = replicates.source and replicates.source.scaled_to(size)
+            replicates = dataclasses.replace(replicates, columns=columns, source=source)
         return Design(factor * self.weights, self.strata, self.stages, True, replicates)
 
     def describe(self, which: Bools) -> str:

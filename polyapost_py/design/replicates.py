@@ -145,12 +145,18 @@ def _matching(pattern: str | re.Pattern[str], names: Iterable[Hashable]) -> list
     return found
 
 
-def _scale(method: str, count: int, rho: Any, scale: Any) -> float:
+def fay_factor(method: str, rho: Any) -> float:
+    """``rho`` for Fay's method, and 0 for the others."""
     if (method == "fay") == (rho is None):
         raise InputError('rho goes with method="fay", which needs it; it is often 0.3 or 0.5.')
     rho = checks.scalar(rho or 0, "rho")
     if not 0 <= rho < 1:
         raise InputError(f"rho is {rho:g}; it must be at least 0 and below 1.")
+    return rho
+
+
+def _scale(method: str, count: int, rho: Any, scale: Any) -> float:
+    rho = fay_factor(method, rho)
     if scale is not None:
         return float(checks.positive(scale, "scale", 1)[0])
     if method == "other":

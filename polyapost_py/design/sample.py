@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, InputTypeError
+from ..rstream.stream import Seed
 from ..support import checks
 from ..support.lazy import cached_property
+from ..support.memory import require_memory
 from .codes import read_codes
 from .columns import Columns
 from .design import Design, Stage
 from .frames import Table
 from .reading import read_design
 from .replicates import Replicates, read_replicates
+from .resampling import with_replicates
 from .standard import without_certainty_psus
 
 
@@ -146,6 +151,78 @@ class Sample:
         return pd.Series(
             self._survey.design.weights, self._survey.columns.index, name="weight", copy=True
         )
+
+    def with_replicates(
+        self,
+        method: str,
+        count: int | None = None,
+        *,
+        rho: float | None = None,
+        mse: bool = False,
+        rng: Seed = None,
+    ) -> Sample:
+        """A new sample whose errors come from replicate weights: R's ``as.svrepdesign``.
+
+        Parameters
+        ----------
+        method : {"bootstrap", "subbootstrap", "jackknife", "brr", "fay"}
+            "subbootstrap" is Rao and Wu's bootstrap, which draws n - 1 of a stratum's n PSUs.
+            "bootstrap" is Canty and Davison's, which draws n. "jackknife" is R's "JKn", or without
+            strata "JK1". "brr" and "fay" need an even number of PSUs in each stratum.
+        count : int, optional
+            The number of bootstrap replicates; 50 by default, as in R.
+        rho : float, optional
+            For "fay", the factor on the half that a replicate plays down.
+        mse : bool
+            Measure the replicates from the full sample's estimate, and not from their own mean.
+        rng : int, numpy.random.Generator or RStream, optional
+            For the bootstraps. An `RStream` gives R's very weights, and so does the default after
+            `set_seed`.
+
+        Notes
+        -----
+        As in R, only the first stage is resampled, and only "bootstrap" and "jackknife" have a
+        finite population correction. A warning says when that leaves something out.
+        `PolyaPosterior` and `SyntheticPopulations` resample the original design for themselves.
+
+        Examples
+        --------
+        >>> import polyapost_py as pp
+        >>> sample = pp.Sample(pp.datasets.schools("cluster"), clusters="dnum", weights="pw")
+        >>> sample.with_replicates("subbootstrap", 200, rng=pp.RStream(1))
+        Sample(183 rows, 200 replicates)
+        """
+        design = with_replicates(self._survey.design, method, count, rho, mse, rng)
+        return self._with(self._survey.with_design(design))
+
+    def replicate_weights(self) -> pd.DataFrame:
+        """The replicates, as whole weights: R's ``weights(design, "analysis")``.
+
+        The columns are ``replicate_1``, ``replicate_2`` and so on. ``attrs`` holds ``scale``,
+        ``rscales`` and ``mse``, which `Replicates` and R's ``svrepdesign`` need to read them back
+        with the method "other".
+        """
+        replicates = self._survey.design.replicates
+        if replicates is None:
+            raise InputError(
+                "This sample has no replicate weights; make some with with_replicates."
+            )
+        count = len(replicates.columns)
+        require_memory(8 * count * len(self), f"A table of {count:,} replicates", "make fewer")
+        values = np.empty((count, len(self)))
+        for row, column in zip(values, replicates.columns):
+            row[:] = column
+        names = [f"replicate_{r + 1}" for r in range(count)]
+        table = pd.DataFrame(values.T, self._survey.columns.index, names, copy=False)
+        scale = float(replicates.coefficients.max())
+        rscales = (replicates.coefficients / scale).tolist()
+        table.attrs = {"scale": scale, "rscales": rscales, "mse": replicates.about_estimate}
+        return table
+
+    def _with(self, survey: Survey) -> Sample:
+        changed = copy.copy(self)
+        changed._survey = survey
+        return changed
 
 
 def survey_of(sample: Sample) -> Survey:

@@ -32,10 +32,15 @@ class Core(Requirements):
     _method = ""
     _has_intervals = True
     _fpc = True
+    _resamples_psus = False
+    """Whether it works from the strata and PSUs, even after `Sample.with_replicates`."""
     _skewness_remedy = 'The interval="guarded" of PolyaPosterior is safer.'
 
     def __init__(self, sample: Sample) -> None:
         self._survey = survey_of(sample)
+        replicates = self._survey.design.replicates
+        if self._resamples_psus and replicates is not None and replicates.source is not None:
+            self._survey = self._survey.with_design(replicates.source)
         self.sample = sample
         self._notes: list[Note] = []
         """Notes and warnings that belong with every result."""

@@ -24,12 +24,13 @@ SHAPES = {
     "clusters": CLUSTER_SHAPES,
     "two stages": CLUSTER_SHAPES[:3],
     "certainty": [(3, 5, 6)],
+    "made": CLUSTER_SHAPES[:3],
     "jk1": [(1, 14, 6)],
     "jkn": CLUSTER_SHAPES[1:3],
     **dict.fromkeys(["jk2", "brr", "fay", "sdr", "bootstrap", "hidden"], CLUSTER_SHAPES[2:3]),
 }
-REPLICATED = tuple(SHAPES)[6:]
-SHOW_CLUSTERS = "jk1", "jkn", "jk2", "brr", "fay", "bootstrap"
+REPLICATED = tuple(SHAPES)[7:]
+SHOW_CLUSTERS = "made", "jk1", "jkn", "jk2", "brr", "fay", "bootstrap"
 
 
 def own_mean(rows, weights):
@@ -155,6 +156,13 @@ class Case:
             factors, options = self._factors()
             table = pd.DataFrame(factors * frame[["w"]].to_numpy())
             return self.sample_of(frame, weights="w", replicates=pp.Replicates(table, **options))
+        if self.design == "made":
+            clustered = dataclasses.replace(self, design="clusters").sample
+            return (
+                clustered.with_replicates("fay", rho=0.3)
+                if self.shape[1] == 2
+                else (clustered.with_replicates("jackknife"))
+            )
         if self.design == "certainty":
             frame = frame.assign(psus=frame["psus"].where(frame["h"] > 0, self.shape[1]))
         design = {

@@ -102,6 +102,8 @@ class PolyaPosterior(Posterior):
     660.0
     """
 
+    _resamples_psus = True
+
     @refusing_excess()
     def __init__(
         self,

@@ -1,0 +1,266 @@
+"""Make replicate weights from a design's strata and PSUs, as R's ``as.svrepdesign`` does.
+
+A replicate multiplies each PSU's weights by one factor. Each method is a small class that gives a
+replicate's factors when they are asked for, so the replicates need not all be in memory.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import DataWarning, InputError, UnsupportedError
+from ..r.seed import or_seeded_stream
+from ..rstream.stream import RStream, Seed, root_seed
+from ..support import checks
+from ..support.checks import Floats, Ints
+from ..support.memory import require_memory
+from ..support.notices import warn
+from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns, Stage
+from .hadamard import Signs, hadamard
+from .labels import Labels
+from .replicates import fay_factor
+
+_METHODS = "bootstrap", "subbootstrap", "jackknife", "brr", "fay"
+
+_R_NAMES = {"jk1": "jackknife", "jkn": "jackknife"}
+
+_USUAL_COUNT = 50
+"""The number of bootstrap replicates that R makes, unless it is told."""
+
+
+class _Resampling(NamedTuple):
+    stage: Stage
+    """The PSUs, in the strata within which they are resampled."""
+    factors: PsuFactors
+    coefficients: Floats
+
+
+def _psus_by_stratum(stage: Stage) -> dict[int, Ints]:
+    """Each stratum's PSUs. Both come in the order in which the rows first show them, as in R."""
+    psus = pd.unique(stage.unit)
+    place, strata = pd.factorize(stage.stratum[psus])
+    ends = np.cumsum(stage.sampled[strata])
+    return dict(zip(strata.tolist(), np.split(psus[np.argsort(place, kind="stable")], ends[:-1])))
+
+
+@dataclass(frozen=True, eq=False)
+class _Bootstrap:
+    """How a bootstrap resamples each stratum.
+
+    Without ``sizes`` it draws PSUs with replacement. With them it follows Canty and Davison: copies
+    of the sampled PSUs make up a population of that size, and are drawn without replacement.
+    """
+
+    stage: Stage
+    drawn: Ints
+    """How many PSUs are drawn from each stratum."""
+    sizes: Ints | None
+
+    def factors(self, times: NDArray[Any]) -> Floats:
+        """From the number of times that each PSU was drawn."""
+        return times * (self.stage.sampled / self.drawn)[self.stage.stratum]
+
+
+@dataclass(frozen=True, eq=False)
+class _StoredBootstrap:
+    """R draws all of one stratum's replicates before the next, so they must be kept."""
+
+    bootstrap: _Bootstrap
+    times: NDArray[np.uint8]
+
+    @classmethod
+    def draw(cls, bootstrap: _Bootstrap, count: int, stream: RStream) -> _StoredBootstrap:
+        stage, sizes = bootstrap.stage, bootstrap.sizes
+        require_memory(count * stage.stratum.size, f"count = {count:,}", "ask for fewer")
+        # A PSU's count is about Poisson with mean 1, so a byte holds it.
+        times = np.empty((count, stage.stratum.size), dtype=np.uint8)
+        for h, psus in _psus_by_stratum(stage).items():
+            shuffled, n, drawn = stream.sample(psus), psus.size, int(bootstrap.drawn[h])
+            for replicate in times:
+                if sizes is None:
+                    picks = stream.sample(n, drawn, replace=True) - 1
+                else:
+                    picks = (stream.sample(int(sizes[h]), drawn) - 1) % n
+                replicate[shuffled] = np.bincount(picks, minlength=n)
+        return cls(bootstrap, times)
+
+    def __call__(self, replicate: int) -> Floats:
+        return self.bootstrap.factors(self.times[replicate])
+
+
+class _SeededBootstrap:
+    """Each replicate has its own seed, and is drawn again whenever it is needed."""
+
+    def __init__(self, bootstrap: _Bootstrap, key: list[int]) -> None:
+        stage, self._bootstrap, self._key = bootstrap.stage, bootstrap, key
+        shuffled = np.random.default_rng(key).permutation(stage.stratum.size)
+        self._psus = shuffled[np.argsort(stage.stratum[shuffled], kind="stable")]
+        self._first = np.repeat(np.cumsum(stage.sampled) - stage.sampled, bootstrap.drawn)
+        self._choices = np.repeat(stage.sampled, bootstrap.drawn)
+
+    def __call__(self, replicate: int) -> Floats:
+        rng, sizes = np.random.default_rng([*self._key, replicate + 1]), self._bootstrap.sizes
+        if sizes is None:
+            picks = (rng.random(self._choices.size) * self._choices).astype(np.int64)
+        else:
+            strata = zip(sizes, self._bootstrap.drawn)
+            picks = np.concatenate([rng.choice(size, n, replace=False) % n for size, n in strata])
+        times = np.bincount(self._psus[self._first + picks], minlength=self._psus.size)
+        return self._bootstrap.factors(times)
+
+
+@dataclass(frozen=True, eq=False)
+class _Jackknife:
+    """Each replicate leaves out one PSU, and gives its weight to the others in its stratum."""
+
+    stage: Stage
+    left_out: Ints
+
+    def __call__(self, replicate: int) -> Floats:
+        psu = self.left_out[replicate]
+        h = self.stage.stratum[psu]
+        n = self.stage.sampled[h]
+        factors = np.where(self.stage.stratum == h, n / (n - 1), 1.0)
+        factors[psu] = 0
+        return factors
+
+
+@dataclass(frozen=True, eq=False)
+class _HalfSamples:
+    """Each pair of PSUs follows one row of a Hadamard matrix, the two with opposite signs."""
+
+    matrix: Signs
+    row: Ints
+    change: Floats
+    """What each PSU's factor gains where its row holds 1."""
+
+    def __call__(self, replicate: int) -> Floats:
+        return 1 + self.change * self.matrix[self.row, replicate]
+
+
+def _bootstrap(design: Design, method: str, count: int, rng: Seed) -> _Resampling:
+    stage, n = design.stages[0], design.psus_sampled
+    if method == "subbootstrap":
+        stage = dataclasses.replace(stage, in_population=None)
+        plan, scale = _Bootstrap(stage, np.maximum(n - 1, 1), None), 1.0
+    else:
+        sizes = None if stage.in_population is None else stage.in_population.astype(np.int64)
+        typical = 1 / np.mean(1 / n[n > 1])  # Drawing n of n gives (n - 1)/n of the variance.
+        plan, scale = _Bootstrap(stage, n, sizes), typical / (typical - 1)
+    coefficients = np.full(count, scale / (count - 1))
+    if not isinstance(rng, RStream):
+        return _Resampling(stage, _SeededBootstrap(plan, root_seed(rng)), coefficients)
+    if (n == 1).any():
+        warn(
+            f"There is one PSU in {design.describe(n == 1)}. Here it keeps its weight. R does not "
+            "always do that, so these replicates may differ from R's.",
+            DataWarning,
+        )
+    return _Resampling(stage, _StoredBootstrap.draw(plan, count, rng), coefficients)
+
+
+def _jackknife(design: Design) -> _Resampling:
+    stage = design.stages[0]
+    psus = np.concatenate(list(_psus_by_stratum(stage).values()))
+    left_out = psus[stage.fractions[stage.stratum[psus]] < 1]
+    per_stratum = (1 - stage.fractions) * (stage.sampled - 1) / stage.sampled
+    return _Resampling(stage, _Jackknife(stage, left_out), per_stratum[stage.stratum[left_out]])
+
+
+def _half_samples(design: Design, rho: float) -> _Resampling:
+    stage = design.stages[0]
+    if (odd := stage.sampled % 2 == 1).any():
+        raise UnsupportedError(
+            f"Half-samples need an even number of PSUs in each stratum, and {design.describe(odd)} "
+            'has an odd number. Use "jackknife" or "subbootstrap".'
+        )
+
+    def place(h: int) -> tuple[bool, str, str]:
+        """As in R: strata that must be split into pairs come first, and labels sort as text."""
+        label = str(design.strata.levels[h]).removesuffix(".0")
+        return stage.sampled[h] == 2, label.casefold(), label.swapcase()
+
+    by_stratum = _psus_by_stratum(stage)
+    psus = np.concatenate([by_stratum[h] for h in sorted(by_stratum, key=place)])
+    pairs = psus.size // 2
+    require_memory(10 * pairs**2, f"Balancing {pairs:,} pairs of PSUs", 'use "subbootstrap"')
+    row, change = np.empty(psus.size, dtype=np.int64), np.empty(psus.size)
+    row[psus] = 1 + np.arange(psus.size) // 2
+    change[psus] = np.tile([1 - rho, rho - 1], pairs)
+    matrix = hadamard(pairs)
+    coefficients = np.full(len(matrix), 1 / (len(matrix) * (1 - rho) ** 2))
+    paired = Stage(stage.name, stage.unit, row - 1, None)
+    return _Resampling(paired, _HalfSamples(matrix, row, change), coefficients)
+
+
+def _require_psus_to_resample(design: Design) -> None:
+    if (lonely := design.stages[0].lonely).any():
+        raise UnsupportedError(
+            f"Only one PSU was sampled in {design.describe(lonely)}, so it cannot be resampled. If "
+            "rows were filtered out, give Sample all of them and use .where. Otherwise merge it."
+        )
+    if design.fractions.min() == 1:
+        raise UnsupportedError("Every PSU in the population was sampled, so none can be resampled.")
+
+
+def _warn_of_what_is_left_out(design: Design, method: str) -> None:
+    if not design.fractions.any():
+        return
+    largest = f"up to {design.fractions.max():.0%} of a stratum's PSUs were sampled"
+    if method in ("subbootstrap", "brr", "fay"):
+        warn(
+            f"As in R, {method!r} has no finite population correction, and {largest}, so errors "
+            'come out too large. "jackknife" and "bootstrap" have one.',
+            DataWarning,
+        )
+    elif any(stage.fractions.min() < 1 for stage in design.stages[1:]):
+        warn(
+            f"As in R, {method!r} leaves out the stages after the first, and {largest}, so errors "
+            'come out too small. Estimate without replicates, or use "subbootstrap".',
+            DataWarning,
+        )
+
+
+def with_replicates(
+    design: Design, method: str, count: int | None, rho: float | None, mse: bool, rng: Seed
+) -> Design:
+    """The design with replicates in place of its strata and stages, which they remember."""
+    if design.replicates is not None:
+        if design.replicates.source is None:
+            raise InputError(
+                "This sample came with replicate weights, and has no strata or clusters to make "
+                "others from."
+            )
+        design = design.replicates.source
+    name = method.lower() if isinstance(method, str) else method
+    method = checks.choice(_R_NAMES.get(str(name), name), "method", _METHODS)
+    mse, rho = checks.flag(mse, "mse"), fay_factor(method, rho)
+    random = method in ("bootstrap", "subbootstrap")
+    if not random and (count is not None or rng is not None):
+        raise InputError(
+            f"count and rng go with the bootstraps. For {method!r} the design decides."
+        )
+    _require_psus_to_resample(design)
+    if random:
+        count = checks.count(_USUAL_COUNT if count is None else count, "count", 2)
+        stage, factors, coefficients = _bootstrap(design, method, count, or_seeded_stream(rng))
+    elif method == "jackknife":
+        stage, factors, coefficients = _jackknife(design)
+    else:
+        stage, factors, coefficients = _half_samples(design, rho)
+    _warn_of_what_is_left_out(design, method)
+    columns = ResampledColumns(design.weights, stage, factors, coefficients.size)
+    replicates = ReplicateWeights(columns, coefficients, mse, None, random, source=design)
+    one_stratum = np.zeros(design.weights.size, dtype=np.int64)
+    return dataclasses.replace(
+        design,
+        strata=Labels(None, one_stratum, [None], [None]),
+        stages=(Stage(None, np.arange(one_stratum.size), one_stratum, None),),
+        replicates=replicates,
+    )
