@@ -19,6 +19,7 @@ from ...statistics.formula import Estimand
 from ...statistics.scope import Groups
 from ...support.checks import Bools, Floats
 from ...support.progress import silenced
+from .populations import thinned
 
 Imputer = Callable[[pd.DataFrame, np.random.Generator], Any]
 
@@ -114,12 +115,9 @@ class Imputation:
     def _replicate(self, number: int, populations: int) -> Iterator[Imputed]:
         rng = np.random.default_rng([*self.counts.key, 4, number])
         for counts in self.counts.completed(self.counts.resampled(number), number, populations):
-            # A systematic sample in a random order gives each row its share to within one copy.
-            order, size = rng.permutation(counts.size), counts.sum()
-            wanted = max(min(round(size), self.most_rows), 1)
-            marks = (rng.random() + np.arange(wanted)) * size / wanted
-            picked = order[np.searchsorted(np.cumsum(counts[order])[:-1], marks, "right")]
-            rows = np.sort(picked).astype(np.int32)
+            size = counts.sum()
+            copies = thinned(counts, max(min(round(size), self.most_rows), 1), rng)
+            rows = np.repeat(np.arange(counts.size, dtype=np.int32), copies)
             given = self.frame.iloc[rows].reset_index(drop=True)
             for _ in range(self.imputations):
                 answer = self.impute(given.copy(), rng.spawn(1)[0])

@@ -29,11 +29,28 @@ def whole_units(weights: Floats, design: Design, rng: np.random.Generator) -> In
     return whole.astype(np.int64)
 
 
+def thinned(counts: Floats, rows: int, rng: np.random.Generator) -> Ints:
+    """Scale the counts to add up to ``rows``, and round them at random without bias.
+
+    A systematic sample in a random order gives each row its share to within one copy.
+    """
+    order = rng.permutation(counts.size)
+    ends = np.cumsum(counts[order])
+    marks_passed = np.floor(ends / ends[-1] * rows + rng.uniform(0.001, 0.999))
+    copies = np.empty(counts.size, dtype=np.int64)
+    copies[order] = np.diff(marks_passed, prepend=0)
+    return copies
+
+
 def completed(
-    data: pd.DataFrame, size: float, repeats: Iterator[Ints], count: int
+    data: pd.DataFrame,
+    size: float,
+    repeats: Iterator[Ints],
+    count: int,
+    remedy: str = "use estimate",
 ) -> Iterator[pd.DataFrame]:
     """``count`` populations: the sampled rows under their own index, each repeated so often."""
     each = data.memory_usage().sum() / len(data) + 24
-    require_memory(each * size, f"A population of {size:,.0f}", "use estimate")
+    require_memory(each * size, f"A population of {size:,.0f}", remedy)
     rows, drawn = np.arange(len(data)), itertools.islice(repeats, checks.count(count, "count"))
     return (data.iloc[np.repeat(rows, times)] for times in drawn)

@@ -31,7 +31,7 @@ from ...variances.replicated import check_undefined
 from ..base import Estimator
 from ..results import warn_of
 from .imputation import Imputation, Imputed, Imputer
-from .populations import completed, whole_units
+from .populations import completed, thinned, whole_units
 
 _ROWS_PER_SAMPLED, _LEAST_ROWS = 5, 2000
 """How large a population the imputer is given, unless the user says."""
@@ -68,9 +68,11 @@ class SyntheticPopulations(Estimator):
     imputations : int
         How often each population is imputed.
     population_rows : int, optional
-        A larger population is thinned to this many rows for the imputer. The default is five times
-        the sample's, and at least 2,000. It adds about n / (B * population_rows) of a simple
-        sample's variance. A note gives the share of the variance that all the simulation adds.
+        A larger population is thinned to this many rows, by `populations` and for the imputer.
+        Without ``impute`` the default is not to thin, and `estimate` never needs to. With it the
+        default is five times the sample's rows, and at least 2,000. That adds about
+        n / (B * population_rows) of a simple sample's variance, and a note gives the share of the
+        variance that all the simulation adds.
     executor : concurrent.futures.Executor, optional
         Where to run the imputer, as in `study`. The results do not depend on it.
 
@@ -97,6 +99,7 @@ class SyntheticPopulations(Estimator):
     """
 
     _method = "synthetic populations"
+    _resamples_psus = True
 
     def __init__(
         self,
@@ -142,21 +145,21 @@ class SyntheticPopulations(Estimator):
         self._design = standard_form(design)
         self._counts = SyntheticCounts(self._design, self._each, new_key(generator(rng)))
         self._executor, self._imputation = dispatch.checked(executor), None
+        self._most_rows = None
+        if population_rows is not None:
+            self._most_rows = checks.count(population_rows, "population_rows", 2)
         if impute is not None:
-            self._imputation = self._plan(impute, imputations, population_rows)
+            self._imputation = self._plan(impute, imputations)
             self._survey = self._imputation.completed_sample(self._survey)
-        elif (imputations, population_rows, executor) != (1, None, None):
-            raise InputError(
-                "imputations, population_rows and executor go with impute; give it too."
-            )
+        elif (imputations, executor) != (1, None):
+            raise InputError("imputations and executor go with impute; give it too.")
 
-    def _plan(self, impute: Imputer, imputations: int, rows: int | None) -> Imputation:
+    def _plan(self, impute: Imputer, imputations: int) -> Imputation:
         if not callable(impute):
             raise InputTypeError(f"impute is {impute!r}; give a function of (rows, rng).")
         imputations = checks.count(imputations, "imputations")
-        if rows is None:
-            rows = max(_ROWS_PER_SAMPLED * len(self.sample), _LEAST_ROWS)
-        frame, rows = self._survey.columns.for_users(), checks.count(rows, "population_rows", 2)
+        rows = self._most_rows or max(_ROWS_PER_SAMPLED * len(self.sample), _LEAST_ROWS)
+        frame = self._survey.columns.for_users()
         each = min(rows, self._design.weights.sum()) * (4 + 16 * frame.isna().mean().sum())
         count = self._replicates * self._each * imputations
         require_memory(count * each, f"Keeping {count:,} imputations", "ask for fewer, or smaller")
@@ -237,11 +240,13 @@ class SyntheticPopulations(Estimator):
         """Yield synthetic populations, one from each replicate: sampled rows, each repeated.
 
         As in the paper, each has as many units as the sample's weights add up to. If that size is
-        only an estimate, their totals vary too little: for a total use `estimate`. With
-        ``impute`` each is completed, and has at most ``population_rows`` rows.
+        only an estimate, their totals vary too little: for a total use `estimate`. A population
+        larger than ``population_rows`` is thinned to that many, which keeps its means and
+        quantiles but not its totals. With ``impute`` each is completed.
         """
         design, rng = self._design, np.random.default_rng(self._counts.key)
         size = round(design.best_stratum_sizes.sum())
+        rows = min(size, self._most_rows or size)
         warn_of(self._notes)
         if self._imputation is not None:
             return map(self._imputation.first_of, range(checks.count(count, "count")))
@@ -252,7 +257,12 @@ class SyntheticPopulations(Estimator):
                 free = weights * ~design.take_all
                 if free.any():
                     weights += free * ((size - weights.sum()) / free.sum())
-                if weights.any():  # Otherwise only clusters of weight 0 were drawn.
-                    yield whole_units(self._counts.completed(weights, number, 1)[0], design, rng)
+                if not weights.any():  # Only clusters of weight 0 were drawn.
+                    continue
+                counts = self._counts.completed(weights, number, 1)[0]
+                yield (
+                    thinned(counts, rows, rng) if rows < size else whole_units(counts, design, rng)
+                )
 
-        return completed(self.sample.data, size, repeats(), count)
+        remedy = "give a smaller population_rows, or use estimate"
+        return completed(self.sample.data, rows, repeats(), count, remedy)
