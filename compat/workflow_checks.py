@@ -17,13 +17,12 @@ PAGE = Path(__file__).parents[1] / "docs" / "from-r.md"
 
 
 def _blocks() -> tuple[str, str]:
-    return re.findall(
-        r"```r\n(.*?)```.*?```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.S
-    )[0]
+    page = PAGE.read_text(encoding="utf-8")
+    return re.findall(r"```r\n(.*?)```.*?```python\n(.*?)```", page, re.S)[0]
 
 
 def cases() -> list[Case]:
-    """The page shows "subbootstrap", and says what to change for "bootstrap"."""
+    """The page shows "subbootstrap", and must hold for "bootstrap" too."""
     script = _blocks()[0]
     return [
         Case(kind, "workflow", {"script": script.replace('"subbootstrap"', f'"{kind}"')})
@@ -38,11 +37,7 @@ def observe(case: Case) -> dict[str, Any]:
 
 def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
     ours: dict[str, Any] = {}
-    code = (
-        _blocks()[1].replace("len(psus) - 1", "len(psus)")
-        if case.name == "bootstrap"
-        else _blocks()[1]
-    )
+    code = _blocks()[1].replace('"subbootstrap"', f'"{case.name}"')
     with contextlib.redirect_stdout(io.StringIO()):
         exec(code, ours)
     ours["following"] = ours["r"].runif(2)
