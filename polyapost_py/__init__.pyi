@@ -42,13 +42,13 @@ from .r.constrained import ConstrppmnResult as ConstrppmnResult
 from .r.constrained import constrppmn as constrppmn
 from .r.constrained import constrppprob as constrppprob
 from .r.constrained import feasible as feasible
+from .r.counts import polya_counts as polya_counts
 from .r.hitrun import hitrun as hitrun
 from .r.hitrun_result import HitrunResult as HitrunResult
 from .r.seed import set_seed as set_seed
 from .r.urn import polyap as polyap
 from .r.urn import wtpolyap as wtpolyap
 from .rstream.stream import RStream as RStream
-from .sampler.counts import polya_counts as polya_counts
 from .sampler.dirichlet import DirichletDraws as DirichletDraws
 from .sampler.dirichlet import constrained_dirichlet as constrained_dirichlet
 from .statistics.functions import exp as exp

@@ -33,9 +33,17 @@ def test_shapes_and_totals():
     assert (counts[..., 2] == 0).all()
 
 
-def test_leaves_the_global_stream_alone():
+def test_counts_follow_set_seed_and_take_four_numbers():
+    stream, private = pp.set_seed(1), pp.RStream(1)
+    first, second = (pp.polya_counts([1, 2, 3], 10**6).tolist() for _ in range(2))
+    assert first != second
+    assert first == pp.polya_counts([1, 2, 3], 10**6, rng=private).tolist()
+    assert stream.runif(1) == pp.RStream(1).runif(9)[-1]
+
+
+def test_other_sources_and_samplers_leave_the_global_stream_alone():
     stream = pp.set_seed(1)
-    pp.polya_counts([1, 2], 5)
+    pp.polya_counts([1, 2], 5, rng=0)
     pp.constrained_dirichlet([1, 2], draws=8)
     np.testing.assert_array_equal(stream.state, pp.RStream(1).state)
 
