@@ -54,6 +54,8 @@ def cases() -> list[Case]:
     for a, b in ((3, 5), (50, 1.2), (1, 1), (0.5, 0.5), (0.3, 4), (7, 0.9), (0.002, 0.001)):
         calls[f"rbeta {a}, {b}"] = {"n": n, "shape1": a, "shape2": b}
     calls |= {f"{name} Rounding": own for name, own in calls.items() if name.startswith("sample")}
+    calls["rexp"] = {"n": n}
+    calls["rexp recycled"] = {"n": n, "rate": [3, 0.7, 1e-5]}
     seeds = (0, -5, 2**31 - 1, *range(len(calls)))
     return [
         Case(name, "stream", {"call": name.split()[0], "seed": seed, "arguments": arguments})
@@ -76,7 +78,8 @@ def observe(case: Case) -> dict[str, Any]:
 def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
     stream = pp.RStream(case.inputs["seed"], sample_kind=_kind(case))
     values = getattr(stream, case.inputs["call"])(**case.inputs["arguments"]).ravel("F")[-_KEPT:]
+    tolerance = 0 if case.inputs["call"] == "rexp" else 1e-14  # It calls no log or exp.
     return [
-        same_numbers(values, theirs["values"], 1e-14, relative=True, case=case.name),
+        same_numbers(values, theirs["values"], tolerance, relative=True, case=case.name),
         same_numbers(stream.state[:_KEPT], theirs["state"], case=case.name, measure="state"),
     ]

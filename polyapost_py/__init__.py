@@ -1,12 +1,14 @@
 """The Polya posterior: Bayesian inference for finite populations.
 
 The public names are listed in ``__init__.pyi``. Each is imported when it is first used, so a
-program that only runs the urn never loads pandas or Matplotlib.
+program that only runs the urn never loads Numba, pandas or Matplotlib.
 """
 
 import importlib as _importlib
 import pkgutil as _pkgutil
 import re as _re
+
+from .support.numba_import import explaining_numba_errors as _explaining_numba_errors
 
 __version__ = "0.3.0"
 
@@ -23,14 +25,8 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if _homes[name] == ".":
         return _importlib.import_module(f".{name}", __name__)
-    try:
+    with _explaining_numba_errors():  # Python would pass an AttributeError off as our own.
         module = _importlib.import_module(_homes[name], __name__)
-    except (AttributeError, ImportError) as error:  # Python would pass the first off as our own.
-        if not _re.search("numba|llvmlite", str(error), _re.I) or "No module named 'numba'" in str(
-            error
-        ):
-            raise
-        raise _importlib.import_module(".support.jit", __name__).incompatible(error) from error
     globals()[name] = getattr(module, name)
     return globals()[name]
 

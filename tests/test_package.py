@@ -90,9 +90,9 @@ def test_no_module_uses_the_private_names_of_another():
             assert not private or inherited or node.attr in own | allowed, (path, node.attr)
 
 
-def test_the_urn_loads_neither_pandas_nor_matplotlib():
+def test_the_urn_loads_no_large_library_but_numpy():
     code = "import sys, polyapost_py as pp; pp.polyap([0, 1], 8); print(*sys.modules)"
-    assert not {"pandas", "matplotlib", "tqdm"} & set(fresh(code).stdout.split())
+    assert not {"numba", "scipy", "pandas", "matplotlib", "tqdm"} & set(fresh(code).stdout.split())
 
 
 def test_study_is_the_function_whatever_was_imported_first():

@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from ..rstream.mersenne import State
+from ..rstream.state import State
 from ..rstream.stream import RStream, Seed, generator, stream_state
 
 _stream = RStream()
@@ -16,7 +16,7 @@ _seeded = False
 def set_seed(seed: int | None, *, sample_kind: str = "Rejection") -> RStream:
     """Start the global stream where R's ``set.seed(seed)`` starts it.
 
-    Only R's six functions use this stream, and only when ``rng`` is None.
+    Only R's six functions and `polya_counts` use this stream, and only when ``rng`` is None.
 
     Parameters
     ----------
@@ -54,6 +54,11 @@ def resolve(rng: Seed) -> State:
 def resolve_generator(rng: Seed) -> np.random.Generator:
     """A NumPy generator for this ``rng``, for the fast sampler."""
     return generator(_stream if rng is None else rng)
+
+
+def or_seeded_stream(rng: Seed) -> Seed:
+    """Without an ``rng``, the global stream, provided that `set_seed` has started it."""
+    return _stream if rng is None and _seeded else rng
 
 
 def _after_fork() -> None:

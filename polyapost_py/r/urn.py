@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,34 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..rstream.locks import lock_of
+from ..rstream.state import State
 from ..rstream.stream import Seed
 from ..support import checks
 from ..support.checks import Floats
 from ..support.memory import require_memory
+from ..support.numba_import import explaining_numba_errors
+from . import plain_urn
 from .seed import resolve
-from .urn_tree import draw_values
+
+Urn = Callable[[State, NDArray[Any], Floats, int], NDArray[Any]]
+
+plain_seconds_left = 1.5
+"""How much longer the urn may run as plain Python, before it is worth loading or compiling."""
+
+
+@functools.cache
+def _compiled_urn() -> Urn:
+    with explaining_numba_errors():
+        from .urn_tree import draw_values
+    return draw_values
+
+
+def _urn_for(n: int, k: int) -> Urn:
+    """The plain urn until this process has asked enough of it, and from then the compiled one."""
+    global plain_seconds_left
+    if plain_seconds_left > 0:
+        plain_seconds_left -= plain_urn.seconds(n, k)
+    return plain_urn.draw_values if plain_seconds_left > 0 else _compiled_urn()
 
 
 def _values(ysamp: Any) -> NDArray[Any]:
@@ -53,6 +77,7 @@ def _run(y: NDArray[Any], weights: Floats, k: Any, rng: Seed) -> NDArray[Any]:
     if k > 10**5:
         size = y.itemsize * (y.size + k)
         require_memory(size, f"k = {k:,}", "polya_counts tabulates any number of draws")
+    draw_values = _urn_for(y.size, k)
     with lock_of(state := resolve(rng)):
         out = draw_values(state, y, weights, k)
     if out.size == 0:

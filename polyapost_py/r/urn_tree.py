@@ -2,6 +2,7 @@
 
 Cumulative weights sit in a tree with 32 children to a node. One pass over a node both finds
 the child that was drawn and reinforces it, so a draw costs O(log n) with no branch to mispredict.
+`plain_urn` must give the same draws: a change to the arithmetic here needs the same change there.
 """
 
 from __future__ import annotations
@@ -11,15 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..rstream.mersenne import State, uniforms
+from ..rstream.mersenne import uniforms
+from ..rstream.state import State
 from ..rstream.stream import pieces
 from ..sampler.lane_check import verify_lanes
 from ..sampler.lanes import WIDTH, Lanes, count_true, load, store, where
 from ..support.checks import Floats, Ints
-from ..support.jit import inline, kernel, light_kernel
+from ..support.jit import inline, kernel
+from .plain_urn import FAN, LEAST_TARGET
 
-_VECTORS = 4
-_FAN = _VECTORS * WIDTH
+_VECTORS = FAN // WIDTH
 _SHORT = 2**20
 
 
@@ -29,16 +31,16 @@ def _plant(weights: Floats) -> tuple[Floats, Ints]:
     starts = np.zeros(14, dtype=np.int64)
     depth, width = 0, weights.size
     while depth == 0 or width > 1:
-        width = (width + _FAN - 1) // _FAN
+        width = (width + FAN - 1) // FAN
         starts[depth + 1] = starts[depth] + width
         depth += 1
-    tree = np.empty((starts[depth], _FAN))
+    tree = np.empty((starts[depth], FAN))
     for level in range(depth):
         below = weights.size if level == 0 else starts[level] - starts[level - 1]
         for node in range(starts[level + 1] - starts[level]):
             total = 0.0
-            for slot in range(_FAN):
-                child = node * _FAN + slot
+            for slot in range(FAN):
+                child = node * FAN + slot
                 if child < below:
                     total += weights[child] if level == 0 else tree[starts[level - 1] + child, -1]
                 tree[starts[level] + node, slot] = total
@@ -57,7 +59,7 @@ def _draw_from_one_node(node: Floats, total: float, u: Floats, out: Ints) -> flo
     """A small urn stays in registers, so that no draw waits for the last one's stores."""
     a, b, c, d = load(node, 0), load(node, 1), load(node, 2), load(node, 3)
     for i in range(u.size):
-        target = max(u[i] * total, 5e-324)
+        target = max(u[i] * total, LEAST_TARGET)
         total += 1
         a, slot = _reinforce(a, target, 0)
         b, slot = _reinforce(b, target, slot)
@@ -79,20 +81,20 @@ def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
             total = _draw_from_one_node(tree, total, u[:run], out[first:])
             continue
         for i in range(run):
-            target = max(u[i] * total, 5e-324)
+            target = max(u[i] * total, LEAST_TARGET)
             total += 1
             node = 0
             for level in range(starts.size - 1, -1, -1):
                 row = starts[level] + node
                 if level < starts.size - 1:  # Rounding must not carry the target past a node.
-                    target = min(target, tree[row, _FAN - 1])
+                    target = min(target, tree[row, FAN - 1])
                 slot = 0
                 for v in range(row * _VECTORS, (row + 1) * _VECTORS):
                     sums, slot = _reinforce(load(tree, v), target, slot)
                     store(tree, v, sums)
                 if level > 0:
                     target -= tree[row, max(slot - 1, 0)] * (slot > 0)
-                node = node * _FAN + slot
+                node = node * FAN + slot
             out[first + i] = node
 
 
@@ -104,7 +106,7 @@ def _valid(weights: Floats) -> bool:
     return 0 < total < np.inf
 
 
-@light_kernel(lambda _, weights, k: 1e-3 + 3e-6 * weights.size + 3e-5 * k)
+@kernel
 def _short_run(state: State, weights: Floats, k: int) -> Ints:
     """The units 0, ..., n - 1 and ``k`` draws, in one call, which on a small urn is the main cost.
 
@@ -122,8 +124,7 @@ def _short_run(state: State, weights: Floats, k: int) -> Ints:
 
 def draw_values(state: State, values: NDArray[Any], weights: Floats, k: int) -> NDArray[Any]:
     """``values`` and then ``k`` draws of them; or nothing, if the weights are not valid."""
-    if not _short_run.stays_uncompiled(state, weights, k):
-        verify_lanes()
+    verify_lanes()
     if k <= _SHORT:
         return values.take(_short_run(state, weights, k))
     if not _valid(weights):

@@ -99,6 +99,13 @@ def _large_shape(state: State, shape: float) -> float:
 
 
 @kernel
+def fill_exponential(state: State, out: Floats, scale: Floats) -> None:
+    """Fill ``out`` with exponentials, one for each entry of ``scale``."""
+    for i in range(out.size):
+        out[i] = scale[i] * _exponential(state)
+
+
+@kernel
 def fill_gamma(state: State, out: Floats, shape: Floats, scale: Floats) -> None:
     """Fill ``out`` with gammas, one for each entry of ``shape`` and ``scale``."""
     for i in range(out.size):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 
-from .mersenne import State
+from .state import State
 
 _locks: list[threading.RLock] = []
 

@@ -1,7 +1,4 @@
-"""R's default uniform and normal generators.
-
-The state is 625 words: the position, then the words of Matsumoto and Nishimura's MT19937.
-"""
+"""R's default uniform and normal generators, compiled."""
 
 from __future__ import annotations
 
@@ -9,16 +6,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..support.checks import Floats
 from ..support.jit import inline, kernel
+from .state import SMALLEST_UNIFORM, WORDS
+from .state import State as State
 
-State = NDArray[np.uint32]
-
-WORDS = 624
 _SHIFT = 397
-_SMALLEST = 0.5 / (2**32 - 1)
 
 # Wichura's algorithm AS 241 (1988): numerators and denominators, highest power first.
 _CENTRE = (
@@ -45,15 +39,6 @@ _FAR_TAIL = (
 )  # fmt: skip
 
 
-def seeded(seed: int) -> State:
-    """The state after R's ``set.seed(seed)``."""
-    words = []
-    for _ in range(51 + WORDS):
-        seed = (69069 * seed + 1) % 2**32
-        words.append(seed)
-    return np.array([WORDS, *words[51:]], dtype=np.uint32)
-
-
 @inline
 def _mix(upper: Any, lower: Any, far: Any) -> Any:
     y = np.uint32((upper & np.uint32(0x80000000)) | (lower & np.uint32(0x7FFFFFFF)))
@@ -75,7 +60,7 @@ def _to_uniform(word: Any) -> float:
     y = np.uint32(y ^ ((y << np.uint32(7)) & np.uint32(0x9D2C5680)))
     y = np.uint32(y ^ ((y << np.uint32(15)) & np.uint32(0xEFC60000)))
     y = np.uint32(y ^ (y >> np.uint32(18)))
-    return max(float(y) * 2.0**-32, _SMALLEST)
+    return max(float(y) * 2.0**-32, SMALLEST_UNIFORM)
 
 
 @inline

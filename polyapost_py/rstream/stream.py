@@ -1,4 +1,8 @@
-"""R's random stream as an object, and the meaning of the ``rng`` argument."""
+"""R's random stream as an object, and the meaning of the ``rng`` argument.
+
+Each method imports its compiled generator when it is called, so that a stream can be seeded and
+given to the urn without importing Numba.
+"""
 
 from __future__ import annotations
 
@@ -14,12 +18,9 @@ from ..errors import InputError, InputTypeError
 from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.memory import require_memory
-from . import mersenne, picks
-from .ahrens_dieter import fill_gamma
-from .beta import fill_beta
-from .binomial import fill_binomial, fill_multinomial
 from .extended import chances_given_rest
 from .locks import lock_of
+from .state import WORDS, State, plain_uniforms, seeded
 
 _KINDS = {"Rejection": 10403, "Rounding": 403}
 """R's codes for the Mersenne Twister, normals by inversion, and each kind of ``sample``."""
@@ -87,7 +88,7 @@ class RStream:
         seed = checks.count(seed, "seed", 1 - 2**31, truncate=True)
         if seed >= 2**31:
             raise InputError(f"seed is {seed}; R's seeds are below 2**31.")
-        self._state = mersenne.seeded(seed)
+        self._state = seeded(seed)
 
     @property
     def state(self) -> NDArray[np.int32]:
@@ -99,6 +100,10 @@ class RStream:
         self._state[:] = from_random_seed(random_seed)
         self._kind = "Rounding" if np.asarray(random_seed)[0] == _KINDS["Rounding"] else "Rejection"
 
+    def __repr__(self) -> str:
+        upcoming = plain_uniforms(self._state.copy(), 1)[0]
+        return f"RStream(next uniform {upcoming:.7f}, sample_kind={self._kind!r})"
+
     def __copy__(self) -> RStream:
         twin = RStream(sample_kind=self._kind)
         twin._state = self._state.copy()
@@ -106,21 +111,25 @@ class RStream:
 
     def runif(self, n: int, min: ArrayLike = 0.0, max: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` uniforms between ``min`` and ``max``."""
+        from .mersenne import fill_uniform
+
         out = _empty(n)
         low = _recycle(checks.vector(min, "min"), out.size)
         width = _recycle(checks.vector(max, "max"), out.size) - low
         if (width < 0).any():
             raise InputError("min is above max; swap them.")
-        return self._locate(mersenne.fill_uniform, out, low, width)
+        return self._locate(fill_uniform, out, low, width)
 
     def rnorm(self, n: int, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` normals."""
+        from .mersenne import fill_normal
+
         out = _empty(n)
         spread = checks.vector(sd, "sd")
         if spread.min() < 0:
             raise InputError(f"sd holds {spread.min():g}; it cannot be negative.")
         centre = _recycle(checks.vector(mean, "mean"), out.size)
-        return self._locate(mersenne.fill_normal, out, centre, _recycle(spread, out.size))
+        return self._locate(fill_normal, out, centre, _recycle(spread, out.size))
 
     @_one_thread_at_a_time
     def _locate(self, fill: Any, out: Floats, shift: Floats, scale: Floats) -> Floats:
@@ -136,6 +145,12 @@ class RStream:
         out += shift
         return out
 
+    def rexp(self, n: int, rate: ArrayLike = 1.0) -> Floats:
+        """Draw ``n`` exponentials, whose mean is ``1 / rate``."""
+        from .ahrens_dieter import fill_exponential
+
+        return self._fill(fill_exponential, _empty(n), 1 / checks.positive(rate, "rate"))
+
     def rgamma(
         self,
         n: int,
@@ -144,6 +159,8 @@ class RStream:
         scale: ArrayLike | None = None,
     ) -> Floats:
         """Draw ``n`` gammas. Give ``rate`` or ``scale``; the default is 1."""
+        from .ahrens_dieter import fill_gamma
+
         out = _empty(n)
         if rate is not None and scale is not None:
             raise InputError("Both rate and scale were given; give one of them.")
@@ -154,11 +171,15 @@ class RStream:
 
     def rbeta(self, n: int, shape1: ArrayLike, shape2: ArrayLike) -> Floats:
         """Draw ``n`` betas."""
+        from .beta import fill_beta
+
         shapes = checks.positive(shape1, "shape1"), checks.positive(shape2, "shape2")
         return self._fill(fill_beta, _empty(n), *shapes)
 
     def rbinom(self, n: int, size: ArrayLike, prob: ArrayLike) -> Ints:
         """Draw ``n`` counts of successes in ``size`` trials."""
+        from .binomial import fill_binomial
+
         sizes, chances = checks.vector(size, "size"), checks.vector(prob, "prob")
         for wrong in sizes[(sizes < 0) | (sizes >= _LARGEST_INTEGER) | (sizes % 1 != 0)][:1]:
             raise InputError(f"size holds {wrong:g}; give whole numbers from 0 to 2**31 - 2.")
@@ -169,6 +190,8 @@ class RStream:
     @_one_thread_at_a_time
     def rmultinom(self, n: int, size: int, prob: ArrayLike) -> Ints:
         """Draw ``n`` tables of ``size`` trials. As in R, each table is a column."""
+        from .binomial import fill_multinomial
+
         chances, size = checks.weights(prob, "prob"), checks.count(size, "size", 0, truncate=True)
         if size >= _LARGEST_INTEGER:
             raise InputError(f"size is {size}; it must be below 2**31 - 1.")
@@ -202,6 +225,8 @@ class RStream:
         As in R, a single number ``x`` stands for 1, ..., x. To index an array with the result,
         subtract 1, or pass ``range(n)``.
         """
+        from . import picks
+
         values = checks.as_array(x, "x")
         numbered = values.ndim == 0
         n = checks.count(x, "x") if numbered else checks.flat(values, "x").size
@@ -231,6 +256,8 @@ class RStream:
         return out + 1 if numbered else values.reshape(-1)[out]
 
     def _pick_weighted(self, out: Ints, p: Floats, replace: bool) -> None:
+        from . import picks
+
         n = p.size
         if not replace:
             pool, mass = picks.descending(p), np.ones(1)
@@ -255,22 +282,22 @@ def _recycle(values: Floats, n: int) -> Floats:
     return values if values.size == 1 else np.resize(values, n)
 
 
-def _state_from(rng: np.random.Generator) -> mersenne.State:
-    state = rng.integers(2**32, size=mersenne.WORDS + 1, dtype=np.uint32)
-    state[0] = mersenne.WORDS
+def _state_from(rng: np.random.Generator) -> State:
+    state = rng.integers(2**32, size=WORDS + 1, dtype=np.uint32)
+    state[0] = WORDS
     return state
 
 
-def as_random_seed(state: mersenne.State, sample_kind: str = "Rejection") -> NDArray[np.int32]:
+def as_random_seed(state: State, sample_kind: str = "Rejection") -> NDArray[np.int32]:
     """A state in the layout of R's ``.Random.seed``."""
     return np.concatenate((np.array([_KINDS[sample_kind]], dtype=np.int32), state.view(np.int32)))
 
 
-def from_random_seed(random_seed: ArrayLike) -> mersenne.State:
+def from_random_seed(random_seed: ArrayLike) -> State:
     """The reverse of `as_random_seed`."""
     words = np.asarray(random_seed)
     if (
-        words.shape != (mersenne.WORDS + 2,)
+        words.shape != (WORDS + 2,)
         or words.dtype.kind not in "iuf"
         or words[0] not in _KINDS.values()
     ):
@@ -279,7 +306,7 @@ def from_random_seed(random_seed: ArrayLike) -> mersenne.State:
             "the first 10403 or 403."
         )
     words = np.nan_to_num(words, nan=-(2**31))  # R shows the word 2**31 as NA.
-    if not 0 < words[1] <= mersenne.WORDS or not words[2:].any() or (words % 1).any():
+    if not 0 < words[1] <= WORDS or not words[2:].any() or (words % 1).any():
         raise InputError("state is not a state of the Mersenne Twister; copy it from R again.")
     return words[1:].astype(np.int64).astype(np.uint32)
 
@@ -298,7 +325,7 @@ def generator(rng: Any) -> np.random.Generator:
     return np.random.default_rng(rng)  # type: ignore[arg-type]
 
 
-def stream_state(rng: Any) -> mersenne.State:
+def stream_state(rng: Any) -> State:
     """The live state of an `RStream`, or a new state seeded from any other ``rng``."""
     return rng._state if isinstance(rng, RStream) else _state_from(generator(rng))
 

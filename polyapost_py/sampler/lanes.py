@@ -21,7 +21,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ..support.checks import Floats
-from ..support.jit import IN_PYTHON
 
 WIDTH = 8
 
@@ -221,12 +220,3 @@ def uniform(_: Any, state: Any) -> Any:
         return b.fsub(one_to_two, _DOUBLES([1 - 2.0**-53] * WIDTH))
 
     return _lanes(state), generate
-
-
-def _vector(array: Floats, row: int) -> Floats:
-    return array.reshape(-1)[WIDTH * row : WIDTH * (row + 1)]
-
-
-IN_PYTHON[load] = lambda array, row: _vector(array, row).copy()
-IN_PYTHON[store] = lambda array, row, value: np.copyto(_vector(array, row), value)
-IN_PYTHON[where], IN_PYTHON[count_true] = np.where, np.count_nonzero

@@ -20,9 +20,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 UNCOMPILED_SECONDS = 0.25
 """How long a kernel may run as plain Python in all, before it is worth loading or compiling."""
 
-IN_PYTHON: dict[Any, Callable[..., Any]] = {}
-"""For each primitive that exists only in compiled code, a function that does the same."""
-
 
 def incompatible(error: BaseException) -> RuntimeError:
     return RuntimeError(
@@ -39,8 +36,6 @@ def _uncompiled(function: Any) -> Callable[..., Any]:
     for name in set(source.__code__.co_names) & set(names):
         if hasattr(names[name], "py_func"):
             names[name] = _uncompiled(names[name])
-        elif callable(names[name]):
-            names[name] = IN_PYTHON.get(names[name], names[name])
     return types.FunctionType(source.__code__, names, source.__name__, source.__defaults__)
 
 

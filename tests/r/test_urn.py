@@ -1,6 +1,8 @@
 import copy
 import multiprocessing
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,52 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polyapost_py as pp
+from polyapost_py.r import plain_urn, urn, urn_tree
+from polyapost_py.rstream.stream import stream_state
+
+IN_BOTH_URNS = pytest.mark.parametrize("plain_seconds", [60, 0], ids=["plain", "compiled"])
 
 
-def test_the_values_of_r_after_set_seed_313():
+def stream_of_one_word(word):
+    """A stream whose next 600 uniforms are all the same, to aim draws at the edges of units."""
+    stream = pp.RStream(1)
+    stream.state = [10403, 1, 1, *[word] * 623]
+    return stream
+
+
+@given(
+    st.integers(0, 2**31 - 1),
+    st.sampled_from([1, 2, 25, 32, 33, 64, 1024, 1025]),
+    st.sampled_from([0, 1, 623, 624, 700]),
+    st.sampled_from([1e-320, 0.1, 1, 1e15, 2.0**53]),
+    st.sampled_from([None, 0, 0x80102204, 0x12DD9BB3]),  # These give about 0, 1/2 and about 1.
+)
+def test_the_plain_and_the_compiled_urn_give_the_same_draws(seed, n, k, scale, word):
+    weights = scale * np.random.default_rng(seed).choice([0, 0, 1, 1, 3], n)
+    weights[seed % n] = scale
+    found = []
+    for version in (plain_urn, urn_tree):
+        state = stream_state(pp.RStream(seed) if word is None else stream_of_one_word(word))
+        drawn = [version.draw_values(state, np.arange(n), weights, k).tolist() for _ in range(2)]
+        found.append((drawn, state.tolist()))
+    assert found[0] == found[1]
+
+
+def test_a_class_never_imports_numba_and_long_work_does():
+    code = """
+import sys, polyapost_py as pp
+pp.set_seed(1)
+for _ in range(1000): pp.wtpolyap(range(25), range(25), 475)
+print("numba" in sys.modules)
+pp.polyap([0, 1], 10**7)
+print("numba" in sys.modules)"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["False", "True"]
+
+
+@IN_BOTH_URNS
+def test_the_values_of_r_after_set_seed_313(plain_seconds, monkeypatch):
+    monkeypatch.setattr(urn, "plain_seconds_left", plain_seconds)
     r = pp.set_seed(313)
     assert pp.polyap([0, 1], 8).tolist() == [0, 1, 0, 0, 1, 0, 1, 1, 0, 1]
     y = r.rgamma(500, 5)
@@ -106,7 +151,9 @@ def test_weights_are_not_changed():
         ([1, 2], [1, 1], 1e30, "too large"),
     ],
 )
-def test_bad_input_is_named_and_draws_nothing(ysamp, wts, k, message):
+@IN_BOTH_URNS
+def test_bad_input_is_named_and_draws_nothing(ysamp, wts, k, message, plain_seconds, monkeypatch):
+    monkeypatch.setattr(urn, "plain_seconds_left", plain_seconds)
     stream = pp.RStream(1)
     with pytest.raises((pp.InputError, pp.InputTypeError), match=message):
         pp.wtpolyap(ysamp, wts, k, rng=stream)
@@ -139,6 +186,7 @@ def test_a_stream_can_be_copied_pickled_and_moved():
         (lambda s: s.runif(2, 3, 1), "min is above max"),
         (lambda s: s.rnorm(2, sd=-1), "sd holds -1"),
         (lambda s: s.rgamma(2, 1, rate=1, scale=2), "give one of them"),
+        (lambda s: s.rexp(2, rate=[1, 0]), r"rate\[1\] is 0"),
         (lambda s: s.sample(3, 4), "replace=True"),
         (lambda s: s.sample(3, 3, prob=[1, 1, 0]), "2 members that can be drawn"),
         (lambda s: s.runif(10**13), "GiB"),

@@ -76,9 +76,7 @@ def test_a_damaged_cache_costs_only_time(tmp_path):
 )
 def test_a_change_to_numbas_internals_is_explained(change, said, tmp_path):
     install(tmp_path)
-    code = (
-        f"import numba.extending, polyapost_py as pp; {change}; pp.RStream(1).runif(1); pp.polyap"
-    )
+    code = f"import numba.extending, polyapost_py as pp; {change}; pp.polyap([0, 1], 10**7)"
     assert said in run(code, tmp_path).stderr
 
 
@@ -117,7 +115,7 @@ def test_small_work_is_not_compiled_and_gives_the_same_results(tmp_path):
 def test_disabling_the_compiler_is_refused_by_name(tmp_path):
     install(tmp_path)
     done = run(
-        "import polyapost_py as pp; pp.polyap([0, 1], 10**6)", tmp_path, NUMBA_DISABLE_JIT="1"
+        "import polyapost_py as pp; pp.polyap([0, 1], 10**7)", tmp_path, NUMBA_DISABLE_JIT="1"
     )
     assert "unset NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]
 

@@ -70,6 +70,7 @@ runs = [
     lambda k: pp.PolyaPosterior(design, (), k, 1).estimate(pp.gini("ridageyr")),
     lambda k: [pp.polyap(np.arange(40), 10**5) for _ in range(k)] and None,
 ]
+pp.polyap([0, 1], 10**7)  # Enough to switch to the compiled urn.
 seen = set()
 for run in runs:
     run(8)
@@ -94,6 +95,7 @@ def work(draws):
 def busy():
     while True: work(20_000)
 work(8)
+pp.polyap([0, 1], 10**7)  # Enough to switch to the compiled urn.
 threading.Thread(target=busy, daemon=True).start()
 for _ in range(4):
     time.sleep(0.07)
