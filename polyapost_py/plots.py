@@ -1,26 +1,47 @@
 """Plots of posteriors and of their assumptions. They need Matplotlib, the ``plot`` extra.
 
 Each function draws on ``ax``, or on a new figure, and returns the axes.
+
+`posterior`, `trace` and `autocorrelation` take an `Estimate`; the result of `constrppmn`, `hitrun`
+or `constrained_dirichlet`; or draws in an array or a DataFrame. An array is a vector, a matrix with
+a row for each draw, as from `constrppprob`, or has the axes (chain, draw, column). Up to ten
+columns are drawn together, and ``column`` picks one: by position from 0, or a DataFrame's by name.
 """
 
 from collections.abc import Hashable as _Hashable
 from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 import numpy as _np
 import pandas as _pd
+from numpy.typing import ArrayLike as _ArrayLike
 
 from . import errors as _errors
 from .design import sample as _sample
 from .estimators import base as _base
 from .estimators import estimate as _estimate
+from .r import constrained as _constrained
+from .r import hitrun_result as _hitrun_result
 from .sampler import diagnostics as _diagnostics
+from .sampler import dirichlet as _dirichlet
 from .statistics import smooth as _smooth
 from .support import checks as _checks
 
 if _TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 __all__ = ["autocorrelation", "distribution", "posterior", "ratios", "table", "trace"]
+
+_Source = (
+    _estimate.Estimate
+    | _constrained.ConstrppmnResult
+    | _hitrun_result.HitrunResult
+    | _dirichlet.DirichletDraws
+    | _ArrayLike
+)
+_MOST_COLUMNS = 10
+"""Matplotlib's colours repeat after this many."""
 
 
 def _axes(ax: "Axes | None") -> "Axes":
@@ -38,58 +59,184 @@ def _literal(name: object) -> str:
     return str(name).replace("$", r"\$")
 
 
-def _draws(estimate: _estimate.Estimate) -> _checks.Floats:
-    if not isinstance(estimate, _estimate.Estimate):
-        raise _errors.InputTypeError(f"Give an Estimate, not a {type(estimate).__name__}.")
-    if estimate.draws is None:
-        raise _errors.InputError(
-            f"An estimate by {estimate.method} has no draws to plot; PolyaPosterior's have."
-        )
-    return estimate.draws
+def _legend(ax: "Axes", artists: "dict[str, Artist]", title: str | None = None) -> None:
+    """The names go in afterwards, since Matplotlib leaves out one that starts with "_"."""
+    legend = ax.legend(list(artists.values()), ["name"] * len(artists), title=title)
+    for text, name in zip(legend.get_texts(), artists):
+        text.set_text(name)
 
 
-def posterior(estimate: _estimate.Estimate, *, ax: "Axes | None" = None) -> "Axes":
-    """The draws of an estimate, with its value and interval.
-
-    A statistic that takes few values, as a quantile does, gets a spike at each.
-    """
-    draws, ax = _draws(estimate).ravel(), _axes(ax)
-    values, hits = _np.unique(draws, return_counts=True)
-    if values.size <= max(draws.size // 25, 1) or _np.ptp(values) <= 1e-9 * abs(values[0]):
-        ax.vlines(values, 0, hits / draws.size, color="C0", linewidth=2)
-        ax.set_ylabel("probability")
+def _all_columns(source: _Source) -> tuple[_checks.Floats, list[_Hashable], str]:
+    """The draws as (chain, draw, column), the columns' labels, and the name of what was drawn."""
+    if isinstance(source, _estimate.Estimate):
+        if source.draws is None:
+            raise _errors.InputError(
+                f"An estimate by {source.method} has no draws to plot; PolyaPosterior's have."
+            )
+        return source.draws[:, :, None], [0], source.statistic
+    if isinstance(source, _constrained.ConstrppmnResult):
+        draws, name = source.chain, "population mean"
+    elif isinstance(source, _hitrun_result.HitrunResult):
+        draws, name = source.batch, "p" if source.outmat is None else "outmat @ p"
+        if source.blen > 1:
+            name = f"batch means of {name}"
+    elif isinstance(source, _dirichlet.DirichletDraws):
+        draws, name = source.draws, "value"
     else:
-        ax.hist(draws, bins=50, density=True, color="C0")
-        ax.set_ylabel("density")
-    label = f"{100 * estimate.level:g}% interval"
-    ax.axvspan(estimate.lower, estimate.upper, color="C0", alpha=0.12, linewidth=0, label=label)
-    ax.axvline(estimate.value, color="C3", linestyle="--", label="estimate")
-    ax.set(xlabel=_literal(estimate.statistic), ylim=(0, None))
+        if not 1 <= _checks.as_array(source, "draws").ndim <= 3:
+            raise _errors.InputTypeError(
+                "Give an Estimate, the result of constrppmn, hitrun or constrained_dirichlet, or "
+                f"an array of draws with 1 to 3 axes, and not this {type(source).__name__}."
+            )
+        draws = _checks.floats(source, "draws")
+        if draws.size == 0:
+            raise _errors.InputError("There are no draws to plot.")
+        named = isinstance(source, _pd.Series) and source.name is not None
+        name = str(source.name) if named else "value"  # type: ignore[union-attr]
+    if draws.ndim < 3:
+        draws = draws.reshape(1, len(draws), -1)
+    labels = source.columns if isinstance(source, _pd.DataFrame) else range(draws.shape[2])
+    return draws, list(labels), name
+
+
+def _columns(source: _Source, column: _Hashable | None) -> tuple[dict[str, _checks.Floats], str]:
+    """The (chain, draw) array of each column to plot, by name, and a label for their axis."""
+    draws, labels, name = _all_columns(source)
+    if len(set(labels)) < len(labels):
+        raise _errors.InputError("Two columns have the same name; rename one.")
+    if column is not None and column not in labels:
+        raise _errors.InputError(f"There is no column {column!r}; they run from {_ends(labels)}.")
+    if column is None and len(labels) > _MOST_COLUMNS:
+        raise _errors.InputError(
+            f"There are {len(labels):,} columns, too many to tell apart; choose one with column=, "
+            f"from {_ends(labels)}. An array must have a row for each draw."
+        )
+    named = isinstance(source, _pd.DataFrame)
+    chosen = {
+        _literal(label if named else f"column {label}"): draws[:, :, k]
+        for k, label in enumerate(labels)
+        if column is None or label == column
+    }
+    if len(chosen) == 1 and (named or len(labels) > 1):
+        (only,) = chosen
+        return chosen, only if named else f"{_literal(name)}, {only}"
+    return chosen, _literal(name)
+
+
+def _ends(labels: list[_Hashable]) -> str:
+    return f"{labels[0]!r} to {labels[-1]!r}"
+
+
+def _is_constant(draws: _checks.Floats) -> bool:
+    """Whether the draws differ by no more than rounding."""
+    return bool(_np.ptp(draws) <= 1e-11 * _np.abs(draws).max())
+
+
+def _takes_few_values(draws: _checks.Floats) -> bool:
+    return _np.unique(draws).size <= draws.size // 25 or _is_constant(draws)
+
+
+def posterior(
+    estimate: _Source, *, column: _Hashable | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """The distribution of the draws, with the estimate and its interval.
+
+    A statistic that takes few values, as a quantile does, gets a spike at each. For anything but
+    an `Estimate`, the marks are the mean and the middle 95% of the draws. Batch means from
+    `hitrun` vary less than the posterior does, so they get no interval.
+    """
+    (columns, name), ax = _columns(estimate, column), _axes(ax)
+    spikes = all(map(_takes_few_values, columns.values()))
+    artists: dict[str, Artist] = {}
+    for k, (label, draws) in enumerate(columns.items()):
+        style: dict[str, _Any] = {"color": f"C{k}", "alpha": 1 if len(columns) == 1 else 0.5}
+        if spikes:
+            values, hits = _np.unique(draws, return_counts=True)
+            artists[label] = ax.vlines(values, 0, hits / draws.size, linewidth=2, **style)
+        elif _is_constant(draws):  # A constraint fixes this column, so it has no density.
+            artists[label] = ax.axvline(draws.mean(), linewidth=2, **style)
+        else:
+            bins = min(50, 1 + int(draws.size**0.5))
+            ax.hist(draws.ravel(), bins=bins, density=True, **style)
+            artists[label] = ax.patches[-1]
+    ax.set(xlabel=name, ylabel="probability" if spikes else "density", ylim=(0, None))
+    if len(columns) > 1:
+        _legend(ax, artists)
+        return ax
+    if isinstance(estimate, _estimate.Estimate):
+        value, lower, upper, level = estimate.value, estimate.lower, estimate.upper, estimate.level
+    else:
+        (draws,) = columns.values()
+        value, (lower, upper), level = draws.mean(), _np.quantile(draws, [0.025, 0.975]), 0.95
+    if not (isinstance(estimate, _hitrun_result.HitrunResult) and estimate.blen > 1):
+        label = f"{100 * level:g}% interval"
+        ax.axvspan(lower, upper, color="C0", alpha=0.12, linewidth=0, label=label)
+    ax.axvline(value, color="C3", linestyle="--", label="estimate")
     ax.legend()
     return ax
 
 
-def trace(estimate: _estimate.Estimate, *, ax: "Axes | None" = None) -> "Axes":
-    """Each chain's draws in order. Chains that mix well overlap, with no drift or steps."""
-    draws, ax = _draws(estimate), _axes(ax)
-    ax.plot(draws.T, linewidth=0.5, alpha=0.7)
-    ax.set(xlabel="draw", ylabel=_literal(estimate.statistic))
-    ax.set_title(f"ESS {estimate.ess:,.0f} of {draws.size:,}, R-hat {estimate.rhat:.3f}")
+def trace(
+    estimate: _Source,
+    *,
+    every: int = 1,
+    column: _Hashable | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Each chain's draws in order. Chains that mix well overlap, with no drift or steps.
+
+    ``every=200`` shows the first draw and each 200th after it, as R's vignette does for a long
+    chain. The title describes all the draws, and of several columns the worst.
+    """
+    (columns, name), every = _columns(estimate, column), _checks.count(every, "every")
+    ax = _axes(ax)
+    artists: dict[str, Artist] = {}
+    for k, (label, draws) in enumerate(columns.items()):
+        shown = _np.arange(0, draws.shape[1], every)
+        colour = f"C{k}" if len(columns) > 1 else None  # With one column, a colour for each chain.
+        lines = ax.plot(shown, draws[:, shown].T, color=colour, linewidth=0.5, alpha=0.7)
+        artists[label] = lines[0]
+    ax.set(xlabel="draw" if every == 1 else f"draw (1 in {every:,} shown)", ylabel=name)
+    ax.locator_params(axis="x", nbins=5)  # The numbers of a long chain would run together.
+    if isinstance(estimate, _estimate.Estimate):
+        ess, rhat = estimate.ess, estimate.rhat
+    else:
+        stack = _np.stack(list(columns.values()), axis=2)
+        ess, rhat = _diagnostics.ess(stack).min(), _diagnostics.rhat(stack).max()
+    worst = "At worst, " if len(columns) > 1 else ""
+    ax.set_title(f"{worst}ESS {ess:,.0f} of {draws.size:,}, R-hat {rhat:.3f}")
+    if len(columns) > 1:
+        _legend(ax, artists)
     return ax
 
 
 def autocorrelation(
-    estimate: _estimate.Estimate, *, lags: int = 30, ax: "Axes | None" = None
+    estimate: _Source,
+    *,
+    lags: int = 30,
+    column: _Hashable | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
-    """The autocorrelation of the draws, with the band in which independent draws would lie."""
-    draws = _draws(estimate)
-    covariance = _diagnostics.autocovariance(draws)[: _checks.count(lags, "lags") + 1]
-    if covariance[0] == 0:
-        raise _errors.InputError(f"The draws of {estimate.statistic} are all the same.")
+    """The autocorrelation of the draws, with the band in which independent draws would lie.
+
+    For one chain these are the values of R's ``acf``.
+    """
+    (columns, name), lags = _columns(estimate, column), _checks.count(lags, "lags")
+    for label, draws in columns.items():
+        if _is_constant(draws):
+            which = name if len(columns) == 1 else label
+            raise _errors.InputError(f"The draws of {which} are all the same.")
     ax, chance = _axes(ax), 1.96 / _np.sqrt(draws.size)
     ax.axhspan(-chance, chance, color="0.88")
-    ax.vlines(_np.arange(covariance.size), 0, covariance / covariance[0], color="C0", linewidth=3)
-    ax.set(xlabel="lag", ylabel=f"autocorrelation of {_literal(estimate.statistic)}")
+    artists: dict[str, Artist] = {}
+    for k, (label, draws) in enumerate(columns.items()):
+        covariance = _diagnostics.autocovariance(draws)[: lags + 1]
+        side_by_side = 0.7 * (k - (len(columns) - 1) / 2) / len(columns)
+        at, heights = _np.arange(covariance.size) + side_by_side, covariance / covariance[0]
+        artists[label] = ax.vlines(at, 0, heights, color=f"C{k}", linewidth=3 / len(columns) ** 0.5)
+    ax.set(xlabel="lag", ylabel=f"autocorrelation of\n{name}")
+    if len(columns) > 1:
+        _legend(ax, artists)
     return ax
 
 
@@ -146,10 +293,12 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     line, lines = _pd.factorize((keys.iloc[:, :-1] if by_colour else keys).agg(", ".join, axis=1))
     ax = _axes(ax)
     heights = line + 0.6 * (colour - (len(colours) - 1) / 2) / len(colours)
+    artists: dict[str, Artist] = {}
     for k, name in enumerate(colours):
         rows, own = summary[colour == k], heights[colour == k]
         ax.hlines(own, rows["lower"], rows["upper"], color=f"C{k}")
-        ax.plot(rows["value"], own, "o", color=f"C{k}", label=_literal(name))
+        label = _literal(name)
+        (artists[label],) = ax.plot(rows["value"], own, "o", color=f"C{k}", label=label)
     null = (
         1
         if summary.index.get_level_values(-1).isin(summary.attrs.get("log_scale", ())).all()
@@ -161,5 +310,5 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     level = f"with {100 * summary.attrs['level']:g}% intervals" if "level" in summary.attrs else ""
     ax.set(ylim=(len(lines) - 0.5, -0.5), xlabel=_literal(", ".join(filter(None, [title, level]))))
     if by_colour:
-        ax.legend(title=_literal(keys.columns[-1]))
+        _legend(ax, artists, _literal(keys.columns[-1]))
     return ax

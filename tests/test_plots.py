@@ -50,6 +50,75 @@ def test_an_estimate_without_draws_is_refused():
         pp.plots.trace(pp.DesignBased(SAMPLE).estimate(pp.mean("api00")))
 
 
+def test_a_chain_of_constrppmn_is_plotted_as_in_rs_vignette():
+    out = pp.constrppmn(
+        [1, 2, 3], None, None, 2, None, None, [1 / 3] * 3, 4001, [1, 4, 9], 1, rng=1
+    )
+    at, shown = pp.plots.trace(out, every=200).lines[0].get_data()
+    assert at.tolist() == list(range(0, 4001, 200))
+    np.testing.assert_array_equal(shown, out.chain[::200])
+    ax = pp.plots.posterior(out)
+    assert ax.lines[0].get_xdata()[0] == pytest.approx(out.estimate)
+    band = ax.patches[-1].get_window_extent().transformed(ax.transData.inverted())
+    np.testing.assert_allclose(band.intervalx, out.quantiles)
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_batches_of_hitrun_are_plotted_by_column_and_get_no_interval():
+    out = pp.hitrun([2, 3, 4], nbatch=100, blen=2, rng=1)
+    ax = pp.plots.trace(out)
+    np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], out.batch.T)
+    assert legend_of(ax) == ["column 0", "column 1", "column 2"]
+    ax, centred = pp.plots.autocorrelation(out, column=2, lags=1), out.batch[:, 2].copy()
+    centred -= centred.mean()
+    first_lag = centred[1:] @ centred[:-1] / (centred @ centred)
+    assert ax.collections[0].get_segments()[1][1] == pytest.approx([1, first_lag])
+    assert ax.get_ylabel() == "autocorrelation of\nbatch means of p, column 2"
+    assert legend_of(pp.plots.posterior(out, column=0)) == ["estimate"]
+    single = pp.hitrun(out, blen=1)
+    assert legend_of(pp.plots.posterior(single, column=0)) == ["95% interval", "estimate"]
+
+
+@pytest.mark.parametrize("plot", [pp.plots.posterior, pp.plots.trace, pp.plots.autocorrelation])
+def test_arrays_and_frames_are_plotted_under_their_names(plot):
+    frame = DATA[["api00", "api99"]].rename(columns={"api99": "_last"})
+    assert legend_of(plot(frame)) == ["api00", "_last"]
+    for ax in (plot(frame["_last"]), plot(frame, column="_last")):
+        assert "_last" in ax.get_xlabel() + ax.get_ylabel()
+    assert plot(frame["api00"].tolist()).has_data()
+    assert len(legend_of(plot(pp.constrained_dirichlet([1, 2, 3], draws=40, rng=1)))) == 3
+
+
+@pytest.mark.parametrize(
+    ("draws", "column", "message"),
+    [
+        ([], None, "no draws"),
+        ([1, np.nan], None, r"draws\[1\] is missing"),
+        (SAMPLE, None, "not this Sample"),
+        (np.eye(11), None, "11 columns.*column="),
+        (np.eye(3), 3, "no column 3; they run from 0 to 2"),
+        ([0.1] * 7, None, "all the same"),
+    ],
+)
+def test_draws_that_cannot_be_plotted_are_refused(draws, column, message):
+    with pytest.raises((pp.InputError, pp.InputTypeError), match=message):
+        pp.plots.autocorrelation(draws, column=column)
+
+
+def test_a_column_that_a_constraint_fixes_is_a_line_among_the_densities():
+    draws = np.column_stack((DATA["api00"], 600 + 1e-13 * (DATA["api00"] % 3)))
+    assert pp.plots.posterior(draws).lines[0].get_xdata()[0] == pytest.approx(600)
+
+
+def test_a_legend_keeps_a_level_that_starts_with_an_underscore():
+    sample = pp.Sample(DATA.assign(won=np.where(DATA["awards"] == "Yes", "Yes", "_other")))
+    table = pp.DesignBased(sample).summary(pp.mean("api00"), by=["stype", "won"])
+    assert legend_of(pp.plots.table(table)) == ["Yes", "_other"]
+
+
 def test_dollars_in_a_name_stay_text():
     name = "$5% to $10%"
     sample = pp.Sample(pp.datasets.schools("srs").rename(columns={"api00": name, "api99": "$_$"}))
