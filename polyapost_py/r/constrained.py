@@ -41,6 +41,13 @@ class ConstrppmnResult(NamedTuple):
     quantiles: Floats
     """The 2.5% and 97.5% quantiles of the chain."""
 
+    def __repr__(self) -> str:
+        lower, upper = self.quantiles
+        return (
+            f"ConstrppmnResult(chain of {len(self.chain):,} steps, estimate={self.estimate:.7g}, "
+            f"quantiles=[{lower:.7g}, {upper:.7g}])"
+        )
+
 
 def _blocks(n: int, A1: Any, A2: Any, A3: Any, b1: Any, b2: Any, b3: Any) -> list[Block | None]:
     return [

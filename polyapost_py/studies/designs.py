@@ -33,7 +33,7 @@ class BuiltIn:
         return self.prepare(as_pandas(population, "population"))(generator(rng))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Random(BuiltIn):
     """Simple random sampling of rows or clusters, within strata if there are any."""
 
@@ -41,6 +41,16 @@ class _Random(BuiltIn):
     strata: Hashable | None = None
     clusters: Hashable | None = None
     per_cluster: int | None = None
+
+    def __repr__(self) -> str:
+        if self.clusters is None and self.strata is None:
+            return f"srs({self.sizes})"
+        if self.clusters is None:
+            return f"stratified({self.strata!r}, {self.sizes})"
+        strata = "" if self.strata is None else f", strata={self.strata!r}"
+        if self.per_cluster is None:
+            return f"cluster({self.clusters!r}, {self.sizes}{strata})"
+        return f"two_stage({self.clusters!r}, {self.sizes}, {self.per_cluster}{strata})"
 
     def prepare(self, population: pd.DataFrame) -> Drawer:
         frame = survey_of(Sample(population, strata=self.strata, clusters=self.clusters)).design
@@ -91,10 +101,13 @@ def _inclusion(size: Floats, n: int) -> Floats:
         certain |= chance >= 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Proportional(BuiltIn):
     column: Hashable
     n: int
+
+    def __repr__(self) -> str:
+        return f"pps({self.column!r}, {self.n})"
 
     def prepare(self, population: pd.DataFrame) -> Drawer:
         size = (
