@@ -38,10 +38,11 @@ html_static_path, html_css_files = ["theme"], ["style.css"]
 html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"
 
+_TUTORIALS = [f"docs/tutorials/{name}" for name in ("synthetic", "real-survey", "checking")]
 _GUIDE = [f"docs/guide/{name}" for name in ("tables", "facts", "models", "missing", "draws")]
 _REFERENCE = [f"docs/reference/{name}" for name in ("surveys", "estimators", "r", "tools")]
 _CONTENTS = {
-    "Tutorials": ["examples/tutorial", "docs/tutorials/real-survey", "docs/tutorials/checking"],
+    "Tutorials": ["examples/tutorial", *_TUTORIALS],
     "Guide": _GUIDE,
     "Methods": ["docs/estimators", "docs/posterior", "docs/sampler"],
     "R": ["docs/from-r", "docs/checking-against-r"],

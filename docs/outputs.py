@@ -19,7 +19,8 @@ from matplotlib import pyplot
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
 _GUIDE = [f"docs/guide/{name}.md" for name in ("tables", "facts", "models", "missing", "draws")]
-PAGES = "README.md", *_GUIDE, "docs/from-r.md", "docs/tutorials/real-survey.md"
+_LESSONS = "docs/tutorials/real-survey.md", "docs/tutorials/synthetic.md"
+PAGES = "README.md", *_GUIDE, "docs/from-r.md", *_LESSONS
 NEEDS_R = "docs/tutorials/checking.md"
 
 _BLOCK = re.compile(
