@@ -24,7 +24,9 @@ from ..support.memory import require_memory
 from ..support.progress import Progress
 from .constrained import METHODS
 from .hit_and_run import TRACED, Walker
+from .hitrun_basis import Coordinates
 from .hitrun_result import Ending, HitrunResult, Problem
+from .hitrun_start import find_start, implied_equalities
 from .seed import resolve, resolve_generator
 
 _HELD = 2**20
@@ -67,14 +69,23 @@ def _problem(alpha: Any, a1: Any, b1: Any, a2: Any, b2: Any, stop_if_implied: bo
     if polytope.dimension == 0:
         raise InputError(f"The constraints leave a single point; {advice}.")
     if stop_if_implied:
-        size = np.ptp(problem.a1, axis=1) + 1e-3 * np.abs(problem.a1).max(axis=1)
-        tight = np.flatnonzero(problem.b1 - problem.a1 @ p <= 2e-12 * size)
+        tight = np.flatnonzero(implied_equalities(problem.a1, problem.b1, p))
         if tight.size:
             raise InputError(
                 f"There are implied equalities: {', '.join(f'a1[{i}]' for i in tight[:12])} can "
                 "only hold with equality. Move them to a2, or allow implied equalities."
             )
     return problem
+
+
+def _ending_of(result: HitrunResult) -> Ending:
+    """Where a run stopped. A result from R itself tells that through its public fields."""
+    if isinstance(result._ending, Ending):
+        return result._ending
+    n = result.alpha.size  # The last rows are those of the simplex.
+    rows = result.a1[:-n], result.b1[:-n], result.a2[:-1], result.b2[:-1]
+    problem = _problem(result.alpha, *rows, stop_if_implied=False)
+    return Ending(problem, result.origin + result.basis @ result.final, False, None)
 
 
 def _by_parts(run: Callable[[int], Floats], batch: Floats, each: int) -> None:
@@ -85,15 +96,20 @@ def _by_parts(run: Callable[[int], Floats], batch: Floats, each: int) -> None:
 
 
 def _walk(
-    problem: Problem, start: Floats, state: State, settings: dict[str, Any], batch: Floats
+    alpha: Floats,
+    frame: Coordinates,
+    start: Floats,
+    state: State,
+    settings: dict[str, Any],
+    batch: Floats,
 ) -> tuple[Floats, dict[str, Floats]]:
     """Run R's walk. Returns the last p, and the fields that ``debug`` asks for."""
     blen, nspac, outmat = settings["blen"], settings["nspac"], settings["outmat"]
-    n, d, steps = start.size, problem.polytope.dimension, len(batch) * blen * nspac
+    n, d, steps = start.size, frame.basis.shape[1], len(batch) * blen * nspac
     traced = steps if settings["debug"] else 0
     require_memory(8 * traced * (2 * n + 4 * d), f"debug on {steps:,} steps", "run fewer")
     trace = rest = np.empty((traced, len(TRACED) + d + n))
-    walker = Walker(problem.frame, problem.alpha, start, state)
+    walker = Walker(frame, alpha, start, state)
 
     def run(count: int) -> Floats:
         nonlocal rest
@@ -107,10 +123,10 @@ def _walk(
     if not traced:
         return walker.p.copy(), {}
     fields = {name: trace[:, k].copy() for k, name in enumerate(TRACED)}
-    fields["z"], fields["current"] = trace[:, -n - d : -n], problem.frame.reduced(trace[:, -n:])
+    fields["z"], fields["current"] = trace[:, -n - d : -n], frame.reduced(trace[:, -n:])
     length = fields["u1"] * fields["s1"] + (1 - fields["u1"]) * fields["s2"]
     proposal = fields["current"] + length[:, None] * fields["z"]
-    after = np.vstack((fields["current"][1:], problem.frame.reduced(walker.p)))
+    after = np.vstack((fields["current"][1:], frame.reduced(walker.p)))
     moved = (after != fields["current"]).any(axis=1, keepdims=True)
     fields["proposal"] = np.where(moved, after, proposal)  # Bit for bit, as R's tests expect.
     return walker.p.copy(), fields
@@ -145,12 +161,14 @@ def _fast_chain(problem: Problem, earlier: Ending | None, rng: Seed) -> tuple[Sa
     return sampler, sampler.chain(source, None if earlier is None else earlier.p)
 
 
-def _resumed_state(previous: HitrunResult | None, rng: Seed) -> tuple[State, bool]:
+def _resumed_state(
+    previous: HitrunResult | None, earlier: Ending | None, rng: Seed
+) -> tuple[State, bool]:
     """The state to draw from, and whether it is the global stream's."""
     if previous is None or previous.final_seed is None or rng is not None:
         return resolve(rng), rng is None
     state = from_random_seed(previous.final_seed)
-    if not previous._ending.on_global_stream:
+    if earlier is None or not earlier.on_global_stream:
         return state, False
     resolve(None)[:] = state  # As R does.
     return resolve(None), True
@@ -189,14 +207,15 @@ def hitrun(
 ) -> HitrunResult:
     """Sample a Dirichlet distribution restricted to ``a1 p <= b1`` and ``a2 p = b2``.
 
-    Note that here ``a1`` holds the inequalities. The distribution is R's; the draws are not,
-    because the start and the basis are our own.
+    Note that here ``a1`` holds the inequalities. The distribution and the basis are R's. So is the
+    start, where only one point has the largest slack in every inequality; the walk then follows
+    R's from the same seed, until rounding parts them.
 
     Parameters
     ----------
     alpha : array_like or HitrunResult
-        A positive number for each unit; or an earlier result, to resume from its state and
-        stream. Settings that are not given then carry over.
+        A positive number for each unit; or an earlier result, ours or the bridge's, to resume
+        from its state and stream. Settings that are not given then carry over.
     a1, b1, a2, b2 : array_like, optional
         The constraints. Entries may be numbers, fractions, or strings such as "3/10".
     nbatch, blen, nspac : int
@@ -239,7 +258,8 @@ def hitrun(
                 "A resumed run keeps its constraints; pass only nbatch, blen, nspac, outmat, "
                 "debug, method or rng, by name."
             )
-        previous, earlier, problem = alpha, alpha._ending, alpha._ending.problem
+        previous, earlier = alpha, _ending_of(alpha)
+        problem = earlier.problem
     else:
         previous, earlier, problem = None, None, _problem(alpha, a1, b1, a2, b2, stop_if_implied)
     given = {"nbatch": nbatch, "blen": blen, "nspac": nspac, "outmat": outmat}
@@ -259,11 +279,14 @@ def hitrun(
         _sweep(sampler, chain, settings, batch)
         ending = Ending(problem, sampler.position(chain), False, (sampler, chain))
     else:
-        start = problem.frame.origin if earlier is None else earlier.p
-        state, on_global = _resumed_state(previous, rng)
+        frame = problem.frame
+        start = (
+            find_start(problem.polytope, problem.a1, problem.b1) if earlier is None else earlier.p
+        )
+        state, on_global = _resumed_state(previous, earlier, rng)
         with lock_of(state):
             ready, seeds[0] = time.perf_counter(), as_random_seed(state)
-            p, traced = _walk(problem, start, state, settings, batch)
+            p, traced = _walk(problem.alpha, frame, start, state, settings, batch)
             ending, seeds[1] = Ending(problem, p, on_global, None), as_random_seed(state)
     done = time.perf_counter()
     split = {"linearity": solved - began, "basis": ready - solved, "mcmc": done - ready}

@@ -14,7 +14,8 @@ from ..sampler.chain import Chain
 from ..sampler.sampler import Sampler
 from ..support.checks import Floats
 from ..support.lazy import cached_property
-from .hit_and_run import TRACED, Coordinates
+from .hit_and_run import TRACED
+from .hitrun_basis import Coordinates
 
 
 @dataclass(eq=False)
@@ -61,7 +62,7 @@ class HitrunResult:
     initial_seed, final_seed : numpy.ndarray or None
         The R stream before and after, as ``.Random.seed``. None with ``method="fast"``.
     time, split_time : float, dict
-        Seconds in all, and in "linearity" (which finds the start too), "basis" and "mcmc".
+        Seconds in all, and in "linearity", "basis" (which finds the start too) and "mcmc".
     alpha, nbatch, blen, nspac, outmat, debug, method
         The settings.
     a1, b1, a2, b2 : numpy.ndarray
