@@ -7,8 +7,8 @@ import sys
 
 from tqdm import tqdm
 
-from polyapost_py.compat.equivalence import DIFFERENT, Check, table
-from polyapost_py.compat.session import missing, versions
+from polyapost_py.compat.session import missing, r_versions
+from polyapost_py.compat.verdicts import DIFFERENT, Check, table
 
 from . import faults
 from .suites import SUITES
@@ -32,7 +32,7 @@ def main(arguments: list[str] | None = None) -> int:
             checks += suite.check(case, theirs)
             spoilt = (name for name, (label, _) in faults.FAULTS.items() if label == case.label)
             wrong += [faults.expose(name, case.inputs, theirs) for name in spoilt]
-    print(", ".join(f"{name}: {v}" for name, v in versions(*packages).items()), end="\n\n")
+    print(", ".join(f"{name}: {v}" for name, v in r_versions(*packages).items()), end="\n\n")
     print(table(checks))
     if wrong:
         print(f"\nSamplers that are wrong on purpose, each of which must be {DIFFERENT}:\n")

@@ -6,14 +6,14 @@ import json
 import sys
 
 from compat.suites import SUITES
-from polyapost_py.compat.session import versions
+from polyapost_py.compat.session import r_versions
 
 from . import path
 
 
 def record(name: str) -> None:
     suite = SUITES[name]
-    lines: list[object] = [{"versions": versions(suite.package)}]
+    lines: list[object] = [{"versions": r_versions(suite.package)}]
     lines += [{**case._asdict(), "output": suite.observe(case)} for case in suite.cases()]
     text = (json.dumps(x, default=lambda a: a.tolist(), separators=(",", ":")) for x in lines)
     path(name).write_text("\n".join(text) + "\n", encoding="utf-8")

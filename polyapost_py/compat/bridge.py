@@ -19,9 +19,10 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..polytope.constraints import read_block
 from ..r.constrained import ConstrppmnResult
-from ..r.hitrun_result import HitrunResult
-from ..rstream.stream import RStream, Seed, as_random_seed, from_random_seed, stream_state
+from ..r.hitrun_result import Ending, HitrunResult
+from ..rstream.stream import Seed, as_random_seed, from_random_seed, stream_state
 from ..support.checks import Floats
+from .live_stream import LiveStream, move_stream, random_seed
 from .session import evaluate, from_r, function
 
 __all__ = [
@@ -36,22 +37,10 @@ __all__ = [
 ]
 
 
-def set_seed(seed: int | None, *, sample_kind: str = "Rejection") -> None:
-    """Call ``set.seed`` in R."""
+def set_seed(seed: int | None, *, sample_kind: str = "Rejection") -> LiveStream:
+    """Call ``set.seed`` in R. Returns R's own stream, which has the methods of `RStream`."""
     evaluate("suppressWarnings(set.seed(seed, sample.kind = kind))", seed=seed, kind=sample_kind)
-
-
-def random_seed() -> NDArray[np.int32]:
-    """R's ``.Random.seed``, in the form of `RStream.state`."""
-    code = 'if (!exists(".Random.seed", globalenv())) set.seed(NULL); globalenv()$.Random.seed'
-    stream = RStream()
-    stream.state = evaluate(code)
-    return stream.state
-
-
-def _move_stream(words: NDArray[np.int32]) -> None:
-    code = 'assign(".Random.seed", suppressWarnings(as.integer(words)), globalenv()); NULL'
-    evaluate(code, words=words)
+    return LiveStream()
 
 
 @contextlib.contextmanager
@@ -59,16 +48,16 @@ def _stream(rng: Seed, method: str = "r") -> Iterator[None]:
     """Lend R the stream that ``rng`` stands for, if there is one."""
     if method != "r":
         raise ValueError(f'method is {method!r}, but R has only method="r".')
-    if rng is None:
+    if rng is None or isinstance(rng, LiveStream):
         yield
         return
     state, own = stream_state(rng), random_seed()
-    _move_stream(as_random_seed(state))
+    move_stream(as_random_seed(state))
     try:
         yield
         state[:] = from_random_seed(random_seed())
     finally:
-        _move_stream(own)
+        move_stream(own)
 
 
 def _call(name: str, *args: Any, **kwargs: Any) -> Any:
@@ -230,6 +219,8 @@ def hitrun(
     settings = {name: value for name, value in settings.items() if value is not ...}
     previous = alpha if isinstance(alpha, HitrunResult) else None
     if previous is not None:
+        if isinstance(previous._ending, Ending):
+            raise InputError("R resumes only its own runs; pass this one to polyapost_py.hitrun.")
         if rng is not None:
             raise ValueError("R resumes on the earlier run's stream; leave rng out.")
         alpha = previous._ending

@@ -1,4 +1,4 @@
-"""Show that two results agree to within a stated margin.
+"""Show that two sets of draws have the same distribution, to within stated margins.
 
 Failing to find a difference is not enough. Two samplers count as equivalent only when the whole
 confidence interval for their difference lies inside the margin (two one-sided tests).
@@ -6,40 +6,32 @@ confidence interval for their difference lies inside the margin (two one-sided t
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from ..estimators.estimate import Estimate
-from ..r.constrained import ConstrppmnResult
+from ..errors import InputError
 from ..r.hitrun_result import HitrunResult
 from ..sampler import diagnostics
-from ..sampler.dirichlet import DirichletDraws
 from ..support.checks import Floats
+from .exact import read_margin, same_numbers
+from .values import as_array, draws_of, fingerprint, match_labels
+from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks, table
 
-EQUIVALENT, DIFFERENT, UNDECIDED = "equivalent", "DIFFERENT", "UNDECIDED"
+__all__ = ["Check", "Summary", "same_distribution", "same_numbers", "summarise", "table"]
 
 _TAILS = (0.025, 0.975)
 _MEASURES = ("mean", "sd", "2.5% point", "97.5% point")
 _FEWEST = 100
 
+_NEAR = 0.01
+"""Draws are near a tail point if they are within this share of it."""
 
-class Check(NamedTuple):
-    """One row of a comparison. ``bound`` is the most that the true difference could be."""
-
-    case: str
-    measure: str
-    difference: float
-    bound: float
-    margin: float
-    verdict: str
-
-    @property
-    def passed(self) -> bool:
-        return self.verdict == EQUIVALENT
+_MOST_VALUES, _FEWEST_TIES = 50, 10
+"""Those draws are discrete if they take so few values, and each so many times on average."""
 
 
 class Summary(NamedTuple):
@@ -49,84 +41,41 @@ class Summary(NamedTuple):
     se: Floats
 
 
-def _values(result: Any) -> NDArray[Any]:
-    """What there is to compare in a whole result: its numbers, or its labels."""
-    if isinstance(result, ConstrppmnResult):
-        return np.hstack(result)
-    if isinstance(result, Estimate):
-        return np.array([result.value, result.se, result.lower, result.upper])
-    if hasattr(result, "select_dtypes") and "note" in result:  # A table from `summary`.
-        return result.select_dtypes("number").to_numpy()
-    return _draws(result)
+class _Gap(NamedTuple):
+    """A difference in one column, and how far the true one could be from it."""
+
+    measure: str
+    size: float
+    slack: float
+    margin: float
+
+    @property
+    def verdict(self) -> str:
+        if self.size + self.slack <= self.margin:
+            return EQUIVALENT
+        return DIFFERENT if self.size - self.slack > self.margin else UNDECIDED
+
+    @property
+    def severity(self) -> tuple[int, float]:
+        rank = (EQUIVALENT, UNDECIDED, DIFFERENT).index(self.verdict)
+        return rank, (self.size + self.slack) / max(self.margin, 1e-300)
 
 
-def _draws(result: Any) -> NDArray[Any]:
-    """The draws in a whole result, as numbers if they are numbers."""
-    for kind, field in (
-        (ConstrppmnResult, "chain"),
-        (HitrunResult, "batch"),
-        (DirichletDraws, "draws"),
-    ):
-        if isinstance(result, kind):
-            return getattr(result, field)
-    if isinstance(result, Estimate):
-        if result.draws is None:
-            raise ValueError(f"An estimate by {result.method} has no draws to compare.")
-        return result.draws[..., None]
-    array = np.asarray(result)
-    labelled = array.dtype.kind in "USTMm" or (
-        array.dtype == object and any(isinstance(entry, str) for entry in array.flat)
-    )
-    return array.astype(object if labelled else float)
+def _as_chains(draws: NDArray[Any]) -> NDArray[Any]:
+    """Draws in the shape (chain, draw, column)."""
+    if not draws.ndim or not draws.size or draws.shape[draws.ndim == 3] < 4:
+        raise InputError("draws must hold at least 4 draws a chain, all finite.")
+    return draws if draws.ndim == 3 else draws.reshape(1, len(draws), -1)
 
 
-def _as_indicators(a: NDArray[Any], b: NDArray[Any]) -> list[Floats]:
-    """Labels as a column of zeros and ones for each label that either side has."""
+def _as_indicators(a: NDArray[Any], b: NDArray[Any]) -> tuple[Floats, Floats, list[str]]:
+    """Labels as a column of zeros and ones for each label that either side has, and its name."""
     levels = np.array(sorted({*a.flat, *b.flat}, key=str), dtype=object)
-    found = [1.0 * (side[..., None] == levels) for side in (a, b)]
-    return [x.reshape(*x.shape[: 2 if x.ndim == 4 else 1], -1) for x in found]
-
-
-def same_numbers(
-    ours: Any,
-    theirs: Any,
-    margin: float = 0.0,
-    *,
-    relative: bool = False,
-    case: str = "",
-    measure: str = "values",
-) -> Check:
-    """Bound the largest difference between two arrays, or two whole results.
-
-    Parameters
-    ----------
-    ours, theirs
-        Numbers, labels, or results of the same kind. NaN matches only NaN, and labels must be
-        equal. Of `hitrun`'s result the batches are compared.
-    margin : float
-        The largest difference that passes.
-    relative : bool
-        Divide each difference by the larger of 1 and their value.
-    case, measure : str
-        Labels for the row in `table`.
-
-    Examples
-    --------
-    >>> from polyapost_py.compat import same_numbers
-    >>> same_numbers([1, 2], [1, 2 + 1e-12], 1e-9).passed
-    True
-    """
-    a, b = _values(ours), _values(theirs)
-    difference = np.inf
-    if object in (a.dtype, b.dtype):
-        difference = 0.0 if a.size and np.array_equal(a, b) else np.inf
-    elif a.shape == b.shape and a.size:
-        differs = (a != b) & ~(np.isnan(a) & np.isnan(b))
-        with np.errstate(invalid="ignore"):
-            gaps = np.abs(a - b) / (np.maximum(np.abs(b), 1) if relative else 1)
-        difference = float(np.where(np.isnan(gaps), np.inf, gaps)[differs].max(initial=0))
-    verdict = EQUIVALENT if difference <= margin else DIFFERENT
-    return Check(case, measure, difference, difference, margin, verdict)
+    a, b = (1.0 * (x[..., None] == levels).reshape(*x.shape[:2], -1) for x in (a, b))
+    names = [
+        f"{level!r} in column {k}" for k in range(a.shape[2] // levels.size) for level in levels
+    ]
+    return a, b, names
 
 
 def summarise(draws: Any) -> Summary:
@@ -134,10 +83,9 @@ def summarise(draws: Any) -> Summary:
 
     Errors allow for autocorrelation. With under 100 effective draws they are infinite.
     """
-    x = np.asarray(_draws(draws), dtype=float)
-    x = x if x.ndim == 3 else x.reshape(1, len(x), -1)
-    if x.shape[1] < 4 or not np.isfinite(x).all():
-        raise ValueError("draws must hold at least 4 draws a chain, all finite.")
+    x = _as_chains(as_array(draws_of(draws)))
+    if x.dtype == object or not np.isfinite(x).all():
+        raise InputError("draws must hold at least 4 draws a chain, all finite.")
     flat = x.reshape(-1, x.shape[2])
     mean, sd = flat.mean(axis=0), flat.std(axis=0, ddof=1)
     values = [mean, sd]
@@ -151,6 +99,36 @@ def summarise(draws: Any) -> Summary:
     return Summary(np.array(values), np.where(trusted, np.array(errors), np.inf))
 
 
+def _share_gap(
+    a: Floats, b: Floats, tail: float, rounding: float, z: float
+) -> tuple[float, float] | None:
+    """The largest difference between two distribution functions near a tail point, and its slack.
+
+    A quantile of discrete draws can leap from one value to the next however many there are, but the
+    share of them below each value settles. None unless the draws are discrete there.
+    """
+    ends = [np.quantile(x, [tail - _NEAR, tail + _NEAR], method="inverted_cdf") for x in (a, b)]
+    low, high = np.min(ends), np.max(ends)
+    near = np.concatenate([x[(low <= x) & (x <= high)] for x in (a, b)])
+    values = np.unique(near)
+    cuts = values[:-1][np.diff(values) > rounding]
+    if not 0 < cuts.size < min(_MOST_VALUES, near.size / _FEWEST_TIES):
+        return None
+    below = [1.0 * (x[..., None] <= cuts) for x in (a, b)]
+    size = np.abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1)))
+    slack = z * np.hypot(*map(diagnostics.mcse, below))
+    worst = np.argmax(size + slack)
+    return float(size[worst]), float(slack[worst])
+
+
+def _batched_differently(ours: Any, theirs: Any) -> bool:
+    """Whether the spread of ``hitrun``'s batch means differs even if the targets are the same."""
+    if not (isinstance(ours, HitrunResult) and isinstance(theirs, HitrunResult)):
+        return False
+    settings = {(run.blen, run.nspac, run.method) for run in (ours, theirs)}
+    return max(ours.blen, theirs.blen) > 1 and len(settings) > 1
+
+
 def same_distribution(
     ours: Any,
     theirs: Any,
@@ -158,42 +136,70 @@ def same_distribution(
     mean_margin: float = 0.08,
     sd_margin: float = 0.05,
     tail_margin: float = 0.25,
+    share_margin: float = 0.01,
     level: float = 0.99,
     case: str = "",
-) -> list[Check]:
+) -> Checks:
     """Bound the differences in mean, spread and tails between two sets of draws.
 
     Differences and margins are in units of their standard deviation. Each row reports the worst
     column. A true difference beyond a margin passes with a chance of at most ``1 - level``. The
     verdict is "UNDECIDED" when the draws are too few to tell: run longer.
 
-    Either side may be an array, a whole result or a `Summary`. For labels, the mean and spread of
-    each one's indicator are compared.
+    Either side may be an array, a whole result or a `Summary`. The columns of two tables are
+    matched by name. For text, the mean and spread of each label's indicator are compared.
+
+    Where the draws are discrete, as a median's are, a tail has a second chance: it passes if the
+    shares of the draws below each value near it agree within ``share_margin``. That needs the
+    draws on both sides, not a `Summary`.
+
+    The spread of `hitrun`'s batch means depends on ``blen``, ``nspac`` and ``method``. If two runs
+    with ``blen`` above 1 differ in those, only their means are compared.
+
+    Returns
+    -------
+    Checks
+        A list with a `Check` for each measure. It is true only if all are equivalent.
     """
-    ours, theirs = (x if isinstance(x, Summary) else _draws(x) for x in (ours, theirs))
-    labelled = all(getattr(x, "dtype", None) == np.dtype(object) for x in (ours, theirs))
-    if labelled:
-        ours, theirs = _as_indicators(ours, theirs)
-    a, b = (x if isinstance(x, Summary) else summarise(x) for x in (ours, theirs))
+    given = {"mean": mean_margin, "sd": sd_margin, "tail": tail_margin, "share": share_margin}
+    margins = {name: read_margin(margin, f"{name}_margin") for name, margin in given.items()}
+    if not 0.5 < level < 1:
+        raise InputError(f"level is {level}; it must be between 0.5 and 1.")
+    hashes, z = (fingerprint(ours), fingerprint(theirs)), stats.norm.ppf(level)
+    measures = ("mean of batches",) if _batched_differently(ours, theirs) else _MEASURES
+    names = None
+    if isinstance(ours, pd.DataFrame) and isinstance(theirs, pd.DataFrame):
+        theirs = theirs.iloc[:, match_labels(ours.columns, theirs.columns)]
+        names = [f"column {name!r}" for name in ours.columns]
+    x, y = (
+        side if isinstance(side, Summary) else _as_chains(as_array(draws_of(side)))
+        for side in (ours, theirs)
+    )
+    if isinstance(x, np.ndarray) and isinstance(y, np.ndarray) and x.dtype == y.dtype == object:
+        (x, y, names), measures = _as_indicators(x, y), _MEASURES[:2]
+    a, b = (side if isinstance(side, Summary) else summarise(side) for side in (x, y))
     if a.value.shape != b.value.shape:
-        raise ValueError(f"ours has {a.value.shape[1]} columns, and theirs {b.value.shape[1]}.")
+        raise InputError(f"ours has {a.value.shape[1]} columns, and theirs {b.value.shape[1]}.")
     unit = np.maximum(b.value[1], 1e-7 * np.abs(b.value[0]) + 1e-12)  # A column may be constant.
-    difference = np.abs(a.value - b.value) / unit
-    error = stats.norm.ppf(level) * np.hypot(a.se, b.se) / unit
-    checks = []
-    margins = mean_margin, sd_margin, tail_margin, tail_margin
-    for measure, gap, slack, margin in zip(_MEASURES, difference, error, margins):
-        worst = np.argmax(gap + slack)
-        bound = float(gap[worst] + slack[worst])
-        failure = DIFFERENT if (gap - slack > margin).any() else UNDECIDED
-        verdict = EQUIVALENT if bound <= margin else failure
-        checks.append(Check(case, measure, float(gap[worst]), bound, margin, verdict))
-    return checks[:2] if labelled else checks
+    sizes, slacks = np.abs(a.value - b.value) / unit, z * np.hypot(a.se, b.se) / unit
 
+    def gap_of(row: int, column: int) -> _Gap:
+        margin = margins[("mean", "sd", "tail", "tail")[row]]
+        gap = _Gap(measures[row], float(sizes[row, column]), float(slacks[row, column]), margin)
+        settled = row < 2 or gap.verdict == EQUIVALENT or not np.isfinite(gap.slack)
+        if settled or isinstance(x, Summary) or isinstance(y, Summary):
+            return gap
+        shares = _share_gap(x[..., column], y[..., column], _TAILS[row - 2], 1e-9 * unit[column], z)
+        if shares is None:
+            return gap
+        by_share = _Gap(f"{gap.measure}, by share", *shares, margins["share"])
+        return min(gap, by_share, key=lambda own: own.severity)
 
-def table(checks: Iterable[Check]) -> str:
-    """The checks as aligned text."""
-    rows: list[tuple[str, ...]] = [Check._fields]
-    rows += [(c.case, c.measure, *(f"{x:.2g}" for x in c[2:5]), c.verdict) for c in checks]
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    checks = Checks()
+    for row in range(len(measures)):
+        gaps = [gap_of(row, column) for column in range(unit.size)]
+        column, gap = max(enumerate(gaps), key=lambda pair: pair[1].severity)
+        where = names[column] if names else f"column {column}" if unit.size > 1 else ""
+        check = Check(case, gap.measure, gap.size, gap.size + gap.slack, gap.margin, gap.verdict)
+        checks.append(check.detailed(where, hashes))
+    return checks

@@ -1,0 +1,186 @@
+"""One document that records a comparison, for a reader who did not run it."""
+
+from __future__ import annotations
+
+import html
+import json
+import math
+import numbers
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, InputTypeError
+from . import session
+from .values import file_fingerprint, fingerprint
+from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks, flatten, html_rows, table
+
+FORMAT = 1
+"""The format of the JSON. It goes up when a key is removed or changes its meaning."""
+
+_STYLE = """
+body { font-family: sans-serif; margin: 2em; }
+table { border-collapse: collapse; }
+th, td { border-bottom: 1px solid #ccc; padding: 0.2em 0.8em; text-align: left; }
+"""
+
+
+@dataclass(frozen=True, repr=False)
+class Record:
+    """The result of `record`. It is true only if every check is equivalent.
+
+    Attributes
+    ----------
+    title : str
+    checks : Checks
+    date : str
+        When the record was made, in UTC, as in ISO 8601.
+    versions, seeds, inputs : dict
+        By name: the versions on both sides, the seeds, and the SHA-256 of each input.
+    """
+
+    title: str
+    checks: Checks
+    date: str
+    versions: dict[str, str]
+    seeds: dict[str, int]
+    inputs: dict[str, str]
+
+    @property
+    def passed(self) -> bool:
+        return self.checks.passed
+
+    @property
+    def verdict(self) -> str:
+        """The worst verdict of any check."""
+        if self.passed:
+            return EQUIVALENT
+        return DIFFERENT if any(c.verdict == DIFFERENT for c in self.checks) else UNDECIDED
+
+    def to_json(self) -> str:
+        """The record as JSON, in which an infinite figure is null."""
+        document = {"format": FORMAT, "title": self.title, "verdict": self.verdict}
+        document |= {"passed": self.passed, "date": self.date, "versions": self.versions}
+        document |= {"seeds": self.seeds, "inputs": self.inputs}
+        document["checks"] = [_as_json(check) for check in self.checks]
+        return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+    def to_html(self) -> str:
+        """The record as a page that needs no other file."""
+        return (
+            f'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+            f"<title>{html.escape(self.title)}</title>\n<style>{_STYLE}</style>\n</head>\n"
+            f"<body>\n{self._repr_html_()}\n</body>\n</html>\n"
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the record to a file whose name ends in .html or .json."""
+        path, writers = Path(path), {".html": self.to_html, ".json": self.to_json}
+        if path.suffix.lower() not in writers:
+            raise InputError(f"path is {str(path)!r}; its name must end in .html or .json.")
+        path.write_text(writers[path.suffix.lower()](), encoding="utf-8")
+
+    def _conclusion(self) -> str:
+        count = sum(check.passed for check in self.checks)
+        return f"Verdict: {self.verdict}. {count} of {len(self.checks)} checks passed."
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (k, c.case, c.measure, *(f"{x:.3g}" for x in c[2:5]), c.verdict, c.where)
+            for k, c in enumerate(self.checks, 1)
+        ]
+        hashes = [(k, *c.hashes) for k, c in enumerate(self.checks, 1) if c.hashes]
+        sections = {
+            "Checks": (rows, ("check", *Check._fields, "worst at")),
+            "Versions": (self.versions.items(), ("name", "version")),
+            "Seeds": (self.seeds.items(), ("name", "seed")),
+            "Inputs": (self.inputs.items(), ("name", "SHA-256")),
+            "SHA-256 of what was compared": (hashes, ("check", "ours", "theirs")),
+        }
+        parts = [
+            f"<h1>{html.escape(self.title)}</h1>\n<p><strong>{self._conclusion()}</strong></p>",
+            f"<p>Made on {self.date}, in format {FORMAT}. A check is equivalent if its bound, the "
+            "most that the true difference could be, is within its margin.</p>",
+        ]
+        for heading, (cells, columns) in sections.items():
+            body = html_rows(cells, columns) if len(cells) else "<p>None were given.</p>"
+            parts.append(f"<h2>{heading}</h2>\n{body}")
+        return "\n".join(parts)
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self.checks)
+
+    def __bool__(self) -> bool:
+        return bool(self.checks)
+
+    def __repr__(self) -> str:
+        return f"{self.title}\n\n{table(self.checks)}\n\n{self._conclusion()}"
+
+
+def _as_json(check: Check) -> dict[str, Any]:
+    figures = {"difference": check.difference, "bound": check.bound, "margin": check.margin}
+    return {
+        "case": str(check.case),
+        "measure": str(check.measure),
+        **{name: float(x) if math.isfinite(x) else None for name, x in figures.items()},
+        "verdict": check.verdict,
+        "where": check.where,
+        "hashes": check.hashes and dict(zip(("ours", "theirs"), check.hashes)),
+    }
+
+
+def _by_name(given: Any, name: str, example: str) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputTypeError(f"{name} must be a dict, such as {example}.")
+    return {str(key): value for key, value in (given or {}).items()}
+
+
+def record(
+    checks: Check | Iterable[Any],
+    *,
+    title: str = "Comparison of polyapost_py with R",
+    seeds: Mapping[str, int] | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    versions: Mapping[str, str] | None = None,
+) -> Record:
+    """Gather checks into one document, with the date and the versions on both sides.
+
+    Parameters
+    ----------
+    checks
+        One check, a list of them, or a list of both.
+    title : str
+    seeds : dict, optional
+        The seeds that were used, by name.
+    inputs : dict, optional
+        The data that went in, by name: arrays, tables, code, or a `pathlib.Path` for a file. Only
+        their hashes are kept. Those of what each check compared are kept in any case.
+    versions : dict, optional
+        The versions of R and its packages, if R's answers were made elsewhere. The default is
+        this machine's, from `versions`.
+
+    Examples
+    --------
+    >>> from polyapost_py import compat
+    >>> check = compat.same_numbers([1, 2], [1, 2])
+    >>> compat.record(check, seeds={"urn": 313}, versions={"R": "4.2.2"}).passed
+    True
+    """
+    found = Checks(flatten(checks))
+    if len(found) == 0:
+        raise InputError("There are no checks to record.")
+    seeds = _by_name(seeds, "seeds", '{"urn": 313}')
+    for name, seed in seeds.items():
+        if not isinstance(seed, numbers.Integral):
+            raise InputTypeError(f"seeds[{name!r}] is {seed!r}; give a whole number.")
+    hashes = {
+        name: file_fingerprint(value) if isinstance(value, os.PathLike) else fingerprint(value)
+        for name, value in _by_name(inputs, "inputs", '{"y": y}').items()
+    }
+    stated = {name: str(v) for name, v in _by_name(versions, "versions", '{"R": "4.2.2"}').items()}
+    both = session.versions() if versions is None else session.python_versions() | stated
+    date = datetime.now(timezone.utc).isoformat(timespec="seconds")
+    return Record(title, found, date, both, {k: int(seed) for k, seed in seeds.items()}, hashes)

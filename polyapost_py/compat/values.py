@@ -1,0 +1,153 @@
+"""What there is to compare in a result, how two results' labels are matched, and their hashes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import InputError, InputTypeError
+from ..estimators.estimate import Estimate
+from ..r.constrained import ConstrppmnResult
+from ..r.hitrun_result import HitrunResult
+from ..sampler.dirichlet import DirichletDraws
+
+
+class MismatchError(InputError):
+    """The entries of two results cannot be paired."""
+
+
+def as_array(values: Any) -> NDArray[Any]:
+    """Floats, with NaN for what is missing; or, if there are labels, objects with None."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise MismatchError("one side has parts of different shapes") from None
+    if array.dtype.kind in "fiub":
+        return np.asarray(array, dtype=float)
+    if array.dtype.kind in "Mm":
+        return np.where(np.isnat(array), np.array(None), array.astype(f"{array.dtype.kind}8[us]"))
+    entries = np.where(pd.isna(array), np.array(None), array.astype(object))
+    if any(isinstance(entry, (str, bytes)) for entry in entries.flat):
+        return entries
+    try:
+        return entries.astype(float)
+    except (TypeError, ValueError):
+        kind = type(values).__name__
+        raise InputTypeError(f"This {kind} holds neither real numbers nor text.") from None
+
+
+def draws_of(result: Any) -> Any:
+    """The draws in a whole result. Anything else stands for itself."""
+    fields = {ConstrppmnResult: "chain", HitrunResult: "batch", DirichletDraws: "draws"}
+    for kind, field in fields.items():
+        if isinstance(result, kind):
+            return getattr(result, field)
+    if isinstance(result, Estimate):
+        if result.draws is None:
+            raise InputError(f"An estimate by {result.method} has no draws to compare.")
+        return result.draws[..., None]
+    return result
+
+
+def values_of(result: Any) -> Any:
+    """What `same_numbers` compares in a whole result, with its labels if it has any."""
+    if isinstance(result, ConstrppmnResult):
+        return np.hstack(result)
+    if isinstance(result, Estimate):
+        fields = "value", "se", "lower", "upper"
+        return pd.Series({field: getattr(result, field) for field in fields})
+    if isinstance(result, pd.DataFrame) and {"value", "note"} <= set(result.columns):
+        return result.drop(columns="note")  # A table from `summary`, whose notes R does not have.
+    return draws_of(result)
+
+
+def _is_numbered(labels: pd.Index) -> bool:
+    return isinstance(labels, pd.RangeIndex) and labels.equals(pd.RangeIndex(len(labels)))
+
+
+def _keys(labels: pd.Index, levels: int) -> list[tuple[Any, int]]:
+    """Each label, with how often it came before, so that repeats are paired in order."""
+    for level in reversed(range(labels.nlevels)):  # A lone statistic's name tells no rows apart.
+        if labels.nlevels > levels and labels.get_level_values(level).nunique(dropna=False) == 1:
+            labels = labels.droplevel(level)
+    seen: dict[Any, int] = {}
+    keys = []
+    for label in labels:
+        parts = tuple(None if pd.isna(x) is True else x for x in _parts(label))
+        seen[parts] = seen.get(parts, 0) + 1
+        keys.append((parts, seen[parts]))
+    return keys
+
+
+def _parts(label: Any) -> tuple[Any, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def match_labels(ours: pd.Index, theirs: pd.Index) -> list[int]:
+    """The position in ``theirs`` of each of our labels. Rows that have none pair in order."""
+    if ours.equals(theirs):
+        return list(range(len(ours)))
+    levels = min(ours.nlevels, theirs.nlevels)
+    own = _keys(ours, levels)
+    positions = {key: position for position, key in enumerate(_keys(theirs, levels))}
+    if set(own) == set(positions):
+        return [positions[key] for key in own]
+    if len(ours) == len(theirs) and (_is_numbered(ours) or _is_numbered(theirs)):
+        return list(range(len(ours)))
+    for label, key in zip(ours, own):
+        if key not in positions:
+            raise MismatchError(f"only ours has the label {label!r}")
+    extra = min(positions[key] for key in set(positions) - set(own))
+    raise MismatchError(f"only theirs has the label {theirs.tolist()[extra]!r}")
+
+
+def fingerprint(value: Any) -> str:
+    """A SHA-256 of the labels, shape and values, the same on every system, and for 1 and 1.0."""
+    digest = hashlib.sha256()
+
+    def add_text(text: Any) -> None:
+        digest.update(json.dumps(text, default=str).encode())
+
+    def add(part: Any) -> None:
+        part = values_of(part)
+        if isinstance(part, (pd.Series, pd.DataFrame)) and not _is_numbered(part.index):
+            add_text(part.index.tolist())
+        if isinstance(part, (Mapping, pd.DataFrame)):
+            for name, column in part.items():
+                add_text(name)
+                add(column)
+        elif is_ragged(part):
+            for item in part:
+                add(item)
+        else:
+            array = as_array(part)
+            add_text(array.shape)
+            if array.dtype == object:
+                add_text(array.tolist())
+            else:  # NaN and zero each have several patterns of bits.
+                digest.update(
+                    np.where(np.isnan(array), np.nan, array + 0.0).astype("<f8").tobytes()
+                )
+
+    add(value)
+    return digest.hexdigest()
+
+
+def is_ragged(value: Any) -> bool:
+    """Whether this is a list of results or arrays, to be taken one by one, as R's lists are."""
+    return isinstance(value, (list, tuple)) and not all(
+        item is None or np.isscalar(item) for item in value
+    )
+
+
+def file_fingerprint(path: os.PathLike[str]) -> str:
+    """The SHA-256 of a file's bytes, as ``sha256sum`` gives it."""
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

@@ -1,0 +1,134 @@
+"""What a comparison returns: rows with a verdict, which are true only if they are equivalent."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..errors import InputTypeError
+
+EQUIVALENT, DIFFERENT, UNDECIDED = "equivalent", "DIFFERENT", "UNDECIDED"
+
+
+class _Row(NamedTuple):
+    case: str
+    measure: str
+    difference: float
+    bound: float
+    margin: float
+    verdict: str
+
+
+class Check(_Row):
+    """One row of a comparison. It is true only if its verdict is "equivalent".
+
+    Attributes
+    ----------
+    case, measure : str
+        What was compared.
+    difference, bound, margin : float
+        The worst difference seen, the most that the true one could be, and the most that passes.
+    verdict : {"equivalent", "DIFFERENT", "UNDECIDED"}
+    where : str
+        The place of the worst difference, or why the two sides cannot be matched.
+    hashes : pair of str, or None
+        The SHA-256 of what each side gave, ours first.
+    """
+
+    # These are not fields of the tuple, so that a check still unpacks into six values.
+    where: str = ""
+    hashes: tuple[str, str] | None = None
+
+    def detailed(self, where: str, hashes: tuple[str, str] | None) -> Check:
+        """A copy with these details."""
+        copy = Check(*self)
+        copy.where, copy.hashes = where, hashes
+        return copy
+
+    def _replace(self, **changes: Any) -> Check:  # type: ignore[misc]
+        return Check(*super()._replace(**changes)).detailed(self.where, self.hashes)
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict == EQUIVALENT
+
+    def __bool__(self) -> bool:
+        return bool(Checks([self]))
+
+    def __repr__(self) -> str:
+        return table(self)
+
+    def _repr_html_(self) -> str:
+        return html_table(self)
+
+
+class Checks(list[Check]):
+    """A list of checks. It is true only if it has some, and all are "equivalent"."""
+
+    @property
+    def passed(self) -> bool:
+        return len(self) > 0 and all(check.passed for check in flatten(self))
+
+    def __bool__(self) -> bool:
+        # pytest cuts a failed assertion down to one short line, but shows all that was printed.
+        if not self.passed and "PYTEST_CURRENT_TEST" in os.environ:
+            print(table(self))
+        return self.passed
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return Checks(found) if isinstance(index, slice) else found
+
+    def __add__(self, other: Any) -> Checks:  # type: ignore[override]
+        return Checks(flatten([self, other]))
+
+    def copy(self) -> Checks:
+        return Checks(self)
+
+    def __repr__(self) -> str:
+        return table(self)
+
+    def _repr_html_(self) -> str:
+        return html_table(self)
+
+
+def flatten(checks: Any) -> Iterator[Check]:
+    """Each check in one check, a list of them, or a list of both."""
+    if isinstance(checks, Check):
+        yield checks
+    elif isinstance(checks, Iterable) and not isinstance(checks, (str, bytes)):
+        for part in checks:
+            yield from flatten(part)
+    else:
+        raise InputTypeError(
+            f"{checks!r} is not a check; give what same_numbers and same_distribution return."
+        )
+
+
+def _cells(checks: Any) -> list[tuple[str, ...]]:
+    """A row of headings, then the checks. Places are shown for those that failed."""
+    rows = [(*Check._fields, "where")]
+    for c in flatten(checks):
+        figures = (f"{figure:.2g}" for figure in (c.difference, c.bound, c.margin))
+        rows.append((str(c.case), str(c.measure), *figures, c.verdict, "" if c.passed else c.where))
+    return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
+
+
+def table(checks: Check | Iterable[Any]) -> str:
+    """The checks as aligned text. Give one check, a list of them, or a list of both."""
+    rows = _cells(checks)
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def html_table(checks: Check | Iterable[Any]) -> str:
+    headings, *rows = _cells(checks)
+    return html_rows(rows, headings)
+
+
+def html_rows(rows: Iterable[Iterable[Any]], headings: Iterable[str]) -> str:
+    cells = [[str(cell) for cell in row] for row in rows]
+    return pd.DataFrame(cells, columns=list(headings)).to_html(index=False, border=0)
