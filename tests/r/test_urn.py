@@ -42,6 +42,15 @@ def test_the_plain_and_the_compiled_urn_give_the_same_draws(seed, n, k, scale, w
     assert found[0] == found[1]
 
 
+@pytest.mark.parametrize("version", [plain_urn, urn_tree])
+def test_rounding_does_not_carry_a_draw_past_its_node(version):
+    """Half of the total is 0.1 + 0.2, and taking 0.1 from that leaves more than 0.2."""
+    weights = np.zeros(96)
+    weights[[0, 32, 64]] = 0.1, 0.2, 0.1 + 0.2
+    state = stream_state(stream_of_one_word(0x80102204))
+    assert version.draw_values(state, np.arange(96), weights, 1)[-1] == 32
+
+
 def test_a_class_never_imports_numba_and_long_work_does():
     code = """
 import sys, polyapost_py as pp
@@ -138,7 +147,7 @@ def test_weights_are_not_changed():
         (np.ma.array([1, 2], mask=[0, 1]), [1, 1], 1, r"ysamp\[1\] is missing"),
         ([], [], 1, "ysamp is empty"),
         (np.ones((2, 2)), [1, 1], 1, "give a vector"),
-        ([1, 2], np.array([1.0, -1]), 1, r"wts\[1\] is -1"),
+        ([1, 2], np.array([3.0, -1]), 1, r"wts\[1\] is -1"),
         ([1, 2], np.array([1.0, -1]), 2 * 10**6, r"wts\[1\] is -1"),
         ([1, 2], np.array([np.nan, 1]), 0, r"wts\[0\] is missing"),
         ([1, 2], [0, 0], 1, "wts is all zero"),
