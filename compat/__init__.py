@@ -1,6 +1,6 @@
 """The suites that compare polyapost_py with real R; see docs/checking-against-r.md."""
 
-from polyapost_py.compat.equivalence import (
+from polyapost_py.compat import (
     Check,
     Summary,
     same_distribution,

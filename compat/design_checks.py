@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import linalg
 
 import polyapost_py as pp
-from polyapost_py.compat.equivalence import Check, same_numbers
+from polyapost_py.compat import Check, same_numbers
 from polyapost_py.compat.session import from_r, function
 
 from .case import Case

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import polyapost_py as pp
-from polyapost_py.compat.equivalence import Check, same_numbers
+from polyapost_py.compat import Check, same_numbers
 from polyapost_py.compat.session import from_r, function
 
 from .case import Case

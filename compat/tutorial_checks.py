@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from polyapost_py.compat.equivalence import Check, same_numbers
+from polyapost_py.compat import Check, same_numbers
 from polyapost_py.compat.session import evaluate
 
 from .case import Case

@@ -6,6 +6,7 @@ confidence interval for their difference lies inside the margin (two one-sided t
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,21 +18,16 @@ from ..errors import InputError
 from ..r.hitrun_result import HitrunResult
 from ..sampler import diagnostics
 from ..support.checks import Floats
-from .exact import read_margin, same_numbers
+from .exact import read_margin
 from .values import as_array, draws_of, fingerprint, match_labels
-from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks, table
-
-__all__ = ["Check", "Summary", "same_distribution", "same_numbers", "summarise", "table"]
+from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks
 
 _TAILS = (0.025, 0.975)
-_MEASURES = ("mean", "sd", "2.5% point", "97.5% point")
+_MEASURES: tuple[str, ...] = ("mean", "sd", "2.5% point", "97.5% point")
 _FEWEST = 100
 
-_NEAR = 0.01
-"""Draws are near a tail point if they are within this share of it."""
-
-_MOST_VALUES, _FEWEST_TIES = 50, 10
-"""Those draws are discrete if they take so few values, and each so many times on average."""
+_MOST_VALUES, _FEWEST_TIES = 200, 10
+"""Draws are discrete if they take at most so many values, and each so many times on average."""
 
 
 class Summary(NamedTuple):
@@ -99,26 +95,25 @@ def summarise(draws: Any) -> Summary:
     return Summary(np.array(values), np.where(trusted, np.array(errors), np.inf))
 
 
-def _share_gap(
-    a: Floats, b: Floats, tail: float, rounding: float, z: float
-) -> tuple[float, float] | None:
-    """The largest difference between two distribution functions near a tail point, and its slack.
+def _share_gap(a: Floats, b: Floats, z: float) -> tuple[float, float] | None:
+    """The worst difference in the share of draws up to any value, and its slack, if discrete.
 
-    A quantile of discrete draws can leap from one value to the next however many there are, but the
-    share of them below each value settles. None unless the draws are discrete there.
+    A quantile of discrete draws can leap from one value to the next however many there are, but
+    the shares settle. Each is in units of the standard deviation of its own indicator.
     """
-    ends = [np.quantile(x, [tail - _NEAR, tail + _NEAR], method="inverted_cdf") for x in (a, b)]
-    low, high = np.min(ends), np.max(ends)
-    near = np.concatenate([x[(low <= x) & (x <= high)] for x in (a, b)])
-    values = np.unique(near)
-    cuts = values[:-1][np.diff(values) > rounding]
-    if not 0 < cuts.size < min(_MOST_VALUES, near.size / _FEWEST_TIES):
+    pooled = np.append(a, b)
+    values = np.unique(pooled)
+    cuts = values[:-1][
+        np.diff(values) > 1e-9 * pooled.std()
+    ]  # The two sides may round differently.
+    if not 0 < cuts.size < min(_MOST_VALUES, pooled.size / _FEWEST_TIES):
         return None
-    below = [1.0 * (x[..., None] <= cuts) for x in (a, b)]
-    size = np.abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1)))
-    slack = z * np.hypot(*map(diagnostics.mcse, below))
-    worst = np.argmax(size + slack)
-    return float(size[worst]), float(slack[worst])
+    gaps = []
+    for cut in cuts:
+        ours, theirs, unit = 1.0 * (a <= cut), 1.0 * (b <= cut), np.std(pooled <= cut)
+        error = np.hypot(diagnostics.mcse(ours), diagnostics.mcse(theirs))
+        gaps.append((float(abs(ours.mean() - theirs.mean()) / unit), float(z * error / unit)))
+    return max(gaps, key=sum)
 
 
 def _batched_differently(ours: Any, theirs: Any) -> bool:
@@ -136,7 +131,7 @@ def same_distribution(
     mean_margin: float = 0.08,
     sd_margin: float = 0.05,
     tail_margin: float = 0.25,
-    share_margin: float = 0.01,
+    share_margin: float = 0.08,
     level: float = 0.99,
     case: str = "",
 ) -> Checks:
@@ -149,9 +144,10 @@ def same_distribution(
     Either side may be an array, a whole result or a `Summary`. The columns of two tables are
     matched by name. For text, the mean and spread of each label's indicator are compared.
 
-    Where the draws are discrete, as a median's are, a tail has a second chance: it passes if the
-    shares of the draws below each value near it agree within ``share_margin``. That needs the
-    draws on both sides, not a `Summary`.
+    Where the draws are discrete, as a median's are, a tail point has a second way to pass, and so
+    has a standard deviation whose difference is within its margin but whose bound is not. At every
+    value, the shares of the draws up to it must agree within ``share_margin``, in standard
+    deviations of their indicator. That needs the draws on both sides, not a `Summary`.
 
     The spread of `hitrun`'s batch means depends on ``blen``, ``nspac`` and ``method``. If two runs
     with ``blen`` above 1 differ in those, only their means are compared.
@@ -183,17 +179,26 @@ def same_distribution(
     unit = np.maximum(b.value[1], 1e-7 * np.abs(b.value[0]) + 1e-12)  # A column may be constant.
     sizes, slacks = np.abs(a.value - b.value) / unit, z * np.hypot(a.se, b.se) / unit
 
+    @functools.cache
+    def shares_of(column: int) -> tuple[float, float] | None:
+        if isinstance(x, Summary) or isinstance(y, Summary):
+            return None
+        return _share_gap(x[..., column], y[..., column], z)
+
     def gap_of(row: int, column: int) -> _Gap:
-        margin = margins[("mean", "sd", "tail", "tail")[row]]
-        gap = _Gap(measures[row], float(sizes[row, column]), float(slacks[row, column]), margin)
-        settled = row < 2 or gap.verdict == EQUIVALENT or not np.isfinite(gap.slack)
-        if settled or isinstance(x, Summary) or isinstance(y, Summary):
-            return gap
-        shares = _share_gap(x[..., column], y[..., column], _TAILS[row - 2], 1e-9 * unit[column], z)
-        if shares is None:
-            return gap
-        by_share = _Gap(f"{gap.measure}, by share", *shares, margins["share"])
-        return min(gap, by_share, key=lambda own: own.severity)
+        kind = ("mean", "sd", "tail", "tail")[row]
+        size, slack = float(sizes[row, column]), float(slacks[row, column])
+        gap = _Gap(measures[row], size, slack, margins[kind])
+        eligible = kind == "tail" or (kind == "sd" and size <= gap.margin)
+        if (
+            eligible
+            and gap.verdict != EQUIVALENT
+            and np.isfinite(slack)
+            and (shares := shares_of(column))
+        ):
+            by_share = _Gap(f"{gap.measure}, by share", *shares, margins["share"])
+            return min(gap, by_share, key=lambda own: own.severity)
+        return gap
 
     checks = Checks()
     for row in range(len(measures)):

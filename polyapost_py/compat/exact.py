@@ -65,7 +65,7 @@ def _array_gaps(ours: Any, theirs: Any, relative: bool, path: str) -> Iterator[G
     a, b = (x.reshape(b.shape if a.ndim == 0 else a.shape) for x in (a, b))
     sizes = _sizes(a, b, relative)
     worst = np.unravel_index(sizes.argmax(), sizes.shape)
-    axes = getattr(ours, "axes", None) or [range(length) for length in a.shape]
+    axes = getattr(ours, "axes", None) or list(map(range, a.shape))
     place = ", ".join(repr(next(iter(axis[k : k + 1]))) for axis, k in zip(axes, worst))
     place = f"{path}[{place}]" if place else path
     pair = f"{a.item(worst)!r} against {b.item(worst)!r}"

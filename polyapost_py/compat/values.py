@@ -134,7 +134,7 @@ def fingerprint(value: Any) -> str:
                 add_text(array.tolist())
             else:  # NaN and zero each have several patterns of bits.
                 digest.update(
-                    np.where(np.isnan(array), np.nan, array + 0.0).astype("<f8").tobytes()
+                    (np.where(np.isnan(array), np.nan, array) + 0.0).astype("<f8").tobytes()
                 )
 
     add(value)

@@ -110,7 +110,7 @@ def flatten(checks: Any) -> Iterator[Check]:
 
 def _cells(checks: Any) -> list[tuple[str, ...]]:
     """A row of headings, then the checks. Places are shown for those that failed."""
-    rows = [(*Check._fields, "where")]
+    rows: list[tuple[str, ...]] = [(*Check._fields, "where")]
     for c in flatten(checks):
         figures = (f"{figure:.2g}" for figure in (c.difference, c.bound, c.margin))
         rows.append((str(c.case), str(c.measure), *figures, c.verdict, "" if c.passed else c.where))

@@ -26,6 +26,9 @@ from .chords import Walls, walls
 _ROUNDING = 1e-13
 """What is left of a dependent unit's column is below this, the rows being orthonormal."""
 
+_FAR = 1e6
+"""Where pivots nearly tie, R's origin is so far away that x would lose the digits of p."""
+
 
 class Basis(NamedTuple):
     """``basis @ z`` is ``scale * z``, placed at ``slots``, and then rotated by `expand`."""
@@ -106,6 +109,8 @@ class Coordinates:
         centre = polytope.point(polytope.centre)
         self.origin = polytope.fixed.copy()
         self.origin[pivots] = np.linalg.solve(rows[:, pivots], rows @ centre)
+        if np.abs(self.origin).max() > _FAR:
+            self.origin = centre
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_polytope": self._polytope}

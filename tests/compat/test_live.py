@@ -1,11 +1,13 @@
 """Against R itself. Its long runs take minutes, and are left to ``make crosscheck``."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import polyapost_py as pp
 from compat.__main__ import main
 from compat.suites import SUITES
+from polyapost_py import compat
 from polyapost_py.compat import bridge, same_numbers, session, table
 from tests.r.test_constrained import PROBLEM, Y
 from tests.r.test_hitrun import SMALL
@@ -94,3 +96,53 @@ def test_the_bridge_adds_the_rows_that_r_needs(rows):
         api.constrppprob(*rows, [0.25] * 4, 1, 50, rng=pp.RStream(1)) for api in (pp, bridge)
     )
     assert same_numbers(ours, theirs, 1e-9).passed
+
+
+@pytest.mark.survey
+def test_the_bridge_returns_the_stream_of_r():
+    def script(api):
+        r = api.set_seed(313)
+        picks = r.sample(500, 25), r.sample(["a", "b", "c"]), r.sample([7], 2, True, prob=[1])
+        return [
+            *picks,
+            r.rgamma(3, 2, scale=4),
+            r.rmultinom(2, 5, [1, 2]),
+            r.rbinom(2, 9, 0.5),
+            r.state,
+        ]
+
+    ours, theirs = script(pp), script(bridge)
+    assert same_numbers(ours, theirs, 1e-12)
+    assert [x.dtype for x in ours] == [x.dtype for x in theirs]
+
+
+@pytest.mark.polyapost
+def test_a_run_of_r_resumes_in_python():
+    theirs = bridge.hitrun(**SMALL, nbatch=3, blen=2, rng=1)
+    assert same_numbers(pp.hitrun(theirs, nbatch=20), bridge.hitrun(theirs, nbatch=20), 1e-9)
+    with pytest.raises(pp.InputError, match="only its own runs"):
+        bridge.hitrun(pp.hitrun(theirs))
+
+
+@pytest.mark.survey
+def test_evaluate_ignores_the_callers_converters():
+    from rpy2 import robjects
+    from rpy2.robjects import pandas2ri
+
+    size = pd.Categorical(["small", None], ["small", "large"])
+    rows = pd.DataFrame({"size": size, "name": ["x", None], "y": [1.5, np.nan]})
+    code = "list(levels = levels(d$size), gaps = sum(is.na(d)), cube = code[2, 1, 3])"
+    with (robjects.default_converter + pandas2ri.converter).context():
+        found = compat.evaluate(code, d=rows, code=np.arange(24).reshape(2, 3, 4))
+    assert same_numbers(found, {"levels": ["small", "large"], "gaps": 3, "cube": 14})
+
+
+@pytest.mark.survey
+def test_evaluate_and_versions_say_what_is_wrong():
+    for code, message in (("1 +* 2", "unexpected"), ("stop('mine')", "mine"), ("sum", "function")):
+        with pytest.raises(compat.RError, match=message):
+            compat.evaluate(code)
+    assert {"R", "survey", "rpy2", "polyapost_py", "Python"} <= set(compat.versions())
+    assert compat.record(same_numbers(1, 1)).versions == compat.versions()
+    with pytest.raises(compat.RUnavailableError, match="not installed"):
+        compat.versions("absent")

@@ -169,3 +169,19 @@ def test_an_accepted_proposal_is_the_next_state_bit_for_bit():
     np.testing.assert_array_equal(
         np.vstack((out.initial, after)), np.vstack((out.current, out.final))
     )
+
+
+def test_a_start_of_r_in_a_corner_is_not_used():
+    """R measures slack in each row's own units, so this row would put its start at 1e-9."""
+    out = pp.hitrun([2, 2, 2, 2], [1e-9, -1e-9, 0, 0], 0, rng=0)
+    assert (out.origin + out.basis @ out.initial).min() > 0.1
+
+
+@pytest.mark.parametrize("gap", [0, 1e-15, 1e-12, 1e-8])
+def test_the_equalities_hold_when_the_first_units_nearly_tie(gap):
+    x = np.array([1, 1 + gap, 1 - gap, 2, 5, 3])
+    out = pp.hitrun(np.ones(6), a2=x, b2=2, nbatch=2000, rng=0)
+    np.testing.assert_allclose(out.batch @ x, 2, atol=1e-11)
+    np.testing.assert_allclose(out.batch.sum(axis=1), 1, atol=1e-11)
+    assert np.linalg.matrix_rank(out.basis) == 4
+    np.testing.assert_allclose(out.origin + out.basis @ out.final, out.batch[-1], atol=1e-7)
