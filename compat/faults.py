@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import polyapost_py as pp
-from polyapost_py.compat.equivalence import DIFFERENT, Check, Summary, same_distribution
+from polyapost_py.compat import Check, Summary, same_distribution
+from polyapost_py.compat.suites.polyapost_cases import SEED
+from polyapost_py.compat.suites.polyapost_checks import URNS, call
+from polyapost_py.compat.verdicts import DIFFERENT
 from polyapost_py.support.checks import Floats
-
-from .polyapost_cases import SEED
-from .polyapost_checks import URNS, call
 
 Inputs = dict[str, Any]
 

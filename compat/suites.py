@@ -2,41 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-from polyapost_py.compat.equivalence import Check
+from polyapost_py.compat.suites import INSTALLED, Suite
 
 from . import (
     design_checks,
     estimated_checks,
     model_checks,
-    polyapost_cases,
-    polyapost_checks,
     replicate_checks,
-    stream_checks,
-    survey_checks,
     tutorial_checks,
     workflow_checks,
 )
-from .case import Case
-
-
-class Suite(NamedTuple):
-    """The R package, the inputs, R's answer to one of them, and the check of ours against it."""
-
-    package: str
-    cases: Callable[[], list[Case]]
-    observe: Callable[[Case], dict[str, Any]]
-    check: Callable[[Case, dict[str, Any]], list[Check]]
-
 
 SUITES = {
-    "stream": Suite("base", stream_checks.cases, stream_checks.observe, stream_checks.check),
-    "polyapost": Suite(
-        "polyapost", polyapost_cases.cases, polyapost_checks.observe, polyapost_checks.check
-    ),
-    "survey": Suite("survey", survey_checks.cases, survey_checks.observe, survey_checks.check),
+    **INSTALLED,
     "designs": Suite("survey", design_checks.cases, design_checks.observe, design_checks.check),
     "replicates": Suite(
         "survey", replicate_checks.cases, replicate_checks.observe, replicate_checks.check

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
-from compat.case import Case
+from polyapost_py.compat.suites import read_answers
+from polyapost_py.compat.suites.case import Case
 
 
 def path(name: str) -> Path:
@@ -15,5 +15,4 @@ def path(name: str) -> Path:
 
 def load(name: str) -> list[tuple[Case, dict[str, Any]]]:
     """The cases and R's answers. A file's first line holds the versions."""
-    records = map(json.loads, path(name).read_text(encoding="utf-8").splitlines()[1:])
-    return [(Case(r["name"], r["kind"], r["inputs"]), r["output"]) for r in records]
+    return read_answers(path(name))[1]

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from polyapost_py.support.checks import Floats
-
+from ...support.checks import Floats
 from .case import Case
 
 SEED = 313
@@ -75,6 +74,20 @@ def _hitruns(rng: np.random.Generator) -> Iterator[Case]:
         "alpha": [20, 10, 10, 25, 15, 20],
     }
     yield Case("hitrun n=6, implied equalities", "distribution", {**long, **implied})
+    units = np.arange(1, 11)
+    helped = {"a1": [1 * (units <= 5)], "b1": ["1/2"], "a2": [units], "b2": ["11/2"]}
+    problems: dict[str, dict[str, Any]] = {
+        "n=4, no constraints": {"alpha": [2, 0.5, 1, 3]},
+        "n=4, a fixed unit": {"alpha": [2, 2, 2, 2], "a2": [[0, 1, 0, 0]], "b2": ["1/5"]},
+        "n=6, implied equalities": implied,
+        "n=10, R's help page": {"alpha": np.full(10, 2.3), **helped},
+    }
+    for name, problem in problems.items():
+        yield Case(
+            f"hitrun {name}", "steps", {"call": "hitrun", **problem, "nbatch": 5, "blen": 20}
+        )
+    batched = {"call": "hitrun", **problems["n=10, R's help page"], "nbatch": 60_000, "blen": 50}
+    yield Case("hitrun n=10, blen=50", "distribution", batched)
 
 
 def cases() -> list[Case]:

@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 import polyapost_py as pp
-from polyapost_py.compat.equivalence import (
-    Check,
-    Summary,
-    same_distribution,
-    same_numbers,
-    summarise,
-)
-from polyapost_py.polytope.constraints import gather, read_block
-from polyapost_py.r.chords import walls
-from polyapost_py.r.hit_and_run import TRACED, Basis, Walker
-from polyapost_py.rstream.stream import stream_state
-from polyapost_py.support.progress import Progress
 
-from . import bridge
+from ...polytope.constraints import gather, read_block
+from ...r.hit_and_run import TRACED, Walker
+from ...rstream.stream import stream_state
+from ...support.progress import Progress
+from .. import bridge
+from ..equivalence import Summary, same_distribution, summarise
+from ..exact import same_numbers
+from ..verdicts import Check
 from .case import Case
 from .polyapost_cases import SEED
 
@@ -42,6 +36,8 @@ def _seeded(api: Any, case: Case) -> dict[str, Any]:
         warnings.simplefilter("ignore", pp.MixingWarning)  # These chains are short on purpose.
         out = call(api, case.inputs, rng=stream)
     values = out._asdict() if isinstance(out, pp.ConstrppmnResult) else {"values": out}
+    if isinstance(out, pp.HitrunResult):
+        values = {name: out[name] for name in ("initial", "batch", "final")}
     return {**values, "stream afterwards": stream.runif(2)}
 
 
@@ -79,19 +75,16 @@ def observe(case: Case) -> dict[str, Any]:
 
 
 def _replay(case: Case, theirs: dict[str, Any]) -> dict[str, Any]:
-    """Run our hitrun kernel from R's start along R's basis, which no argument can set."""
+    """Our basis, and our walk from R's start, which is one of several where the data have ties."""
     own, basis = pp.hitrun(**case.inputs, rng=0), np.array(theirs["basis"])
-    n, d = own.basis.shape
-    frame: Any = SimpleNamespace(
-        limits=walls(own._ending.problem.polytope),
-        factored=Basis(np.arange(d), np.zeros(d), np.eye(d), -basis.T.copy()),
-    )
+    (n, d), frame = own.basis.shape, own._ending.problem.frame
     stream, trace = pp.RStream(SEED), np.empty((_REPLAYED, len(TRACED) + d + n))
     start = theirs["origin"] + basis @ theirs["initial"]
     with Progress(_REPLAYED, "steps") as progress:
         walker = Walker(frame, own.alpha, start, stream_state(stream))
         mean = walker.run(1, _REPLAYED, 1, trace, progress)[0]
-    return {**dict(zip(TRACED, trace.T)), "mean": mean, "stream afterwards": stream.runif(2)}
+    found = {"origin": own.origin, "basis": own.basis, **dict(zip(TRACED, trace.T))}
+    return {**found, "mean": mean, "stream afterwards": stream.runif(2)}
 
 
 def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
@@ -109,7 +102,7 @@ def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
     # A seed other than R's, so that the two sets of draws are independent.
     summary = Summary(np.array(theirs["value"]), np.array(theirs["se"]))
     checks = same_distribution(_draws(pp, case, SEED + 1), summary, case=case.name)
-    if case.kind == "distribution":
+    if case.kind == "distribution" and "blen" not in case.inputs:
         shorter = {"reps": 200_000} if "reps" in case.inputs else {}
         fast = _draws(pp, case, SEED + 1, method="fast", **shorter)
         checks += same_distribution(fast, summary, case=f"{case.name}, fast")

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 import polyapost_py as pp
-from polyapost_py.compat.equivalence import Check, same_numbers
-from polyapost_py.compat.session import from_r, function
 
-from . import bridge
+from .. import bridge
+from ..exact import same_numbers
+from ..session import from_r, function
+from ..verdicts import Check
 from .case import Case
 
 _KEPT = 20

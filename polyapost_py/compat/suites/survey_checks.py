@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 import polyapost_py as pp
-from polyapost_py.compat.equivalence import Check, same_numbers
-from polyapost_py.compat.session import from_r, function
 
+from ..exact import same_numbers
+from ..session import from_r, function
+from ..verdicts import Check
 from .case import Case
 
 _SHARES = [0.01, 0.25, 0.5, 0.75, 0.99]
