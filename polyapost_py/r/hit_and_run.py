@@ -46,12 +46,11 @@ def _steps(
     start, stop, nspac, blen = schedule
     n, d = sums.shape[1], basis.scale.size
     z, direction, scratch = np.empty(d), np.zeros(p.size), np.empty(3 * d + 2 * WIDTH)
-    carried = np.empty(basis.cosines.shape[1])
     density = _log_density(power, p, direction, 0.0, scratch)
     wait, batch, kept = nspac - start % nspac, start // (nspac * blen), start // nspac % blen
     for step in range(start, stop):
         normals(state, z, scratch[: 3 * d])
-        expand(basis, z, direction, carried)
+        expand(basis, z, direction)
         s1, s2 = chord(limits, p, direction, scratch)
         u1, u2 = uniform(state), np.nan
         t = u1 * s1 + (1 - u1) * s2
@@ -95,7 +94,7 @@ class Walker:
         """The mean of p in each batch. A ``trace`` that has rows gets one for each step."""
         limits, basis = self._frame.limits, self._frame.factored
         sums = np.zeros((nbatch, self.p.size))
-        rows = 4 * basis.cosines.shape[1] + len(limits.rows)
+        rows = 4 * len(basis.cosines) + len(limits.rows)
         for piece in pieces(nbatch * blen * nspac, self.p.size * (2 + rows / 20)):
             schedule = piece.start, piece.stop, nspac, blen
             _steps(self._state, limits, basis, self._power, self._p, sums, trace, schedule)

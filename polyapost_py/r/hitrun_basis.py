@@ -53,7 +53,7 @@ def _triangulate(columns: Floats, cosines: Floats, sines: Floats, pivots: Ints) 
                 pivots[i] = unit
             length = math.sqrt(triangle[i, i] ** 2 + column[i] ** 2)
             cosine, sine = triangle[i, i] / length, column[i] / length
-            cosines[unit, i], sines[unit, i] = cosine, sine
+            cosines[i, unit], sines[i, unit] = cosine, sine
             for k in range(i, m):
                 held = triangle[i, k]
                 triangle[i, k] = cosine * held + sine * column[k]
@@ -61,29 +61,26 @@ def _triangulate(columns: Floats, cosines: Floats, sines: Floats, pivots: Ints) 
 
 
 @inline
-def expand(basis: Basis, z: Floats, direction: Floats, carried: Floats) -> None:
-    """Write ``basis @ z`` into ``direction``. ``carried`` is scratch, one for each equality."""
-    n, m = basis.cosines.shape
+def expand(basis: Basis, z: Floats, direction: Floats) -> None:
+    """Write ``basis @ z`` into ``direction``."""
+    m, n = basis.cosines.shape
     for unit in range(n):
         direction[unit] = 0.0
     for k in range(z.size):
         direction[basis.slots[k]] = basis.scale[k] * z[k]
-    for i in range(m):
-        carried[i] = 0.0
-    for unit in range(n - 1, -1, -1):
-        own = direction[unit]
-        for i in range(m - 1, -1, -1):
-            cosine, sine, held = basis.cosines[unit, i], basis.sines[unit, i], carried[i]
-            carried[i] = cosine * held - sine * own
-            own = cosine * own + sine * held
-        direction[unit] = own
+    for i in range(m - 1, -1, -1):
+        carried = 0.0
+        for unit in range(n - 1, -1, -1):
+            cosine, sine, own = basis.cosines[i, unit], basis.sines[i, unit], direction[unit]
+            direction[unit] = cosine * own + sine * carried
+            carried = cosine * carried - sine * own
 
 
 @kernel
-def _expand_columns(basis: Basis, columns: Floats, z: Floats, carried: Floats) -> None:
+def _expand_columns(basis: Basis, columns: Floats, z: Floats) -> None:
     for k in range(z.size):
         z[k] = 1.0
-        expand(basis, z, columns[k], carried)
+        expand(basis, z, columns[k])
         z[k] = 0.0
 
 
@@ -96,13 +93,13 @@ class Coordinates:
         self._polytope = polytope
         rows = np.zeros((m, n))
         rows[:, free] = factor(polytope.A[:m, : free.size].copy())[0]
-        cosines, sines, pivots = np.ones((n, m)), np.zeros((n, m)), np.zeros(m, dtype=np.int64)
+        cosines, sines, pivots = np.ones((m, n)), np.zeros((m, n)), np.zeros(m, dtype=np.int64)
         _triangulate(rows.T.copy(), cosines, sines, pivots)
 
         slots = np.setdiff1d(free, pivots)
         orthonormal = Basis(slots, np.ones(slots.size), cosines, sines)
         columns = np.empty((slots.size, n))
-        _expand_columns(orthonormal, columns, np.zeros(slots.size), np.empty(m))
+        _expand_columns(orthonormal, columns, np.zeros(slots.size))
         self.factored = orthonormal._replace(scale=1 / np.abs(columns).sum(axis=1))
         self.basis = columns.T * self.factored.scale
 
