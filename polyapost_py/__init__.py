@@ -10,7 +10,7 @@ import re as _re
 
 from .support.numba_import import explaining_numba_errors as _explaining_numba_errors
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Not lazy_loader: it changes the module's class, and cloudpickle can then no longer send a
 # function that mentions this package to a worker.
