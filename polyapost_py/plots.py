@@ -219,17 +219,19 @@ def autocorrelation(
 ) -> "Axes":
     """The autocorrelation of the draws, with the band in which independent draws would lie.
 
-    For one chain these are the values of R's ``acf``.
+    For one chain these are the values of R's ``acf``. A column that a constraint fixes has no
+    autocorrelation, so it gets no bars, and the legend calls it constant.
     """
     (columns, name), lags = _columns(estimate, column), _checks.count(lags, "lags")
-    for label, draws in columns.items():
-        if _is_constant(draws):
-            which = name if len(columns) == 1 else label
-            raise _errors.InputError(f"The draws of {which} are all the same.")
-    ax, chance = _axes(ax), 1.96 / _np.sqrt(draws.size)
+    if all(map(_is_constant, columns.values())):
+        raise _errors.InputError(f"The draws of {name} are all the same.")
+    ax, chance = _axes(ax), 1.96 / _np.sqrt(next(iter(columns.values())).size)
     ax.axhspan(-chance, chance, color="0.88")
     artists: dict[str, Artist] = {}
     for k, (label, draws) in enumerate(columns.items()):
+        if _is_constant(draws):
+            artists[f"{label} (constant)"] = ax.vlines([], [], [], color=f"C{k}")
+            continue
         covariance = _diagnostics.autocovariance(draws)[: lags + 1]
         side_by_side = 0.7 * (k - (len(columns) - 1) / 2) / len(columns)
         at, heights = _np.arange(covariance.size) + side_by_side, covariance / covariance[0]

@@ -113,6 +113,15 @@ def test_a_column_that_a_constraint_fixes_is_a_line_among_the_densities():
     assert pp.plots.posterior(draws).lines[0].get_xdata()[0] == pytest.approx(600)
 
 
+def test_autocorrelation_names_a_fixed_unit_and_draws_the_others():
+    out = pp.hitrun([1, 1, 1], a2=[1, 0, 0], b2=0.2, nbatch=3000, rng=1)
+    ax = pp.plots.autocorrelation(out, lags=2)
+    assert legend_of(ax) == ["column 0 (constant)", "column 1", "column 2"]
+    assert [len(bars.get_segments()) for bars in ax.collections] == [0, 3, 3]
+    with pytest.raises(pp.InputError, match="column 0 are all the same"):
+        pp.plots.autocorrelation(out, column=0)
+
+
 def test_a_legend_keeps_a_level_that_starts_with_an_underscore():
     sample = pp.Sample(DATA.assign(won=np.where(DATA["awards"] == "Yes", "Yes", "_other")))
     table = pp.DesignBased(sample).summary(pp.mean("api00"), by=["stype", "won"])
