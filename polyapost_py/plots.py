@@ -19,9 +19,9 @@ from numpy.typing import ArrayLike as _ArrayLike
 from . import errors as _errors
 from .design import sample as _sample
 from .estimators import base as _base
-from .estimators import estimate as _estimate
 from .r import constrained as _constrained
 from .r import hitrun_result as _hitrun_result
+from .results import estimate as _estimate
 from .sampler import diagnostics as _diagnostics
 from .sampler import dirichlet as _dirichlet
 from .statistics import smooth as _smooth

@@ -14,9 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, InputTypeError
-from ..estimators.estimate import Estimate
 from ..r.constrained import ConstrppmnResult
 from ..r.hitrun_result import HitrunResult
+from ..results.estimate import Estimate
 from ..sampler.dirichlet import DirichletDraws
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..design.design import Design
 from ..errors import FactWarning, InfeasibleError
-from ..facts.calibration import Calibration
 from ..facts.constraints import STRATA, Constraint, from_sizes
 from ..facts.knowledge import Knowledge
 from ..facts.polytope import weight_polytope
 from ..sampler.variates import Key
 from ..statistics.scope import Note
 from ..support.checks import Floats
+from ..weighting.calibration.step import Calibration
 from . import base
 from .base import Draws
 from .chain import ChainDraws

@@ -21,17 +21,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..calibration.newton import RECIPROCAL, Link
 from ..errors import MixingWarning
-from ..facts.calibrator import Calibrator, Solution, Targets
 from ..facts.constraints import Constraint
-from ..facts.layout import Layout
 from ..sampler.independent import gammas
 from ..sampler.variates import Key
 from ..statistics.formula import Evaluator
 from ..statistics.scope import Note
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
+from ..weighting.calibration.cells import Calibrator, Solution, Targets
+from ..weighting.calibration.layout import Layout
+from ..weighting.calibration.newton import RECIPROCAL, Link
 from .base import BlockDraws, Draws
 from .components import Components, ShiftedDirichlet
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..facts.calibrator import Targets, beyond
-from ..facts.layout import Layout
 from ..support.checks import Bools, Floats, Ints
+from ..weighting.calibration.cells import Targets, beyond
+from ..weighting.calibration.layout import Layout
 from .truncated import truncated_normal
 
 _POOL = 4096

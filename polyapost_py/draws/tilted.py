@@ -10,11 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..calibration.newton import LINEAR, Link
 from ..design.design import Design
 from ..errors import FactWarning
-from ..facts.calibration import RAKING, Calibration
-from ..facts.calibrator import Solution, Targets
 from ..facts.knowledge import Knowledge
 from ..sampler.variates import Key
 from ..statistics.formula import Estimand, Evaluator
@@ -22,6 +19,9 @@ from ..statistics.scope import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
+from ..weighting.calibration.cells import Solution, Targets
+from ..weighting.calibration.newton import LINEAR, Link
+from ..weighting.calibration.step import RAKING, Calibration
 from .base import BLOCK, BlockDraws
 from .factored import ByReplicates, ByStages, FactoredSets, Perturbation
 from .ranges import RangeTargets

@@ -12,6 +12,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, IntervalWarning, SkewnessWarning
 from ..facts.errors import joint_errors
 from ..intervals.estimates import ROUNDING
+from ..results.estimate import Estimate
+from ..results.extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
+from ..results.hypotheses import HypothesisTest, finished, independence_test, p_values, wald_test
+from ..results.tables import FIELDS, Answer, as_estimate, as_table, warn_briefly, warn_of
 from ..statistics.formula import Formula
 from ..statistics.records import Fact
 from ..statistics.scope import Groups
@@ -21,10 +25,6 @@ from ..support import checks
 from ..support.checks import Floats
 from ..support.memory import refusing_excess, require_memory
 from .core import Core, Estimation
-from .estimate import Estimate
-from .extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
-from .inference import HypothesisTest, finished, independence_test, p_values, wald_test
-from .results import FIELDS, Answer, as_estimate, as_table, warn_briefly, warn_of
 
 _MOST_POINTS = 200
 

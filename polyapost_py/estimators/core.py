@@ -12,16 +12,16 @@ from ..errors import DataWarning, SkewnessWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import Estimates
 from ..intervals.skewness import too_skewed
+from ..results import review
+from ..results.hypotheses import correlation_of
+from ..results.tables import FIELDS, Answer
 from ..statistics.formula import Estimand, Formula
 from ..statistics.records import Fact
 from ..statistics.scope import Groups, Note
 from ..support.checks import Floats
 from ..variances.contrasts import contrasts_of
 from ..variances.linearised import Linearised
-from . import review
-from .inference import correlation_of
 from .requirements import Requirements
-from .results import FIELDS, Answer
 
 Estimation = Callable[[list[Estimand], float], list[Estimates]]
 

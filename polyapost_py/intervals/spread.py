@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..facts.calibration import Calibration
 from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
@@ -18,6 +17,7 @@ from ..variances.contrasts import contrasts_of
 from ..variances.freedom import degrees_of_freedom
 from ..variances.leverage import Leverages
 from ..variances.linearised import Blend, Effects, Linearised
+from ..weighting.calibration.step import Calibration
 
 _VARIANCE_PER_TAIL = 10
 """Cutting a small share off a normal's tail takes at most this times that share off its

@@ -15,7 +15,7 @@ import pandas as pd
 from ..design.frames import as_pandas
 from ..design.sample import Sample
 from ..errors import InputTypeError
-from ..estimators.estimate import Estimate
+from ..results.estimate import Estimate
 from ..statistics.statistic import Statistic
 from ..support.lazy import cached_property
 from ..support.notices import collecting

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import polyapost_py as pp
-from polyapost_py.estimators.bayes import shrinkage
+from polyapost_py.estimators.papers import shrinkage
 
 RNG = np.random.default_rng(1)
 COUNTS, SIZES = np.array([6, 9, 12, 8, 15]), np.array([200, 30, 90, 16, 400])

@@ -19,6 +19,8 @@ from ...intervals.guarded import Guarded
 from ...intervals.percentile import Percentile
 from ...intervals.spread import Spreads, kept_share
 from ...intervals.stretched import Stretched
+from ...results.extras import weight_summary
+from ...results.tables import warn_of
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
 from ...statistics.formula import Estimand
@@ -29,8 +31,6 @@ from ...statistics.smooth import Count
 from ...support import checks
 from ...support.checks import Floats
 from ...support.memory import refusing_excess, require_memory
-from ..extras import weight_summary
-from ..results import warn_of
 from .populations import completed, whole_units
 from .posterior import Posterior, is_guarded
 from .quantile_distribution import exact_cdf

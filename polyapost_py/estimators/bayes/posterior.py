@@ -11,6 +11,7 @@ from ...design.sample import Sample
 from ...draws.chain import chain_count
 from ...intervals.estimates import Estimates
 from ...intervals.percentile import USE_GUARDED, Percentile
+from ...results.estimate import Estimate
 from ...statistics.formula import Estimand
 from ...statistics.statistic import Statistic
 from ...support import checks
@@ -18,7 +19,6 @@ from ...support.checks import Floats
 from ...support.memory import require_memory
 from ..base import Estimator
 from ..core import Estimation
-from ..estimate import Estimate
 
 
 def is_guarded(interval: str) -> bool:

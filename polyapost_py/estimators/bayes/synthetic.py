@@ -14,6 +14,7 @@ from ...design.standard import standard_form
 from ...draws.synthetic import SyntheticCounts
 from ...errors import InputError, InputTypeError
 from ...intervals.estimates import Estimates, moments
+from ...results.tables import warn_of
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
 from ...statistics.formula import Estimand
@@ -29,7 +30,6 @@ from ...variances.contrasts import StageContrasts
 from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import check_undefined
 from ..base import Estimator
-from ..results import warn_of
 from .imputation import Imputation, Imputed, Imputer
 from .populations import completed, thinned, whole_units
 

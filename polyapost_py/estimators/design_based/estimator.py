@@ -13,6 +13,7 @@ from ...design.sample import Sample
 from ...intervals.estimates import Estimates
 from ...intervals.standard import StandardInterval
 from ...intervals.woodruff import WeightedCdf
+from ...results.tables import FIELDS, warn_of
 from ...statistics.quantiles import Quantile, QuantileEstimand, probability
 from ...statistics.scope import Note
 from ...statistics.smooth import Mean
@@ -21,7 +22,6 @@ from ...statistics.vocabulary import median
 from ...support import checks
 from ...support.checks import Floats
 from ..base import read_level
-from ..results import FIELDS, warn_of
 from .report import Report, build_report, narrowed
 from .weighted import Weighted
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence, Sized
 import numpy as np
 import pandas as pd
 
-from ...calibration.newton import EXPONENTIAL, LINEAR, Link
 from ...design.sample import Sample
 from ...errors import FactWarning, InfeasibleError, InputError
-from ...facts.calibration import Calibration
 from ...intervals.standard import StandardInterval
+from ...results.extras import weight_summary
+from ...results.tables import warn_of
 from ...statistics.records import Fact
 from ...statistics.scope import Note
 from ...support import checks
@@ -19,8 +19,8 @@ from ...support.checks import Floats
 from ...support.memory import refusing_excess
 from ...variances.linearised import Linearised
 from ...variances.replicated import ERROR_STEP, Replicated
-from ..extras import weight_summary
-from ..results import warn_of
+from ...weighting.calibration.newton import EXPONENTIAL, LINEAR, Link
+from ...weighting.calibration.step import Calibration
 from .weighted import Weighted
 
 _KEPT = 2**24

@@ -10,6 +10,8 @@ from ...design.sample import Sample
 from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.standard import StandardInterval
+from ...results.hypotheses import correlation_of
+from ...results.tables import Answer
 from ...statistics.formula import Estimand
 from ...statistics.scope import Note, Scope
 from ...support import checks
@@ -19,8 +21,6 @@ from ...variances.linearised import Linearised
 from ...variances.protocol import Variance
 from ...variances.replicated import Replicated
 from ..base import Estimator
-from ..inference import correlation_of
-from ..results import Answer
 
 _LONELY_RULES = "error", "certainty", "adjust"
 

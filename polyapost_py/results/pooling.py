@@ -17,8 +17,8 @@ from ..support import checks
 from ..support.checks import Bools, Floats
 from .estimate import Estimate
 from .extras import coefficient_of_variation, margin_of_error
-from .inference import p_values
-from .results import FIELDS
+from .hypotheses import p_values
+from .tables import FIELDS
 
 
 class _Pooled(NamedTuple):

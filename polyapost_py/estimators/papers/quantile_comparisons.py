@@ -17,8 +17,8 @@ from ...statistics.records import Fact, Range
 from ...support import checks
 from ...support.checks import Floats
 from ...support.memory import require_memory
-from ..auxiliary import split_auxiliary
 from ..base import Estimator
+from .auxiliary import split_auxiliary
 
 
 def _sample_quantile(values: Floats, p: float) -> float:

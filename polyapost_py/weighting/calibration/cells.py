@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration import newton
-from ..calibration.newton import Link
-from ..rstream.stream import pieces
-from ..sampler.lane_check import verify_lanes
-from ..support.checks import Bools, Floats, Ints
-from ..support.matrices import entries
-from .constraints import alike
+from ...facts.constraints import alike
+from ...rstream.stream import pieces
+from ...sampler.lane_check import verify_lanes
+from ...support.checks import Bools, Floats, Ints
+from ...support.matrices import entries
+from . import newton
 from .layout import Layout
+from .newton import Link
 
 
 class Solution(NamedTuple):

@@ -14,10 +14,10 @@ from ...facts.constraints import STRATA, from_sizes
 from ...facts.polytope import weight_polytope
 from ...intervals.estimates import Estimates
 from ...polytope.centre import Barrier, barrier, find_centre
+from ...results.tables import warn_of
 from ...statistics.formula import Estimand
 from ...statistics.records import Fact
 from ..base import Estimator
-from ..results import warn_of
 
 
 class EmpiricalLikelihood(Estimator):

@@ -23,8 +23,8 @@ from ...support import checks
 from ...support.checks import Floats, Ints
 from ...support.jit import kernel
 from ...support.progress import Progress
-from ..auxiliary import split_auxiliary
-from .posterior import Posterior, is_guarded
+from ..bayes.posterior import Posterior, is_guarded
+from .auxiliary import split_auxiliary
 
 _BLOCK = 2**15
 """Units simulated at a time: few enough to stay in the processor's cache."""

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..design.columns import read_numbers
-from ..design.sample import Survey
-from ..errors import InputError
-from ..support import checks
-from ..support.checks import Floats
+from ...design.columns import read_numbers
+from ...design.sample import Survey
+from ...errors import InputError
+from ...support import checks
+from ...support.checks import Floats
 
 
 def split_auxiliary(survey: Survey, x: Hashable, population_x: ArrayLike) -> tuple[Floats, Floats]:

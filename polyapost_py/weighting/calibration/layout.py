@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import SizeError
-from ..support.checks import Floats
-from ..support.matrices import stacked
-from ..support.memory import require_memory
-from .constraints import SIZE, Constraint
+from ...errors import SizeError
+from ...facts.constraints import SIZE, Constraint
+from ...support.checks import Floats
+from ...support.matrices import stacked
+from ...support.memory import require_memory
 
 _MOST_ROWS = 3000
 """Beyond this many dense rows, one Newton step takes seconds."""

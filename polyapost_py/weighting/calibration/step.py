@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..calibration.newton import EXPONENTIAL, Link
-from ..design.design import Design
-from ..errors import InfeasibleError
-from ..support.checks import Bools, Floats
-from ..support.lazy import cached_property
-from ..variances.projection import Projection, TargetShifts
-from .calibrator import Calibrator, Solution, Targets
-from .constraints import SIZE, STRATA, Constraint, from_sizes
-from .knowledge import Knowledge
+from ...design.design import Design
+from ...errors import InfeasibleError
+from ...facts.constraints import SIZE, STRATA, Constraint, from_sizes
+from ...facts.knowledge import Knowledge
+from ...support.checks import Bools, Floats
+from ...support.lazy import cached_property
+from ...variances.projection import Projection, TargetShifts
+from .cells import Calibrator, Solution, Targets
 from .layout import Layout
+from .newton import EXPONENTIAL, Link
 
 RAKING = Link(EXPONENTIAL)
 

@@ -15,7 +15,7 @@ from ..errors import InputError, SmallSampleWarning
 from ..intervals.estimates import Estimates, critical_value
 from ..support.checks import Floats, Ints
 from ..support.notices import warn
-from .results import Answer, shared_texts
+from .tables import Answer, shared_texts
 
 _DEPENDENT = 1e-10
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from ..errors import InputTypeError
-from ..support import checks
+from ...errors import InputTypeError
+from ...support import checks
+from ..statistic import Statistic
+from .estimands import Coefficient, Prediction, Regression
 from .glm import FAMILIES
-from .model_matrix import parse
-from .models import Coefficient, Prediction, Regression
-from .statistic import Statistic
+from .matrix import parse
 
 
 class Model(Statistic):

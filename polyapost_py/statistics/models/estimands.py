@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..design.labels import listing
-from ..design.sample import Survey
-from ..errors import InputError, ModelWarning
-from ..support.checks import Bools, Floats, Ints
-from ..support.sorting import sort_by_group
-from .formula import Estimand, Evaluator, Formula
+from ...design.labels import listing
+from ...design.sample import Survey
+from ...errors import InputError, ModelWarning
+from ...support.checks import Bools, Floats, Ints
+from ...support.sorting import sort_by_group
+from ..formula import Estimand, Evaluator, Formula
+from ..scope import Groups, Scope
+from ..totals import WeightSets
 from .glm import Glm, mean_and_variance
-from .model_matrix import ModelMatrix, Specification
-from .scope import Groups, Scope
-from .totals import WeightSets
+from .matrix import ModelMatrix, Specification
 
 
 class _Fitted:

@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..polytope.orthogonal import dot
-from ..sampler.lane_math import exp
-from ..sampler.lanes import WIDTH, load, maximum, minimum, store, where
-from ..support.checks import Bools, Floats, Ints
-from ..support.jit import in_place_kernel, inline
+from ...polytope.orthogonal import dot
+from ...sampler.lane_math import exp
+from ...sampler.lanes import WIDTH, load, maximum, minimum, store, where
+from ...support.checks import Bools, Floats, Ints
+from ...support.jit import in_place_kernel, inline
 
 LINEAR, EXPONENTIAL, RECIPROCAL = range(3)
 """The factor is 1 + eta, exp(eta) or -1 / eta."""

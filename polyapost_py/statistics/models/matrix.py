@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..design.columns import Columns
-from ..design.labels import listing
-from ..design.sample import Survey
-from ..errors import InputError, InputTypeError
-from ..support import checks
-from ..support.checks import Bools, Floats
+from ...design.columns import Columns
+from ...design.labels import listing
+from ...design.sample import Survey
+from ...errors import InputError, InputTypeError
+from ...support import checks
+from ...support.checks import Bools, Floats
 
 _FUNCTIONS = {"offset": lambda values: values, "sqrt": np.sqrt}
 """What a formula may call, besides formulaic's own functions and NumPy as ``np``."""

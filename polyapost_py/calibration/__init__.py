@@ -1,1 +1,0 @@
-"""Adjust weights on arrays until they meet linear constraints."""

@@ -1,1 +1,0 @@
-"""The point estimators that the papers compare their methods with."""

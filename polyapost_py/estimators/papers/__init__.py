@@ -1,0 +1,1 @@
+"""The estimators that only one of the five papers uses."""

@@ -1,0 +1,1 @@
+"""What an estimator found: estimates, tables and tests, and pooling them."""

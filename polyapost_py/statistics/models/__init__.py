@@ -1,0 +1,1 @@
+"""Regression models: from a formula to coefficients and predictions."""

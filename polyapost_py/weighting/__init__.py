@@ -1,0 +1,1 @@
+"""The steps that adjust weights. Each serves every source of weights."""
