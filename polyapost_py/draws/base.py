@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..statistics.evaluation import evaluate, in_order
 from ..statistics.formula import Estimand, Evaluator
 from ..statistics.scope import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.progress import Progress
-from ..support.threads import cores, in_parallel
 
 KEPT = 2**24
 """Costly draws are kept up to this many numbers. More are made again, from the same seed."""
@@ -41,10 +41,7 @@ class Draws:
         """Notes for every result. Making the draws may add to them."""
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:
-        """The results for all the draws, in order. The draws are the same at every call.
-
-        Without ``by_row``, ``evaluate`` asks only for totals, which may be much quicker.
-        """
+        """As in `Source`."""
         raise NotImplementedError
 
     def stream(self) -> Iterator[Floats]:
@@ -63,9 +60,13 @@ class Draws:
         """Weights in the middle of the draws, which meet the facts and cost little to find."""
         return self.mean()
 
-    def evaluator(self, estimand: Estimand) -> Evaluator:
-        """How to work a statistic out from what `apply` hands over."""
-        return estimand.evaluator()
+    def seen_through(self, estimand: Estimand) -> Estimand:
+        """The statistic, as it must be worked out from what `apply` hands over."""
+        return estimand
+
+    def values(self, estimands: Sequence[Estimand]) -> list[Floats]:
+        """Each statistic's draws, of shape (draw, group)."""
+        return evaluate(self, [self.seen_through(estimand) for estimand in estimands])
 
     def without_negatives(self, weights: Floats) -> Floats:
         """One draw, or if it has negative weights the nearest that has none and meets the facts."""
@@ -97,15 +98,11 @@ class BlockDraws(Draws):
         self, reduce: Callable[[Floats], Floats], threaded: bool, kept: list[Floats] | None = None
     ) -> list[Floats]:
         blocks = self._blocks
-        results: list[Floats] = [np.empty(0)] * len(blocks)
 
-        def job(k: int) -> None:
-            results[k] = reduce(self.block(blocks[k]) if kept is None else kept[k])
-            progress.advance(len(blocks[k]))
+        def job(k: int) -> Floats:
+            return reduce(self.block(blocks[k]) if kept is None else kept[k])
 
-        with Progress(self.count, "draws") as progress:
-            in_parallel(job, len(blocks), cores() if threaded else 1)
-        return results
+        return in_order(job, len(blocks), threaded, "blocks of draws")
 
     @cached_property
     def _kept(self) -> list[Floats] | None:
@@ -124,14 +121,10 @@ class BlockDraws(Draws):
                 yield from sets.rows
 
     def mean(self) -> Floats:
-        blocks, totals = self._blocks, [np.zeros(1)] * _STRIPES
+        blocks = self._blocks
 
-        def job(stripe: int) -> None:
-            for numbers in blocks[stripe::_STRIPES]:
-                for sets in self.weight_sets(self.block(numbers)):
-                    totals[stripe] = totals[stripe] + sets.rows.sum(axis=0)
-                progress.advance(len(numbers))
+        def total(stripe: int) -> Floats:
+            pieces = (self.weight_sets(self.block(numbers)) for numbers in blocks[stripe::_STRIPES])
+            return np.asarray(sum(sets.rows.sum(axis=0) for own in pieces for sets in own))
 
-        with Progress(self.count, "draws") as progress:
-            in_parallel(job, _STRIPES, cores())
-        return np.asarray(sum(totals)) / self.count
+        return np.asarray(sum(in_order(total, _STRIPES, True, "draws"))) / self.count

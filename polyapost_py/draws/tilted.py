@@ -14,7 +14,7 @@ from ..design.design import Design
 from ..errors import FactWarning
 from ..facts.knowledge import Knowledge
 from ..sampler.variates import Key
-from ..statistics.formula import Estimand, Evaluator
+from ..statistics.formula import Estimand, Evaluated, Evaluator
 from ..statistics.scope import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
@@ -183,10 +183,11 @@ class TiltedDraws(BlockDraws):
         self._report()
         return results
 
-    def evaluator(self, estimand: Estimand) -> Evaluator:
+    def seen_through(self, estimand: Estimand) -> Estimand:
         if self._shrinkage == 1:
-            return estimand.evaluator()
-        return estimand.enlarged(self._centre, 1 / self._shrinkage)
+            return estimand
+        enlarged = estimand.enlarged(self._centre, 1 / self._shrinkage)
+        return Evaluated(estimand, enlarged, estimand.from_totals)
 
     def centre(self) -> Floats:
         """Where the calibrated weights miss a range, they are tilted to its nearer end."""

@@ -260,7 +260,7 @@ class Knowledge:
             *plain_columns(scope.design.strata.name),
         }:
             return np.zeros(scope.count, dtype=bool)
-        return scope.sums(estimand.linearise(weights)[1] != 0) > 0
+        return scope.sums(estimand.linearise(weights).on_own_group(scope) != 0) > 0
 
     def against_census(self) -> list[Note]:
         """A census is the population, so a fact can add nothing. Warn of any that it misses."""

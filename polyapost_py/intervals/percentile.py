@@ -83,7 +83,7 @@ class Percentile:
         """
         weights = estimand.scope.design.weights
         if (determined := self._knowledge.determines(estimand, weights)).any():
-            size = estimand.scope.sums(np.abs(weights * estimand.linearise(weights)[1]))
+            size = estimand.scope.sums(np.abs(weights * estimand.linearise(weights).influence))
             fixed = determined & (estimates.upper - estimates.lower <= ROUNDING * size)
             estimates.lower[fixed] = estimates.upper[fixed] = estimates.value[fixed]
             estimates.se[fixed] = 0

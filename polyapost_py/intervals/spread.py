@@ -13,10 +13,11 @@ from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
 from ..support.matrices import dense
+from ..variances import leverage
 from ..variances.contrasts import contrasts_of
 from ..variances.freedom import degrees_of_freedom
-from ..variances.leverage import Leverages
 from ..variances.linearised import Blend, Effects, Linearised
+from ..variances.projection import Projection
 from ..weighting.calibration.step import Calibration
 
 _VARIANCE_PER_TAIL = 10
@@ -109,16 +110,21 @@ class Spreads:
         self.weights, self.exact, self.fpc = weights, exact, fpc
         self._calibration = calibration
         self._contrasts = contrasts = contrasts_of(self.design, fpc)
-        self._free = Linearised(contrasts, weights, calibration.projection(weights))
-        self._leverages = Leverages(
-            self._free, self.design.stratum_sizes is not None or exact, calibration.has_size
-        )
+        projection = calibration.projection(weights)
+        self._free = self._linearised(projection)
+        fixes_strata = self.design.stratum_sizes is not None or exact
+        of_facts = leverage.of_facts(projection, contrasts, fixes_strata, calibration.has_size)
+        self._leverages = leverage.Leverages(contrasts, weights, of_facts)
         chances = self._chances_of_missing()
         self._missed = chances.sum()
         self._pinned: Linearised | None = None
         """As if the ranges that some draw could miss were exact."""
         if (near := chances > 1e-6).any():
-            self._pinned = Linearised(contrasts, weights, calibration.projection(weights, near))
+            self._pinned = self._linearised(calibration.projection(weights, near))
+
+    def _linearised(self, projection: Projection | None) -> Linearised:
+        steps = [] if projection is None else [projection.adjustment()]
+        return Linearised(self._contrasts, self.weights, steps)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _chances_of_missing(self) -> Floats:

@@ -31,7 +31,7 @@ def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -
     if not estimand.formula.has_derivative:
         return np.full(scope.count, np.nan)
     n = scope.n
-    influence, size = estimand.linearise(weights)[1], scope.sums(weights)
+    influence, size = estimand.linearise(weights).on_own_group(scope), scope.sums(weights)
     centred = influence - scope.for_rows(scope.sums(weights * influence) / size)
     simple = size * scope.sums(weights * centred**2) / (n - 1)
     if fpc and design.stages[0].in_population is not None and design.has_scale:

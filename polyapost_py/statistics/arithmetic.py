@@ -17,6 +17,7 @@ from ..design.sample import Survey
 from ..errors import DataWarning, InputError, UnsupportedError
 from ..support.checks import Floats
 from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Leeway, Limits
+from .influence import Linear, chain_rule
 from .scales import Affine, Power, Scale, Transform
 from .scope import Groups, Note, Scope
 
@@ -138,6 +139,7 @@ class _CompoundEstimand(Estimand):
     def __init__(self, formula: Compound, scope: Scope, terms: Sequence[Estimand]) -> None:
         super().__init__(formula, scope)
         self._terms = terms
+        self.from_totals = all(term.from_totals for term in terms)
         spent = [term.df_spent for term in terms if term.df_spent is not None]
         self.df_spent = functools.reduce(np.maximum, spent) if spent else None
 
@@ -166,10 +168,11 @@ class _CompoundEstimand(Estimand):
         return [self.scope.for_rows(slope * each_group) for slope in self.formula.slopes(values)]
 
     @np.errstate(all="ignore")
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
-        values, influences = zip(*(term.linearise(weights) for term in self._terms))
-        influence = sum(map(np.multiply, self._slopes_by_row(values), influences))
-        return self.formula.combine(values), np.where(self.scope.rows, influence, 0.0)
+    def linearise(self, weights: Floats) -> Linear:
+        terms = [term.linearise(weights) for term in self._terms]
+        values = [term.value for term in terms]
+        slopes = self.formula.slopes(values)
+        return chain_rule(self.formula.combine(values), terms, slopes, self.scope)
 
     @np.errstate(all="ignore")
     def leeway(self, weights: Floats, limits: Limits) -> Leeway:

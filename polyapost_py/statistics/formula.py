@@ -17,6 +17,7 @@ from ..design.sample import Survey
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Bools, Floats
 from .domains import Condition
+from .influence import Linear
 from .scales import Scale
 from .scope import Groups, Scope
 from .totals import WeightSets
@@ -255,8 +256,8 @@ class Estimand:
         """Each group's value under one set of weights."""
         return self.evaluator()(WeightSets(weights))[0]
 
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Each group's value, and how much a unit of weight on each row adds to its group's."""
+    def linearise(self, weights: Floats) -> Linear:
+        """The statistic to first order, near these weights."""
         raise NotImplementedError
 
     def leeway(self, weights: Floats, limits: Limits) -> Leeway:
@@ -301,3 +302,14 @@ class Estimand:
         np.minimum.at(least, design.stratum, top)
         np.maximum.at(most, design.stratum, top)
         return sizes @ least, sizes @ most
+
+
+class Evaluated(Estimand):
+    """A statistic that is to be worked out by another evaluator than its own."""
+
+    def __init__(self, estimand: Estimand, evaluate: Evaluator, from_totals: bool) -> None:
+        super().__init__(estimand.formula, estimand.scope)
+        self._evaluate, self.from_totals = evaluate, from_totals
+
+    def evaluator(self) -> Evaluator:
+        return self._evaluate

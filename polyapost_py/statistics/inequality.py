@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from .formula import Estimand, Evaluator, Formula, Limits
+from .influence import Linear
 from .scope import Groups
 
 
@@ -63,6 +64,6 @@ class _GiniEstimand(Estimand):
         ordered = self._ordered()
         return lambda weights: _ginis(weights.rows, *ordered, np.empty(0))
 
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         influence = np.zeros(weights.size)
-        return _ginis(weights[None], *self._ordered(), influence)[0], influence
+        return Linear(_ginis(weights[None], *self._ordered(), influence)[0], influence)

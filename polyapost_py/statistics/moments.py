@@ -13,6 +13,7 @@ from ..errors import UnsupportedError
 from ..support.checks import Floats
 from ..support.sorting import crossed
 from .formula import Estimand, Evaluator, Formula, Limits
+from .influence import Linear
 from .scope import Groups, Scope
 from .smooth import Smooth, SmoothEstimand
 from .totals import Features, WeightSets
@@ -144,11 +145,11 @@ class _AdjustedSlopes(Estimand):
         return lambda weights: self._average(weights.totals(self._features))
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         totals, cell = WeightSets(weights).totals(self._features), self._features.codes
         values, own = self._average(totals)[0], totals[:, 0]
         influence = (self._plain.combine(own) - values[self._group])[cell]
         for feature, slope in zip(self._features.values, self._plain.gradient(own)):
             influence += feature * (own[0] * slope)[cell]
         influence /= self.scope.for_rows(self.scope.sums(weights))
-        return values, np.where(self._used, influence, 0.0)
+        return Linear(values, np.where(self._used, influence, 0.0))

@@ -14,6 +14,7 @@ from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from ..support.lazy import cached_property
 from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Leeway, Limits, LinearBound
+from .influence import Linear
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
 
@@ -159,9 +160,9 @@ class QuantileEstimand(Estimand):
         steepness = np.nan_to_num((high - low) / (shares[:, 2] - shares[:, 0]))
         return values, ShareUpTo(self.formula, scope, self.share_up_to(values).below, 0, -steepness)
 
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         values, tangent = self._tangent(weights)
-        return values, tangent.linearise(weights)[1]
+        return Linear(values, tangent.linearise(weights).influence)
 
     def leeway(self, weights: Floats, limits: Limits) -> Leeway:
         return self._tangent(weights)[1].leeway(weights, limits)
@@ -221,12 +222,12 @@ class ShareUpTo(Estimand):
         return evaluate
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         scope = self.scope
         below, total = WeightSets(weights).totals(self._features)[:, 0]
         share = below / total
         influence = (self.below - scope.for_rows(share)) * scope.for_rows(self._factor / total)
-        return self._offset + self._factor * share, np.where(scope.rows, influence, 0.0)
+        return Linear(self._offset + self._factor * share, scope.inside(influence))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def leeway(self, weights: Floats, limits: Limits) -> Leeway:

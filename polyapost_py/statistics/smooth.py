@@ -16,6 +16,7 @@ from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from .domains import indicator
 from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Leeway, Limits
+from .influence import Linear
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
 
@@ -79,12 +80,12 @@ class SmoothEstimand(Estimand):
         return lambda weights: combine(weights.totals(features))
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         totals = WeightSets(weights).totals(self.features)[:, 0]
         slopes = (np.where(np.isfinite(slope), slope, 0) for slope in self.formula.gradient(totals))
         terms = map(np.multiply, self.features.values, map(self.scope.for_rows, slopes))
         influence = functools.reduce(operator.iadd, terms)
-        return self.formula.combine(totals), influence
+        return Linear(self.formula.combine(totals), influence)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def leeway(self, weights: Floats, limits: Limits) -> Leeway:

@@ -23,6 +23,8 @@ class Contrasts:
     """A linear map from the rows to ``count`` effects, in two steps: `totals`, then `effects`."""
 
     count: int
+    width: int
+    """How many totals the effects are made from."""
 
     def totals(self, values: Matrix, weights: Floats) -> Matrix:
         """From values of shape (quantity, row) to weighted totals of shape (quantity, unit)."""
@@ -68,7 +70,7 @@ class StageContrasts(Contrasts):
             n > 1, n / np.maximum(n - 1, 1), adjust_lonely
         )
         self.adjusts_lonely = bool(((n == 1) & (self.scale > 0)).any())
-        self.count = self.stratum.size
+        self.count = self.width = self.stratum.size
 
     def totals(self, values: Matrix, weights: Floats) -> Matrix:
         by_stage = [
@@ -128,6 +130,12 @@ class StageContrasts(Contrasts):
         count = totals.shape[0]
         return 1.0 * np.bincount(owner, squares, count), 1.0 * np.bincount(owner, cubes, count)
 
+    def covariance(self, totals: Matrix) -> Floats:
+        """Of some totals, which may be sparse. No stratum's only unit is adjusted."""
+        products = dense(times_columns(totals, self.scale[self.stratum]) @ totals.T)
+        sums = summed_columns(totals, np.ones(self.count), self.stratum, self.sampled.size)
+        return products - dense(times_columns(sums, self.scale / self.sampled) @ sums.T)
+
     def residual_variances(
         self, totals: Matrix, features: Matrix, coefficients: Floats
     ) -> tuple[Floats, Floats]:
@@ -167,7 +175,7 @@ class ReplicateContrasts(Contrasts):
     def __init__(self, design: Design) -> None:
         self.deviations = design.deviations
         self._to_units = rotation.to_units(design.deviations, design.weights)
-        self.count = self._to_units.shape[1]
+        self.width, self.count = self._to_units.shape
 
     def totals(self, values: Matrix, weights: Floats) -> Matrix:
         step = max(1, 2**18 // weights.size)

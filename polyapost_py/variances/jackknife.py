@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
-from ..support.progress import Progress
 from .protocol import in_chunks
 
 MOST_PERTURBATIONS = 2000
@@ -51,27 +51,29 @@ def jackknife(
     ``changes(amounts)`` gives the changes in the weights that move a total by those amounts of the
     effects of the ``units``, and then of the estimated facts' ``errors``.
     """
-    evaluators = [estimand.evaluator() for estimand in estimands]
     count = min(units, MOST_PERTURBATIONS) + errors
     batch = np.append(batches(units), np.arange(count - errors, count))
     sign = np.append(signs(units), np.ones(errors))
 
-    def slopes(directions: Floats, step: float) -> list[Floats]:
-        change = step * changes(directions[:, batch] * sign)
-        up, down = WeightSets(weights + change), WeightSets(weights - change)
-        with np.errstate(invalid="ignore"):
-            return [(evaluate(up) - evaluate(down)) / (2 * step) for evaluate in evaluators]
+    def slopes(directions: Callable[[slice], Floats], number: int, step: float) -> list[Floats]:
+        """Each statistic's slope along each of a ``number`` of directions."""
+        chunks = list(in_chunks(number, max(units, weights.size)))
 
-    pieces = []
-    with Progress(count, "jackknife") as progress:
-        for chunk in in_chunks(count, max(units, weights.size)):
-            pieces.append(slopes(np.eye(chunk.stop - chunk.start, count, chunk.start), _STEP))
-            progress.advance(chunk.stop - chunk.start)
+        def up_and_down(k: int) -> WeightSets:
+            change = step * changes(directions(chunks[k])[:, batch] * sign)
+            return WeightSets(
+                np.hstack((weights + change, weights - change)).reshape(-1, weights.size)
+            )
+
+        values = evaluate(Pieces(up_and_down, len(chunks), weights.size, "jackknife"), estimands)
+        with np.errstate(invalid="ignore"):
+            return [(own[::2] - own[1::2]) / (2 * step) for own in values]
+
+    of_units = slopes(lambda own: np.eye(own.stop - own.start, count, own.start), count, _STEP)
     probes = np.random.default_rng(1).choice([-1.0, 1.0], (_PROBES, count))
-    near, far = (slopes(probes, step) for step in _PROBE_STEPS)
+    near, far = (slopes(lambda own: probes[own], _PROBES, step) for step in _PROBE_STEPS)
     found = []
-    for k, own in enumerate(zip(*pieces)):
-        effects = np.concatenate(own)
+    for k, effects in enumerate(of_units):
         predicted = probes @ effects
         size = np.linalg.norm(predicted, axis=0)
         rounding = 1e-9 * np.abs(estimands[k].at(weights))

@@ -12,16 +12,17 @@ import numpy as np
 from ..statistics.formula import Estimand
 from ..support.checks import Floats, Ints
 from ..support.matrices import by_group, dense
-from .contrasts import StageContrasts
-from .linearised import Linearised
+from .contrasts import Contrasts, StageContrasts
+from .projection import Projection
 from .protocol import in_chunks
 
 _MOST_LEVERAGE = 0.9
 
 
-def of_facts(variance: Linearised, fixes_strata: bool, fixes_size: bool) -> Floats | float:
+def of_facts(
+    projection: Projection | None, contrasts: Contrasts, fixes_strata: bool, fixes_size: bool
+) -> Floats | float:
     """Each unit's leverage in the regression on the exact facts, beyond that of a plain mean."""
-    projection, contrasts = variance.projection, variance.contrasts
     if projection is None or not isinstance(contrasts, StageContrasts):
         return 0.0
     start = projection.start
@@ -39,9 +40,8 @@ def of_facts(variance: Linearised, fixes_strata: bool, fixes_size: bool) -> Floa
 class Leverages:
     """A unit's leverage is its effect on the domain's weight, over that weight, plus `of_facts`."""
 
-    def __init__(self, variance: Linearised, fixes_strata: bool, fixes_size: bool) -> None:
-        self._contrasts, self._weights = variance.contrasts, variance.weights
-        self._of_facts = of_facts(variance, fixes_strata, fixes_size)
+    def __init__(self, contrasts: Contrasts, weights: Floats, of_facts: Floats | float) -> None:
+        self._contrasts, self._weights, self._of_facts = contrasts, weights, of_facts
 
     def of(self, estimand: Estimand, column_of_unit: Ints | None) -> Iterator[tuple[slice, Floats]]:
         """For each run of groups, an array of (group, unit). Of several domains, the most

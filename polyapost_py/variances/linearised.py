@@ -10,12 +10,12 @@ from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
-from ..support.matrices import Matrix, by_group, dense, entries, stacked, times_columns
+from ..support.matrices import Matrix, by_group, dense, entries, stacked
 from ..support.memory import require_memory
+from .adjustment import Adjustment, Adjustments
 from .along_cdf import variances_along_cdf
 from .contrasts import Contrasts, StageContrasts
 from .jackknife import batches, jackknife, signs
-from .projection import Projection
 from .protocol import Moments, in_chunks
 
 _ROUNDING = 1e-11
@@ -43,6 +43,11 @@ class Effects:
     def power_sums(self) -> tuple[Floats, Floats]:
         """Each group's sums of the effects' squares and cubes."""
         raise NotImplementedError
+
+    def covariance(self) -> Floats:
+        """Between the groups."""
+        effects = self.of(slice(None))
+        return effects @ effects.T
 
 
 def _power_sums(effects: Floats, errors: int) -> tuple[Floats, Floats]:
@@ -83,30 +88,37 @@ class Blend(Effects):
 
 
 class _FromInfluence(Effects):
+    """A unit's total is its own rows' part, plus loadings on the totals that all groups share.
+
+    Those are the totals that the weighting steps depend on, and then the statistic's own shared
+    parameters.
+    """
+
     def __init__(self, estimand: Estimand, variance: Linearised) -> None:
-        scope, weights, projection = estimand.scope, variance.weights, variance.projection
+        scope, weights, steps = estimand.scope, variance.weights, variance.adjustments
         self._scope, self._variance = scope, variance
-        self.value, influence = estimand.linearise(weights)
-        sizes = scope.sums(np.abs(weights * influence))
+        linear = estimand.linearise(weights)
+        self.value, sizes = linear.value, scope.sums(np.abs(weights * linear.influence))
+        for parameter in linear.shared:
+            sizes += np.abs(parameter.loadings) * np.abs(weights * parameter.influence).sum()
         self._undefined, self._negligible = ~np.isfinite(sizes), (_ROUNDING * sizes) ** 2
-        if self._undefined.any():
-            influence = np.where(np.isfinite(influence), influence, 0.0)
-        self._influence, matrix = influence, by_group(influence, scope.codes, scope.count)
-        self._totals = variance.contrasts.totals(matrix, weights)
-        self._coefficients: Floats | None = None
-        if projection is not None:
-            width = projection.features.shape[0]
-            cause = f"Calibrating {scope.count:,} groups to {width:,} facts and levels"
-            require_memory(48 * scope.count * width, cause, "ask for fewer groups at a time")
-            fitted = projection.coefficients(dense(matrix @ variance.weighted_features))
-            self._coefficients = np.column_stack((fitted, -(matrix @ projection.size_direction)))
+        self._linear = linear = linear.defined() if self._undefined.any() else linear
+        own = by_group(linear.influence, scope.codes, scope.count)
+        self._totals, self._loadings = variance.totals(own), steps.loadings(own)
+        self._shared_totals = variance.source_totals
+        if linear.shared:
+            influences = np.array([parameter.influence for parameter in linear.shared])
+            loadings = np.column_stack([parameter.loadings for parameter in linear.shared])
+            through_steps = self._loadings + loadings @ steps.loadings(influences)
+            self._loadings = np.hstack((through_steps, loadings))
+            self._shared_totals = stacked([self._shared_totals, variance.totals(influences)])
+        self._of_errors = self._loadings[:, : steps.width] @ steps.error_shifts
 
     def of(self, groups: slice | Ints) -> Floats:
-        variance, contrasts, scope = self._variance, self._variance.contrasts, self._scope
+        contrasts, scope = self._variance.contrasts, self._scope
         totals = dense(self._totals[groups])
-        if self._coefficients is not None:
-            coefficients = self._coefficients[groups]
-            effects = contrasts.effects(totals - coefficients @ variance.feature_totals)
+        if self._loadings.size:
+            effects = contrasts.effects(totals + self._loadings[groups] @ self._shared_totals)
         elif isinstance(contrasts, StageContrasts) and contrasts.adjusts_lonely:
             members = by_group(np.ones(scope.codes.size), scope.codes, scope.count)[groups]
             present = contrasts.totals(members, np.ones(scope.codes.size))
@@ -115,89 +127,82 @@ class _FromInfluence(Effects):
             effects = contrasts.effects(totals.copy())
         effects[np.einsum("gu,gu->g", effects, effects) <= self._negligible[groups]] = 0
         effects[self._undefined[groups]] = np.nan
-        if self._coefficients is None or not variance.errors:
-            return effects
-        return np.hstack((effects, self._coefficients[groups] @ variance.error_shifts))
+        return np.hstack((effects, self._of_errors[groups])) if self._of_errors.size else effects
 
     def by_row(self) -> Floats:
-        residuals, projection = self._influence, self._variance.projection
-        if projection is not None and self._coefficients is not None:
-            values, feature, row = entries(projection.features)
-            terms = values * self._coefficients[self._scope.codes[row], feature]
-            residuals = residuals - np.bincount(row, terms, residuals.size)
-        return np.where(self._scope.rows, self._variance.weights * residuals, 0.0)
+        scope, steps = self._scope, self._variance.adjustments
+        parts = steps.following(self._variance.weights) * self._linear.on_own_group(scope)
+        if steps.width:
+            values, source, row = entries(steps.sources)
+            parts += np.bincount(row, values * self._loadings[scope.codes[row], source], parts.size)
+        return scope.inside(parts)
+
+    def _sparse_contrasts(self) -> StageContrasts | None:
+        """The design's contrasts, if most units have no part in most groups and can be skipped."""
+        contrasts = self._variance.contrasts
+        if isinstance(self._totals, np.ndarray) or not isinstance(contrasts, StageContrasts):
+            return None
+        return None if contrasts.adjusts_lonely else contrasts
 
     def power_sums(self) -> tuple[Floats, Floats]:
-        """In a large table most units have no part in most groups, and are not visited for them.
-
-        The cubes are then scaled from those before calibration, whose skewness they have.
-        """
-        variance, contrasts, count = self._variance, self._variance.contrasts, self._scope.count
+        """In a large table the cubes are scaled from the groups' own, whose skewness they have."""
+        variance, count = self._variance, self._scope.count
         squares: Floats = np.empty(count)
         cubes: Floats = np.empty(count)
         left = np.arange(count)
-        large = not isinstance(self._totals, np.ndarray)
-        if large and isinstance(contrasts, StageContrasts) and not contrasts.adjusts_lonely:
+        if (contrasts := self._sparse_contrasts()) is not None:
             squares, cubes = contrasts.power_sums(self._totals)
             doubtful = (squares <= self._negligible) & (squares > 0) | self._undefined
-            if self._coefficients is not None:
+            if self._loadings.size:
                 terms, raw = np.empty(count), squares.copy()
                 for chunk in in_chunks(count, contrasts.sampled.size):
                     squares[chunk], terms[chunk] = contrasts.residual_variances(
-                        self._totals[chunk], variance.feature_totals, self._coefficients[chunk]
+                        self._totals[chunk], self._shared_totals, -self._loadings[chunk]
                     )
                 doubtful |= squares < _CANCELLATION * terms
                 cubes *= (np.maximum(squares, 0) / np.maximum(raw, 1e-300)) ** 1.5
-                squares += np.sum((self._coefficients @ variance.error_shifts) ** 2, axis=1)
+                squares += np.sum(self._of_errors**2, axis=1)
             left = np.flatnonzero(doubtful)
-        for chunk in in_chunks(left.size, contrasts.count):
+        for chunk in in_chunks(left.size, variance.contrasts.count):
             groups = chunk if left.size == count else left[chunk]
             squares[groups], cubes[groups] = _power_sums(self.of(groups), variance.errors)
         return squares, cubes
 
+    def covariance(self) -> Floats:
+        contrasts = self._sparse_contrasts()
+        if contrasts is None:
+            return super().covariance()
+        mixing = np.hstack((np.eye(self._scope.count), self._loadings))
+        covariance = contrasts.covariance(stacked([self._totals, self._shared_totals]))
+        return mixing @ covariance @ mixing.T + self._of_errors @ self._of_errors.T
+
 
 class Linearised:
-    """Estimates made with ``weights``, which a ``projection`` says how they were calibrated."""
+    """Estimates made with ``weights``, which some weighting ``steps`` made from the design's."""
 
     def __init__(
-        self, contrasts: Contrasts, weights: Floats, projection: Projection | None = None
+        self, contrasts: Contrasts, weights: Floats, steps: Sequence[Adjustment] = ()
     ) -> None:
-        self.contrasts, self.weights, self.projection = contrasts, weights, projection
-        self.errors = 0 if projection is None else projection.shifts.size_loadings.size
+        self.contrasts, self.weights, self.adjustments = contrasts, weights, Adjustments(steps)
+        self.errors = self.adjustments.errors
         """How many independent errors lie behind the estimated facts."""
 
-    @cached_property
-    def weighted_features(self) -> Matrix:
-        """Of shape (row, feature), times the regression's weights."""
-        assert self.projection is not None
-        return times_columns(self.projection.features, self.projection.start).T
+    def totals(self, influences: Matrix) -> Matrix:
+        """Each unit's own part in some estimates, from influences of shape (estimate, row)."""
+        return self.contrasts.totals(influences, self.adjustments.following(self.weights))
 
     @cached_property
-    def feature_totals(self) -> Matrix:
-        """The units' totals of each feature, and last those of the N that the weights keep."""
-        assert self.projection is not None
-        kept = self.projection.start * self.projection.shifts.keeps_size
-        of_size = self.contrasts.totals(np.ones((1, kept.size)), kept)
-        return stacked([self.contrasts.totals(self.projection.features, self.weights), of_size])
-
-    @cached_property
-    def error_shifts(self) -> Floats:
-        """How each of the facts' errors moves the target of each row of `feature_totals`."""
-        assert self.projection is not None
-        shifts = self.projection.shifts
-        return np.vstack((shifts.with_errors, -shifts.size_loadings))
+    def source_totals(self) -> Matrix:
+        """Each unit's part in the totals that the steps depend on."""
+        if not self.adjustments.width:
+            return np.zeros((0, self.contrasts.width))
+        return self.contrasts.totals(self.adjustments.sources, np.ones(self.weights.size))
 
     def _changes(self, amounts: Floats) -> Floats:
-        """The changes in the calibrated weights that move a total by these amounts of effects."""
+        """The changes in the weights that move a total by these amounts of its effects."""
         of_units, of_errors = np.split(amounts, [self.contrasts.count], axis=1)
-        relative, projection = self.contrasts.perturbations(of_units), self.projection
-        changes = relative * self.weights
-        if projection is None:
-            return changes
-        shifts = projection.shifts
-        growth = relative @ projection.start * shifts.keeps_size + of_errors @ shifts.size_loadings
-        missed = of_errors @ shifts.with_errors.T - changes @ projection.features.T
-        return changes + projection.meeting(missed) + np.outer(growth, projection.size_direction)
+        relative = self.contrasts.perturbations(of_units)
+        return self.weights * self.adjustments.changes(relative, of_errors)
 
     def effects(self, estimands: Sequence[Estimand]) -> Iterator[Effects]:
         """By formula where a statistic has one, and otherwise by the jackknife.
@@ -224,7 +229,7 @@ class Linearised:
                 found.append(Moments(effects.value, squares, cubes / squares**1.5))
         return found
 
-    def covariance(self, estimands: Sequence[Estimand]) -> Floats:
+    def deviations(self, estimands: Sequence[Estimand]) -> Floats:
         units, rows = self.contrasts.count, []
         require_memory(8 * units * len(estimands), "This covariance", "ask for fewer statistics")
         each = list(self.effects(estimands))
@@ -234,8 +239,11 @@ class Linearised:
             if batched is not None and effects.column_of_unit is None:
                 own = np.append(np.bincount(batched, own[:units] * signs(units)), own[units:])
             rows.append(own)
-        return np.array(rows) @ np.array(rows).T
+        return np.array(rows)
+
+    def covariance_of_groups(self, estimand: Estimand) -> Floats:
+        return next(self.effects([estimand])).covariance()
 
     def along_cdf(self, order: Ints) -> Floats:
-        assert isinstance(self.contrasts, StageContrasts) and self.projection is None
+        assert isinstance(self.contrasts, StageContrasts) and not self.adjustments.width
         return variances_along_cdf(self.contrasts, self.weights, order)

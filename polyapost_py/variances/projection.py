@@ -8,6 +8,7 @@ import numpy as np
 
 from ..support.checks import Floats, Ints
 from ..support.matrices import Matrix, by_group, dense, stacked, summed_columns, times_columns
+from .adjustment import Adjustment
 
 _DEPENDENT = 1e-11
 """A combination of constraints is left out when all but this share of it cancels."""
@@ -46,7 +47,8 @@ class Projection:
         weights: Floats,
         shifts: TargetShifts,
     ) -> None:
-        self.start, self.shifts, self._count = start, shifts, features.shape[0]
+        self.start, self._weights, self._shifts = start, weights, shifts
+        self._count = features.shape[0]
         self._rank = blocks
         masses = np.bincount(block + 1, start, blocks + 1)[1:]
         self._per_mass = np.divide(1, masses, out=np.zeros(blocks), where=masses > 0)
@@ -63,21 +65,32 @@ class Projection:
         if blocks:
             self.features = stacked([features, by_group(np.ones(block.size), block, blocks)])
 
-        self.size_direction = np.zeros(start.size)
-        """How the calibrated weights change with the population's size."""
+    def adjustment(self) -> Adjustment:
+        """The totals that decide the factors are those of the features, and last N."""
+        shifts, start, weights = self._shifts, self.start, self._weights
+        responses = times_columns(self.features, start)
+        with_size = np.zeros(start.size)
         if shifts.keeps_size or shifts.size_loadings.any():
             growth = weights * (start > 0) / weights[start > 0].sum()
-            self.size_direction = growth + self.meeting(shifts.with_size - self.features @ growth)
+            missed = shifts.with_size - self.features @ growth
+            with_size = growth + self.coefficients(missed) @ responses
+        return Adjustment(
+            weights,
+            stacked([times_columns(self.features, weights), start[None] * shifts.keeps_size]),
+            stacked([responses, with_size[None]]),
+            self._mixing,
+            np.vstack((-shifts.with_errors, shifts.size_loadings)),
+        )
+
+    def _mixing(self, sums: Floats) -> Floats:
+        """Calibration takes back what the features' totals gained, and passes on what N gained."""
+        return np.concatenate((-self.coefficients(sums[..., :-1]), sums[..., -1:]), axis=-1)
 
     def coefficients(self, sums: Floats) -> Floats:
         """From each feature's products with some responses, both of shape (response, feature)."""
         of_rows, of_blocks = sums[..., : self._count], sums[..., self._count :]
         slopes = (of_rows - of_blocks @ self._means.T) @ self._root @ self._root.T
         return np.concatenate((slopes, of_blocks * self._per_mass - slopes @ self._means), axis=-1)
-
-    def meeting(self, changes: Floats) -> Floats:
-        """The change in the weights by which calibration changes the features' totals so."""
-        return self.start * (self.coefficients(changes) @ self.features)
 
     def leverages(self, totals: Matrix, masses: Floats) -> Floats:
         """Each unit's leverage, from its totals of the features and its weight."""

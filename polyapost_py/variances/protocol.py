@@ -25,8 +25,11 @@ class Variance(Protocol):
     def measure(self, estimands: Sequence[Estimand]) -> list[Moments]:
         """The moments of smooth statistics."""
 
-    def covariance(self, estimands: Sequence[Estimand]) -> Floats:
-        """The covariance of smooth statistics that have one group each."""
+    def deviations(self, estimands: Sequence[Estimand]) -> Floats:
+        """A row for each smooth statistic of one group. Their products are the covariances."""
+
+    def covariance_of_groups(self, estimand: Estimand) -> Floats:
+        """The covariance of one smooth statistic's groups."""
 
     def along_cdf(self, order: Ints) -> Floats:
         """The variance of the distribution function after each of these rows."""

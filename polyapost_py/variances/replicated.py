@@ -8,15 +8,12 @@ import numpy as np
 
 from ..design.design import ReplicateWeights
 from ..errors import SmallSampleWarning
+from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
-from ..support.threads import cores, in_parallel
 from .protocol import Moments
-
-_WORTH_A_THREAD = 50_000
-"""Rows from which a replicate takes longer than handing it to a thread."""
 
 ERROR_STEP = 0.01
 """The share of a standard error by which the estimated facts are moved, to see its effect."""
@@ -65,17 +62,12 @@ class Replicated:
         return np.vstack((effects, (shifted[::2] - shifted[1::2]) / (2 * ERROR_STEP)))
 
     def _values_and_effects(self, estimands: Sequence[Estimand]) -> list[tuple[Floats, Floats]]:
-        count = self._count + 2 * self._errors if estimands else 0
-        evaluators = [estimand.evaluator() for estimand in estimands]
-        repeats = [np.empty((count + 1, estimand.scope.count)) for estimand in estimands]
+        count = self._count + 2 * self._errors
 
-        def job(r: int) -> None:
-            weights = WeightSets(self.weights if r == count else self._replicate(r))
-            for evaluate, own in zip(evaluators, repeats):
-                own[r] = evaluate(weights)[0]
+        def piece(r: int) -> WeightSets:
+            return WeightSets(self.weights if r == count else self._replicate(r))
 
-        safe = all(estimand.formula.thread_safe for estimand in estimands)
-        in_parallel(job, count + 1, cores() if safe and self.weights.size > _WORTH_A_THREAD else 1)
+        repeats = evaluate(Pieces(piece, count + 1, self.weights.size, "replicates"), estimands)
         for estimand, own in zip(estimands, repeats):
             lost = np.sum(~np.isfinite(own[: self._count]), axis=0)
             check_undefined(estimand, lost, self._count, "replicates")
@@ -90,9 +82,12 @@ class Replicated:
                 found.append(Moments(value, variance, cubes / variance**1.5))
         return found
 
-    def covariance(self, estimands: Sequence[Estimand]) -> Floats:
-        effects = np.hstack([own for _, own in self._values_and_effects(estimands)])
-        return effects.T @ effects
+    def deviations(self, estimands: Sequence[Estimand]) -> Floats:
+        return np.hstack([own for _, own in self._values_and_effects(estimands)]).T
+
+    def covariance_of_groups(self, estimand: Estimand) -> Floats:
+        deviations = self.deviations([estimand])
+        return deviations @ deviations.T
 
     @np.errstate(divide="ignore", invalid="ignore")
     def along_cdf(self, order: Ints) -> Floats:

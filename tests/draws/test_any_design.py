@@ -6,6 +6,7 @@ import pytest
 
 import polyapost_py as pp
 from polyapost_py.draws import base
+from polyapost_py.statistics import evaluation
 from scoreboard.populations import DATA
 from tests import samples
 from tests.montecarlo import excess
@@ -192,9 +193,9 @@ def test_neither_threads_nor_keeping_change_the_draws(make, monkeypatch):
         known = [*samples.nhanes_margins(), pp.mean("sbp").at_least(120.5)]
         return pp.PolyaPosterior(make(), known, 200, rng=14).estimate(pp.median("bmxbmi")).draws
 
-    monkeypatch.setattr(base, "cores", lambda: 3)
+    monkeypatch.setattr(evaluation, "cores", lambda: 3)
     several = draws()
-    monkeypatch.setattr(base, "cores", lambda: 1)
+    monkeypatch.setattr(evaluation, "cores", lambda: 1)
     monkeypatch.setattr(base, "KEPT", 0)
     np.testing.assert_array_equal(draws(), several)
 

@@ -162,14 +162,9 @@ class PolyaPosterior(Posterior):
         return self._source.centre()
 
     def _simulate(self, estimands: list[Estimand]) -> list[Floats]:
-        evaluators = [self._source.evaluator(estimand) for estimand in estimands]
-        every = self._source.apply(
-            lambda weights: np.hstack([evaluate(weights) for evaluate in evaluators]),
-            threaded=all(estimand.formula.thread_safe for estimand in estimands),
-            by_row=not all(part.from_totals for estimand in estimands for part in estimand.parts),
-        )
+        draws = self._source.values(estimands)
         self._take_notes(self._source)
-        return np.split(every, len(estimands), axis=1)
+        return draws
 
     def _review(self, estimand: Estimand, estimates: Estimates) -> None:
         design, scope = self._survey.design, estimand.scope
@@ -311,7 +306,7 @@ class PolyaPosterior(Posterior):
                 weights = posterior_draws(
                     self._knowledge, self._design, True, self._draws, self._key
                 )
-            draws = np.sort(weights.apply(weights.evaluator(quantile)), axis=None)
+            draws = np.sort(weights.values([quantile])[0], axis=None)
             below = np.searchsorted(draws, values, "right") / draws.size
             warn_of(weights.notes)
         warn_of(self._knowledge.notes)

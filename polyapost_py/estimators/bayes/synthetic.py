@@ -17,6 +17,7 @@ from ...intervals.estimates import Estimates, moments
 from ...results.tables import warn_of
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
+from ...statistics.evaluation import Pieces, evaluate
 from ...statistics.formula import Estimand
 from ...statistics.scope import Note
 from ...statistics.totals import WeightSets
@@ -25,7 +26,6 @@ from ...support.checks import Floats, Ints
 from ...support.lazy import cached_property
 from ...support.memory import require_memory
 from ...support.progress import Progress
-from ...support.threads import cores, in_parallel
 from ...variances.contrasts import StageContrasts
 from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import check_undefined
@@ -38,9 +38,6 @@ _ROWS_PER_SAMPLED, _LEAST_ROWS = 5, 2000
 
 _NOTICEABLE = 0.05
 """The share of the variance from which a note says that simulation adds it."""
-
-_WORTH_A_THREAD = 10_000
-"""Counts in a replicate from which it takes longer than handing it to a thread."""
 
 
 class SyntheticPopulations(Estimator):
@@ -172,7 +169,7 @@ class SyntheticPopulations(Estimator):
         assert self._imputation is not None
         return dispatch.run_all(self._imputation, self._replicates, self._executor)
 
-    def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> Floats:
+    def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> list[Floats]:
         """Each replicate's means, and a note on how much of their variance is only simulation's."""
         for estimand in estimands:
             if estimand.formula.uses_strata:
@@ -194,7 +191,7 @@ class SyntheticPopulations(Estimator):
                     "small populations. To lessen it, raise per_replicate or population_rows."
                 )
                 estimand.scope.notes.append(Note(text, None, [g]))
-        return by_population.mean(axis=2)
+        return list(by_population.mean(axis=2))
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
         groups = estimands[0].scope.count
@@ -206,24 +203,16 @@ class SyntheticPopulations(Estimator):
             means = self._of_imputed(self._imputation, estimands)
         return [self._combine(estimand, own, level) for estimand, own in zip(estimands, means)]
 
-    def _of_counts(self, estimands: list[Estimand]) -> Floats:
+    def _of_counts(self, estimands: list[Estimand]) -> list[Floats]:
         """Each statistic's mean over each replicate's populations, in each group."""
-        evaluators = [estimand.evaluator() for estimand in estimands]
-        means = np.empty((len(estimands), self._replicates, estimands[0].scope.count))
 
-        def job(number: int) -> None:
-            counts = WeightSets(
-                self._counts.completed(self._counts.resampled(number), number, self._each)
-            )
-            with np.errstate(invalid="ignore"):
-                means[:, number] = [evaluate(counts).mean(axis=0) for evaluate in evaluators]
-            progress.advance(1)
+        def populations(number: int) -> WeightSets:
+            weights = self._counts.resampled(number)
+            return WeightSets(self._counts.completed(weights, number, self._each))
 
-        safe = all(estimand.formula.thread_safe for estimand in estimands)
-        threads = cores() if safe and self._each * len(self.sample) > _WORTH_A_THREAD else 1
-        with Progress(self._replicates, "replicates") as progress:
-            in_parallel(job, self._replicates, threads)
-        return means
+        size = self._each * len(self.sample)
+        source = Pieces(populations, self._replicates, size, "replicates", averaged=True)
+        return evaluate(source, estimands)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _combine(self, estimand: Estimand, means: Floats, level: float) -> Estimates:

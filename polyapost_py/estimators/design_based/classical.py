@@ -10,6 +10,7 @@ from ...facts.knowledge import read_facts
 from ...intervals.estimates import Estimates
 from ...intervals.standard import StandardInterval
 from ...statistics.formula import Estimand, Evaluator
+from ...statistics.influence import Linear
 from ...statistics.records import Fact, Range
 from ...statistics.scope import Scope
 from ...support.checks import Bools, Floats
@@ -33,18 +34,18 @@ class _Expanded(Estimand):
         self._y, self._ratio_to = factor * of.as_ratio()[0], ratio_to
 
     def evaluator(self) -> Evaluator:
-        return lambda weights: np.array([self.linearise(row)[0] for row in weights.rows])
+        return lambda weights: np.array([self.linearise(row).value for row in weights.rows])
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         y, sums = self._y, self.scope.sums
         if self._ratio_to is None or not self._ratio_to[2].any():
-            return sums(weights * y), y
+            return Linear(sums(weights * y), y)
         x, known, scaled = self._ratio_to
         estimated, left = sums(weights * x * scaled), known - sums(weights * x * ~scaled)
         ratio = sums(weights * y * scaled) / estimated
         influence = (y - ratio * x) * np.where(scaled, left / estimated, 1)
-        return sums(weights * y * ~scaled) + ratio * left, influence
+        return Linear(sums(weights * y * ~scaled) + ratio * left, influence)
 
 
 class _OfTotals(Weighted):

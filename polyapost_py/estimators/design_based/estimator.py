@@ -127,7 +127,8 @@ class DesignBased(Weighted):
         lines = [
             self._interval.straightened(self._variance, e, read_level(level)) for e in estimands
         ]
-        covariance = self._variance.covariance(lines)
+        deviations = self._variance.deviations(lines)
+        covariance = deviations @ deviations.T
         warn_of([*self._notes, *(note for own in estimands for note in own.scope.notes)])
         return pd.DataFrame(covariance, pd.Index(shares, name="p"), shares)
 

@@ -117,7 +117,8 @@ class RegressionEstimator(Weighted):
         weights, self._kept = self._calibration.weights, dict[int, Floats]()
         if design.replicates is None:
             projection = self._calibration.projection(weights)
-            self._variance = Linearised(self._contrasts(), weights, projection)
+            steps = [] if projection is None else [projection.adjustment()]
+            self._variance = Linearised(self._contrasts(), weights, steps)
         else:
             errors = self._calibration.errors
             self._variance = Replicated(design.replicates, weights, self._replicate, errors)

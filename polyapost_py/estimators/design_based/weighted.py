@@ -76,7 +76,8 @@ class Weighted(Estimator):
     def _correlation(self, answers: list[Answer]) -> Floats:
         measured = (self._as_measured(answer.estimand) for answer in answers)
         smooth = [self._interval.straightened(self._variance, own, 0.95) for own in measured]
-        return correlation_of(self._variance.covariance(smooth))
+        deviations = self._variance.deviations(smooth)
+        return correlation_of(deviations @ deviations.T)
 
     def _denominator_df(self, answers: list[Answer]) -> Callable[[int], float]:
         """As in R: a model gives up one for each coefficient but the first, and otherwise each

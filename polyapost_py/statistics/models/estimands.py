@@ -14,6 +14,7 @@ from ...errors import InputError, ModelWarning
 from ...support.checks import Bools, Floats, Ints
 from ...support.sorting import sort_by_group
 from ..formula import Estimand, Evaluator, Formula
+from ..influence import Linear
 from ..scope import Groups, Scope
 from ..totals import WeightSets
 from .glm import Glm, mean_and_variance
@@ -219,9 +220,9 @@ class _CoefficientEstimand(_OfModel):
     def evaluator(self) -> Evaluator:
         return lambda weights: self._fitted.coefficients(weights)[:, :, self._column]
 
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         values, influences = self._fitted.linearise(weights)
-        return values[:, self._column].copy(), influences[self._column]
+        return Linear(values[:, self._column].copy(), influences[self._column])
 
 
 class _PredictionEstimand(_OfModel):
@@ -249,7 +250,7 @@ class _PredictionEstimand(_OfModel):
 
         return evaluate
 
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, weights: Floats) -> Linear:
         """Both the units that are averaged over and the coefficients have an influence."""
         coefficients, of_coefficients = self._fitted.linearise(weights)
         values, influence = np.full(self.scope.count, np.nan), np.zeros(weights.size)
@@ -259,4 +260,4 @@ class _PredictionEstimand(_OfModel):
             values[g] = weights[rows] @ means / size
             through_fit = (weights[rows] * slopes) @ x @ of_coefficients[:, rows]
             influence[rows] = (means - values[g] + through_fit) / size
-        return values, influence
+        return Linear(values, influence)

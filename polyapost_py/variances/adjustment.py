@@ -1,0 +1,120 @@
+"""What weighting steps do to an estimate, to first order.
+
+A step multiplies each weight by a factor that depends on a few totals of the weights before it,
+such as a class's response rate. So a row has its own effect on an estimate, and a further one
+through those totals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..support.checks import Bools, Floats
+from ..support.lazy import cached_property
+from ..support.matrices import Matrix, dense, stacked, times_columns
+from ..support.memory import require_memory
+
+
+def _unchanged(sums: Floats) -> Floats:
+    return sums
+
+
+class Adjustment(NamedTuple):
+    """Let each weight before the step grow by a small share d. Then those after it change by
+
+    ``after * follows * d + mixing(sources @ d + error_shifts @ errors) @ responses``.
+    """
+
+    after: Floats
+    sources: Matrix
+    """Of shape (total, row): what each row adds to the totals that decide the factors."""
+    responses: Matrix
+    """Of shape (total, row)."""
+    mixing: Callable[[Floats], Floats] = _unchanged
+    """A symmetric linear map, along the last axis."""
+    error_shifts: Floats | None = None
+    """Of shape (total, error), for the independent errors behind any estimated facts."""
+    follows: Bools | bool = True
+    """The rows whose weight after the step is in proportion to their own before it."""
+
+
+def _per(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom != 0)
+
+
+class Adjustments:
+    """Several steps in turn, as one. ``sources`` stacks those of them all."""
+
+    def __init__(self, steps: Sequence[Adjustment]) -> None:
+        self._steps = steps
+        self._firsts = np.cumsum([0, *(step.sources.shape[0] for step in steps)])
+        shifts = [
+            np.zeros((step.sources.shape[0], 0)) if step.error_shifts is None else step.error_shifts
+            for step in steps
+        ]
+        self.error_shifts: Floats = linalg.block_diag(*shifts) if steps else np.zeros((0, 0))
+        self.width: int = self.error_shifts.shape[0]
+        self.errors: int = self.error_shifts.shape[1]
+
+    def following(self, weights: Floats, steps: int | None = None) -> Floats:
+        """``weights``, with 0 for the rows that one of the first ``steps`` set without regard to
+        their own weight."""
+        for step in self._steps[:steps]:
+            weights = weights if step.follows is True else weights * step.follows
+        return weights
+
+    @cached_property
+    def sources(self) -> Matrix:
+        """Of shape (total, row): each row's own part in the totals of every step."""
+        parts = []
+        for k, step in enumerate(self._steps):
+            follows = self.following(np.ones(step.after.size), k)
+            parts.append(step.sources if follows.all() else times_columns(step.sources, follows))
+        return stacked(parts)
+
+    @cached_property
+    def _on_earlier(self) -> list[Floats]:
+        """For each step, how its sources move with those of the steps before it."""
+        found: list[Floats] = []
+        for step in self._steps:
+            found.append(self._loadings(step.sources, np.ones(step.after.size), found))
+        return found
+
+    def _loadings(self, values: Matrix, weights: Floats, on_earlier: list[Floats]) -> Floats:
+        width = self._firsts[len(on_earlier)]
+        cause = f"Adjusting {values.shape[0]:,} groups for {width:,} facts, levels and classes"
+        require_memory(48 * values.shape[0] * width, cause, "ask for fewer groups at a time")
+        loadings = np.zeros((values.shape[0], width))
+        for k in reversed(range(len(on_earlier))):
+            step, first = self._steps[k], self._firsts[k]
+            scaled = (
+                values
+                if weights is step.after
+                else times_columns(values, _per(weights, step.after))
+            )
+            own = step.mixing(dense(scaled @ step.responses.T))
+            loadings[:, first : self._firsts[k + 1]] += own
+            loadings[:, :first] += own @ on_earlier[k]
+            weights = weights * step.follows
+        return loadings
+
+    def loadings(self, influences: Matrix) -> Floats:
+        """Pull influences on the final weights back: how each estimate moves with `sources`."""
+        if not self._steps:
+            return np.zeros((influences.shape[0], 0))
+        return self._loadings(influences, self._steps[-1].after, self._on_earlier)
+
+    def changes(self, relative: Floats, errors: Floats) -> Floats:
+        """Push relative changes in the design's weights forward, to those in the final weights.
+
+        Both are of shape (set, row), and ``errors`` is of shape (set, error).
+        """
+        shifts = errors @ self.error_shifts.T
+        for step, first, last in zip(self._steps, self._firsts, self._firsts[1:]):
+            response = step.mixing(relative @ step.sources.T + shifts[:, first:last])
+            relative = relative * step.follows + _per(response @ step.responses, step.after)
+        return relative
