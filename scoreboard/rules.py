@@ -13,8 +13,8 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from polyapost_py.intervals import guarded, spread
-from polyapost_py.statistics.formula import Leeway
+from polyapost_py.intervals import spread, unseen
+from polyapost_py.statistics.formula import Headroom
 from polyapost_py.variances import leverage, rotation
 
 from . import designs, populations, trials
@@ -35,15 +35,8 @@ class Rule(NamedTuple):
         return mock.patch.object(self.owner, self.attribute, self.replacement)
 
 
-_UNSEEN_EFFECTS = guarded.Guarded._unseen_effects
-
-
-def _no_unseen_unit(self: Any, estimand: Any, found: spread.Spread, leeway: Leeway) -> Any:
-    return np.zeros_like(found.records.T)
-
-
-def _without_bounds(self: Any, estimand: Any, found: spread.Spread, leeway: Leeway) -> Any:
-    return _UNSEEN_EFFECTS(self, estimand, found, Leeway())
+def _no_unseen_unit(estimand: Any, *_: Any) -> unseen.Unseen:
+    return unseen.Unseen(np.zeros(estimand.scope.count), np.zeros(estimand.scope.count))
 
 
 def _infinite(estimand: Any, *_: Any) -> Any:
@@ -52,13 +45,7 @@ def _infinite(estimand: Any, *_: Any) -> Any:
 
 RULES = {
     "the extra unit": Rule(
-        "simple 20",
-        "nothing",
-        "mean",
-        "guarded",
-        guarded.Guarded,
-        "_unseen_effects",
-        _no_unseen_unit,
+        "simple 20", "nothing", "mean", "guarded", unseen, "unseen_unit", _no_unseen_unit
     ),
     "its excess over the record": Rule(
         "simple 20", "nothing", "mean", "guarded", spread, "next_record", lambda e, _: e.max(axis=1)
@@ -68,17 +55,17 @@ RULES = {
         "nothing",
         "rare share",
         "guarded",
-        guarded.Guarded,
-        "_unseen_effects",
-        _without_bounds,
+        unseen,
+        "headroom_of",
+        lambda *_: Headroom(),
     ),
     "the largest x": Rule(
         "simple 20",
         "a mean and the largest x",
         "mean",
         "guarded",
-        guarded.Guarded,
-        "_of_largest_size",
+        unseen,
+        "of_largest_size",
         lambda *_: 0.0,
     ),
     "small strata": Rule(

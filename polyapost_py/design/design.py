@@ -153,6 +153,11 @@ class Design:
         return self.stages[0].fractions
 
     @property
+    def random_stages(self) -> tuple[Stage, ...]:
+        """The first stage, and the second if it adds to the variance: if fractions are known."""
+        return self.stages[:2] if self.fractions.any() else self.stages[:1]
+
+    @property
     def stratified(self) -> bool:
         return self.psus_sampled.size > 1
 
@@ -212,7 +217,7 @@ class Design:
         certain = np.ones(self.weights.size, dtype=bool)
         for stage in self.stages:
             if stage.fractions.max() < 1:
-                return ~np.ones_like(certain)
+                return np.zeros_like(certain)
             certain &= (stage.fractions == 1)[stage.stratum[stage.unit]]
         return certain
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..statistics.evaluation import evaluate, in_order
 from ..statistics.formula import Estimand, Evaluator
-from ..statistics.scope import Note
+from ..statistics.notes import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats
 from ..support.lazy import cached_property

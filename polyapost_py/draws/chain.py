@@ -12,7 +12,7 @@ from ..polytope.standard_form import Polytope
 from ..sampler.sampler import Sampler
 from ..sampler.variates import Key
 from ..statistics.formula import Evaluator
-from ..statistics.scope import Note
+from ..statistics.notes import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats
 from ..support.lazy import cached_property

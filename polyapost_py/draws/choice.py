@@ -10,7 +10,7 @@ from ..facts.constraints import STRATA, Constraint, from_sizes
 from ..facts.knowledge import Knowledge
 from ..facts.polytope import weight_polytope
 from ..sampler.variates import Key
-from ..statistics.scope import Note
+from ..statistics.notes import Note
 from ..support.checks import Floats
 from ..weighting.calibration.step import Calibration
 from . import base

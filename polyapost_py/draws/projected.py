@@ -26,7 +26,7 @@ from ..facts.constraints import Constraint
 from ..sampler.independent import gammas
 from ..sampler.variates import Key
 from ..statistics.formula import Evaluator
-from ..statistics.scope import Note
+from ..statistics.notes import Note
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..weighting.calibration.cells import Calibrator, Solution, Targets

@@ -15,7 +15,7 @@ from ..errors import FactWarning
 from ..facts.knowledge import Knowledge
 from ..sampler.variates import Key
 from ..statistics.formula import Estimand, Evaluated, Evaluator
-from ..statistics.scope import Note
+from ..statistics.notes import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
@@ -29,6 +29,9 @@ from .stages import StageFactors
 
 _PILOT = 1000
 """The draws that measure a range's spread."""
+
+_RETRY_STREAM, _PILOT_STREAM = 2**40, 2**50
+"""A draw depends only on its number. These set the numbers of retries and of the pilot apart."""
 
 _MOST_IN_A_BLOCK = 250
 """Draws in a block: few enough for the cores to share the usual number evenly."""
@@ -106,7 +109,7 @@ class TiltedDraws(BlockDraws):
 
     def _from_pilot(self) -> RangeTargets:
         calibration, values, sizes = self.calibration, [], []
-        for first in range(2**50, 2**50 + _PILOT, self._step):
+        for first in range(_PILOT_STREAM, _PILOT_STREAM + _PILOT, self._step):
             _, masses, targets, solution = self._free(range(first, first + self._step))
             tilted = (masses * solution.factors)[solution.met]
             values.append(calibration.calibrator.range_values(tilted))
@@ -142,7 +145,7 @@ class TiltedDraws(BlockDraws):
         for attempt in range(1, _TRIES + 1):
             if met.all():
                 return block
-            failed, first = np.flatnonzero(~met), numbers.start + (attempt << 40)
+            failed, first = np.flatnonzero(~met), numbers.start + attempt * _RETRY_STREAM
             others, fine = self._attempt(range(first, first + max(failed.size, 4)), failures)
             replaced = failed[: fine.sum()]
             block[replaced], met[replaced] = others[fine][: replaced.size], True
@@ -183,6 +186,11 @@ class TiltedDraws(BlockDraws):
         self._report()
         return results
 
+    def _count_failures(self) -> None:
+        """Make every draw, so that the notes can say how many missed the facts."""
+        self._map(lambda block: block[:0], True, self._kept)
+        self._report()
+
     def seen_through(self, estimand: Estimand) -> Estimand:
         if self._shrinkage == 1:
             return estimand
@@ -208,7 +216,7 @@ class TiltedDraws(BlockDraws):
 
     def stream(self) -> Iterator[Floats]:
         if self.calibration.knowledge.constraints:
-            self.apply(lambda _: np.empty(0), by_row=False)  # For the note on failures.
+            self._count_failures()
         for shrunken in super().stream():
             weights, meets_facts = self._full_size(shrunken)
             if meets_facts:

@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+import functools
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, IntervalWarning, SkewnessWarning
+from ..design.sample import Sample, survey_of
+from ..errors import DataWarning, InputError, IntervalWarning, SkewnessWarning
 from ..facts.errors import joint_errors
-from ..intervals.estimates import ROUNDING
+from ..facts.knowledge import Knowledge
+from ..intervals.estimates import FIELDS, ROUNDING, Estimates
+from ..results.answer import Answer, answers_to, distinct_texts, warn_briefly
 from ..results.estimate import Estimate
 from ..results.extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
-from ..results.hypotheses import HypothesisTest, finished, independence_test, p_values, wald_test
-from ..results.tables import FIELDS, Answer, as_estimate, as_table, warn_briefly, warn_of
-from ..statistics.formula import Formula
+from ..results.hypotheses import (
+    HypothesisTest,
+    correlation_of,
+    finished,
+    independence_test,
+    p_values,
+    wald_test,
+)
+from ..results.review import Setting
+from ..results.tables import as_estimate, as_table
+from ..statistics.formula import Estimand, Formula
+from ..statistics.notes import Note, warn_of
 from ..statistics.records import Fact
 from ..statistics.scope import Groups
 from ..statistics.smooth import Cdf, Independence, Share
@@ -24,7 +37,7 @@ from ..statistics.statistic import Statistic, formula_of, known_range
 from ..support import checks
 from ..support.checks import Floats
 from ..support.memory import refusing_excess, require_memory
-from .core import Core, Estimation
+from .requirements import Refusals
 
 _MOST_POINTS = 200
 
@@ -36,8 +49,67 @@ def read_level(level: float) -> float:
     return level
 
 
-class Estimator(Core):
+class Estimator:
     """The interface of every estimator."""
+
+    # A method defines `_estimates`, which gives bare figures. The rest is done here, once.
+    _method = ""
+    _has_intervals = True
+    _fpc = True
+    _resamples_psus = False
+    """Whether it works from the strata and PSUs, even after `Sample.with_replicates`."""
+    _skewness_remedy = 'The interval="guarded" of PolyaPosterior is safer.'
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self._survey = sample, survey_of(sample)
+        replicates = self._survey.design.replicates
+        if self._resamples_psus and replicates is not None and replicates.source is not None:
+            self._survey = self._survey.with_design(replicates.source)
+        self._knowledge = Knowledge(self._survey, ())
+        self._refusals = Refusals(type(self).__name__, self._survey.design)
+        self._notes: list[Note] = []
+        """Notes and warnings that belong with every result."""
+        if (mismatch := self._refusals.mismatch) is not None:
+            self._notes.append(Note(mismatch.text, DataWarning if mismatch.serious else None))
+
+    def _learn(self, known: Fact | Iterable[Fact], uses_limits: bool = False) -> Knowledge:
+        """Read the facts, and take on what follows from them for every result."""
+        self._knowledge = knowledge = Knowledge(self._survey, known)
+        self._survey = knowledge.survey
+        self._notes += knowledge.notes
+        if knowledge.limits and not uses_limits:
+            text = 'A fact from within bears only on PolyaPosterior\'s interval="guarded".'
+            self._notes.append(Note(text))
+        return knowledge
+
+    def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
+        """Each statistic's figures, with the notes that the method has for them."""
+        raise NotImplementedError
+
+    def _shared_notes(self) -> list[Note]:
+        return self._notes
+
+    def _weights(self) -> Floats:
+        """The weights that describe the population, after any calibration."""
+        return self._survey.design.weights
+
+    def _design_df(self, estimand: Estimand) -> Floats:
+        return estimand.scope.df
+
+    def _denominator_df(self, answers: list[Answer]) -> Callable[[int], float]:
+        """A test's degrees of freedom, given the number of hypotheses."""
+        return lambda _: min(float(np.min(answer.unscaled.df)) for answer in answers)
+
+    def _deviations(self, answers: list[Answer]) -> Floats:
+        """A row for each unscaled statistic. The rows are correlated as the estimates are."""
+        if answers[0].unscaled.draws is None:
+            if len(answers) == 1:
+                return np.ones((1, 1))
+            what = "the covariance of several statistics"
+            raise self._refusals.of(what, self._refusals.general_estimators)
+        draws = np.hstack([np.asarray(answer.unscaled.draws) for answer in answers]).T
+        defined = np.isfinite(draws).all(axis=0)
+        return np.where(defined, draws - draws[:, defined].mean(axis=1, keepdims=True), 0.0)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.sample!r})"
@@ -74,7 +146,7 @@ class Estimator(Core):
         >>> round(est.lower), round(est.value), round(est.upper)
         (641, 657, 672)
         """
-        return self._single(statistic, level, self._estimates)
+        return self._single(statistic, level)
 
     def summary(
         self,
@@ -125,7 +197,7 @@ class Estimator(Core):
         >>> table["value"].round().tolist(), table["n"].tolist()
         ([674.0, 626.0, 637.0], [100, 50, 50])
         """
-        return self._table(statistics, by, level, extras, total, self._estimates)
+        return self._table(statistics, by, level, extras, total)
 
     @refusing_excess()
     def covariance(self, *statistics: Statistic | Sequence[Statistic]) -> pd.DataFrame:
@@ -143,9 +215,9 @@ class Estimator(Core):
         mean(api99)         86.0         90.0
         """
         answers = self._together(statistics)
-        labels = [answer.estimand.scope.label for answer in answers]
+        labels = [answer.label for answer in answers]
         covariance = self._covariance(answers)
-        warn_briefly(answers)
+        warn_briefly(answers, self._shared_notes())
         return pd.DataFrame(covariance, labels, labels)
 
     @refusing_excess()
@@ -183,8 +255,8 @@ class Estimator(Core):
         else:
             answers = self._together(statistics)
             found = wald_test(answers, self._correlation(answers), self._denominator_df(answers))
-            warn_briefly(answers)
-        return finished(found, answers, self._method)
+            warn_briefly(answers, self._shared_notes())
+        return finished(found, distinct_texts(self._shared_notes()), self._method)
 
     @refusing_excess()
     def facts(self, *statistics: Statistic | Sequence[Statistic]) -> list[Fact]:
@@ -216,7 +288,7 @@ class Estimator(Core):
         )
         varies = np.sqrt(covariance.diagonal()) > ROUNDING * np.abs(values)
         covariance *= np.outer(varies, varies)
-        warn_of(self._notes)
+        warn_of(self._shared_notes())
         errors = joint_errors(covariance, covariance.tobytes())
         return [
             known_range(f, value, value, error) for f, value, error in zip(formulas, values, errors)
@@ -231,22 +303,37 @@ class Estimator(Core):
             [Statistic(Share(crossing, c).within(formula.domain)) for c in cells]
         )
         df = float(self._design_df(answers[0].estimand)[0])
-        warn_of(self._notes)
+        warn_of(self._shared_notes())
         return answers, independence_test(
             str(formula), answers, self._covariance(answers), cells, df
         )
 
+    def _answers(
+        self, formulas: list[Formula], groups: Groups, level: float, **options: Any
+    ) -> list[Answer]:
+        estimation = functools.partial(self._estimates, level=level, **options)
+        setting = Setting(self._knowledge, self._fpc, self._has_intervals, self._skewness_remedy)
+        return answers_to(formulas, self._survey, groups, estimation, setting)
+
+    def _correlation(self, answers: list[Answer]) -> Floats:
+        deviations = self._deviations(answers)
+        return correlation_of(deviations @ deviations.T)
+
+    def _covariance(self, answers: list[Answer]) -> Floats:
+        errors = [np.sign(a.scale.slope(a.unscaled.value)[0]) * a.estimates.se[0] for a in answers]
+        return self._correlation(answers) * np.outer(errors, errors)
+
     def _together(self, statistics: Sequence[Any]) -> list[Answer]:
         """The answers for the whole sample, each of which must exist and have an error."""
         if not self._has_intervals:
-            raise self._refuse("a covariance, since it gives no errors", self._general_estimators())
+            raise self._refusals.of(
+                "a covariance, since it gives no errors", self._refusals.general_estimators
+            )
         groups = Groups.by(self._survey)
-        answers = self._answers(self._entries(statistics, groups), groups, 0.95, self._estimates)
+        answers = self._answers(self._entries(statistics, groups), groups, 0.95)
         for answer in answers:
-            if answer.estimand.scope.empty or np.isnan(answer.estimates.se[0]):
-                raise InputError(
-                    f"{answer.estimand.scope.label} has no error: {' '.join(answer.notes()[0])}"
-                )
+            if answer.empty or np.isnan(answer.estimates.se[0]):
+                raise InputError(f"{answer.label} has no error: {' '.join(answer.texts()[0])}")
         return answers
 
     @refusing_excess()
@@ -271,18 +358,20 @@ class Estimator(Core):
     def _distribution(self, y: Hashable, points: Floats, level: float) -> list[Floats]:
         """Near its ends a distribution function has little spread, which is nothing to warn of."""
         groups = Groups.by(self._survey)
-        answers = self._answers([Cdf(y, point) for point in points], groups, level, self._estimates)
+        answers = self._answers([Cdf(y, point) for point in points], groups, level)
         expected = IntervalWarning, SkewnessWarning
         cautions = (note for answer in answers for _, note in answer.warnings())
-        warn_of([*self._notes, *(note for note in cautions if note.category not in expected)])
+        warn_of(
+            [*self._shared_notes(), *(note for note in cautions if note.category not in expected)]
+        )
         return [np.concatenate([getattr(a.estimates, field) for a in answers]) for field in FIELDS]
 
     @refusing_excess()
-    def _single(self, statistic: Statistic, level: float, estimation: Estimation) -> Estimate:
+    def _single(self, statistic: Statistic, level: float, **options: Any) -> Estimate:
         level, groups = read_level(level), Groups.by(self._survey)
-        answers = self._answers([formula_of(statistic)], groups, level, estimation)
-        found = as_estimate(answers[0], level, self._method)
-        warn_briefly(answers)
+        answers = self._answers([formula_of(statistic)], groups, level, **options)
+        found = as_estimate(answers[0], self._shared_notes(), level, self._method)
+        warn_briefly(answers, self._shared_notes())
         return found
 
     def _entries(self, statistics: Sequence[Any], groups: Groups) -> list[Formula]:
@@ -309,7 +398,7 @@ class Estimator(Core):
         level: float,
         extras: Sequence[str],
         total: bool,
-        estimation: Estimation,
+        **options: Any,
     ) -> pd.DataFrame:
         names, level, wanted = (
             self._survey.columns.names(by),
@@ -320,14 +409,15 @@ class Estimator(Core):
             raise InputError("total=True adds a row for all the groups together; give by too.")
         groups = Groups.by(self._survey, names, in_table=True)
         formulas = self._entries(statistics, groups)
-        parts = [self._answers(formulas, groups, level, estimation)]
+        parts = [self._answers(formulas, groups, level, **options)]
         if total:
             together = [formula.within(groups.union(self._survey)) for formula in formulas]
             one_group = Groups.by(self._survey, in_table=True)
-            parts.append(self._answers(together, one_group, level, estimation))
+            parts.append(self._answers(together, one_group, level, **options))
         table = as_table(parts, wanted, lambda name, answer: self._extra(name, answer, level))
-        table.attrs |= {"method": self._method, "level": level}
-        warn_briefly([answer for part in parts for answer in part])
+        shared = self._shared_notes()
+        table.attrs |= {"notes": distinct_texts(shared), "method": self._method, "level": level}
+        warn_briefly([answer for part in parts for answer in part], shared)
         return table
 
     def _extra(self, name: str, answer: Answer, level: float) -> Any:

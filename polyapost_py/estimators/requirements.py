@@ -2,63 +2,69 @@
 
 from __future__ import annotations
 
-from ..design.audit import Mismatch
-from ..design.sample import Survey
+from ..design.audit import weights_mismatch
+from ..design.design import Design
 from ..errors import InputError, UnsupportedError
 from ..statistics.formula import Estimand
 
 
-class Requirements:
-    _survey: Survey
-    _mismatch: Mismatch | None
+class Refusals:
+    """What the estimator called ``name`` may demand of a design, and of a statistic."""
 
-    def _refuse(self, what: str, instead: str = "PolyaPosterior") -> UnsupportedError:
+    def __init__(self, name: str, design: Design) -> None:
+        self._name, self._design = name, design
+        self.mismatch = weights_mismatch(design)
+
+    def of(self, what: str, instead: str = "PolyaPosterior") -> UnsupportedError:
+        """The error for something that the estimator cannot honour."""
         if instead == "PolyaPosterior":
-            self._require_consistent_weights()
-        return UnsupportedError(f"{type(self).__name__} cannot honour {what}; use {instead}.")
+            self.require_consistent_weights()
+        return UnsupportedError(f"{self._name} cannot honour {what}; use {instead}.")
 
-    def _require_consistent_weights(self) -> None:
+    @property
+    def general_estimators(self) -> str:
+        """Those that would take this sample as it is, and any statistic."""
+        names = []
+        if not (self.mismatch and self.mismatch.certain):
+            names.append("PolyaPosterior")
+        if not any(stage.lonely.any() for stage in self._design.stages):
+            names.append("DesignBased")
+        return " or ".join(names) or "weights that agree with population"
+
+    def require_consistent_weights(self) -> None:
         """Refuse weights that contradict ``population``, where the method relies on both."""
-        if self._mismatch is not None and self._mismatch.certain:
+        if self.mismatch is not None and self.mismatch.certain:
             raise UnsupportedError(
-                f"{type(self).__name__} cannot honour weights that do not add up to the "
-                f"population's size. {self._mismatch.text}"
+                f"{self._name} cannot honour weights that do not add up to the population's size. "
+                f"{self.mismatch.text}"
             )
 
-    def _general_estimators(self) -> str:
-        """Those that would take this sample as it is, and any statistic."""
-        design, consistent = self._survey.design, not (self._mismatch and self._mismatch.certain)
-        measurable = not any(stage.lonely.any() for stage in design.stages)
-        accepts = {"PolyaPosterior": consistent, "DesignBased": measurable}
-        return " or ".join(filter(accepts.get, accepts)) or "weights that agree with population"
-
-    def _require_plain_strata(self) -> None:
+    def require_plain_strata(self) -> None:
         """Refuse anything but simple random sampling within strata of known relative size."""
-        design = self._survey.design
-        self._require_consistent_weights()
+        design = self._design
+        self.require_consistent_weights()
         if design.replicates is not None:
-            raise self._refuse("replicate weights")
+            raise self.of("replicate weights")
         if design.clustered:
-            raise self._refuse(f"the clusters in {design.stages[0].name!r}")
+            raise self.of(f"the clusters in {design.stages[0].name!r}")
         if not design.equal_within_strata:
-            raise self._refuse("weights that differ within a stratum")
+            raise self.of("weights that differ within a stratum")
         if design.stratified and not design.counts_units:
             raise InputError(
-                f"{type(self).__name__} needs the sizes of the strata in "
-                f"{design.strata.name!r}; pass Sample population or weights."
+                f"{self._name} needs the sizes of the strata in {design.strata.name!r}; pass "
+                "Sample population or weights."
             )
 
-    def _require_simple(self) -> None:
+    def require_simple(self) -> None:
         """Refuse anything but a simple random sample."""
-        design = self._survey.design
-        if design.stratified and not design.clustered:
-            raise self._refuse(f"the strata in {design.strata.name!r}")
-        self._require_plain_strata()
+        if self._design.stratified and not self._design.clustered:
+            raise self.of(f"the strata in {self._design.strata.name!r}")
+        self.require_plain_strata()
 
-    def _require_everyone(self, estimand: Estimand) -> None:
+    def require_everyone(self, estimand: Estimand) -> None:
         """Refuse a domain, and missing values even under ``missing="drop"``."""
         scope = estimand.scope
         if scope.dropped or scope.groups.names or any(p.formula.domain for p in estimand.parts):
             part = "missing values" if scope.dropped else "a domain"
-            instead = self._general_estimators()
-            raise self._refuse(f"{part}, as in {scope.describe(0)}", instead)
+            example = scope.groups.describe(str(estimand.formula), 0)
+            raise self.of(f"{part}, as in {example}", self.general_estimators)

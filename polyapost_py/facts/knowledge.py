@@ -12,8 +12,9 @@ from ..design.sample import Survey
 from ..errors import FactWarning, InfeasibleError, InputError, InputTypeError, UnsupportedError
 from ..statistics.domains import EmptyScopeError
 from ..statistics.formula import Estimand, Formula
+from ..statistics.notes import Note
 from ..statistics.records import Fact, Margins, Range, Within
-from ..statistics.scope import Groups, Note
+from ..statistics.scope import Groups
 from ..statistics.smooth import Count
 from ..support import checks
 from ..support.checks import Bools, Floats
@@ -141,7 +142,8 @@ class Knowledge:
                 self.notes.append(Note(f"{name} was rescaled to {stated[0][0]:.10g}."))
         sums = [(table, str(table.fact)) for table in tables if table.stated_size]
         stated += [(table.total, name) for table, name in sums if table.errors is None]
-        for _, name, _ in estimates[0 if stated else 1 :]:
+        unused = estimates if stated else estimates[1:]
+        for _, name, _ in unused:
             self.notes.append(
                 Note(f"{name} is not used, since the population's size is given already.")
             )
@@ -199,7 +201,7 @@ class Knowledge:
                     "or less. Rescale them, or add the fact pp.count().equals(N)."
                 )
             self.constraints.append(constraint)
-        self.notes += [Note(f"{fact}: {note.text}", note.category) for note in estimand.scope.notes]
+        self.notes += [Note(f"{fact}: {note.text}", note.category) for note in estimand.notes]
         self.columns |= fact.formula.columns
 
     def _add_limits(self, fact: Within) -> None:

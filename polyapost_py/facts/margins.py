@@ -12,8 +12,8 @@ from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InfeasibleError, InputError
 from ..statistics.formula import Formula
+from ..statistics.notes import Note
 from ..statistics.records import Margins
-from ..statistics.scope import Note
 from ..support.checks import Floats
 from .constraints import Constraint
 from .errors import summing_to_zero

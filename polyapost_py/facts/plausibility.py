@@ -9,7 +9,7 @@ from scipy import special
 
 from ..design.design import Design
 from ..errors import FactWarning
-from ..statistics.scope import Note
+from ..statistics.notes import Note
 from ..support.checks import Floats
 from ..support.matrices import dense
 from ..variances.contrasts import StageContrasts

@@ -1,1 +1,1 @@
-"""One small class for each kind of interval. An estimator picks one, once."""
+"""Intervals. Each is a function from figures to figures and notes, and changes nothing in place."""

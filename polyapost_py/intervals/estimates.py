@@ -1,19 +1,23 @@
-"""The bare numbers that an estimator gives for a statistic, an entry for each group."""
+"""The figures that an estimator gives for a statistic, an entry for each group, and notes."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from ..statistics.notes import Note
 from ..statistics.scales import Scale
 from ..support.checks import Bools, Floats
 
 ROUNDING = 1e-11
 """An interval shorter than this share of its estimate has no width."""
+
+FIELDS = "value", "se", "lower", "upper"
 
 
 def critical_value(level: float, df: Any = np.inf) -> Any:
@@ -32,20 +36,25 @@ def moments(draws: Floats) -> tuple[Any, Floats, Floats]:
     return kept, mean, (np.where(defined, draws - mean, 0) ** 2).sum(axis=0) / (kept - 1)
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Estimates:
+    """Nothing changes these in place: each step returns new ones."""
+
     value: Floats
     se: Floats
     lower: Floats
     upper: Floats
     draws: Floats | None = None
-    """For a simulated estimate, an array of (chain, draw, group)."""
+    """For a simulated estimate, the draws behind its error, of shape (draw, group)."""
+    chains: int = 1
+    """The draws are this many equal runs, one after another."""
     df: Floats | float = np.inf
     """The degrees of freedom behind the interval."""
     skewness: Floats | None = None
-    """The skewness of the estimate's sampling distribution, if it came with the variance."""
+    """The skewness of the estimate's sampling distribution, if that is to be checked."""
     explained: Bools | bool = False
     """The groups whose interval may have no width without that calling for a warning."""
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def points(cls, value: Any) -> Estimates:
@@ -64,29 +73,50 @@ class Estimates:
         """Whether each interval has some width."""
         return self.upper - self.lower > ROUNDING * np.abs(self.value)
 
-    def withhold(self, which: Bools) -> None:
-        """Take the errors and intervals of these groups away."""
-        self.se[which] = self.lower[which] = self.upper[which] = np.nan
+    @property
+    def by_chain(self) -> Floats:
+        """The draws, as an array of (chain, draw, group)."""
+        assert self.draws is not None
+        return self.draws.reshape(self.chains, -1, self.value.size)
 
-    def keep_within(self, least: Any, most: Any) -> None:
-        self.value, self.lower, self.upper = (
-            np.clip(own, least, most) for own in (self.value, self.lower, self.upper)
-        )
+    def replace(self, **changes: Any) -> Estimates:
+        return dataclasses.replace(self, **changes)
 
-    def hold_value(self) -> None:
-        """Widen any interval that leaves out its own estimate, as a short one of skewed draws
-        can."""
-        self.lower, self.upper = (
-            np.minimum(self.lower, self.value),
-            np.maximum(self.upper, self.value),
+    def with_notes(self, notes: Iterable[Note]) -> Estimates:
+        more = tuple(notes)
+        return self.replace(notes=self.notes + more) if more else self
+
+    def where(self, which: Bools, **fields: Any) -> Estimates:
+        """With other figures in the groups of a mask."""
+        if not np.any(which):
+            return self
+        changed = {name: np.where(which, new, getattr(self, name)) for name, new in fields.items()}
+        return self.replace(**changed)
+
+    def without_intervals(self, which: Bools) -> Estimates:
+        return self.where(which, se=np.nan, lower=np.nan, upper=np.nan)
+
+    def within(self, least: Any, most: Any) -> Estimates:
+        value, lower, upper = (
+            np.minimum(np.maximum(own, least), most) for own in (self.value, self.lower, self.upper)
         )
+        return self.replace(value=value, lower=lower, upper=upper)
+
+    def reaching(self, lower: Floats, upper: Floats) -> Estimates:
+        """With limits that go at least this far."""
+        return self.replace(lower=np.fmin(self.lower, lower), upper=np.fmax(self.upper, upper))
+
+    def holding_value(self) -> Estimates:
+        """A short interval from skewed draws can leave out its own estimate, and is widened."""
+        lower, upper = np.minimum(self.lower, self.value), np.maximum(self.upper, self.value)
+        return self.replace(lower=lower, upper=upper)
 
     def rescaled(self, scale: Scale) -> Estimates:
         """Those of a function of the statistic."""
         if not scale.steps:
             return self
-        draws, se = self.draws, np.abs(scale.slope(self.value)) * self.se
-        se[self.se == 0] = 0
+        with np.errstate(invalid="ignore"):
+            se = np.where(self.se == 0, 0, np.abs(scale.slope(self.value)) * self.se)
         lower, upper = scale.limits(self.lower, self.upper)
-        value, draws = scale(self.value), None if draws is None else scale(draws)
-        return dataclasses.replace(self, value=value, se=se, lower=lower, upper=upper, draws=draws)
+        draws = None if self.draws is None else scale(self.draws)
+        return self.replace(value=scale(self.value), se=se, lower=lower, upper=upper, draws=draws)

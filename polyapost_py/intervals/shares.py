@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from ..statistics.notes import notes_for
 from ..statistics.scope import Scope
 from ..support.checks import Floats
 from .estimates import Estimates, critical_value
@@ -19,9 +20,9 @@ def clopper_pearson(events: Floats, n: Floats, level: float) -> tuple[Floats, Fl
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def set_share_limits(
+def with_share_limits(
     kind: str, scope: Scope, estimates: Estimates, df: Floats, level: float
-) -> None:
+) -> Estimates:
     """Korn and Graubard's limits are Clopper and Pearson's, at an effective sample size.
 
     A share of 0 or 1 has no variance to go by, so there the rows themselves are that size.
@@ -37,8 +38,6 @@ def set_share_limits(
         half = t * estimates.se / (p * (1 - p))
         lower = np.where(extreme, lower, special.expit(special.logit(p) - half))
         upper = np.where(extreme, upper, special.expit(special.logit(p) + half))
-    scope.note(
-        "The share is 0 or 1, so the limits are Korn and Graubard's for this many rows.", extreme
-    )
-    changed = extreme | (estimates.se > 1e-12)
-    estimates.lower[changed], estimates.upper[changed] = lower[changed], upper[changed]
+    text = "The share is 0 or 1, so the limits are Korn and Graubard's for this many rows."
+    changed = estimates.where(extreme | (estimates.se > 1e-12), lower=lower, upper=upper)
+    return changed.with_notes(notes_for(extreme, text))

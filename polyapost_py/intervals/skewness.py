@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
+from ..variances.contrasts import contrasts_of
+from ..variances.linearised import Linearised
+from .estimates import Estimates
 
 _MOST_SKEWNESS = 0.2
 """Cochran's rule: a mean of n values with skewness g needs n above 25 g^2. That is a skewness of
@@ -48,4 +53,25 @@ def too_skewed(estimand: Estimand, skewness: Floats) -> Bools:
     for part in estimand.parts:
         for values in part.magnitudes:
             found |= _beyond_chance(_of_column(part.scope, values), part.scope.n)
+    return found
+
+
+def with_skewness(
+    estimands: Sequence[Estimand], found: Sequence[Estimates], fpc: bool, shares_too: bool = False
+) -> list[Estimates]:
+    """For a method that measures no skewness of its own: that of the linearised statistic.
+
+    It is given to those that an outlier could move, and with ``shares_too`` to all smooth ones.
+    """
+
+    def is_checked(part: Estimand) -> bool:
+        return part.smooth if shares_too else part.sensitive_to_outliers
+
+    checked = [k for k, own in enumerate(estimands) if any(map(is_checked, own.parts))]
+    found = list(found)
+    if checked:
+        design = estimands[0].scope.design
+        variance = Linearised(contrasts_of(design, fpc), design.weights)
+        for k, moments in zip(checked, variance.measure([estimands[k] for k in checked])):
+            found[k] = found[k].replace(skewness=moments.skewness)
     return found

@@ -12,6 +12,7 @@ from scipy import special
 from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
+from ..support.lazy import cached_property
 from ..support.matrices import dense
 from ..variances import leverage
 from ..variances.contrasts import contrasts_of
@@ -121,6 +122,11 @@ class Spreads:
         """As if the ranges that some draw could miss were exact."""
         if (near := chances > 1e-6).any():
             self._pinned = self._linearised(calibration.projection(weights, near))
+
+    @cached_property
+    def root_unsampled(self) -> Floats:
+        """For each row, the root of its stratum's 1 - f."""
+        return np.sqrt(1 - self.design.fractions * self.fpc)[self.design.stratum]
 
     def _linearised(self, projection: Projection | None) -> Linearised:
         steps = [] if projection is None else [projection.adjustment()]

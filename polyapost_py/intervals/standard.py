@@ -5,20 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, IntervalWarning, SmallSampleWarning
 from ..statistics.formula import Estimand
+from ..statistics.notes import Note, notes_for
 from ..statistics.quantiles import QuantileEstimand
 from ..support import checks
 from ..support.checks import Floats
-from ..variances.protocol import Variance
+from ..variances.protocol import Moments, Variance
 from .estimates import Estimates, critical_value
-from .shares import SHARE_INTERVALS, set_share_limits
+from .shares import SHARE_INTERVALS, with_share_limits
 from .woodruff import WeightedCdf, Woodruff, woodruff
 
 QUANTILE_INTERVALS = "woodruff", "test-inversion", "symmetric"
+
+
+class Straightened(NamedTuple):
+    estimand: Estimand
+    notes: list[Note]
 
 
 @dataclass(frozen=True)
@@ -64,36 +71,37 @@ class StandardInterval:
         self, variance: Variance, estimands: Sequence[Estimand], level: float
     ) -> list[Estimates]:
         found: dict[int, Estimates] = {}
-        smooth: dict[int, Estimand] = {}
+        lines: dict[int, Straightened] = {}
         for k, estimand in enumerate(estimands):
-            if isinstance(estimand, QuantileEstimand) and self.for_quantiles != "symmetric":
-                found[k] = self._of_quantile(variance, estimand, level)
+            quantile = estimand.as_quantile()
+            if quantile is not None and self.for_quantiles != "symmetric":
+                found[k] = self._of_quantile(variance, quantile, level)
             else:
-                smooth[k] = self.straightened(variance, estimand, level)
-        for k, (value, squared, skewness) in zip(smooth, variance.measure(list(smooth.values()))):
-            estimand, df = estimands[k], self.degrees_of_freedom(estimands[k])
-            if not all(part.smooth for part in estimand.parts):
-                value = estimand.at(variance.weights)
-            found[k] = Estimates.around(value, np.sqrt(squared), level, df)
-            found[k].skewness = skewness
-            if self._bounded_share(estimand):
-                set_share_limits(self.for_shares, estimand.scope, found[k], df, level)
-            if not estimand.formula.has_derivative:
-                estimand.scope.caution(
-                    "This statistic does not change smoothly with the weights, so it has no "
-                    "linearised error. Use PolyaPosterior, or for a quantile pp.quantile.",
-                    IntervalWarning,
-                    np.isnan(squared),
-                )
-        for k, estimand in enumerate(estimands):
-            if (none_left := np.asarray(found[k].df) <= 0).any():
-                estimand.scope.caution(
-                    "Too few clusters leave no degrees of freedom, so there is no interval. Fit "
-                    "fewer terms, merge small domains, or state the degrees of freedom with df=.",
-                    SmallSampleWarning,
-                    none_left & (estimand.scope.psus > 1),
-                )
-        return [found[k] for k in range(len(estimands))]
+                lines[k] = self.straightened(variance, estimand, level)
+        for k, moments in zip(lines, variance.measure([own.estimand for own in lines.values()])):
+            symmetric = self._symmetric(variance, estimands[k], moments, level)
+            found[k] = symmetric.with_notes(lines[k].notes)
+        return [_noting_no_df(estimand, found[k]) for k, estimand in enumerate(estimands)]
+
+    def _symmetric(
+        self, variance: Variance, estimand: Estimand, moments: Moments, level: float
+    ) -> Estimates:
+        df = self.degrees_of_freedom(estimand)
+        smooth = all(part.smooth for part in estimand.parts)
+        value = moments.value if smooth else estimand.at(variance.weights)
+        found = Estimates.around(value, np.sqrt(moments.variance), level, df)
+        found = found.with_notes(moments.notes)
+        if any(part.sensitive_to_outliers for part in estimand.parts):
+            found = found.replace(skewness=moments.skewness)
+        if self._bounded_share(estimand):
+            found = with_share_limits(self.for_shares, estimand.scope, found, df, level)
+        if estimand.formula.has_derivative:
+            return found
+        text = (
+            "This statistic does not change smoothly with the weights, so it has no linearised "
+            "error. Use PolyaPosterior, or for a quantile pp.quantile."
+        )
+        return found.with_notes(notes_for(np.isnan(moments.variance), text, IntervalWarning))
 
     def _woodruff(
         self, variance: Variance, quantile: QuantileEstimand, whole: Estimand, level: float
@@ -101,32 +109,33 @@ class StandardInterval:
         multiplier = critical_value(level, self.degrees_of_freedom(whole))
         found = woodruff(quantile, variance, multiplier, self.paper)
         outcome = "the extreme sampled value stands in" if self.paper else "it is NaN"
-        whole.scope.caution(
+        text = (
             f"A limit lies beyond the sampled values, so {outcome}. Ask for a lower level, a "
-            "larger "
-            'domain, or PolyaPosterior\'s interval="guarded".',
-            IntervalWarning,
-            found.beyond,
+            'larger domain, or PolyaPosterior\'s interval="guarded".'
         )
-        return found
+        return found._replace(notes=[*found.notes, *notes_for(found.beyond, text, IntervalWarning)])
 
-    def straightened(self, variance: Variance, estimand: Estimand, level: float) -> Estimand:
+    def straightened(self, variance: Variance, estimand: Estimand, level: float) -> Straightened:
         """The statistic with Woodruff's line in place of each quantile, which makes it smooth."""
+        notes: list[Note] = []
 
         def straighten(part: Estimand) -> Estimand:
-            if isinstance(part, QuantileEstimand):
-                return self._woodruff(variance, part, estimand, level).line
-            return part
+            if (quantile := part.as_quantile()) is None:
+                return part
+            found = self._woodruff(variance, quantile, estimand, level)
+            notes.extend(found.notes)
+            return found.line
 
-        return estimand.replacing(straighten)
+        return Straightened(estimand.replacing(straighten), notes)
 
     def _of_quantile(
         self, variance: Variance, quantile: QuantileEstimand, level: float
     ) -> Estimates:
         df = self.degrees_of_freedom(quantile)
         multiplier = critical_value(level, df)
+        notes: Sequence[Note] = ()
         if self.for_quantiles == "woodruff":
-            value, lower, upper = self._woodruff(variance, quantile, quantile, level)[:3]
+            value, lower, upper, _, _, notes = self._woodruff(variance, quantile, quantile, level)
         else:
             value = quantile.at(variance.weights)
             lower, upper = np.full((2, value.size), np.nan)
@@ -134,5 +143,15 @@ class StandardInterval:
                 cdf = WeightedCdf(quantile, variance, g)
                 lower[g], upper[g] = cdf.invert(quantile.formula.p, multiplier[g])
         found = Estimates(value, (upper - lower) / (2 * multiplier), lower, upper, df=df)
-        found.hold_value()
-        return found
+        return found.holding_value().with_notes(notes)
+
+
+def _noting_no_df(estimand: Estimand, estimates: Estimates) -> Estimates:
+    if not (none_left := np.asarray(estimates.df) <= 0).any():
+        return estimates
+    text = (
+        "Too few clusters leave no degrees of freedom, so there is no interval. Fit fewer terms, "
+        "merge small domains, or state the degrees of freedom with df=."
+    )
+    several_psus = estimand.scope.psus > 1
+    return estimates.with_notes(notes_for(none_left & several_psus, text, SmallSampleWarning))

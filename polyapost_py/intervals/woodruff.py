@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..statistics.notes import Note
 from ..statistics.quantiles import QuantileEstimand, ShareUpTo, allowance
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
@@ -22,6 +24,7 @@ class Woodruff(NamedTuple):
     """Whether the interval of F reaches beyond 0 or 1."""
     line: ShareUpTo
     """The line through the limits, whose variance is the quantile's: the paper's Theorem 3."""
+    notes: Sequence[Note]
 
 
 def woodruff(
@@ -30,7 +33,7 @@ def woodruff(
     """R centres the interval at the estimated F. The paper centres it at p, and clamps it."""
     value = quantile.at(variance.weights)
     cdf = quantile.share_up_to(value)
-    ((share, share_variance, _),) = variance.measure([cdf])
+    ((share, share_variance, _, notes),) = variance.measure([cdf])
     half = multiplier * np.sqrt(share_variance)
     centre = quantile.formula.p if paper else share
     ends = np.column_stack((centre - half, centre + half))
@@ -39,7 +42,7 @@ def woodruff(
     lower, upper = np.where(outside & (not paper), np.nan, limits).T
     steepness = (upper - lower) / np.where(half > 0, 2 * half, 1)
     line = ShareUpTo(cdf.formula, cdf.scope, cdf.below, value + steepness * share, -steepness)
-    return Woodruff(value, lower.copy(), upper.copy(), outside[:, 0] | outside[:, 1], line)
+    return Woodruff(value, lower, upper, outside[:, 0] | outside[:, 1], line, notes)
 
 
 class WeightedCdf:

@@ -15,7 +15,7 @@ from ..errors import InputError, SmallSampleWarning
 from ..intervals.estimates import Estimates, critical_value
 from ..support.checks import Floats, Ints
 from ..support.notices import warn
-from .tables import Answer, shared_texts
+from .answer import Answer
 
 _DEPENDENT = 1e-10
 
@@ -127,8 +127,8 @@ def wald_test(
         gaps.append(own.value[0] - null)
         errors.append((own.se if own.draws is None else errors_towards(own, null, 0.95))[0])
     statistic, df = _wald(np.array(gaps), np.array(errors), correlation)
-    nulls = (f"{a.estimand.scope.label} = {float(a.scale(a.scale.null)):.6g}" for a in answers)
-    notes = tuple(text for answer in answers for text in answer.notes()[0])
+    nulls = (f"{a.label} = {float(a.scale(a.scale.null)):.6g}" for a in answers)
+    notes = tuple(text for answer in answers for text in answer.texts()[0])
     return HypothesisTest(
         statistic, df, denominator_df(df), np.nan, " and ".join(nulls), "Wald's F", notes
     )
@@ -145,16 +145,16 @@ def independence_test(
     if shares.min() <= 0 or not covariance.any():
         raise InputError(f"{hypothesis} needs shares that are above 0, and have a sampling error.")
     statistic, numerator_df = _rao_scott(shares, covariance, row, column)
-    notes = tuple(note.text for note in answers[0].estimand.scope.notes if note.category is None)
+    notes = tuple(note.text for note in answers[0].notes if note.category is None)
     method = "Rao and Scott's F"
     return HypothesisTest(
         statistic, numerator_df, numerator_df * df, np.nan, hypothesis, method, notes
     )
 
 
-def finished(test: HypothesisTest, answers: Sequence[Answer], method: str) -> HypothesisTest:
+def finished(test: HypothesisTest, shared: Sequence[str], method: str) -> HypothesisTest:
     """The test with its p-value, and with the estimator's name and notes."""
-    notes = [*test.notes, *shared_texts(answers[0])]
+    notes = [*test.notes, *shared]
     if test.denominator_df <= 0:
         notes.append(
             "Too few clusters leave no degrees of freedom, so there is no p-value. Fit fewer "

@@ -12,13 +12,12 @@ import pandas as pd
 from scipy import special
 
 from ..errors import InputError, InputTypeError
-from ..intervals.estimates import Estimates, critical_value
+from ..intervals.estimates import FIELDS, Estimates, critical_value
 from ..support import checks
 from ..support.checks import Bools, Floats
 from .estimate import Estimate
 from .extras import coefficient_of_variation, margin_of_error
 from .hypotheses import p_values
-from .tables import FIELDS
 
 
 class _Pooled(NamedTuple):
@@ -59,8 +58,7 @@ def _rubin(
         np.where(log, np.exp(own), own) for own in (mean, mean - below, mean + above)
     )
     pooled = Estimates(mean, np.where(log, mean * total, total), lower, upper, df=df)
-    pooled.keep_within(*possible.T)
-    return _Pooled(pooled, 1 - (1 - 2 / (df + 3)) / (1 + ratio))
+    return _Pooled(pooled.within(*possible.T), 1 - (1 - 2 / (df + 3)) / (1 + ratio))
 
 
 def _require_same(values: Sequence[Any], what: str) -> None:

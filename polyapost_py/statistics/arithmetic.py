@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import operator
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
@@ -16,10 +17,17 @@ import numpy as np
 from ..design.sample import Survey
 from ..errors import DataWarning, InputError, UnsupportedError
 from ..support.checks import Floats
-from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Leeway, Limits
+from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits
 from .influence import Linear, chain_rule
+from .notes import notes_for
 from .scales import Affine, Power, Scale, Transform
-from .scope import Groups, Note, Scope
+from .scope import Groups, Scope
+
+_UNPAIRED = (
+    "Some units are missing from one side of this statistic and count on the other, so its sides "
+    "describe different units. To pair them, add "
+    ".where(lambda rows: rows[columns].notna().all(axis=1))."
+)
 
 
 class Compound(Formula):
@@ -105,21 +113,14 @@ class Compound(Formula):
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         groups = groups or Groups.by(survey)
         terms = [term.bind(survey, groups) for term in self.narrowed_terms]
-        scope = Scope(survey, groups, str(self))
-        scope.rows = np.zeros_like(scope.rows)
-        for own in (term.scope for term in terms):
-            scope.rows = scope.rows | own.rows
-            scope.missing = scope.missing | own.missing
-            scope.notes += own.notes
-            scope.empty |= own.empty
-            scope.dropped |= own.dropped
-        if scope.dropped and (unpaired := np.flatnonzero(scope.sums(scope.missing))).size:
-            text = (
-                "Some units are missing from one side of this statistic and count on the other, so "
-                "its sides describe different units. To pair them, add "
-                ".where(lambda rows: rows[columns].notna().all(axis=1))."
-            )
-            scope.notes.append(Note(text, DataWarning, unpaired))
+        scopes = [term.scope for term in terms]
+        scope = Scope(
+            survey,
+            groups,
+            functools.reduce(np.logical_or, (own.rows for own in scopes)),
+            dropped=any(own.dropped for own in scopes),
+            missing=functools.reduce(operator.or_, (own.missing for own in scopes)),
+        )
         return _CompoundEstimand(self, scope, terms)
 
     @np.errstate(all="ignore")
@@ -140,12 +141,20 @@ class _CompoundEstimand(Estimand):
         super().__init__(formula, scope)
         self._terms = terms
         self.from_totals = all(term.from_totals for term in terms)
+        self.empty = {g: reason for term in terms for g, reason in term.empty.items()}
+        self.notes = tuple(note for term in terms for note in term.notes)
+        if scope.dropped:
+            self.notes += tuple(notes_for(scope.sums(scope.missing) > 0, _UNPAIRED, DataWarning))
         spent = [term.df_spent for term in terms if term.df_spent is not None]
         self.df_spent = functools.reduce(np.maximum, spent) if spent else None
 
     @property
     def parts(self) -> list[Estimand]:
         return [part for term in self._terms for part in term.parts]
+
+    @property
+    def why_undefined(self) -> str:
+        return " or ".join(dict.fromkeys(part.why_undefined for part in self.parts))
 
     def replacing(self, replace: Callable[[Estimand], Estimand]) -> Estimand:
         terms = [term.replacing(replace) for term in self._terms]
@@ -175,11 +184,11 @@ class _CompoundEstimand(Estimand):
         return chain_rule(self.formula.combine(values), terms, slopes, self.scope)
 
     @np.errstate(all="ignore")
-    def leeway(self, weights: Floats, limits: Limits) -> Leeway:
+    def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         slopes = self._slopes_by_row([term.at(weights) for term in self._terms])
-        own = [t.leeway(weights, limits).times(slope) for t, slope in zip(self._terms, slopes)]
+        own = [t.headroom(weights, limits).times(slope) for t, slope in zip(self._terms, slopes)]
         falls, rises, floors, ceilings = zip(*own)
-        return Leeway(sum(falls), sum(rises), all(floors), all(ceilings))
+        return Headroom(sum(falls), sum(rises), all(floors), all(ceilings))
 
     def as_ratio(self) -> tuple[Floats, Floats | None]:
         return self.formula.ratio(self._terms)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Bools, Floats
 from .domains import Condition
 from .influence import Linear
+from .narrowing import narrowed
+from .notes import Note
 from .scales import Scale
 from .scope import Groups, Scope
 from .totals import WeightSets
@@ -42,7 +44,7 @@ class LinearBound(NamedTuple):
     high: float
 
 
-class Leeway(NamedTuple):
+class Headroom(NamedTuple):
     """How far each row's influence could fall and rise, were its value at a known bound."""
 
     fall: Floats | float = 0.0
@@ -50,8 +52,8 @@ class Leeway(NamedTuple):
     has_floor: bool = False
     has_ceiling: bool = False
 
-    def times(self, factor: Floats) -> Leeway:
-        """The leeway of a multiple of the statistic. A negative one swaps floor and ceiling."""
+    def times(self, factor: Floats) -> Headroom:
+        """The headroom of a multiple of the statistic. A negative one swaps floor and ceiling."""
         ends = factor * self.fall, factor * self.rise
         if not np.any(factor < 0):
             has_floor, has_ceiling = self.has_floor, self.has_ceiling
@@ -59,7 +61,7 @@ class Leeway(NamedTuple):
             has_floor, has_ceiling = self.has_ceiling, self.has_floor
         else:
             has_floor = has_ceiling = self.has_floor and self.has_ceiling
-        return Leeway(np.minimum(*ends), np.maximum(*ends), has_floor, has_ceiling)
+        return Headroom(np.minimum(*ends), np.maximum(*ends), has_floor, has_ceiling)
 
 
 class Formula:
@@ -156,11 +158,11 @@ class Formula:
         """The same formula, among the units that meet these conditions too."""
         if not domain:
             return self
-        narrowed = copy.copy(self)
-        narrowed.domain = (*self.domain, *domain)
+        smaller = copy.copy(self)
+        smaller.domain = (*self.domain, *domain)
         if self.label is not None:
-            narrowed.label = f"{self.label} where {' and '.join(map(str, domain))}"
-        return narrowed
+            smaller.label = f"{self.label} where {' and '.join(map(str, domain))}"
+        return smaller
 
     def everywhere(self: F) -> F:
         """The same formula with no domain."""
@@ -177,13 +179,12 @@ class Formula:
         return survey.columns.numbers(name)
 
     def scope(self, survey: Survey, groups: Groups | None = None) -> Scope:
-        scope = Scope(survey, groups or Groups.by(survey), str(self))
         needed: list[tuple[Hashable, Bools]] = [
             *((name, np.isnan(self.values(survey, name))) for name in self.numeric),
             *((name, survey.columns.labels(name).codes < 0) for name in self.categorical),
         ]
-        scope.narrow(self.domain, needed, self.numeric)
-        return scope
+        groups = groups or Groups.by(survey)
+        return narrowed(survey, groups, str(self), self.domain, needed, self.numeric)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         """This formula on a sample, in each group of a table."""
@@ -220,6 +221,10 @@ class Estimand:
 
     def __init__(self, formula: Formula, scope: Scope) -> None:
         self.formula, self.scope = formula, scope
+        self.notes: tuple[Note, ...] = scope.notes
+        """What belongs with any estimate of it."""
+        self.empty: Mapping[int, str] = scope.empty
+        """Why it cannot be estimated, for each such group."""
 
     @property
     def parts(self) -> list[Estimand]:
@@ -245,7 +250,7 @@ class Estimand:
         return [self.scope.numbers(name) for name in self.formula.magnitudes]
 
     @property
-    def feels_giants(self) -> bool:
+    def sensitive_to_outliers(self) -> bool:
         """Whether one unit or cluster that the sample missed could move it without limit."""
         return True
 
@@ -260,9 +265,9 @@ class Estimand:
         """The statistic to first order, near these weights."""
         raise NotImplementedError
 
-    def leeway(self, weights: Floats, limits: Limits) -> Leeway:
+    def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         """How extreme a unit could be, as far as that is known."""
-        return Leeway()
+        return Headroom()
 
     def enlarged(self, centre: Floats, factor: float) -> Evaluator:
         """An evaluator for weights that stray from ``centre`` only 1/``factor`` as far as meant."""
@@ -270,10 +275,9 @@ class Estimand:
         middle = evaluate(WeightSets(centre))
         return lambda weights: middle + factor * (evaluate(weights) - middle)
 
-    def chance_beyond_sample(self) -> tuple[Floats | float, Floats | float]:
-        """For a statistic that is always a sampled value, the chances of its lying below them
-        all in the population, and above."""
-        return 0.0, 0.0
+    def as_quantile(self) -> Any:
+        """Itself, if it is always one of the sampled values; otherwise None."""
+        return None
 
     def replacing(self, replace: Callable[[Estimand], Estimand]) -> Estimand:
         """The same, with each of its `parts` replaced."""

@@ -13,8 +13,9 @@ from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from ..support.lazy import cached_property
-from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Leeway, Limits, LinearBound
+from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, LinearBound
 from .influence import Linear
+from .notes import Note
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
 
@@ -86,11 +87,7 @@ class Quantile(Formula):
         return survey.columns.ordinals(name)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> QuantileEstimand:
-        scope, scale = self.scope(survey, groups), survey.columns.scale(self.numeric[0])
-        if scale is not None:
-            key = ", ".join(f"{place} is {level!r}" for place, level in enumerate(scale))
-            scope.note(f"The figures are places on the scale of {self.numeric[0]!r}: {key}.")
-        return QuantileEstimand(self, scope)
+        return QuantileEstimand(self, self.scope(survey, groups))
 
     def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
         values = columns[self.numeric[0]]
@@ -103,8 +100,18 @@ class QuantileEstimand(Estimand):
     df_spent = 0
     smooth = False
 
+    def __init__(self, formula: Quantile, scope: Scope) -> None:
+        super().__init__(formula, scope)
+        (name,) = formula.numeric
+        if (scale := scope.survey.columns.scale(name)) is not None:
+            key = ", ".join(f"{place} is {level!r}" for place, level in enumerate(scale))
+            self.notes += (Note(f"The figures are places on the scale of {name!r}: {key}."),)
+
+    def as_quantile(self) -> QuantileEstimand:
+        return self
+
     @property
-    def feels_giants(self) -> bool:
+    def sensitive_to_outliers(self) -> bool:
         return False
 
     @property
@@ -164,10 +171,11 @@ class QuantileEstimand(Estimand):
         values, tangent = self._tangent(weights)
         return Linear(values, tangent.linearise(weights).influence)
 
-    def leeway(self, weights: Floats, limits: Limits) -> Leeway:
-        return self._tangent(weights)[1].leeway(weights, limits)
+    def headroom(self, weights: Floats, limits: Limits) -> Headroom:
+        return self._tangent(weights)[1].headroom(weights, limits)
 
-    def chance_beyond_sample(self) -> tuple[Floats | float, Floats | float]:
+    def chance_beyond_sample(self) -> tuple[Floats, Floats]:
+        """The chances that in the population it lies below all the sampled values, and above."""
         return (1 - self.formula.p) ** self.scope.n, self.formula.p**self.scope.n
 
     def bounded(self, low: float, high: float) -> list[LinearBound]:
@@ -230,7 +238,7 @@ class ShareUpTo(Estimand):
         return Linear(self._offset + self._factor * share, scope.inside(influence))
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def leeway(self, weights: Floats, limits: Limits) -> Leeway:
+    def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         slope = np.nan_to_num(self._factor / self.scope.sums(weights))
-        of_indicator = Leeway(-self.below, self.scope.rows - self.below, True, True)
+        of_indicator = Headroom(-self.below, self.scope.rows - self.below, True, True)
         return of_indicator.times(self.scope.for_rows(slope))

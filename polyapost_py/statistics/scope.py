@@ -1,20 +1,22 @@
-"""The rows that a statistic is about, in each group of a table, and the notes that go with them."""
+"""The rows that a statistic is about, in each group of a table."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..design.crossing import Crossing
-from ..design.design import Stage
+from ..design.design import Design, Stage
 from ..design.sample import Survey
-from ..errors import DataWarning, InputError
+from ..errors import InputError
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.sorting import crossed, sort_by_group
-from .domains import Compared, Condition, EmptyScopeError, OneOf
+from .domains import Condition, OneOf
+from .notes import Note
 
 
 class Groups(NamedTuple):
@@ -44,6 +46,11 @@ class Groups(NamedTuple):
         """The domain that is this group."""
         return tuple(OneOf(name, (level,)) for name, level in zip(self.names, self.keys[group]))
 
+    def describe(self, label: str, group: int) -> str:
+        """A statistic with this label, in one group."""
+        where = " and ".join(map(str, self.conditions(group)))
+        return f"{label} {'and' if ' where ' in label else 'where'} {where}" if where else label
+
     def union(self, survey: Survey) -> list[Condition]:
         """The domain that is all the groups together. A row whose level is missing is in none."""
         labels = {name: survey.columns.labels(name) for name in self.names}
@@ -51,117 +58,36 @@ class Groups(NamedTuple):
         return [OneOf(name, tuple(labels[name].levels)) for name in incomplete]
 
 
-class Note(NamedTuple):
-    """Text for the results of some groups, or of all. With a category it is a warning too."""
-
-    text: str
-    category: type[Warning] | None = None
-    groups: Sequence[int] | Ints | None = None
-
-
+@dataclass(frozen=True, eq=False)
 class Scope:
     """A domain, less the rows dropped as missing. It serves all of a table's groups at once."""
 
-    def __init__(self, survey: Survey, groups: Groups, label: str) -> None:
-        self.survey, self.design, self.groups, self.label = survey, survey.design, groups, label
-        self.count = len(groups.keys)
-        self.rows = groups.codes >= 0
-        self.notes: list[Note] = []
-        self.dropped = False
-        self.missing: Bools | bool = False
-        """The rows of the domain that were left out because a column of the statistic is
-        missing."""
-        self.empty: dict[int, str] = {}
-        """Why there is no estimate, for each group on which no row bears."""
+    survey: Survey
+    groups: Groups
+    rows: Bools
+    """Whether each row is in the scope."""
+    notes: tuple[Note, ...] = ()
+    """What had to be said of the rows: which were dropped, and which values are doubtful."""
+    empty: Mapping[int, str] = field(default_factory=dict)
+    """Why there is no estimate, for each group on which no row bears."""
+    dropped: bool = False
+    missing: Bools | bool = False
+    """The rows of the domain that were left out because a column of the statistic is missing."""
+    df_counts_missing: bool = False
+    """Whether those rows still count towards `df`, as they do for R's models on replicates."""
 
-    def narrow(
-        self,
-        domain: Sequence[Condition],
-        needed: Sequence[tuple[Hashable, Bools]],
-        numeric: Sequence[Hashable] = (),
-    ) -> None:
-        """Keep the rows of a domain, less those marked as missing for one of the columns.
+    @property
+    def design(self) -> Design:
+        return self.survey.design
 
-        It warns of doubtful values in the ``numeric`` columns, and in those that set limits.
-        """
-        for name in self.groups.names:
-            self._drop_from_all(name, self.survey.columns.labels(name).codes < 0, True)
-        chosen = [condition.select(self.survey.columns) for condition in domain]
-        for met, unknown in chosen:
-            self.rows = self.rows & (met | unknown)
-        for condition, (_, unknown) in zip(domain, chosen):
-            name = "the domain" if callable(condition.column) else condition.column
-            self._drop_from_all(name, unknown, self.rows)
-        for name, absent in needed:
-            self._drop_by_group(name, absent)
-        for name in (*numeric, *(part.column for part in domain if isinstance(part, Compared))):
-            for text, rows in self.survey.columns.doubts(name):
-                self.caution(text, DataWarning, self.sums(rows * self.design.weights) > 0)
-        for g in np.flatnonzero(self.sums(self.design.weights) == 0).tolist():
-            reason = f"No sampled row with a positive weight bears on {self.describe(g)}."
-            self.empty.setdefault(g, reason)
-        if self.empty and not self.groups.in_table:
-            raise EmptyScopeError(self.empty[0])
+    @property
+    def count(self) -> int:
+        """The number of groups."""
+        return len(self.groups.keys)
 
-    def describe(self, group: int) -> str:
-        """The statistic, in one group."""
-        where = " and ".join(map(str, self.groups.conditions(group)))
-        return (
-            f"{self.label} {'and' if ' where ' in self.label else 'where'} {where}"
-            if where
-            else self.label
-        )
-
-    def _allow_dropping(self, name: Hashable, count: int, among: int, label: str) -> str:
-        if not self.survey.drops_missing:
-            raise InputError(
-                f"Column {name!r} is missing in {count} of the {among} rows of {label}. "
-                'Fill them in, or pass missing="drop" to Sample to describe only the other units.'
-            )
-        self.dropped = True
-        return f"Units with no {name!r} are left out: {count} of {among} sampled."
-
-    def _drop_from_all(self, name: Hashable, absent: Bools, candidates: Bools | bool) -> None:
-        """A row of weight 0 stands for nobody, so it may be missing without a word."""
-        if absent.any():
-            counted = candidates & (self.design.weights > 0)
-            count, among = int(np.sum(absent & counted)), int(np.sum(counted))
-            if count == among > 0:
-                reason = f"Column {name!r} is missing in all {count} rows of {self.label}."
-                self.empty = dict.fromkeys(range(self.count), reason)
-            elif count:
-                text = self._allow_dropping(name, count, among, self.label)
-                self.notes.append(Note(text))
-            self.rows = self.rows & ~absent
-
-    def _drop_by_group(self, name: Hashable, absent: Bools) -> None:
-        if absent.any():
-            counted = self.design.weights > 0
-            counts, among = (self.sums(rows).astype(int) for rows in (counted & absent, counted))
-            for g in np.flatnonzero(counts).tolist():
-                label = self.describe(g)
-                if counts[g] == among[g]:
-                    self.empty[g] = (
-                        f"Column {name!r} is missing in all {counts[g]} rows of {label}."
-                    )
-                else:
-                    text = self._allow_dropping(name, counts[g], among[g], label)
-                    self.notes.append(Note(text, None, [g]))
-            self.missing = self.missing | (self.rows & counted & absent)
-            self.rows = self.rows & ~absent
-
-    def note(
-        self, text: str, which: Bools | None = None, category: type[Warning] | None = None
-    ) -> None:
-        """Add a note to the results of the groups in a mask, or to all."""
-        if which is None or which.any():
-            self.notes.append(
-                Note(text, category, None if which is None else np.flatnonzero(which))
-            )
-
-    def caution(self, text: str, category: type[Warning], which: Bools | None = None) -> None:
-        """As `note`, and the note will be issued as a warning too."""
-        self.note(text, which, category)
+    @cached_property
+    def _has_all(self) -> bool:
+        return bool(self.rows.all())
 
     def sums(self, values: Any) -> Floats:
         """Each group's sum of a value that every row has."""
@@ -169,17 +95,6 @@ class Scope:
             return np.array([np.sum(values if self._has_all else values[self.rows], dtype=float)])
         values = np.broadcast_to(values, self.rows.shape)
         return np.asarray(np.bincount(self._bins, values, self.count + 1)[1:], dtype=np.float64)
-
-    @property
-    def rows(self) -> Bools:
-        """Whether each row is in the scope. Replace it, and never change it in place."""
-        return self._rows
-
-    @rows.setter
-    def rows(self, rows: Bools) -> None:
-        self._rows, self._has_all = rows, bool(rows.all())
-        for derived in ("codes", "_bins"):
-            self.__dict__.pop(derived, None)
 
     @cached_property
     def _bins(self) -> Ints:
@@ -252,6 +167,8 @@ class Scope:
     @cached_property
     def df(self) -> Floats:
         """Each group's degrees of freedom, as R's survey counts them: its PSUs less its strata."""
+        if self.df_counts_missing:
+            return Scope(self.survey, self.groups, self.rows | self.missing).df
         replicates = self.design.replicates
         if replicates is None:
             return 1.0 * (self.units(self.design.stages[0]) - self.strata)

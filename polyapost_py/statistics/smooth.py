@@ -15,7 +15,7 @@ from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from .domains import indicator
-from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Leeway, Limits
+from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits
 from .influence import Linear
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
@@ -70,7 +70,7 @@ class SmoothEstimand(Estimand):
         return Features(values, scope.codes, scope.count)
 
     @property
-    def feels_giants(self) -> bool:
+    def sensitive_to_outliers(self) -> bool:
         """A count has none, unless it is made of clusters."""
         of_clusters = self.formula.is_total and not self.scope.design.of_rows
         return bool(self.formula.magnitudes) or of_clusters
@@ -88,14 +88,14 @@ class SmoothEstimand(Estimand):
         return Linear(self.formula.combine(totals), influence)
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def leeway(self, weights: Floats, limits: Limits) -> Leeway:
+    def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         low, high = self.formula.unit_range(limits)
         if (low, high) == UNBOUNDED:
-            return Leeway()
+            return Headroom()
         values, rows = self.features.values[0], self.scope.rows
         fall, rise = (np.where(rows & np.isfinite(end), end - values, 0.0) for end in (low, high))
         slope = self.formula.gradient(WeightSets(weights).totals(self.features)[:, 0])[0]
-        in_values = Leeway(fall, rise, low > -np.inf, high < np.inf)
+        in_values = Headroom(fall, rise, low > -np.inf, high < np.inf)
         return in_values.times(self.scope.for_rows(np.where(np.isfinite(slope), slope, 0)))
 
     def as_ratio(self) -> tuple[Floats, Floats | None]:

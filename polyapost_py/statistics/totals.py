@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
@@ -70,7 +71,7 @@ def group_totals(weights: Floats, features: Features) -> Floats:
         return np.array([weights @ feature for feature in values])[:, :, None]
     if features.count == 1:  # Unlike BLAS, this converts whole numbers as it goes.
         return np.array([np.einsum("sr,r->s", weights, feature) for feature in values])[:, :, None]
-    pairs = np.zeros((-(-len(values) // 2), len(weights), features.count, 2))
+    pairs = np.zeros((math.ceil(len(values) / 2), len(weights), features.count, 2))
     for out, first, second in zip(pairs, values[::2], [*values[1::2], values[-1]]):
         _totals_of_pair(weights, first, second, features.codes, out)
     return pairs.transpose(0, 3, 1, 2).reshape(-1, len(weights), features.count)[: len(values)]

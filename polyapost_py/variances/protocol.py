@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from ..statistics.formula import Estimand
+from ..statistics.notes import Note
 from ..support.checks import Floats, Ints
 
 
@@ -15,6 +16,7 @@ class Moments(NamedTuple):
     value: Floats
     variance: Floats
     skewness: Floats
+    notes: Sequence[Note] = ()
 
 
 class Variance(Protocol):

@@ -10,7 +10,7 @@ from ..design.design import ReplicateWeights
 from ..errors import SmallSampleWarning
 from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
-from ..statistics.scope import Scope
+from ..statistics.notes import Note, notes_for
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
 from .protocol import Moments
@@ -19,17 +19,18 @@ ERROR_STEP = 0.01
 """The share of a standard error by which the estimated facts are moved, to see its effect."""
 
 
-def check_undefined(estimand: Estimand, lost: Ints, count: int, what: str) -> None:
+def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> list[Note]:
     """Warn where the statistic was undefined in some, but not all, of the draws or replicates."""
-    scope: Scope = estimand.scope
-    reasons = " or ".join(dict.fromkeys(part.why_undefined for part in estimand.parts))
+    notes = []
     for number in np.unique(lost[(lost > 0) & (lost < count)]):
-        scope.caution(
-            f"The statistic is undefined in {number} of {count} {what}, where {reasons}. They are "
-            "left out, so the interval may be too short. Merge small groups or rare levels.",
+        notes += notes_for(
+            (lost == number) & (estimand.scope.psus > 1),
+            f"The statistic is undefined in {number} of {count} {what}, where "
+            f"{estimand.why_undefined}. They are left out, so the interval may be too short. Merge "
+            "small groups or rare levels.",
             SmallSampleWarning,
-            (lost == number) & (scope.psus > 1),
         )
+    return notes
 
 
 class Replicated:
@@ -61,29 +62,29 @@ class Replicated:
         effects = np.where(used | ~used.any(axis=0), np.sqrt(coefficients) * (own - estimate), 0)
         return np.vstack((effects, (shifted[::2] - shifted[1::2]) / (2 * ERROR_STEP)))
 
-    def _values_and_effects(self, estimands: Sequence[Estimand]) -> list[tuple[Floats, Floats]]:
+    def _repeats(self, estimands: Sequence[Estimand]) -> list[Floats]:
+        """Each statistic in every replicate, and last at the full sample's weights."""
         count = self._count + 2 * self._errors
 
         def piece(r: int) -> WeightSets:
             return WeightSets(self.weights if r == count else self._replicate(r))
 
-        repeats = evaluate(Pieces(piece, count + 1, self.weights.size, "replicates"), estimands)
-        for estimand, own in zip(estimands, repeats):
-            lost = np.sum(~np.isfinite(own[: self._count]), axis=0)
-            check_undefined(estimand, lost, self._count, "replicates")
-        return [(own[-1], self._effects(own[-1], own[:-1])) for own in repeats]
+        return evaluate(Pieces(piece, count + 1, self.weights.size, "replicates"), estimands)
 
+    @np.errstate(divide="ignore", invalid="ignore")
     def measure(self, estimands: Sequence[Estimand]) -> list[Moments]:
         found = []
-        for value, effects in self._values_and_effects(estimands):
+        for estimand, repeats in zip(estimands, self._repeats(estimands)):
+            effects = self._effects(repeats[-1], repeats[:-1])
             variance = np.sum(effects**2, axis=0)
             cubes = np.sum(effects[: self._count] ** 3, axis=0)  # The facts' errors are normal.
-            with np.errstate(divide="ignore", invalid="ignore"):
-                found.append(Moments(value, variance, cubes / variance**1.5))
+            lost = np.sum(~np.isfinite(repeats[: self._count]), axis=0)
+            notes = undefined_notes(estimand, lost, self._count, "replicates")
+            found.append(Moments(repeats[-1], variance, cubes / variance**1.5, notes))
         return found
 
     def deviations(self, estimands: Sequence[Estimand]) -> Floats:
-        return np.hstack([own for _, own in self._values_and_effects(estimands)]).T
+        return np.hstack([self._effects(own[-1], own[:-1]) for own in self._repeats(estimands)]).T
 
     def covariance_of_groups(self, estimand: Estimand) -> Floats:
         deviations = self.deviations([estimand])

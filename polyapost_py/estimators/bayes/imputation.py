@@ -171,5 +171,5 @@ class Imputation:
         for estimand in estimands:
             own = estimand.formula.bind(survey, groups)
             found.append(own.at(survey.design.weights))
-            found[-1][list(own.scope.empty)] = np.nan
+            found[-1][list(own.empty)] = np.nan
         return np.array(found)

@@ -11,22 +11,25 @@ import pandas as pd
 
 from ...design.sample import Sample
 from ...design.standard import standard_form
-from ...draws.base import Draws
+from ...draws.chain import chain_count
 from ...draws.choice import calibration_of, posterior_draws
 from ...errors import DataWarning, InputError, IntervalWarning, SmallSampleWarning
 from ...intervals.estimates import Estimates
-from ...intervals.guarded import Guarded
-from ...intervals.percentile import Percentile
+from ...intervals.guarded import GUARDED
+from ...intervals.known import held_to_facts
+from ...intervals.percentile import percentile
+from ...intervals.shortness import noting_shortness
+from ...intervals.skewness import with_skewness
 from ...intervals.spread import Spreads, kept_share
-from ...intervals.stretched import Stretched
+from ...intervals.widened import widened
 from ...results.extras import weight_summary
-from ...results.tables import warn_of
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
 from ...statistics.formula import Estimand
+from ...statistics.notes import Note, notes_for, warn_of
 from ...statistics.quantiles import Quantile, probability
 from ...statistics.records import Fact
-from ...statistics.scope import Note
+from ...statistics.scope import Scope
 from ...statistics.smooth import Count
 from ...support import checks
 from ...support.checks import Floats
@@ -116,8 +119,8 @@ class PolyaPosterior(Posterior):
         limit: bool = False,
     ) -> None:
         super().__init__(sample, draws)
-        guarded = is_guarded(interval)
-        self._require_consistent_weights()
+        self._guarded = guarded = is_guarded(interval)
+        self._refusals.require_consistent_weights()
         self._fpc, design = not checks.flag(limit, "limit"), self._survey.design
         if not design.counts_units:  # The draws are then shares of the population.
             shares = dataclasses.replace(design, weights=design.weights / design.weights.size)
@@ -133,15 +136,14 @@ class PolyaPosterior(Posterior):
         self._source = source = posterior_draws(
             self._knowledge, self._design, limit, self._draws, self._key
         )
-        if source.exact and not guarded:
-            self._interval = Percentile(self._knowledge, self._fpc)
-        else:
+        self._spreads: Spreads | None = None
+        """What the design says of a statistic's error. The papers' interval has no use for it."""
+        if guarded or not source.exact:
             calibration = calibration_of(source, self._knowledge, self._fpc)
-            spreads = Spreads(calibration, source.centre(), source.exact, self._fpc)
-            self._interval = Guarded(spreads) if guarded else Stretched(spreads)
+            self._spreads = Spreads(calibration, source.centre(), source.exact, self._fpc)
         if source.exact and guarded:
             self._notes += self._narrow_draws()
-        self._method = source.method + self._interval.description
+        self._method = source.method + (GUARDED if guarded else "")
 
     def _narrow_draws(self) -> list[Note]:
         """A warning, if small strata leave the draws much less spread than the design has."""
@@ -155,35 +157,46 @@ class PolyaPosterior(Posterior):
         )
         return [Note(text, SmallSampleWarning)] if share < _LEAST_SPREAD else []
 
-    def _take_notes(self, source: Draws) -> None:
-        self._notes += [note for note in source.notes if note not in self._notes]
+    def _shared_notes(self) -> list[Note]:
+        return self._notes + self._source.notes
 
     def _weights(self) -> Floats:
         return self._source.centre()
 
-    def _simulate(self, estimands: list[Estimand]) -> list[Floats]:
+    def _estimates(
+        self, estimands: list[Estimand], level: float, point: str = "mean"
+    ) -> list[Estimates]:
+        self._require_room(estimands)
         draws = self._source.values(estimands)
-        self._take_notes(self._source)
-        return draws
+        found = [percentile(*own, level, point) for own in zip(estimands, draws)]
+        if self._spreads is None:
+            found = [self._as_in_the_papers(*own, level) for own in zip(estimands, found)]
+            found = with_skewness(estimands, found, self._fpc, shares_too=True)
+        else:
+            found = widened(estimands, found, self._spreads, self._guarded, level)
+        return [
+            own.with_notes(self._lonely_units(estimand.scope)).replace(
+                chains=chain_count(self._draws), explained=own.explained | self._source.at_edge
+            )
+            for estimand, own in zip(estimands, found)
+        ]
 
-    def _review(self, estimand: Estimand, estimates: Estimates) -> None:
-        design, scope = self._survey.design, estimand.scope
-        for depth, stage in enumerate(design.stages[: 1 + bool(design.fractions.any())]):
+    def _as_in_the_papers(self, estimand: Estimand, found: Estimates, level: float) -> Estimates:
+        found = held_to_facts(estimand, found, self._knowledge)
+        return noting_shortness(estimand, found, self._knowledge, self._fpc, level)
+
+    def _lonely_units(self, scope: Scope) -> list[Note]:
+        design, notes = self._survey.design, []
+        for depth, stage in enumerate(design.random_stages):
             if stage.lonely.any():
-                scope.caution(
+                notes += notes_for(
+                    (scope.sums(stage.lonely[stage.stratum[stage.unit]]) > 0) & (scope.psus > 1),
                     f"Only one unit was sampled in {design.describe_at(depth, stage.lonely)}, "
                     "which adds no spread, so the interval is too short. If rows were filtered "
                     "out, give Sample all of them and use .where. Otherwise merge strata.",
                     SmallSampleWarning,
-                    (scope.sums(stage.lonely[stage.stratum[stage.unit]]) > 0) & (scope.psus > 1),
                 )
-        estimates.explained = estimates.explained | self._source.at_edge
-        super()._review(estimand, estimates)
-
-    def _warn(self, weights: Draws) -> None:
-        """Warn, for results that have no notes to carry the warnings."""
-        self._take_notes(weights)
-        warn_of(self._notes)
+        return notes
 
     @refusing_excess()
     def mean_weights(self) -> pd.Series:
@@ -192,7 +205,7 @@ class PolyaPosterior(Posterior):
         Without a population size or weights these are shares. They meet every known fact.
         """
         weights = self._source.mean()
-        self._warn(self._source)
+        warn_of(self._shared_notes())
         return pd.Series(weights, index=self._survey.columns.index, name="weight")
 
     def weight_summary(self) -> pd.Series:
@@ -229,7 +242,7 @@ class PolyaPosterior(Posterior):
         table = np.fromiter(
             itertools.islice(self._source.stream(), count), np.dtype((float, n)), count
         )
-        self._warn(self._source)
+        warn_of(self._shared_notes())
         warn_of([note for note in self._narrow_draws() if note not in self._notes])
         if table.min() < 0:
             text = (
@@ -263,7 +276,7 @@ class PolyaPosterior(Posterior):
             rng = np.random.default_rng([*self._key, 2])
             for number, weights in enumerate(self._source.stream()):
                 if number == 0:
-                    self._warn(self._source)
+                    warn_of(self._shared_notes())
                 yield whole_units(self._source.without_negatives(weights), design, rng)
 
         return completed(

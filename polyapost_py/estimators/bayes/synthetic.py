@@ -14,21 +14,20 @@ from ...design.standard import standard_form
 from ...draws.synthetic import SyntheticCounts
 from ...errors import InputError, InputTypeError
 from ...intervals.estimates import Estimates, moments
-from ...results.tables import warn_of
+from ...intervals.skewness import with_skewness
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
-from ...statistics.evaluation import Pieces, evaluate
+from ...statistics.evaluation import Pieces, evaluate, in_order
 from ...statistics.formula import Estimand
-from ...statistics.scope import Note
+from ...statistics.notes import Note, warn_of
 from ...statistics.totals import WeightSets
 from ...support import checks, dispatch
 from ...support.checks import Floats, Ints
 from ...support.lazy import cached_property
 from ...support.memory import require_memory
-from ...support.progress import Progress
 from ...variances.contrasts import StageContrasts
 from ...variances.freedom import degrees_of_freedom
-from ...variances.replicated import check_undefined
+from ...variances.replicated import undefined_notes
 from ..base import Estimator
 from .imputation import Imputation, Imputed, Imputer
 from .populations import completed, thinned, whole_units
@@ -38,6 +37,22 @@ _ROWS_PER_SAMPLED, _LEAST_ROWS = 5, 2000
 
 _NOTICEABLE = 0.05
 """The share of the variance from which a note says that simulation adds it."""
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _simulation_notes(values: Floats) -> list[Note]:
+    """How much of the variance is only simulation's, from (replicate, population, group)."""
+    each = values.shape[1]
+    if each == 1:
+        return []
+    noise = moments(values.var(axis=1, ddof=1))[1] / each
+    shares = np.minimum(noise / moments(values.mean(axis=1))[2], 1)
+    text = (
+        "About {:.0%} of the variance comes from simulating so few and so small populations. To "
+        "lessen it, raise per_replicate or population_rows."
+    )
+    noticeable = np.flatnonzero(shares >= _NOTICEABLE).tolist()
+    return [Note(text.format(shares[g]), None, [g]) for g in noticeable]
 
 
 class SyntheticPopulations(Estimator):
@@ -120,10 +135,10 @@ class SyntheticPopulations(Estimator):
         )
         cause = f"per_replicate = {self._each:,} with replicates = {self._replicates:,}"
         require_memory(32 * (self._each * len(sample) + self._replicates), cause, "use fewer")
-        self._require_consistent_weights()
+        self._refusals.require_consistent_weights()
         design = self._survey.design
         if design.replicates is not None:
-            raise self._refuse("replicate weights")
+            raise self._refusals.of("replicate weights")
         if not design.counts_units:
             raise InputError("SyntheticPopulations needs Sample's weights or population.")
         if not design.has_scale:
@@ -132,7 +147,7 @@ class SyntheticPopulations(Estimator):
                 "rows or fewer. They must count the units that each row stands for; rescale them "
                 "to the population's size, or use PolyaPosterior."
             )
-        for depth, stage in enumerate(design.stages[: 1 + bool(design.fractions.any())]):
+        for depth, stage in enumerate(design.random_stages):
             if stage.lonely.any():
                 raise InputError(
                     f"Only one cluster was sampled in {design.describe_at(depth, stage.lonely)}, "
@@ -169,29 +184,19 @@ class SyntheticPopulations(Estimator):
         assert self._imputation is not None
         return dispatch.run_all(self._imputation, self._replicates, self._executor)
 
-    def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> list[Floats]:
-        """Each replicate's means, and a note on how much of their variance is only simulation's."""
+    def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> Floats:
+        """An array of (statistic, replicate, population, group), averaged over the imputations."""
         for estimand in estimands:
             if estimand.formula.uses_strata:
-                raise self._refuse(f"{estimand.formula} with impute", "pp.regression")
-        values, replicates = [], self._imputed
-        with Progress(self._replicates, "replicates") as progress:
-            for populations in replicates:
-                values.append([imputation.values(own, estimands) for own in populations])
-                progress.advance(1)
+                raise self._refusals.of(f"{estimand.formula} with impute", "pp.regression")
+        replicates = self._imputed
+
+        def values(number: int) -> Floats:
+            return np.array([imputation.values(own, estimands) for own in replicates[number]])
+
+        found = in_order(values, self._replicates, False, "replicates")
         shape = self._replicates, self._each, imputation.imputations, len(estimands), -1
-        by_population = np.reshape(values, shape).mean(axis=2).transpose(2, 0, 1, 3)
-        for estimand, own in zip(estimands, by_population if self._each > 1 else ()):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                noise = moments(own.var(axis=1, ddof=1))[1] / self._each
-                shares = np.minimum(noise / moments(own.mean(axis=1))[2], 1)
-            for g in np.flatnonzero(shares >= _NOTICEABLE).tolist():
-                text = (
-                    f"About {shares[g]:.0%} of the variance comes from simulating so few and so "
-                    "small populations. To lessen it, raise per_replicate or population_rows."
-                )
-                estimand.scope.notes.append(Note(text, None, [g]))
-        return list(by_population.mean(axis=2))
+        return np.reshape(found, shape).mean(axis=2).transpose(2, 0, 1, 3)
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
         groups = estimands[0].scope.count
@@ -199,9 +204,13 @@ class SyntheticPopulations(Estimator):
         require_memory(48 * self._replicates * len(estimands) * groups, cause, "ask for fewer")
         if self._imputation is None:
             means = self._of_counts(estimands)
+            found = [self._combine(*own, level) for own in zip(estimands, means)]
         else:
-            means = self._of_imputed(self._imputation, estimands)
-        return [self._combine(estimand, own, level) for estimand, own in zip(estimands, means)]
+            found = [
+                self._combine(estimand, own.mean(axis=1), level).with_notes(_simulation_notes(own))
+                for estimand, own in zip(estimands, self._of_imputed(self._imputation, estimands))
+            ]
+        return with_skewness(estimands, found, self._fpc)
 
     def _of_counts(self, estimands: list[Estimand]) -> list[Floats]:
         """Each statistic's mean over each replicate's populations, in each group."""
@@ -217,13 +226,13 @@ class SyntheticPopulations(Estimator):
     @np.errstate(divide="ignore", invalid="ignore")
     def _combine(self, estimand: Estimand, means: Floats, level: float) -> Estimates:
         kept, value, variance = moments(means)
-        check_undefined(estimand, len(means) - kept, len(means), "replicates")
+        notes = undefined_notes(estimand, len(means) - kept, len(means), "replicates")
         df = degrees_of_freedom(estimand, self._design, StageContrasts(self._design))
         se = np.sqrt((1 + 1 / kept) * variance)
         estimates = Estimates.around(value, se, level, np.minimum(kept - 1, df))
-        estimates.keep_within(*estimand.formula.possible({}))
-        estimates.draws = means[None]
-        return estimates
+        return (
+            estimates.within(*estimand.formula.possible({})).replace(draws=means).with_notes(notes)
+        )
 
     def populations(self, count: int = 1) -> Iterator[pd.DataFrame]:
         """Yield synthetic populations, one from each replicate: sampled rows, each repeated.

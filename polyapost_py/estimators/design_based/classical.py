@@ -8,12 +8,14 @@ from ...design.sample import Sample
 from ...errors import InputError
 from ...facts.knowledge import read_facts
 from ...intervals.estimates import Estimates
+from ...intervals.skewness import with_skewness
 from ...intervals.standard import StandardInterval
 from ...statistics.formula import Estimand, Evaluator
 from ...statistics.influence import Linear
 from ...statistics.records import Fact, Range
 from ...statistics.scope import Scope
 from ...support.checks import Bools, Floats
+from ..one_by_one import group_by_group
 from .weighted import Weighted
 
 
@@ -31,7 +33,12 @@ class _Expanded(Estimand):
         ratio_to: tuple[Floats, float, Bools] | None = None,
     ) -> None:
         super().__init__(of.formula, scope)
+        self._of = of
         self._y, self._ratio_to = factor * of.as_ratio()[0], ratio_to
+
+    @property
+    def sensitive_to_outliers(self) -> bool:
+        return self._of.sensitive_to_outliers
 
     def evaluator(self) -> Evaluator:
         return lambda weights: np.array([self.linearise(row).value for row in weights.rows])
@@ -54,19 +61,19 @@ class _OfTotals(Weighted):
     def _require_mean_or_total(self, estimand: Estimand, instead: str = "") -> None:
         formula = estimand.formula
         if not (formula.is_mean or formula.is_total):
-            raise self._refuse(str(formula), instead or self._general_estimators())
+            raise self._refusals.of(str(formula), instead or self._refusals.general_estimators)
         if formula.is_mean:
-            self._require_everyone(estimand)
+            self._refusals.require_everyone(estimand)
 
     def _population_size(self, estimand: Estimand) -> float:
         """N, to turn a total into a mean or back."""
-        self._require_consistent_weights()
+        self._refusals.require_consistent_weights()
         size = self._survey.design.population_size
         if size is None:
             raise InputError(
                 f"{type(self).__name__} needs the number of units in the population for "
                 f"{estimand.formula}: pass Sample population and no clusters, or use "
-                f"{self._general_estimators()}."
+                f"{self._refusals.general_estimators}."
             )
         return size
 
@@ -110,19 +117,19 @@ class RatioEstimator(_OfTotals):
         facts = read_facts(known)
         fact = facts[0] if len(facts) == 1 else None
         if not isinstance(fact, Range) or fact.low != fact.high or fact.error is not None:
-            raise self._refuse(f"{known}, as it needs one exact mean or total")
+            raise self._refusals.of(f"{known}, as it needs one exact mean or total")
         self._learn(fact)
         self._variance = self._of_design_weights()
         self._x, self._known = fact.formula.bind(self._survey), fact.low
         of_everyone = not (fact.formula.domain or self._x.scope.dropped)
         if not (fact.formula.is_total or (fact.formula.is_mean and of_everyone)):
-            raise self._refuse(f"{known}, as it needs a total, or a mean of every unit")
+            raise self._refusals.of(f"{known}, as it needs a total, or a mean of every unit")
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
-        return [self._group_by_group(estimand, level) for estimand in estimands]
+        def one(domain: Estimand) -> Estimates:
+            return self._interval.estimates(self._variance, [self._as_measured(domain)], level)[0]
 
-    def _estimate(self, estimand: Estimand, level: float) -> Estimates:
-        return super()._estimates([estimand], level)[0]
+        return with_skewness(estimands, [group_by_group(own, one) for own in estimands], self._fpc)
 
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand, "PolyaPosterior")
@@ -137,8 +144,7 @@ class RatioEstimator(_OfTotals):
         elif of_total != to_total:
             size = self._population_size(estimand)
         known = self._known * (1 if of_total else size or 1)
-        everyone = Scope(self._survey, estimand.scope.groups, estimand.scope.label)
-        everyone.notes = estimand.scope.notes
+        everyone = Scope(self._survey, estimand.scope.groups, np.ones(scaled.size, dtype=bool))
         return _Expanded(
             estimand,
             everyone,

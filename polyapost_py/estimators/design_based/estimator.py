@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ...design.sample import Sample
-from ...intervals.estimates import Estimates
+from ...intervals.estimates import FIELDS, Estimates
 from ...intervals.standard import StandardInterval
 from ...intervals.woodruff import WeightedCdf
-from ...results.tables import FIELDS, warn_of
+from ...statistics.notes import Note, warn_of
 from ...statistics.quantiles import Quantile, QuantileEstimand, probability
-from ...statistics.scope import Note
 from ...statistics.smooth import Mean
 from ...statistics.statistic import formula_of
 from ...statistics.vocabulary import median
@@ -127,9 +126,10 @@ class DesignBased(Weighted):
         lines = [
             self._interval.straightened(self._variance, e, read_level(level)) for e in estimands
         ]
-        deviations = self._variance.deviations(lines)
+        deviations = self._variance.deviations([line.estimand for line in lines])
         covariance = deviations @ deviations.T
-        warn_of([*self._notes, *(note for own in estimands for note in own.scope.notes)])
+        for notes in (self._notes, estimands[0].notes, [n for line in lines for n in line.notes]):
+            warn_of(notes)
         return pd.DataFrame(covariance, pd.Index(shares, name="p"), shares)
 
     def report(

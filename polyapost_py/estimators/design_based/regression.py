@@ -11,9 +11,8 @@ from ...design.sample import Sample
 from ...errors import FactWarning, InfeasibleError, InputError
 from ...intervals.standard import StandardInterval
 from ...results.extras import weight_summary
-from ...results.tables import warn_of
+from ...statistics.notes import Note, warn_of
 from ...statistics.records import Fact
-from ...statistics.scope import Note
 from ...support import checks
 from ...support.checks import Floats
 from ...support.memory import refusing_excess
@@ -112,7 +111,9 @@ class RegressionEstimator(Weighted):
             self._method = "the raking estimator"
         for constraint in knowledge.constraints:
             if not constraint.exact:
-                raise self._refuse(f"{constraint.name}, which is a bound and not an exact value")
+                raise self._refusals.of(
+                    f"{constraint.name}, which is a bound and not an exact value"
+                )
         design, self._calibration = self._survey.design, self._calibrate(link)
         weights, self._kept = self._calibration.weights, dict[int, Floats]()
         if design.replicates is None:

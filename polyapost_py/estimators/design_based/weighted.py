@@ -10,10 +10,10 @@ from ...design.sample import Sample
 from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.standard import StandardInterval
-from ...results.hypotheses import correlation_of
-from ...results.tables import Answer
+from ...results.answer import Answer
 from ...statistics.formula import Estimand
-from ...statistics.scope import Note, Scope
+from ...statistics.notes import Note
+from ...statistics.scope import Scope
 from ...support import checks
 from ...support.checks import Floats
 from ...variances.contrasts import StageContrasts
@@ -73,18 +73,17 @@ class Weighted(Estimator):
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
         return self._interval.estimates(self._variance, [*map(self._as_measured, estimands)], level)
 
-    def _correlation(self, answers: list[Answer]) -> Floats:
+    def _deviations(self, answers: list[Answer]) -> Floats:
         measured = (self._as_measured(answer.estimand) for answer in answers)
-        smooth = [self._interval.straightened(self._variance, own, 0.95) for own in measured]
-        deviations = self._variance.deviations(smooth)
-        return correlation_of(deviations @ deviations.T)
+        lines = [self._interval.straightened(self._variance, own, 0.95) for own in measured]
+        return self._variance.deviations([line.estimand for line in lines])
 
     def _denominator_df(self, answers: list[Answer]) -> Callable[[int], float]:
         """As in R: a model gives up one for each coefficient but the first, and otherwise each
         hypothesis gives up one."""
         estimands = [answer.estimand for answer in answers]
-        everyone = Scope(self._survey, estimands[0].scope.groups, "")
-        everyone.rows = np.logical_or.reduce([estimand.scope.rows for estimand in estimands])
+        rows = np.logical_or.reduce([estimand.scope.rows for estimand in estimands])
+        everyone = Scope(self._survey, estimands[0].scope.groups, rows)
         df = float(self._design_df(Estimand(estimands[0].formula, everyone))[0])
         if self._interval.df not in (None, "design"):
             return lambda _: df

@@ -14,8 +14,8 @@ from ...facts.constraints import STRATA, from_sizes
 from ...facts.polytope import weight_polytope
 from ...intervals.estimates import Estimates
 from ...polytope.centre import Barrier, barrier, find_centre
-from ...results.tables import warn_of
 from ...statistics.formula import Estimand
+from ...statistics.notes import warn_of
 from ...statistics.records import Fact
 from ..base import Estimator
 
@@ -36,10 +36,10 @@ class EmpiricalLikelihood(Estimator):
 
     def __init__(self, sample: Sample, known: Fact | Iterable[Fact] = ()) -> None:
         super().__init__(sample)
-        self._require_plain_strata()
+        self._refusals.require_plain_strata()
         knowledge = self._learn(known)
         if knowledge.size_loadings.size:
-            raise self._refuse("a fact that is an estimate")
+            raise self._refusals.of("a fact that is an estimate")
         self.known, design = knowledge.facts, self._survey.design
         size = knowledge.size or (design.weights.sum() if design.counts_units else 1.0)
         strata = from_sizes(STRATA, design.stratum, size * design.stratum_shares)

@@ -18,6 +18,7 @@ from ...support import checks
 from ...support.checks import Floats
 from ...support.memory import require_memory
 from ..base import Estimator
+from ..one_by_one import group_by_group
 from .auxiliary import split_auxiliary
 
 
@@ -42,14 +43,17 @@ class _PointQuantile(Estimator):
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
-        self._require_simple()
+        self._refusals.require_simple()
 
-    def _estimate(self, estimand: Estimand, level: float) -> Estimates:
+    def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
+        return [group_by_group(estimand, self._estimate) for estimand in estimands]
+
+    def _estimate(self, estimand: Estimand) -> Estimates:
         formula = estimand.formula
         if not isinstance(formula, Quantile):
             what = f"{formula}, which is not a quantile"
-            raise self._refuse(what, self._general_estimators())
-        self._require_everyone(estimand)
+            raise self._refusals.of(what, self._refusals.general_estimators)
+        self._refusals.require_everyone(estimand)
         return Estimates.points(
             self._quantile(estimand.scope.numbers(formula.numeric[0]), formula.p)
         )
@@ -77,10 +81,10 @@ class _GivenQuantile(_PointQuantile):
             or fact.low != fact.high
         ):
             what = f"{known}, as it needs one exact quantile such as pp.median('x').equals(5)"
-            raise self._refuse(what)
+            raise self._refusals.of(what)
         self._learn(fact)
         x = fact.formula.bind(self._survey)
-        self._require_everyone(x)
+        self._refusals.require_everyone(x)
         self._x, self._known = (
             x.scope.numbers(fact.formula.numeric[0]),
             self._survey.columns.cut_off(fact.formula.numeric[0], fact.low),

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...design.sample import Sample
-from ...facts.knowledge import Knowledge
+from ...draws.chain import chain_count
 from ...intervals.estimates import Estimates
-from ...intervals.guarded import extra_shares
-from ...intervals.percentile import Percentile, equal_tails
-from ...intervals.skewness import too_skewed
+from ...intervals.guarded import GUARDED, extra_shares
+from ...intervals.known import held_to_facts
+from ...intervals.percentile import equal_tails, percentile
+from ...intervals.shortness import noting_shortness
+from ...intervals.skewness import too_skewed, with_skewness
 from ...intervals.spread import next_record
 from ...rstream.stream import Seed, root_seed
 from ...statistics.formula import Estimand, Formula
+from ...statistics.notes import notes_for
 from ...statistics.smooth import Mean
 from ...support import checks
 from ...support.checks import Floats, Ints
@@ -38,34 +41,6 @@ def _donors(uniforms: Floats, n: int) -> Ints:
         for j in range(donors.shape[1]):
             donors[d, j] = j if j < n else donors[d, int(uniforms[d, j - n] * j)]
     return donors
-
-
-class _OneMoreRatio(Percentile):
-    """The guarded interval. ``simulate`` gives a formula's draws for its lower and upper limit."""
-
-    description = ", with our guarded interval"
-
-    def __init__(
-        self, knowledge: Knowledge, simulate: Callable[[Formula], tuple[Floats, Floats]]
-    ) -> None:
-        super().__init__(knowledge)
-        self._simulate = simulate
-
-    def _widen(self, estimands: Sequence[Estimand], found: list[Estimates], level: float) -> None:
-        for estimand, estimates in zip(estimands, found):
-            lower, upper = equal_tails(*self._simulate(estimand.formula), level)
-            estimates.lower = np.fmin(estimates.lower, lower)
-            estimates.upper = np.fmax(estimates.upper, upper)
-
-    warns_of_skewness = False
-
-    def _check(self, estimand: Estimand, estimates: Estimates, level: float) -> None:
-        if any(part.feels_giants for part in estimand.parts):
-            estimand.scope.note(
-                "The sample is skewed. The interval allows for one unseen ratio beyond the sampled "
-                "ones, and for none that is far beyond.",
-                too_skewed(estimand, np.zeros(1)),
-            )
 
 
 class RatioPosterior(Posterior):
@@ -124,15 +99,13 @@ class RatioPosterior(Posterior):
         interval: str = "posterior",
     ) -> None:
         super().__init__(sample, draws)
-        self._require_simple()
+        self._refusals.require_simple()
         self._x_name, self._x = x, np.concatenate(split_auxiliary(self._survey, x, population_x))
         design = self._survey.design.scaled_to(self._x.size)
         stage = dataclasses.replace(design.stages[0], in_population=np.array([1.0 * self._x.size]))
         self._survey = self._survey.with_design(dataclasses.replace(design, stages=(stage,)))
-        self._interval = Percentile(self._knowledge)
-        if is_guarded(interval):
-            self._interval = _OneMoreRatio(self._knowledge, self._with_extra_ratio)
-        self._method += self._interval.description
+        self._guarded = is_guarded(interval)
+        self._method += GUARDED if self._guarded else ""
         self._seed = root_seed(rng)
 
     def _completed(self, names: set[Hashable], count: int) -> Iterator[dict[Hashable, Floats]]:
@@ -148,14 +121,39 @@ class RatioPosterior(Posterior):
                 block[name][:, :n] = y  # Dividing and multiplying could change the last digit.
             yield block
 
+    def _estimates(
+        self, estimands: list[Estimand], level: float, point: str = "mean"
+    ) -> list[Estimates]:
+        self._require_room(estimands)
+        found, knowledge = [], self._knowledge
+        for estimand, draws in zip(estimands, self._simulate(estimands)):
+            own = percentile(estimand, draws, level, point).replace(chains=chain_count(self._draws))
+            if self._guarded:
+                own = held_to_facts(estimand, self._guard(estimand, own, level), knowledge)
+            else:
+                own = held_to_facts(estimand, own, knowledge)
+                own = noting_shortness(estimand, own, knowledge, True, level)
+            found.append(own)
+        return found if self._guarded else with_skewness(estimands, found, True, shares_too=True)
+
+    def _guard(self, estimand: Estimand, found: Estimates, level: float) -> Estimates:
+        found = found.reaching(*equal_tails(*self._with_extra_ratio(estimand.formula), level))
+        if not any(part.sensitive_to_outliers for part in estimand.parts):
+            return found
+        text = (
+            "The sample is skewed. The interval allows for one unseen ratio beyond the sampled "
+            "ones, and for none that is far beyond."
+        )
+        return found.with_notes(notes_for(too_skewed(estimand, np.zeros(1)), text))
+
     def _simulate(self, estimands: list[Estimand]) -> list[Floats]:
         formulas = [estimand.formula for estimand in estimands]
         for estimand in estimands:
-            self._require_everyone(estimand)
+            self._refusals.require_everyone(estimand)
             for part in (part.formula for part in estimand.parts):
                 if not part.numeric or part.uses_strata:
                     instead = "PolyaPosterior, or give pp.statistic its columns"
-                    raise self._refuse(f"{part}, as it fills in only named numbers", instead)
+                    raise self._refusals.of(f"{part}, as it fills in only named numbers", instead)
         found = []
         with Progress(self._draws, "draws") as progress:
             for block in self._completed({c for f in formulas for c in f.numeric}, self._draws):
@@ -196,6 +194,6 @@ class RatioPosterior(Posterior):
 
     def populations(self, y: Hashable, count: int = 1) -> Iterator[pd.DataFrame]:
         """Yield completed populations of x and ``y``: the sampled units first, then the rest."""
-        self._require_everyone(Mean(f"{y}", (y,)).bind(self._survey))
+        self._refusals.require_everyone(Mean(f"{y}", (y,)).bind(self._survey))
         blocks = self._completed({y}, checks.count(count, "count"))
         return (pd.DataFrame(dict(zip(b, rows))) for b in blocks for rows in zip(*b.values()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from ...design.sample import Sample
 from ...errors import InputError
 from ...intervals.estimates import Estimates
+from ...intervals.skewness import with_skewness
 from ...statistics.formula import Estimand
 from ...statistics.moments import AdjustedSlope, Slope
 from ...support import checks
 from ...support.checks import Floats
 from ..base import Estimator
+from ..one_by_one import group_by_group
 from . import shrinkage
 
 
@@ -71,7 +74,7 @@ class StratumEffects(Estimator):
         between_variance: float | None = None,
     ) -> None:
         super().__init__(sample)
-        self._require_plain_strata()
+        self._refusals.require_plain_strata()
         self._design = self._survey.design
         self._model = checks.choice(model, "model", ("fixed", "null", "random"))
         self._pooled = checks.flag(pooled_variance, "pooled_variance")
@@ -124,27 +127,31 @@ class StratumEffects(Estimator):
             between = (shrinkage.between_one if k == 1 else shrinkage.between_two)(effects, errors)
         return shrinkage.predict(effects, errors, between, loadings, self._design.fractions)
 
+    def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
+        one = functools.partial(self._estimate, level=level)
+        return with_skewness(estimands, [group_by_group(own, one) for own in estimands], True)
+
     def _estimate(self, estimand: Estimand, level: float) -> Estimates:
         formula = estimand.formula
         if formula.is_mean or formula.is_total:
             value, variance = self._mean(estimand)
         elif isinstance(formula, (Slope, AdjustedSlope)):
-            self._require_everyone(estimand)
+            self._refusals.require_everyone(estimand)
             y, x = map(estimand.scope.numbers, formula.numeric)
             adjusted = isinstance(formula, AdjustedSlope)
             fit = self._common_slope if self._model == "null" else self._slope
             value, variance = fit(y, x, adjusted) if np.ptp(x) else (math.nan, math.nan)
         else:
-            raise self._refuse(str(formula), self._general_estimators())
+            raise self._refusals.of(str(formula), self._refusals.general_estimators)
         return Estimates.around(value, math.sqrt(variance), level)
 
     def _mean(self, estimand: Estimand) -> tuple[float, float]:
         """A domain must be made of whole strata, which borrow from all the rest."""
         formula, scope = estimand.formula, estimand.scope
         if any(part.column != self._design.strata.name for part in formula.domain):
-            self._require_everyone(estimand)
+            self._refusals.require_everyone(estimand)
         everyone = formula.everywhere().bind(self._survey) if formula.domain else estimand
-        self._require_everyone(everyone)
+        self._refusals.require_everyone(everyone)
         values = everyone.as_ratio()[0]
         means, residuals = self._centred(values)
         if self._model == "null" and self._pooled:  # One mean, so one sum of squares about it.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import copy
+import dataclasses
 from collections.abc import Hashable
 from typing import Any
 
@@ -15,7 +15,9 @@ from ...support.checks import Bools, Floats, Ints
 from ...support.sorting import sort_by_group
 from ..formula import Estimand, Evaluator, Formula
 from ..influence import Linear
-from ..scope import Groups, Scope
+from ..narrowing import narrowed
+from ..notes import Note
+from ..scope import Groups
 from ..totals import WeightSets
 from .glm import Glm, mean_and_variance
 from .matrix import ModelMatrix, Specification
@@ -26,8 +28,13 @@ class _Fitted:
 
     def __init__(self, model: Regression, survey: Survey, groups: Groups) -> None:
         self.matrix = matrix = model.matrix(survey)
-        self.scope = scope = Scope(survey, groups, f"regression({model.specification.text})")
-        scope.narrow(model.domain, list(matrix.absent.items()), matrix.numeric)
+        label, absent = f"regression({model.specification.text})", list(matrix.absent.items())
+        scope = narrowed(survey, groups, label, model.domain, absent, matrix.numeric)
+        if survey.design.replicates is not None and scope.dropped:
+            scope = dataclasses.replace(scope, df_counts_missing=True)
+        self.scope = scope
+        self.refusals: dict[int, str] = {}
+        """Why there is no fit, for each group that has rows but no fit."""
         weights = survey.design.weights
         counted = np.flatnonzero(scope.rows & (weights > 0))
         matrix.require_finite(scope.rows & (weights > 0))
@@ -41,32 +48,19 @@ class _Fitted:
                 glm = Glm(model.family, *arrays)
                 self.ranks[g] = glm.rank
                 if glm.diverging.any():
-                    self.refuse(
-                        scope,
-                        g,
+                    self.refusals[g] = (
                         f"The model has no finite fit: {self.separation(glm.diverging)}. Merge "
-                        "rare levels, or drop the term.",
+                        "rare levels, or drop the term."
                     )
                 else:
                     self.glms[g] = glm
         self.diverged = np.zeros(len(matrix.names), dtype=bool)
         """The coefficients that have run away in some draw or replicate."""
         self._linearised: tuple[Floats, Floats, Floats] | None = None
-        if survey.design.replicates is not None and scope.dropped:  # R counts the dropped rows too.
-            before = Scope(survey, groups, "")
-            before.rows = scope.rows | scope.missing
-            scope.df = before.df
-        # Work these out once, for all the copies of the scope.
-        _ = scope.psus, scope.df, scope.census, scope.codes
 
     def separation(self, diverging: Bools) -> str:
         names = listing(name for name, own in zip(self.matrix.names, diverging) if own)
         return f"the outcome is separated, and the coefficient of {names} runs away"
-
-    @staticmethod
-    def refuse(scope: Scope, group: int, reason: str) -> None:
-        scope.empty[group] = reason
-        scope.caution(reason, ModelWarning, np.arange(scope.count) == group)
 
     def coefficients(self, weights: WeightSets) -> Floats:
         """An array of (set, group, column)."""
@@ -166,10 +160,14 @@ class _OfModel(Estimand):
     formula: Regression
 
     def __init__(self, formula: Regression, fitted: _Fitted) -> None:
-        scope = copy.copy(fitted.scope)
-        scope.label, scope.notes, scope.empty = str(formula), list(scope.notes), dict(scope.empty)
-        super().__init__(formula, scope)
+        super().__init__(formula, fitted.scope)
         self._fitted, self.df_spent = fitted, fitted.ranks - 1
+        for g, reason in fitted.refusals.items():
+            self._refuse(g, reason)
+
+    def _refuse(self, group: int, reason: str) -> None:
+        self.empty = {**self.empty, group: reason}
+        self.notes += (Note(reason, ModelWarning, [group]),)
 
     @property
     def why_undefined(self) -> str:
@@ -200,7 +198,7 @@ class _OfModel(Estimand):
                 f"the columns {collinear} are collinear here. Drop a term; or if a reference level "
                 "is missing from the domain, choose another with C(column, contr.treatment(level))"
             )
-        self._fitted.refuse(self.scope, group, f"{self.formula.name} cannot be estimated: {cause}.")
+        self._refuse(group, f"{self.formula.name} cannot be estimated: {cause}.")
 
 
 class _CoefficientEstimand(_OfModel):

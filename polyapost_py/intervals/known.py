@@ -1,0 +1,30 @@
+"""Hold a posterior's interval to what is known: the facts, and the statistic's own range."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..facts.knowledge import Knowledge
+from ..statistics.formula import Estimand
+from .estimates import ROUNDING, Estimates
+
+
+def held_to_facts(estimand: Estimand, estimates: Estimates, knowledge: Knowledge) -> Estimates:
+    least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
+    estimates = estimates.within(least, most).where(least == most, se=0.0)
+    estimates = estimates.replace(explained=np.isfinite(least) | np.isfinite(most))
+    estimates = estimates.within(*estimand.formula.possible(knowledge.limits)).holding_value()
+    return _without_rounding(estimand, estimates, knowledge)
+
+
+def _without_rounding(estimand: Estimand, estimates: Estimates, knowledge: Knowledge) -> Estimates:
+    """The draws of a statistic that the facts fix differ by rounding, which is not an error.
+
+    It is judged against the size of the rows' contributions, since the value itself may be 0.
+    """
+    weights, value = estimand.scope.design.weights, estimates.value
+    if not (determined := knowledge.determines(estimand, weights)).any():
+        return estimates
+    size = estimand.scope.sums(np.abs(weights * estimand.linearise(weights).influence))
+    fixed = determined & (estimates.upper - estimates.lower <= ROUNDING * size)
+    return estimates.where(fixed, se=0.0, lower=value, upper=value)

@@ -1,0 +1,106 @@
+"""The unit that the guarded interval allows for. Under clusters it is a cluster.
+
+It is as extreme as the known bounds allow. With none, it is where the next record would be.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..statistics.formula import UNBOUNDED, Estimand, Headroom
+from ..statistics.notes import Note
+from ..statistics.scope import Scope
+from ..support.checks import Bools, Floats
+from .skewness import too_skewed
+from .spread import Spread, Spreads
+
+
+class Unseen(NamedTuple):
+    """How far the extra unit moves each group's statistic, and whether bounds set that."""
+
+    down: Floats
+    up: Floats
+    has_floor: bool = False
+    has_ceiling: bool = False
+
+
+def _largest_in_group(scope: Scope, values: Floats) -> Floats:
+    largest = np.zeros(scope.count)
+    np.fmax.at(largest, scope.codes[scope.rows], values[scope.rows])
+    return largest
+
+
+def headroom_of(estimand: Estimand, spreads: Spreads) -> Headroom:
+    return estimand.headroom(spreads.weights, spreads.knowledge.limits)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def unseen_unit(estimand: Estimand, spread: Spread, spreads: Spreads) -> Unseen:
+    scope, room, found = estimand.scope, headroom_of(estimand, spreads), []
+    sides = (-1, room.fall, room.has_floor), (1, room.rise, room.has_ceiling)
+    for record, (sign, change, bounded) in zip(spread.records.T, sides):
+        if np.any(change) or bounded:
+            at_bound = sign * (spread.by_row() + spreads.weights * change) * spreads.root_unsampled
+            at_bound = _largest_in_group(scope, at_bound)
+            # No row can pass its bound, but a whole cluster can be heavier than one row.
+            of_rows = spreads.design.of_rows
+            record = at_bound if bounded and of_rows else np.maximum(record, at_bound)
+        if not bounded:
+            record = np.maximum(record, of_largest_size(scope, spread, spreads))
+        found.append(np.where(spread.fixed, 0.0, record))
+    return Unseen(found[0], found[1], room.has_floor, room.has_ceiling)
+
+
+def of_largest_size(scope: Scope, spread: Spread, spreads: Spreads) -> Floats | float:
+    """The effect of a unit with the largest x that `within` allows.
+
+    Here x is a size whose mean or total is known. The unit's residual is in proportion to its x.
+    """
+    knowledge, weights = spreads.knowledge, spreads.weights
+    largest: Floats | float = 0.0
+    for formula in (fact.formula for fact in knowledge.ranges):
+        if not ((formula.is_mean or formula.is_total) and formula.magnitudes):
+            continue
+        most = knowledge.limits.get(formula.numeric[0], UNBOUNDED)[1]
+        if most < np.inf and (x := np.nan_to_num(scope.numbers(formula.numeric[0]))).min() >= 0:
+            residuals = np.where(weights > 0, spread.by_row() * spreads.root_unsampled / weights, 0)
+            per_x = np.sqrt(scope.sums(residuals**2) / scope.sums(x**2))
+            is_largest = x == scope.for_rows(_largest_in_group(scope, x))
+            weight = _largest_in_group(scope, weights * is_largest)
+            largest = np.fmax(largest, most * per_x * weight)
+    return largest
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def what_was_assumed(
+    estimand: Estimand, varies: Bools, spread: Spread, unseen: Unseen, spreads: Spreads
+) -> list[Note]:
+    """For a skewed sample, say what was allowed for, in the user's own units."""
+    scope, formula, of_rows = estimand.scope, estimand.formula, spreads.design.of_rows
+    if not any(part.sensitive_to_outliers for part in estimand.parts):
+        return []
+    upwards = unseen.up >= unseen.down
+    bounded = np.where(upwards, unseen.has_ceiling, unseen.has_floor) & of_rows
+    skewed = too_skewed(estimand, spread.skewness) & varies & ~bounded
+    if not skewed.any():
+        return []
+    what, amounts = f"that would move {formula.name} by", np.where(upwards, unseen.up, -unseen.down)
+    remedy = "If you know a bound on the values, state it with pp.within."
+    if not of_rows:
+        remedy = "To do better, state the mean or total of a measure of size."
+    elif formula.is_mean or formula.is_total:  # As the value of a unit of average weight.
+        weights, (column,) = spreads.weights, formula.numeric
+        size = scope.sums(weights)
+        slope = scope.sums(weights * spreads.root_unsampled) / scope.n
+        mean = scope.sums(weights * scope.numbers(column)) / size
+        amounts = mean + amounts / (slope / size if formula.is_mean else slope)
+        what = f"with {column!r} of"
+    notes = []
+    for g in np.flatnonzero(skewed).tolist():
+        amount = f"{float(f'{amounts[g]:.3g}'):,.12g}"
+        unit = f"one unseen {'unit' if of_rows else 'cluster'} {what} about {amount}"
+        text = f"The sample is skewed. The interval allows for {unit}, and for none beyond."
+        notes.append(Note(f"{text} {remedy}", None, [g]))
+    return notes

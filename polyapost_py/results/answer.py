@@ -1,0 +1,133 @@
+"""From an estimator's bare figures to a complete answer.
+
+An `Estimate`, a table, a test and a fact are all made from answers, and from nothing else.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..design.sample import Survey
+from ..errors import ModelWarning
+from ..intervals.estimates import Estimates
+from ..statistics.formula import Estimand, Formula
+from ..statistics.notes import Note, warn_of
+from ..statistics.scales import Scale
+from ..statistics.scope import Groups
+from .review import Setting, divisor_notes, reviewed
+
+Estimation = Callable[[list[Estimand]], list[Estimates]]
+"""How an estimator gives the bare figures of some statistics."""
+
+_MOST_WARNINGS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """One statistic in each group of a table. It is the function ``scale`` of ``estimand``."""
+
+    label: str
+    estimand: Estimand
+    scale: Scale
+    estimates: Estimates
+    unscaled: Estimates
+    """Those of ``estimand`` itself."""
+    notes: tuple[Note, ...]
+    empty: Mapping[int, str]
+    """Why there is no estimate, for each group that has none."""
+
+    @property
+    def count(self) -> int:
+        return self.estimand.scope.count
+
+    @property
+    def possible(self) -> tuple[float, float]:
+        least, most = self.scale.limits(*self.estimand.formula.possible({}))
+        return float(least), float(most)
+
+    def describe(self, group: int) -> str:
+        return self.estimand.scope.groups.describe(self.label, group)
+
+    def texts(self) -> list[list[str]]:
+        """Each group's notes."""
+        texts: list[dict[str, None]] = [{} for _ in range(self.count)]
+        for note in self.notes:
+            for g in range(self.count) if note.groups is None else note.groups:
+                texts[g][note.text] = None
+        return [[self.empty[g]] if g in self.empty else list(own) for g, own in enumerate(texts)]
+
+    def warnings(self) -> Iterator[tuple[int, Note]]:
+        """Each of its cautions, with a group that it is about."""
+        for note in self.notes:
+            if note.category is not None:
+                groups = range(self.count) if note.groups is None else note.groups
+                explains_gap = note.category is ModelWarning
+                yield from ((g, note) for g in groups if explains_gap or g not in self.empty)
+
+
+def _blanked(estimates: Estimates, empty: Mapping[int, str]) -> Estimates:
+    gone = np.zeros(estimates.value.size, dtype=bool)
+    gone[list(empty)] = True
+    return estimates.where(gone, value=np.nan).without_intervals(gone)
+
+
+def _undefined(label: str, groups: Groups, estimates: Estimates, reason: str) -> dict[int, str]:
+    lacking = np.flatnonzero(~np.isfinite(estimates.value)).tolist()
+    return {g: f"{groups.describe(label, g)} is undefined here: {reason}." for g in lacking}
+
+
+def answers_to(
+    formulas: Sequence[Formula],
+    survey: Survey,
+    groups: Groups,
+    estimation: Estimation,
+    setting: Setting,
+) -> list[Answer]:
+    """A function of one statistic is answered through that statistic."""
+    unscaled = [formula.unscaled() for formula in formulas]
+    estimands = [inner.bind(survey, groups) for inner, _ in unscaled]
+    answers = []
+    for formula, (_, scale), estimand, found in zip(
+        formulas, unscaled, estimands, estimation(estimands)
+    ):
+        label = str(formula)
+        empty = _undefined(label, groups, found, estimand.why_undefined) | dict(estimand.empty)
+        found = reviewed(estimand, _blanked(found, empty), setting)
+        for divisor in estimand.formula.divisors:
+            if divisor.can_change_sign(survey):
+                (own,) = answers_to([divisor], survey, groups, estimation, setting)
+                found = found.with_notes(divisor_notes(found, divisor, own.estimates))
+        shown = found.rescaled(scale)
+        reason = "the function has no finite value at the estimate"
+        empty = _undefined(label, groups, shown, reason) | empty
+        notes = (*estimand.notes, *found.notes)
+        answers.append(Answer(label, estimand, scale, _blanked(shown, empty), found, notes, empty))
+    return answers
+
+
+def warn_briefly(answers: Sequence[Answer], shared: Sequence[Note]) -> None:
+    """Issue the warnings about the estimator, then the first few about rows, and count the rest."""
+    warn_of(shared)
+    distinct = {
+        (k, g, note.text): (answer, g, note)
+        for k, answer in enumerate(answers)
+        for g, note in answer.warnings()
+    }
+    counters: dict[str, Iterator[int]] = defaultdict(itertools.count)
+    one_of_each_first = sorted(distinct.values(), key=lambda own: next(counters[own[2].text]))
+    most = len(distinct) if len(answers) == answers[0].count == 1 else _MOST_WARNINGS
+    shown, rest = one_of_each_first[:most], one_of_each_first[most:]
+    warn_of(note._replace(text=f"{answer.describe(g)}: {note.text}") for answer, g, note in shown)
+    for category in dict.fromkeys(note.category for _, _, note in rest):
+        texts = [note.text for _, _, note in rest if note.category is category]
+        summary = f"There are {len(texts)} more warnings about other rows, which the notes mark."
+        warn_of([Note(f"{summary} The next is: {texts[0]}", category)])
+
+
+def distinct_texts(notes: Sequence[Note]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(note.text for note in notes))

@@ -1,0 +1,107 @@
+"""Narrow a table's rows to a domain, and deal with missing values by the sample's rule."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..design.sample import Survey
+from ..errors import DataWarning, InputError
+from ..support.checks import Bools
+from .domains import Compared, Condition, EmptyScopeError
+from .notes import Note, notes_for
+from .scope import Groups, Scope
+
+
+class _Narrowing:
+    """A scope in the making. A row of weight 0 stands for nobody, so it may lack any value."""
+
+    def __init__(self, survey: Survey, groups: Groups, label: str) -> None:
+        self._survey, self._groups, self._label = survey, groups, label
+        self._counted = survey.design.weights > 0
+        self.rows = groups.codes >= 0
+        self.notes: list[Note] = []
+        self.empty: dict[int, str] = {}
+        self.missing: Bools | bool = False
+        self.dropped = False
+
+    def count(self, rows: Bools | bool) -> list[int]:
+        """How many of these rows each group still has."""
+        kept = self.rows & self._counted & rows
+        if len(self._groups.keys) == 1:
+            return [int(np.count_nonzero(kept))]
+        return np.bincount(self._groups.codes[kept], minlength=len(self._groups.keys)).tolist()
+
+    def _allow_dropping(self, name: Hashable, count: int, among: int, label: str) -> str:
+        if not self._survey.drops_missing:
+            raise InputError(
+                f"Column {name!r} is missing in {count} of the {among} rows of {label}. "
+                'Fill them in, or pass missing="drop" to Sample to describe only the other units.'
+            )
+        self.dropped = True
+        return f"Units with no {name!r} are left out: {count} of {among} sampled."
+
+    def drop_from_all(self, name: Hashable, absent: Bools, candidates: Bools | bool) -> None:
+        """For a column that decides which group or domain a row is in."""
+        if not absent.any():
+            return
+        counted = candidates & self._counted
+        count, among = int(np.sum(absent & counted)), int(np.sum(counted))
+        if count == among > 0:
+            reason = f"Column {name!r} is missing in all {count} rows of {self._label}."
+            self.empty = dict.fromkeys(range(len(self._groups.keys)), reason)
+        elif count:
+            self.notes.append(Note(self._allow_dropping(name, count, among, self._label)))
+        self.rows = self.rows & ~absent
+
+    def drop_by_group(self, name: Hashable, absent: Bools) -> None:
+        """For a column that the statistic is worked out from."""
+        if not absent.any():
+            return
+        counts, among = self.count(absent), self.count(True)
+        for g in np.flatnonzero(counts).tolist():
+            label = self._groups.describe(self._label, g)
+            if counts[g] == among[g]:
+                self.empty[g] = f"Column {name!r} is missing in all {counts[g]} rows of {label}."
+            else:
+                text = self._allow_dropping(name, counts[g], among[g], label)
+                self.notes.append(Note(text, None, [g]))
+        self.missing = self.missing | (self.rows & self._counted & absent)
+        self.rows = self.rows & ~absent
+
+
+def narrowed(
+    survey: Survey,
+    groups: Groups,
+    label: str,
+    domain: Sequence[Condition],
+    needed: Sequence[tuple[Hashable, Bools]],
+    numeric: Sequence[Hashable] = (),
+) -> Scope:
+    """The rows of a domain, less those marked as missing for one of the ``needed`` columns.
+
+    It notes doubtful values in the ``numeric`` columns, and in those that set limits.
+    """
+    left = _Narrowing(survey, groups, label)
+    for name in groups.names:
+        left.drop_from_all(name, survey.columns.labels(name).codes < 0, True)
+    chosen = [condition.select(survey.columns) for condition in domain]
+    for met, unknown in chosen:
+        left.rows = left.rows & (met | unknown)
+    for condition, (_, unknown) in zip(domain, chosen):
+        name = "the domain" if callable(condition.column) else condition.column
+        left.drop_from_all(name, unknown, left.rows)
+    for name, absent in needed:
+        left.drop_by_group(name, absent)
+    for name in (*numeric, *(part.column for part in domain if isinstance(part, Compared))):
+        for text, rows in survey.columns.doubts(name):
+            left.notes += notes_for(np.greater(left.count(rows), 0), text, DataWarning)
+    for g in np.flatnonzero(np.equal(left.count(True), 0)).tolist():
+        reason = f"No sampled row with a positive weight bears on {groups.describe(label, g)}."
+        left.empty.setdefault(g, reason)
+    if left.empty and not groups.in_table:
+        raise EmptyScopeError(left.empty[0])
+    return Scope(
+        survey, groups, left.rows, tuple(left.notes), left.empty, left.dropped, left.missing
+    )
