@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import uuid
 from collections.abc import Callable, Hashable
 from numbers import Real
 from typing import Any
@@ -92,6 +93,8 @@ class Columns:
         self.table, self.index = table, table.index
         self._codes = missing_codes or {}
         self._kept: dict[Any, Any] = {}
+        self.identity = uuid.uuid4().hex
+        """It tells facts that come from these rows from those of another survey."""
         for name in self._codes:
             self._require(name)
 
@@ -185,6 +188,22 @@ class Columns:
         labels = self.labels(name)
         places = [*map(scale.index, labels.levels), np.nan]
         return self.once("ordinals", name, lambda: np.array(places)[labels.codes])
+
+    def extremes(self, name: Hashable) -> tuple[float, float]:
+        """The least and greatest of a column's `ordinals`."""
+        values = self.ordinals(name)
+        return self.once("extremes", name, lambda: (np.fmin.reduce(values), np.fmax.reduce(values)))
+
+    def is_indicator(self, name: Hashable) -> bool:
+        """Whether a column is of True and False, or has both 0 and 1 and nothing else."""
+
+        def read() -> bool:
+            if pd.api.types.infer_dtype(self.series(name), skipna=True) == "boolean":
+                return True
+            values = self.numbers(name)
+            return self.extremes(name) == (0, 1) and not ((values > 0) & (values < 1)).any()
+
+        return self.once("indicator", name, read)
 
     def order(self, name: Hashable) -> Ints:
         return self.once("order", name, lambda: np.argsort(self.ordinals(name)))

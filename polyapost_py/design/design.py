@@ -178,7 +178,14 @@ class Design:
     @property
     def population_size(self) -> float | None:
         """N, if it is known. Otherwise the sum of the weights only estimates it."""
-        return None if self.stratum_sizes is None else float(self.stratum_sizes.sum())
+        sizes = self.as_drawn.stratum_sizes
+        return None if sizes is None else float(sizes.sum())
+
+    @property
+    def as_drawn(self) -> Design:
+        """The design that its replicates were made from, if they were made here; or else itself."""
+        source = self.replicates and self.replicates.source
+        return source or self
 
     @cached_property
     def stratum_weights(self) -> Floats:

@@ -10,17 +10,17 @@ import copy
 import functools
 import operator
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
 from ..design.sample import Survey
 from ..errors import DataWarning, InputError, UnsupportedError
 from ..support.checks import Floats
-from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits
+from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, Replacement
 from .influence import Linear, chain_rule
 from .notes import notes_for
-from .scales import Affine, Power, Scale, Transform
+from .scales import Affine, Log, Power, Scale, Transform
 from .scope import Groups, Scope
 
 _UNPAIRED = (
@@ -45,6 +45,7 @@ class Compound(Formula):
         self.has_derivative = all(term.has_derivative for term in terms)
         self.thread_safe = all(term.thread_safe for term in terms)
         self.uses_strata = any(term.uses_strata for term in terms)
+        self.ignores_groups = all(term.ignores_groups for term in terms)
 
     def combine(self, values: Sequence[Floats]) -> Floats:
         """Its value, from those of its terms."""
@@ -89,6 +90,17 @@ class Compound(Formula):
     def divides_by(self, term: int) -> bool:
         return False
 
+    @property
+    def involves_quantile(self) -> bool:
+        return any(term.involves_quantile for term in self.terms)
+
+    def with_terms(self, name: str, terms: Sequence[Formula]) -> Formula:
+        """The same function of other terms, which carry their own domains."""
+        changed = copy.copy(self)
+        Compound.__init__(changed, name, terms, self.settings)
+        changed.linear = False
+        return changed
+
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
         """Where a term is several rows, as in ``100 * shares``, so is the whole."""
         narrowed = self.narrowed_terms
@@ -113,7 +125,8 @@ class Compound(Formula):
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         groups = groups or Groups.by(survey)
         terms = [term.bind(survey, groups) for term in self.narrowed_terms]
-        scopes = [term.scope for term in terms]
+        following = [term.scope for term in terms if not term.formula.ignores_groups]
+        scopes = following or [term.scope for term in terms]
         scope = Scope(
             survey,
             groups,
@@ -156,9 +169,16 @@ class _CompoundEstimand(Estimand):
     def why_undefined(self) -> str:
         return " or ".join(dict.fromkeys(part.why_undefined for part in self.parts))
 
-    def replacing(self, replace: Callable[[Estimand], Estimand]) -> Estimand:
-        terms = [term.replacing(replace) for term in self._terms]
+    def replacing(self, replace: Replacement, whole: Estimand) -> Estimand:
+        terms = [term.replacing(replace, whole) for term in self._terms]
         return _CompoundEstimand(self.formula, self.scope, terms)
+
+    @np.errstate(all="ignore")
+    def window(self, weights: Floats) -> tuple[Floats, Floats]:
+        if len(self._terms) > 1:
+            return super().window(weights)
+        low, high = self._terms[0].window(weights)
+        return self.formula.combine([low]), self.formula.combine([high])
 
     def _combining(self, evaluators: Sequence[Evaluator]) -> Evaluator:
         quietly = np.errstate(all="ignore")(self.formula.combine)
@@ -224,10 +244,15 @@ class Sum(Compound):
         return max(low, self.least), high
 
     def unscaled(self) -> tuple[Formula, Scale]:
-        if len(self.terms) > 1:
+        if len(self.terms) > 1 or self.factors[0] == 0:
             return self, Scale()
         inner, scale = self.narrowed_terms[0].unscaled()
         return inner, scale.then(Affine(self.constant, self.factors[0]))
+
+    @property
+    def is_log_of_ratio(self) -> bool:
+        are_logs = all(term.settings == (Log(),) for term in self.terms)
+        return are_logs and set(self.factors) == {-1, 1}
 
     def ratio(self, terms: Sequence[Estimand]) -> tuple[Floats, Floats | None]:
         tops, bottoms = zip(*(term.as_ratio() for term in terms))
@@ -271,6 +296,9 @@ class Product(Compound):
         if all(term.possible(limits)[0] >= 0 for term in self.terms):
             return 0.0, np.inf
         return UNBOUNDED
+
+    def is_multiplicative(self, signs: Limits) -> bool:
+        return -1 in self.powers and self.possible(signs)[0] == 0
 
     def divides_by(self, term: int) -> bool:
         return self.powers[term] == -1
@@ -356,6 +384,13 @@ def _added(name: str, left: Sum, right: Sum, sign: int) -> Formula:
     return Sum(name, list(terms.values()), list(factors.values()), constant)
 
 
+def _multiplied(name: str, terms: list[Formula], powers: list[int]) -> Formula:
+    """A statistic times itself is a power of it, and so has its limits, transformed."""
+    if abs(sum(powers)) > 1 and len({term.identity for term in terms}) == 1:
+        return Function(name, terms[0], Power(sum(powers)))
+    return Product(name, terms, powers)
+
+
 @np.errstate(all="ignore")
 def combined(symbol: str, left: Formula | float, right: Formula | float) -> Formula:
     """``left symbol right``, for one of + - * /."""
@@ -366,8 +401,9 @@ def combined(symbol: str, left: Formula | float, right: Formula | float) -> Form
     (first, terms, powers), (second, more, more_powers) = _as_product(left), _as_product(right)
     factor = first * second if sign == 1 else float(np.divide(first, second))
     terms, powers = terms + more, powers + [sign * power for power in more_powers]
-    inner = _as_sum(terms[0] if powers == [1] else Product(name, terms, powers))
+    product = terms[0] if powers == [1] else _multiplied(name, terms, powers)
     if factor == 1 and powers != [1]:
-        return inner.terms[0]
+        return product
+    inner = _as_sum(product)
     constant = factor * inner.constant if inner.constant else 0.0
     return Sum(name, inner.terms, [factor * own for own in inner.factors], constant)

@@ -15,7 +15,7 @@ import numpy as np
 from ..design.crossing import plain_columns
 from ..design.sample import Survey
 from ..errors import InputError, InputTypeError, UnsupportedError
-from ..support.checks import Bools, Floats
+from ..support.checks import Bools, Floats, Ints
 from .domains import Condition
 from .influence import Linear
 from .narrowing import narrowed
@@ -32,6 +32,12 @@ Limits = Mapping[Hashable, tuple[float, float]]
 
 UNBOUNDED = -np.inf, np.inf
 
+Replacement = Callable[["Estimand", "Estimand"], "Estimand"]
+"""From a part of a statistic, and the whole that it belongs to, to what stands in for it."""
+
+WINDOW = 1.96
+"""The standard errors on either side of a statistic over which a density is measured there."""
+
 F = TypeVar("F", bound="Formula")
 
 
@@ -42,6 +48,14 @@ class LinearBound(NamedTuple):
     bottom: Floats | None
     low: float
     high: float
+
+
+class Threshold(NamedTuple):
+    """The condition that a column is "above", "at_most" or the like, of a statistic."""
+
+    column: Hashable
+    keyword: str
+    statistic: Formula
 
 
 class Headroom(NamedTuple):
@@ -81,6 +95,8 @@ class Formula:
     """Whether several threads may work it out at once, which a user's function may not allow."""
     uses_strata = False
     """Whether its very definition depends on the sample's strata."""
+    ignores_groups = False
+    """Whether it is the same in every group of a table."""
 
     def __init__(
         self,
@@ -138,12 +154,25 @@ class Formula:
 
     def can_change_sign(self, survey: Survey) -> bool:
         """Whether, with values no more extreme than the sample's, it can lie either side of 0."""
-        columns = {name: survey.columns.ordinals(name) for name in self.numeric}
-        sampled = {
-            name: (np.fmin.reduce(own), np.fmax.reduce(own)) for name, own in columns.items()
-        }
-        least, most = self.possible(sampled)
+        least, most = self.possible({name: survey.columns.extremes(name) for name in self.numeric})
         return least < 0 < most
+
+    def signs(self, survey: Survey) -> Limits:
+        """A lower limit of 0, for each of its columns in which no sampled value is negative."""
+        never_negative = (name for name in self.numeric if survey.columns.extremes(name)[0] >= 0)
+        return dict.fromkeys(never_negative, (0.0, np.inf))
+
+    def is_multiplicative(self, signs: Limits) -> bool:
+        """Whether its natural scale is its logarithm, as for a ratio of positive things."""
+        return False
+
+    @property
+    def is_log_of_ratio(self) -> bool:
+        return False
+
+    @property
+    def involves_quantile(self) -> bool:
+        return False
 
     def unscaled(self) -> tuple[Formula, Scale]:
         """The statistic of which this one is a function, and that function."""
@@ -237,12 +266,25 @@ class Estimand:
 
     @property
     def domains(self) -> list[Scope]:
-        """The scopes of its `parts`, each different one once."""
+        """The different sets of units that it rests on. A total rests on the zeros outside its
+        domain too, and a ratio of totals on the units of either."""
+        if all(part.formula.is_total for part in self.parts):
+            return [self.scope.everyone if self.adds_totals else self.scope]
         found: list[Scope] = []
         for scope in (part.scope for part in self.parts):
-            if not any(np.array_equal(scope.rows, other.rows) for other in found):
+            if not any(np.array_equal(scope.codes, other.codes) for other in found):
                 found.append(scope)
         return found
+
+    @property
+    def adds_totals(self) -> bool:
+        """Whether it is a total, or is made of totals without dividing."""
+        return all(part.formula.is_total for part in self.parts) and not self.formula.divisors
+
+    @property
+    def n(self) -> Ints:
+        """How many sampled rows it describes, in each group."""
+        return self.scope.n
 
     @property
     def magnitudes(self) -> list[Floats]:
@@ -279,9 +321,15 @@ class Estimand:
         """Itself, if it is always one of the sampled values; otherwise None."""
         return None
 
-    def replacing(self, replace: Callable[[Estimand], Estimand]) -> Estimand:
-        """The same, with each of its `parts` replaced."""
-        return replace(self)
+    def window(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Values on either side of it, about as far as its error in a simple sample reaches."""
+        linear = self.linearise(weights)
+        half = WINDOW * np.sqrt(self.scope.sums((weights * linear.on_own_group(self.scope)) ** 2))
+        return linear.value - half, linear.value + half
+
+    def replacing(self, replace: Replacement, whole: Estimand) -> Estimand:
+        """The same, with each plain statistic in it replaced."""
+        return replace(self, whole)
 
     def as_ratio(self) -> tuple[Floats, Floats | None]:
         """The top and bottom of a `LinearBound` on it."""

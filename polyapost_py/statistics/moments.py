@@ -83,6 +83,9 @@ class Variance(_Centred):
     def possible(self, limits: Limits) -> tuple[float, float]:
         return 0.0, np.inf
 
+    def is_multiplicative(self, signs: Limits) -> bool:
+        return True
+
     def _on(self, rows: Any) -> Variance:
         counted = copy.copy(self)
         counted.rows = rows

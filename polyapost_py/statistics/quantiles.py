@@ -13,14 +13,11 @@ from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from ..support.lazy import cached_property
-from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, LinearBound
+from .formula import UNBOUNDED, WINDOW, Estimand, Evaluator, Formula, Headroom, Limits, LinearBound
 from .influence import Linear
 from .notes import Note
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
-
-_DENSITY_WINDOW = 1.96
-"""Standard errors of F on either side of a quantile, over which its density is measured."""
 
 
 def allowance(terms: int) -> float:
@@ -79,6 +76,10 @@ class Quantile(Formula):
     @property
     def magnitudes(self) -> tuple[Hashable, ...]:
         return ()
+
+    @property
+    def involves_quantile(self) -> bool:
+        return True
 
     def possible(self, limits: Limits) -> tuple[float, float]:
         return limits.get(self.numeric[0], UNBOUNDED)
@@ -154,15 +155,21 @@ class QuantileEstimand(Estimand):
         return ShareUpTo(self.formula, self.scope, 1.0 * below)
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def _tangent(self, weights: Floats) -> tuple[Floats, ShareUpTo]:
-        """The values, and a line in F that moves as they do.
-
-        Its slope is measured over a window of F whose width suits Kish's effective sample size.
-        """
+    def _window_of_shares(self, weights: Floats) -> Floats:
+        """For each group, p and a share on either side, as suits Kish's effective sample size."""
         p, scope = self.formula.p, self.scope
         per_unit = scope.sums(weights**2) / scope.sums(weights) ** 2
-        half = _DENSITY_WINDOW * np.sqrt(np.maximum(p * (1 - p), per_unit) * per_unit)
-        shares = np.clip(p + np.outer(half, [-1, 0, 1]), 0, 1)
+        half = WINDOW * np.sqrt(np.maximum(p * (1 - p), per_unit) * per_unit)
+        return np.clip(p + np.outer(half, [-1, 0, 1]), 0, 1)
+
+    def window(self, weights: Floats) -> tuple[Floats, Floats]:
+        low, _, high = self.invert(weights[None], self._window_of_shares(weights))[0].T
+        return low, high
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _tangent(self, weights: Floats) -> tuple[Floats, ShareUpTo]:
+        """The values, and a line in F that moves as they do over the `window`."""
+        scope, shares = self.scope, self._window_of_shares(weights)
         low, values, high = self.invert(weights[None], shares)[0].T
         steepness = np.nan_to_num((high - low) / (shares[:, 2] - shares[:, 0]))
         return values, ShareUpTo(self.formula, scope, self.share_up_to(values).below, 0, -steepness)

@@ -7,7 +7,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .formula import Formula
+from .notes import Note
 
 
 class Fact:
@@ -18,16 +21,28 @@ class Fact:
     """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Uncertainty:
     """An estimate's error: these multiples of the independent normal errors of a ``source``."""
 
     source: Hashable
-    loadings: tuple[float, ...]
+    loadings: Any
+    df: float = math.inf
+    """The degrees of freedom with which that error is known."""
+    method: Hashable = None
+    """Loadings from one source mean the same only if they are by one method."""
 
     @property
     def se(self) -> float:
-        return math.hypot(*self.loadings)
+        return float(np.linalg.norm(self.loadings))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Uncertainty):
+            return NotImplemented
+        return self.source == other.source and np.array_equal(self.loadings, other.loadings)
+
+    def __hash__(self) -> int:
+        return hash(self.source)
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +54,8 @@ class Range(Fact):
     high: float
     wording: str = ""
     error: Uncertainty | None = None
+    notes: tuple[Note, ...] = ()
+    """The warnings that it came with, if it is another survey's estimate."""
 
     def __repr__(self) -> str:
         if self.wording:

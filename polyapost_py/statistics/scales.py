@@ -19,9 +19,18 @@ class Transform:
     def slope(self, x: Any) -> Floats:
         raise NotImplementedError
 
-    def inverse(self, y: float) -> float:
+    def inverse(self, y: Any) -> Any:
         """The value that gives ``y``; not finite if none does."""
         raise NotImplementedError
+
+    def root(self, y: Any, near: Floats) -> Floats:
+        """Of the values that give ``y``, the one nearest to ``near``; NaN if none does."""
+        found = np.full(np.shape(near), np.nan)
+        for candidate in (self.inverse(y), -self.inverse(y)):
+            gives_y = np.isfinite(candidate) & np.isclose(self(candidate), y, rtol=1e-9, atol=0)
+            nearer = ~(np.abs(found - near) <= np.abs(candidate - near))
+            found = np.where(gives_y & nearer, candidate, found)
+        return found
 
     def limits(self, lower: Any, upper: Any) -> tuple[Floats, Floats]:
         """The image of an interval, or of that part of it on which the function is defined."""
@@ -29,7 +38,7 @@ class Transform:
             np.where(np.isnan(self(end)) & (end < 0), self(0.0), self(end))
             for end in (lower, upper)
         ]
-        falls = self.slope(np.where(np.isnan(upper), lower, upper)) < 0
+        falls = (ends[0] > ends[1]) | (self.slope(np.where(np.isnan(upper), lower, upper)) < 0)
         least, most = np.where(falls, ends[1], ends[0]), np.where(falls, ends[0], ends[1])
         candidates = np.broadcast_arrays(*ends, self(0.0), self(-0.0))
         across_zero = (lower < 0) & (upper > 0)
@@ -50,8 +59,11 @@ class Affine(Transform):
     def slope(self, x: Any) -> Floats:
         return np.full(np.shape(x), self.factor)
 
-    def inverse(self, y: float) -> float:
+    def inverse(self, y: Any) -> Any:
         return np.divide(y - self.offset, self.factor)
+
+    def root(self, y: Any, near: Floats) -> Floats:
+        return self.inverse(y) + np.zeros(np.shape(near))
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,7 @@ class Exp(Transform):
     def slope(self, x: Any) -> Floats:
         return np.exp(x)
 
-    def inverse(self, y: float) -> float:
+    def inverse(self, y: Any) -> Any:
         return np.log(y)
 
 
@@ -71,10 +83,13 @@ class Log(Transform):
     def __call__(self, x: Any) -> Floats:
         return np.log(x)
 
+    def root(self, y: Any, near: Floats) -> Floats:
+        return self.inverse(y) + np.zeros(np.shape(near))
+
     def slope(self, x: Any) -> Floats:
         return np.divide(1, np.abs(x))
 
-    def inverse(self, y: float) -> float:
+    def inverse(self, y: Any) -> Any:
         return np.exp(y)
 
 
@@ -89,7 +104,7 @@ class Power(Transform):
     def slope(self, x: Any) -> Floats:
         return self.exponent * np.power(x, self.exponent - 1)
 
-    def inverse(self, y: float) -> float:
+    def inverse(self, y: Any) -> Any:
         return np.sign(y) * np.power(abs(y), 1 / self.exponent)
 
 
@@ -127,11 +142,29 @@ class Scale:
             y = step.inverse(y)
         return y
 
-    @property
-    def null(self) -> float:
-        """The value that a test is of, on the first scale: the one that gives 0.
+    @np.errstate(all="ignore")
+    def root(self, y: float, near: Floats, otherwise: float = np.nan) -> Floats:
+        """The values on the first scale that give ``y``, on the same side of 0 as ``near``.
 
-        Where none does, as with an odds ratio, the test is of 0 on the first scale itself.
+        Where a step has no such value, as `Exp` has none for 0, ``otherwise`` is put into it.
         """
-        null = float(self.inverse(0.0))
-        return null if np.isfinite(null) else 0.0
+        inputs = [Scale(self.steps[:k])(near) for k in range(len(self.steps))]
+        found = np.full(np.shape(near), y)
+        for step, own in zip(reversed(self.steps), reversed(inputs)):
+            found = step.root(found, own)
+            found = np.where(np.isfinite(found), found, otherwise)
+        return found
+
+    @property
+    def of_logarithm(self) -> Scale:
+        """The steps from the last `Exp` on, if they can be undone; otherwise none."""
+        first = max((k for k, step in enumerate(self.steps) if step == Exp()), default=None)
+        if first is None:
+            return Scale()
+        positive = True
+        for step in self.steps[first + 1 :]:
+            if not (isinstance(step, Affine) or (isinstance(step, Power) and positive)):
+                return Scale()
+            if isinstance(step, Affine):
+                positive &= step.offset >= 0 and step.factor > 0
+        return Scale(self.steps[first:])

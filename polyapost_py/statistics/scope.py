@@ -42,6 +42,14 @@ class Groups(NamedTuple):
             raise InputError(f"by is {list(names)!r}, which is missing in all {codes.size} rows.")
         return cls(list(names), codes, keys, in_table or bool(names), {})
 
+    def together(self, survey: Survey) -> Groups:
+        """One group of all the rows, for what the groups of this table share."""
+        if not self.names:
+            return self
+        if "together" not in self.shared:
+            self.shared["together"] = Groups.by(survey, in_table=True)
+        return self.shared["together"]
+
     def conditions(self, group: int) -> tuple[Condition, ...]:
         """The domain that is this group."""
         return tuple(OneOf(name, (level,)) for name, level in zip(self.names, self.keys[group]))
@@ -84,6 +92,11 @@ class Scope:
     def count(self) -> int:
         """The number of groups."""
         return len(self.groups.keys)
+
+    @cached_property
+    def everyone(self) -> Scope:
+        """All the rows, in one group."""
+        return Scope(self.survey, self.groups.together(self.survey), np.ones_like(self.rows))
 
     @cached_property
     def _has_all(self) -> bool:

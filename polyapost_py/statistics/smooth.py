@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import operator
 from collections.abc import Hashable, Mapping
@@ -25,6 +26,12 @@ class Smooth(Formula):
     """A function of the weighted totals of some features of each unit."""
 
     df_spent: int | None = None
+    of_indicator = False
+    """Whether it is the mean or total of a column that turned out to hold only 0 and 1."""
+
+    @property
+    def magnitudes(self) -> tuple[Hashable, ...]:
+        return () if self.of_indicator else self.numeric
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         raise NotImplementedError
@@ -45,7 +52,12 @@ class Smooth(Formula):
         return {name: self.values(scope.survey, name) for name in self.numeric}
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
-        return SmoothEstimand(self, self.scope(survey, groups))
+        formula, scope = self, self.scope(survey, groups)
+        of_column = (self.is_mean or self.is_total) and self.magnitudes
+        if of_column and survey.columns.is_indicator(self.numeric[0]):
+            formula = copy.copy(self)  # It is a share or a count, and is treated as one.
+            formula.of_indicator, formula.is_share = True, self.is_mean
+        return SmoothEstimand(formula, scope)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
@@ -129,6 +141,9 @@ class Ratio(Smooth):
         positive = all(limits.get(name, UNBOUNDED)[0] >= 0 for name in self.numeric)
         return (0.0, np.inf) if positive else UNBOUNDED
 
+    def is_multiplicative(self, signs: Limits) -> bool:
+        return not self.is_mean and self.possible(signs)[0] == 0
+
 
 class Mean(Ratio):
     """The mean of a value that each unit has."""
@@ -139,7 +154,7 @@ class Mean(Ratio):
         return [columns[self.numeric[0]], 1.0]
 
     def unit_range(self, limits: Limits) -> tuple[float, float]:
-        return limits.get(self.numeric[0], UNBOUNDED)
+        return (0.0, 1.0) if self.of_indicator else limits.get(self.numeric[0], UNBOUNDED)
 
     def possible(self, limits: Limits) -> tuple[float, float]:
         return self.unit_range(limits)
@@ -202,13 +217,6 @@ class Shares(Formula):
         raise InputError(f"{self} is a row for each level; use summary, or pp.share for one level.")
 
 
-class Independence(Formula):
-    """The hypothesis that two columns, whose crossing it has, are independent."""
-
-    def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
-        raise InputError(f"{self} is a hypothesis; give it alone to the estimator's test.")
-
-
 class Total(Smooth):
     """The sum of a column."""
 
@@ -235,7 +243,7 @@ class Total(Smooth):
 
     def possible(self, limits: Limits) -> tuple[float, float]:
         low, high = self.unit_range(limits)
-        return 0.0 if low >= 0 else -np.inf, 0.0 if high <= 0 else np.inf
+        return 0.0 if low >= 0 or self.of_indicator else -np.inf, 0.0 if high <= 0 else np.inf
 
 
 class Count(Total):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,10 +14,13 @@ from ..design.sample import Sample, survey_of
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support import checks
 from .arithmetic import Function, combined, operand
-from .domains import read_conditions
-from .formula import Formula
+from .domains import Compared, read_conditions
+from .formula import Formula, Threshold
+from .notes import Note
+from .overall import Overall
 from .records import Fact, Range, Uncertainty
 from .scales import Power
+from .thresholds import beyond
 
 S = TypeVar("S", bound="Statistic")
 
@@ -69,7 +72,9 @@ class Statistic:
         level : optional
             One level of the column, or a list or set of them.
         at_least, above, at_most, below : optional
-            Limits on a column of numbers, dates or ordered categories.
+            Limits on a column of numbers, dates or ordered categories. A limit may be a statistic,
+            whose own error is then allowed for. It follows a table's groups and any later domain,
+            unless it is `overall`.
 
         Examples
         --------
@@ -78,7 +83,30 @@ class Statistic:
         mean(bmi) where age >= 20 and age < 40 and race in [1, 3]
         """
         limits = {"at_least": at_least, "above": above, "at_most": at_most, "below": below}
-        return type(self)(self._formula.within(read_conditions(column, level, limits)))
+        plain, thresholds = [], []
+        for own in read_conditions(column, level, limits):
+            if isinstance(own, Compared) and isinstance(own.limit, Statistic):
+                thresholds.append(Threshold(own.column, own.keyword, formula_of(own.limit)))
+            else:
+                plain.append(own)
+        narrowed = self._formula.within(plain)
+        if thresholds:  # A model's coefficients must be picked before this.
+            return cast(S, Statistic(beyond(narrowed, thresholds)))
+        return type(self)(narrowed)
+
+    def overall(self) -> Statistic:
+        """The same statistic, but ignoring a table's groups and any domain that is given later.
+
+        Use it for a threshold that all groups share, or to compare each group with the whole.
+
+        Examples
+        --------
+        >>> import polyapost_py as pp
+        >>> gap = pp.mean("api00") - pp.mean("api00").overall()
+        >>> round(gap.where("stype", "H").of(pp.datasets.schools()), 1)
+        -30.9
+        """
+        return Statistic(Overall(self._formula))
 
     def named(self: S, label: str) -> S:
         """The same statistic, under this label in results and tables.
@@ -188,14 +216,18 @@ class Statistic:
 
 
 def known_range(
-    formula: Formula, low: float, high: float, error: Uncertainty | None = None
+    formula: Formula,
+    low: float,
+    high: float,
+    error: Uncertainty | None = None,
+    notes: tuple[Note, ...] = (),
 ) -> Fact:
     if not formula.linear:
         raise UnsupportedError(
             f"{formula} is not linear in the weights, so it cannot be a known fact. Means, "
             "totals, counts, shares, ratios, cdf values and quantiles can."
         )
-    return Range(formula, low, high, error=error)
+    return Range(formula, low, high, error=error, notes=notes)
 
 
 def formula_of(statistic: Any) -> Formula:

@@ -44,6 +44,10 @@ class WeightSets:
         """An array of (feature, set, group)."""
         return group_totals(self._rows, features)  # Whole numbers need not be converted.
 
+    def added_up(self) -> Floats:
+        """Each row's weight, summed over the sets."""
+        return self.rows.sum(axis=0)
+
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         """Work that several statistics need for these weights, such as the fit of one model."""
         if key not in self._shared:

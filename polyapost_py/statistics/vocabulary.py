@@ -11,14 +11,16 @@ from ..design.crossing import one_or_crossed
 from ..errors import InputTypeError
 from ..support import checks
 from . import arithmetic
+from .cells import Independence
 from .custom import Custom, Function
 from .formula import Several
 from .inequality import Gini
 from .moments import AdjustedSlope, Correlation, Slope, Variance
 from .quantiles import Quantile, probability
 from .scales import Power
-from .smooth import Cdf, Count, Independence, Mean, Ratio, Share, Shares, Total
-from .statistic import Statistic
+from .smooth import Cdf, Count, Mean, Ratio, Share, Shares, Total
+from .statistic import Statistic, formula_of
+from .thresholds import CdfAtStatistic
 
 
 def mean(y: Hashable) -> Statistic:
@@ -88,8 +90,21 @@ def count() -> Statistic:
     return Statistic(Count("count()"))
 
 
-def cdf(y: Hashable, at: float | str) -> Statistic:
-    """The share of the population whose ``y`` is at most ``at``: a number, or an ordered level."""
+def cdf(y: Hashable, at: float | str | Statistic) -> Statistic:
+    """The share of the population whose ``y`` is at most ``at``.
+
+    That is a number, an ordered level, or a statistic, whose own error is then allowed for. A
+    statistic follows a table's groups, unless it is `Statistic.overall`.
+
+    Examples
+    --------
+    >>> import polyapost_py as pp
+    >>> low = pp.cdf("api00", 0.8 * pp.median("api00").overall())
+    >>> round(low.where("stype", "H").of(pp.datasets.schools()), 2)
+    0.21
+    """
+    if isinstance(at, Statistic):
+        return Statistic(CdfAtStatistic(y, formula_of(at)))
     return Statistic(Cdf(y, at if isinstance(at, str) else checks.scalar(at, "at")))
 
 

@@ -52,7 +52,10 @@ class Leverages:
             members = by_group(scope.for_rows(per_weight) * scope.rows, scope.codes, scope.count)
             shares.append(contrasts.totals(members, self._weights))
         for chunk in in_chunks(estimand.scope.count, contrasts.count):
-            of_domain = np.max([contrasts.effects(dense(own[chunk])) for own in shares], axis=0)
+            of_domain = np.full((chunk.stop - chunk.start, 1), -np.inf)
+            for own in shares:  # A domain that the groups share has one row for them all.
+                totals = dense(own[chunk] if own.shape[0] > 1 else own)
+                of_domain = np.maximum(of_domain, contrasts.effects(totals))
             leverages = np.minimum(of_domain + self._of_facts, _MOST_LEVERAGE)
             if column_of_unit is not None:
                 pooled = np.full((column_of_unit.max() + 1, len(leverages)), -np.inf)

@@ -1,0 +1,90 @@
+"""A statistic that all of a table's groups share, such as the national median."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..design.sample import Survey
+from ..support.checks import Floats
+from .arithmetic import Compound, operand
+from .domains import Condition
+from .formula import Estimand, Evaluator, Formula, Limits, Replacement
+from .influence import Linear
+from .notes import Note
+from .scales import Scale
+from .scope import Groups, Scope
+
+
+class Overall(Compound):
+    """One statistic, which ignores the table's groups and any domain that is given later."""
+
+    def __init__(self, inner: Formula) -> None:
+        super().__init__(f"overall {operand(inner)}", [inner], ())
+        self.linear, self.needs_brackets, self.ignores_groups = inner.linear, False, True
+
+    def within(self, domain: Sequence[Condition]) -> Overall:
+        return self
+
+    def combine(self, values: Sequence[Floats]) -> Floats:
+        return values[0]
+
+    def possible(self, limits: Limits) -> tuple[float, float]:
+        return self.terms[0].possible(limits)
+
+    @property
+    def divisors(self) -> list[Formula]:
+        return [Overall(divisor) for divisor in self.terms[0].divisors]
+
+    def unscaled(self) -> tuple[Formula, Scale]:
+        """By itself it is answered for one group, and is then just its statistic."""
+        return self.terms[0].unscaled()
+
+    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+        entries = self.terms[0].entries(survey, groups.together(survey))
+        return [self] if entries == list(self.terms) else [Overall(entry) for entry in entries]
+
+    def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
+        groups = groups or Groups.by(survey)
+        return _OverallEstimand(self, self.terms[0].bind(survey, groups.together(survey)), groups)
+
+
+class _OverallEstimand(Estimand):
+    """In a table no row is its own. All of its influence is shared."""
+
+    def __init__(self, formula: Formula, inner: Estimand, groups: Groups) -> None:
+        no_rows = Scope(inner.scope.survey, groups, np.zeros_like(inner.scope.rows))
+        super().__init__(formula, no_rows if groups.names else inner.scope)
+        self._inner, self._each = inner, np.ones(self.scope.count)
+        self.df_spent, self.from_totals = inner.df_spent, inner.from_totals
+        self.notes = tuple(Note(note.text, note.category) for note in inner.notes)
+        self.empty = dict.fromkeys(range(self.scope.count), inner.empty[0]) if inner.empty else {}
+
+    @property
+    def parts(self) -> list[Estimand]:
+        return self._inner.parts
+
+    def replacing(self, replace: Replacement, whole: Estimand) -> Estimand:
+        replaced = self._inner.replacing(replace, self._inner)
+        return _OverallEstimand(self.formula, replaced, self.scope.groups)
+
+    def _for_each_group(self, evaluate: Evaluator) -> Evaluator:
+        return lambda weights: evaluate(weights) * self._each
+
+    def evaluator(self) -> Evaluator:
+        return self._for_each_group(self._inner.evaluator())
+
+    def enlarged(self, centre: Floats, factor: float) -> Evaluator:
+        return self._for_each_group(self._inner.enlarged(centre, factor))
+
+    def linearise(self, weights: Floats) -> Linear:
+        inner = self._inner.linearise(weights)
+        return Linear(inner.value * self._each, np.zeros(weights.size), inner.as_shared(self._each))
+
+    def window(self, weights: Floats) -> tuple[Floats, Floats]:
+        low, high = self._inner.window(weights)
+        return low * self._each, high * self._each
+
+    def as_ratio(self) -> tuple[Floats, Floats | None]:
+        return self._inner.as_ratio()

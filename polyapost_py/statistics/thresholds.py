@@ -1,0 +1,225 @@
+"""Statistics that depend on which side of another statistic a unit's value lies.
+
+The threshold is worked out anew under every set of weights, so its error is in the result's.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..design.sample import Survey
+from ..errors import UnsupportedError
+from ..support.checks import Bools, Floats, Ints
+from .arithmetic import Compound, operand
+from .domains import COMPARISONS, Compared, Masked
+from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
+from .influence import Linear, chain_rule
+from .notes import Note
+from .scope import Groups, Scope
+from .smooth import Proportion
+from .totals import Features, WeightSets
+
+
+def describe(thresholds: Sequence[Threshold]) -> str:
+    return " and ".join(
+        f"{own.column} {COMPARISONS[own.keyword][0]} {operand(own.statistic)}" for own in thresholds
+    )
+
+
+class _ShareOfRows(Proportion):
+    """The share of the units with a value in one column that a mask picks out."""
+
+    def __init__(self, name: str, column: Hashable, mask: Bools | bool = True) -> None:
+        super().__init__(name, (column,))
+        self._mask = mask
+
+    def values(self, survey: Survey, name: Hashable) -> Floats:
+        return survey.columns.ordinals(name)
+
+    def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
+        return [self._mask, 1.0]
+
+
+class Thresholded(Compound):
+    """A plain statistic, among the units that meet some thresholds.
+
+    Its first term is that statistic, and the others are the thresholds' own.
+    """
+
+    def __init__(self, name: str, inner: Formula, thresholds: Sequence[Threshold]) -> None:
+        sides = tuple((own.column, own.keyword) for own in thresholds)
+        super().__init__(name, [inner, *(own.statistic for own in thresholds)], sides)
+        self._sides, self.ignores_groups = sides, False
+
+    @property
+    def thresholds(self) -> list[Threshold]:
+        return [Threshold(*side, own) for side, own in zip(self._sides, self.narrowed_terms[1:])]
+
+    @property
+    def columns(self) -> set[Hashable]:
+        return {*super().columns, *(column for column, _ in self._sides)}
+
+    @property
+    def involves_quantile(self) -> bool:
+        return self.terms[0].involves_quantile
+
+    @property
+    def divisors(self) -> list[Formula]:
+        return [beyond(divisor, self.thresholds) for divisor in self.narrowed_terms[0].divisors]
+
+    def possible(self, limits: Limits) -> tuple[float, float]:
+        return self.terms[0].possible(limits)
+
+    def is_multiplicative(self, signs: Limits) -> bool:
+        return self.terms[0].is_multiplicative(signs)
+
+    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+        inner = self.narrowed_terms[0]
+        entries = inner.entries(survey, groups)
+        return [self] if entries == [inner] else [beyond(own, self.thresholds) for own in entries]
+
+    def among(self, mask: Bools) -> Formula:
+        """The plain statistic, were these the rows that meet the thresholds."""
+        return self.narrowed_terms[0].within([Masked(mask)])
+
+    def under(self, unmasked: Estimand, weights: WeightSets, masks: Bools) -> Floats:
+        """The statistic under each set of weights, given the rows that meet its thresholds."""
+        return unmasked.evaluator()(WeightSets(weights.rows * masks))
+
+    def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
+        return _ThresholdedEstimand(self, survey, groups or Groups.by(survey))
+
+    def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
+        raise UnsupportedError(f"{self} has a statistic as a threshold; use PolyaPosterior.")
+
+
+class CdfAtStatistic(Thresholded):
+    """The share of the units that meet its threshold."""
+
+    is_share = True
+
+    def __init__(self, y: Hashable, at: Formula) -> None:
+        name = f"cdf({y}, {at})"
+        super().__init__(name, _ShareOfRows(name, y), [Threshold(y, "at_most", at)])
+        self.needs_brackets = False
+
+    def among(self, mask: Bools) -> Formula:
+        return _ShareOfRows(self.name, self._sides[0][0], mask).within(self.domain)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def under(self, unmasked: Estimand, weights: WeightSets, masks: Bools) -> Floats:
+        scope = unmasked.scope
+        sizes = Features([1.0 * scope.rows], scope.codes, scope.count)
+        return WeightSets(weights.rows * masks).totals(sizes)[0] / weights.totals(sizes)[0]
+
+
+def beyond(formula: Formula, thresholds: Sequence[Threshold]) -> Formula:
+    """A statistic among the units that meet some thresholds. They apply to each plain part of it.
+
+    One threshold does not narrow the units from which another is worked out.
+    """
+    if formula.ignores_groups:
+        return formula
+    if isinstance(formula, CdfAtStatistic):
+        raise UnsupportedError(
+            f"{formula} has a statistic as its cut-off, so it cannot have one in its domain too. "
+            "Write it as a ratio of two counts."
+        )
+    word = "and" if formula.domain or isinstance(formula, Thresholded) else "where"
+    shown = operand(formula) if word == "where" else formula
+    name = f"{shown} {word} {describe(thresholds)}"
+    if isinstance(formula, Thresholded):
+        return Thresholded(name, formula.narrowed_terms[0], [*formula.thresholds, *thresholds])
+    if isinstance(formula, Compound):
+        return formula.with_terms(name, [beyond(own, thresholds) for own in formula.narrowed_terms])
+    return Thresholded(name, formula, thresholds)
+
+
+def _notes_on_following(formula: Thresholded, groups: Groups) -> list[Note]:
+    where = "in each group" if groups.names else "in the domain" if formula.domain else ""
+    return [
+        Note(f"The threshold {own} is worked out {where}. For one threshold, use .overall() on it.")
+        for own in formula.terms[1:]
+        if where and not own.ignores_groups
+    ]
+
+
+class _ThresholdedEstimand(Estimand):
+    formula: Thresholded
+    smooth = False
+
+    def __init__(self, formula: Thresholded, survey: Survey, groups: Groups) -> None:
+        thresholds = formula.thresholds
+        self._limits = [own.statistic.bind(survey, groups) for own in thresholds]
+        self._columns = [survey.columns.ordinals(own.column) for own in thresholds]
+        self._comparisons = [COMPARISONS[own.keyword][1] for own in thresholds]
+        has_value = [Compared(own.column, "at_most", np.inf) for own in thresholds]
+        self._unmasked = unmasked = formula.narrowed_terms[0].within(has_value).bind(survey, groups)
+        following = [own.scope.rows for own in self._limits if not own.formula.ignores_groups]
+        rows = functools.reduce(np.logical_or, following, unmasked.scope.rows)
+        scope = unmasked.scope
+        super().__init__(formula, Scope(survey, groups, rows, (), {}, scope.dropped, scope.missing))
+
+        self._sampled = self._at([own.at(survey.design.weights) for own in self._limits], groups)
+        self.df_spent = self._sampled.df_spent
+        others = [note for own in (unmasked, *self._limits) for note in own.notes]
+        self.notes = (*others, *_notes_on_following(formula, groups))
+        for own in (self._sampled, unmasked, *self._limits):
+            self.empty = {**self.empty, **own.empty}
+
+    def _masks(self, cuts: Sequence[Floats]) -> Bools:
+        """From each threshold's values by group, along the last axis, to the rows that meet all."""
+        group = self.scope.groups.codes
+        met = [
+            compare(values, cut if cut.shape[-1] == 1 else cut[..., group])
+            for compare, values, cut in zip(self._comparisons, self._columns, cuts)
+        ]
+        return np.asarray(np.logical_and.reduce(met))
+
+    def _at(self, cuts: Sequence[Floats], groups: Groups | None = None) -> Estimand:
+        """The plain statistic, with the thresholds held at these values."""
+        groups = groups or self.scope.groups._replace(in_table=True, shared={})
+        return self.formula.among(self._masks(cuts)).bind(self.scope.survey, groups)
+
+    @property
+    def parts(self) -> list[Estimand]:
+        return [self._sampled]
+
+    @property
+    def n(self) -> Ints:
+        return self._sampled.n
+
+    def evaluator(self) -> Evaluator:
+        limits = [own.evaluator() for own in self._limits]
+
+        def evaluate(weights: WeightSets) -> Floats:
+            masks = self._masks([limit(weights) for limit in limits])
+            return self.formula.under(self._unmasked, weights, masks)
+
+        return evaluate
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def linearise(self, weights: Floats) -> Linear:
+        """The slope on a threshold is measured over the window in which that one's error lies."""
+        limits = [own.linearise(weights) for own in self._limits]
+        cuts, slopes = [own.value for own in limits], []
+        fixed = self._at(cuts).linearise(weights)
+        for k, limit in enumerate(self._limits):
+            ends, at_ends = limit.window(weights), []
+            for end in ends:
+                masks = self._masks([*cuts[:k], end, *cuts[k + 1 :]])
+                value = self.formula.under(self._unmasked, WeightSets(weights), masks)[0]
+                defined = np.isfinite(value)  # At one end the domain may be empty.
+                at_ends.append(
+                    (np.where(defined, end, cuts[k]), np.where(defined, value, fixed.value))
+                )
+            (low, at_low), (high, at_high) = at_ends
+            slopes.append(np.where(high != low, (at_high - at_low) / (high - low), 0.0))
+        return chain_rule(fixed.value, [fixed, *limits], [1.0, *slopes], self.scope)
+
+    def headroom(self, weights: Floats, limits: Limits) -> Headroom:
+        return self._sampled.headroom(weights, limits)
