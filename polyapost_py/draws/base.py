@@ -56,9 +56,18 @@ class Draws:
                 progress.advance(1)
         return total / self.count
 
+    @cached_property
     def centre(self) -> Floats:
-        """Weights in the middle of the draws, which meet the facts and cost little to find."""
-        return self.mean()
+        """Weights in the middle of the draws, which meet the facts. Do not write to them."""
+        return self.mean() if self.centre_is_mean else self._rough_centre()
+
+    @property
+    def centre_is_mean(self) -> bool:
+        """False where the mean would take another pass through costly draws."""
+        return True
+
+    def _rough_centre(self) -> Floats:
+        raise NotImplementedError
 
     def seen_through(self, estimand: Estimand) -> Estimand:
         """The statistic, as it must be worked out from what `apply` hands over."""
@@ -121,10 +130,14 @@ class BlockDraws(Draws):
                 yield from sets.rows
 
     def mean(self) -> Floats:
-        blocks = self._blocks
+        blocks, kept = self._blocks, self._kept
 
         def total(stripe: int) -> Floats:
-            pieces = (self.weight_sets(self.block(numbers)) for numbers in blocks[stripe::_STRIPES])
-            return np.asarray(sum(sets.rows.sum(axis=0) for own in pieces for sets in own))
+            found: Floats = np.zeros(1)
+            for k in range(stripe, len(blocks), _STRIPES):
+                block = self.block(blocks[k]) if kept is None else kept[k]
+                for sets in self.weight_sets(block, by_row=False):
+                    found = found + sets.added_up()
+            return found
 
         return np.asarray(sum(in_order(total, _STRIPES, True, "draws"))) / self.count

@@ -90,12 +90,13 @@ class ChainDraws(BlockDraws):
         for number, point in enumerate(self._further_points(), self.count):
             yield self._weights(point[None], number)[0]
 
-    def centre(self) -> Floats:
-        if not self._replays:
-            return self.mean()
-        return self._components.mean_weights(
-            self._total * self._polytope.point(self._polytope.centre)
-        )
+    @property
+    def centre_is_mean(self) -> bool:
+        return not self._replays
+
+    def _rough_centre(self) -> Floats:
+        middle = self._polytope.point(self._polytope.centre)
+        return self._components.mean_weights(self._total * middle)
 
     def mean(self) -> Floats:
         if self._replays:

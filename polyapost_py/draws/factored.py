@@ -51,6 +51,10 @@ class Perturbation:
         """Of shape (pair, group): the total of the values, were both of the pair's factors 1."""
         raise NotImplementedError
 
+    def rows_of_pairs(self, products: Floats) -> Floats:
+        """The weights, from the product of the two factors of each pair."""
+        raise NotImplementedError
+
     @cached_property
     def masses(self) -> Matrix:
         """Of shape (width, cell): the cells' total weights are the factors times this."""
@@ -89,6 +93,9 @@ class ByStages(Perturbation):
     def summed(self, values: Floats, codes: Ints, count: int) -> Matrix:
         pair, unit, _ = self._crossed
         return from_entries(values * self.centre, pair, np.maximum(codes, 0), (unit.size, count))
+
+    def rows_of_pairs(self, products: Floats) -> Floats:
+        return self.centre * products[self._crossed[0]]
 
 
 class ByReplicates(Perturbation):
@@ -136,6 +143,10 @@ class ByReplicates(Perturbation):
         ]
         return np.reshape(sums, (-1, count))
 
+    def rows_of_pairs(self, products: Floats) -> Floats:
+        by_cell = zip((1, *self._deviations), products.reshape(self.width, self.cells))
+        return self.centre * sum(row * own[self.cell] for row, own in by_cell)
+
 
 class FactoredSets(WeightSets):
     """Some draws: the design's factors, and if they were calibrated the cells'."""
@@ -159,6 +170,11 @@ class FactoredSets(WeightSets):
             return self._factors
         factor, cell = self._perturbation.pairs
         return self._factors.take(factor, axis=1) * self._of_cells.take(cell, axis=1)
+
+    def added_up(self) -> Floats:
+        if not self._perturbation.compact:
+            return super().added_up()
+        return self._perturbation.rows_of_pairs(self._of_pairs.sum(axis=0))
 
     def totals(self, features: Features) -> Floats:
         perturbation = self._perturbation

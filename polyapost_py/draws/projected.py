@@ -156,7 +156,11 @@ class ProjectedDraws(Draws):
         super().__init__(count)
         self.proposals, self._key = _Proposals(facts, size, dirichlet, count + _WARM_UP, key), key
 
-    def centre(self) -> Floats:
+    @property
+    def centre_is_mean(self) -> bool:
+        return False
+
+    def _rough_centre(self) -> Floats:
         return self.proposals.mean_weights
 
     def _pilot(self) -> bool:

@@ -197,7 +197,11 @@ class TiltedDraws(BlockDraws):
         enlarged = estimand.enlarged(self._centre, 1 / self._shrinkage)
         return Evaluated(estimand, enlarged, estimand.from_totals)
 
-    def centre(self) -> Floats:
+    @property
+    def centre_is_mean(self) -> bool:
+        return self._keeps or not self.calibration.knowledge.constraints
+
+    def _rough_centre(self) -> Floats:
         """Where the calibrated weights miss a range, they are tilted to its nearer end."""
         if self._ranges is None:
             return self._centre
@@ -208,7 +212,7 @@ class TiltedDraws(BlockDraws):
         return weights if solution.met[0] else self._centre
 
     def mean(self) -> Floats:
-        if not self.calibration.active:
+        if not (self.calibration.active and self.calibration.knowledge.constraints):
             return self._centre.copy()
         weights = self._full_size(super().mean())[0]
         self._report()

@@ -6,18 +6,18 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..statistics.records import Uncertainty
-from ..support.checks import Floats
+from ..errors import InputError
+from ..statistics.records import Fact, Margins, Range
+from ..support.checks import Floats, Ints
 
 
-def joint_errors(covariance: Floats, source: Hashable) -> list[Uncertainty | None]:
-    """For estimates with this covariance, which may be singular. One with no error is exact."""
-    errors = np.sqrt(covariance.diagonal())
-    scales = np.where(errors > 0, errors, 1)
-    spreads, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
+def _fewest_loadings(loadings: Floats) -> Floats:
+    """Loadings on as few errors as give these facts the same covariance."""
+    errors = np.linalg.norm(loadings, axis=1)
+    directions = loadings / errors[:, None]
+    spreads, axes = np.linalg.eigh(directions @ directions.T)
     kept = spreads > 1e-11
-    loadings = errors[:, None] * axes[:, kept] * np.sqrt(spreads[kept])
-    return [Uncertainty(source, tuple(row)) if row.any() else None for row in loadings]
+    return errors[:, None] * axes[:, kept] * np.sqrt(spreads[kept])
 
 
 def summing_to_zero(errors: Floats) -> Floats:
@@ -34,15 +34,47 @@ def summing_to_zero(errors: Floats) -> Floats:
 
 
 class ErrorSpace:
-    """All the independent errors behind some facts. Facts from one source share theirs."""
+    """All the independent errors behind some facts. Facts from one survey share theirs."""
 
-    def __init__(self, uncertainties: Sequence[tuple[Hashable, int]]) -> None:
-        widths = dict(uncertainties)
-        self._first = dict(zip(widths, np.cumsum([0, *widths.values()])))
-        self.count = sum(widths.values())
+    def __init__(self, facts: Sequence[Fact]) -> None:
+        by_source: dict[Hashable, list[Range]] = {}
+        for fact in facts:
+            if isinstance(fact, Range) and fact.error is not None:
+                by_source.setdefault(fact.error.source, []).append(fact)
+        self._loadings: dict[int, tuple[int, Floats]] = {}
+        """For each fact's id: its first error, and its loadings from there on."""
+        widths: list[int] = []
+        dfs: list[float] = []
+        for own in by_source.values():
+            errors = [fact.error for fact in own if fact.error is not None]
+            if len({(error.method, len(error.loadings)) for error in errors}) > 1:
+                raise InputError(
+                    f"{own[0]} and {own[-1]} come from one sample by different estimators, so it "
+                    "is not known how their errors go together. Take them all from one estimator."
+                )
+            loadings = _fewest_loadings(np.array([error.loadings for error in errors]))
+            self._loadings |= {id(fact): (sum(widths), row) for fact, row in zip(own, loadings)}
+            widths.append(loadings.shape[1])
+            dfs.append(min(error.df for error in errors))
+        for fact in facts:
+            if isinstance(fact, Margins) and fact.errors is not None:
+                self._loadings[id(fact)] = sum(widths), np.empty(0)
+                widths.append(len(fact.amounts))
+                dfs.append(np.inf)
+        self.count = sum(widths)
+        self._source: Ints = np.repeat(np.arange(len(widths)), widths)
+        self.df: Floats = np.array(dfs)
+        """The degrees of freedom behind each source's errors."""
 
-    def placed(self, source: Hashable, loadings: Floats) -> Floats:
-        """Loadings on one source's errors, along the last axis, as loadings on all of them."""
-        whole, first = np.zeros((*loadings.shape[:-1], self.count)), self._first[source]
+    def placed(self, fact: Fact, loadings: Floats | None = None) -> Floats:
+        """A fact's own loadings, or these along the last axis, as loadings on all the errors."""
+        first, own = self._loadings.get(id(fact), (0, np.empty(0)))
+        loadings = own if loadings is None else loadings
+        whole = np.zeros((*loadings.shape[:-1], self.count))
         whole[..., first : first + loadings.shape[-1]] = loadings
         return whole
+
+    def squares_per_df(self, effects: Floats) -> Floats:
+        """The sources' terms in Satterthwaite's sum, from effects of shape (group, error)."""
+        variances = effects**2 @ (self._source[:, None] == np.arange(self.df.size))
+        return np.sum(variances**2 / self.df, axis=1)

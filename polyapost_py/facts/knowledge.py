@@ -67,16 +67,6 @@ def _states_size(fact: Range) -> bool:
     return isinstance(fact.formula, Count) and not fact.formula.domain and fact.low == fact.high
 
 
-def _error_space(facts: Sequence[Fact]) -> ErrorSpace:
-    sources: list[tuple[Hashable, int]] = []
-    for fact in facts:
-        if isinstance(fact, Range) and fact.error is not None:
-            sources.append((fact.error.source, len(fact.error.loadings)))
-        elif isinstance(fact, Margins) and fact.errors is not None:
-            sources.append((id(fact), len(fact.amounts)))
-    return ErrorSpace(sources)
-
-
 class Knowledge:
     """Facts about a survey's population.
 
@@ -98,8 +88,8 @@ class Knowledge:
         self.notes: list[Note] = []
         self.constraints: list[Constraint] = []
         self._complete_margins: list[Constraint] = []
-        self._errors = _error_space(self.facts)
-        self.size_loadings: Floats = np.zeros(self._errors.count)
+        self.errors = ErrorSpace(self.facts)
+        self.size_loadings: Floats = np.zeros(self.errors.count)
         """How N moves with each of the independent standard errors behind the estimated facts."""
         self.columns: set[Hashable] = set()
         self.limits: dict[Hashable, tuple[float, float]] = {}
@@ -116,11 +106,8 @@ class Knowledge:
             elif isinstance(fact, Range) and not _states_size(fact):
                 self._add_range(fact)
         self._check_plausibility()
-
-    def _loadings(self, fact: Range) -> Floats:
-        if fact.error is None:
-            return np.zeros(self._errors.count)
-        return self._errors.placed(fact.error.source, np.array(fact.error.loadings))
+        for note in dict.fromkeys(note for fact in self.ranges for note in fact.notes):
+            self.notes.append(Note(f"In the survey behind the facts: {note.text}", note.category))
 
     def _find_size(self, tables: list[MarginTable]) -> tuple[float | None, str]:
         """An exact N comes before an estimate of it, and a count before a margin's sum."""
@@ -128,7 +115,7 @@ class Knowledge:
         stated = [(fact.low, str(fact)) for fact in counts if fact.error is None]
         if self.survey.design.population_size is not None:
             stated.insert(0, (self.survey.design.population_size, SIZE))
-        estimates = [(f.low, str(f), self._loadings(f)) for f in counts if f.error is not None]
+        estimates = [(f.low, str(f), self.errors.placed(f)) for f in counts if f.error is not None]
         for size, name in [*stated, *(own[:2] for own in estimates)]:
             if not size > 0:
                 raise InfeasibleError(f"{name} must be above 0.", [name])
@@ -148,7 +135,7 @@ class Knowledge:
                 Note(f"{name} is not used, since the population's size is given already.")
             )
         estimates += [
-            (table.total, name, self._errors.placed(id(table.fact), table.errors))
+            (table.total, name, self.errors.placed(table.fact, table.errors))
             for table, name in sums
             if table.errors is not None
         ]
@@ -164,7 +151,7 @@ class Knowledge:
         constraint = from_levels(str(table.fact), table.labels.codes, table.levels, values, among)
         if table.errors is not None:
             states_size = self._size_name == str(table.fact)
-            loadings = self._errors.placed(id(table.fact), table.loadings(values, states_size))
+            loadings = self.errors.placed(table.fact, table.loadings(values, states_size))
             constraint = constraint._replace(loadings=loadings)
         if table.complete:
             for earlier in self._complete_margins:
@@ -192,7 +179,7 @@ class Knowledge:
                 f"{fact} is a quantile, which cannot carry an error. State the share at or below a "
                 "value instead, with pp.cdf."
             )
-        loadings = None if fact.error is None else self._loadings(fact)[None]
+        loadings = None if fact.error is None else self.errors.placed(fact)[None]
         for bound in estimand.bounded(fact.low, fact.high):
             constraint = from_bound(str(fact), bound, self._exact_size, loadings)
             if constraint.needs_scale and not self.survey.design.has_scale:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +55,10 @@ class Estimates:
     explained: Bools | bool = False
     """The groups whose interval may have no width without that calling for a warning."""
     notes: tuple[Note, ...] = ()
+    log_scale: Bools | bool = False
+    """The groups whose interval was made for the statistic's logarithm."""
+    own_draws: Callable[[], Floats] | None = None
+    """Makes the statistic's own draws, where ``draws`` are those of its tangent."""
 
     @classmethod
     def points(cls, value: Any) -> Estimates:
@@ -119,4 +123,6 @@ class Estimates:
             se = np.where(self.se == 0, 0, np.abs(scale.slope(self.value)) * self.se)
         lower, upper = scale.limits(self.lower, self.upper)
         draws = None if self.draws is None else scale(self.draws)
-        return self.replace(value=scale(self.value), se=se, lower=lower, upper=upper, draws=draws)
+        own = self.own_draws
+        shown = self.replace(value=scale(self.value), se=se, lower=lower, upper=upper, draws=draws)
+        return shown.replace(own_draws=own and (lambda: scale(own())), log_scale=False)

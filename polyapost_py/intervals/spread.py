@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..facts.errors import ErrorSpace
 from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
@@ -24,6 +25,10 @@ from ..weighting.calibration.step import Calibration
 _VARIANCE_PER_TAIL = 10
 """Cutting a small share off a normal's tail takes at most this times that share off its
 variance."""
+
+_CONTROLLED = 0.02
+"""Replicates that leave less than this share of a simple sample's variance must have been
+calibrated to the statistic, by the survey's producer."""
 
 _FELT = 0.01
 """The chance of missing a range from which the draws can be trusted to reach its end."""
@@ -78,21 +83,30 @@ class _Sums(NamedTuple):
 
     sampling: Floats
     of_facts: Floats
+    of_facts_per_df: Floats
     jackknife: Floats
     cubes: Floats
     records: Floats
 
     @classmethod
-    def of(cls, effects: Floats, leverages: Floats, units: Ints) -> _Sums:
+    def of(cls, effects: Floats, leverages: Floats, units: Ints, space: ErrorSpace) -> _Sums:
         effects, errors = np.split(effects, [leverages.shape[1]], axis=1)
         squares = effects * effects
         return cls(
             squares.sum(axis=1),
             np.sum(errors**2, axis=1),
+            space.squares_per_df(errors) if errors.size else np.zeros(len(errors)),
             np.sum(squares / (1 - leverages) ** 2, axis=1),
             np.einsum("gu,gu->g", squares, effects),
             np.transpose([next_record(-effects, units), next_record(effects, units)]),
         )
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def with_facts(df: Floats, sums: _Sums) -> Floats:
+    """Satterthwaite's degrees of freedom for the sample's variance plus the estimated facts'."""
+    combined = (sums.sampling + sums.of_facts) ** 2 / (sums.sampling**2 / df + sums.of_facts_per_df)
+    return np.where(sums.of_facts > 0, combined, df)
 
 
 def least_variance(drawn: Floats, linearised: Floats) -> Floats:
@@ -112,7 +126,8 @@ class Spreads:
         self._calibration = calibration
         self._contrasts = contrasts = contrasts_of(self.design, fpc)
         projection = calibration.projection(weights)
-        self._free = self._linearised(projection)
+        self.variance = self._linearised(projection)
+        """The linearised variance, given the exact facts."""
         fixes_strata = self.design.stratum_sizes is not None or exact
         of_facts = leverage.of_facts(projection, contrasts, fixes_strata, calibration.has_size)
         self._leverages = leverage.Leverages(contrasts, weights, of_facts)
@@ -152,7 +167,7 @@ class Spreads:
         pinned = (
             [None] * len(estimands) if self._pinned is None else self._pinned.effects(estimands)
         )
-        return map(self._measure, estimands, variances, self._free.effects(estimands), pinned)
+        return map(self._measure, estimands, variances, self.variance.effects(estimands), pinned)
 
     def _loosening(self, drawn: Floats, free: Floats, pinned: Floats) -> Floats:
         """How much of what the ranges would explain, were they exact, the draws still have."""
@@ -164,7 +179,8 @@ class Spreads:
         self, estimand: Estimand, drawn: Floats, free: Effects, pinned: Effects | None
     ) -> Spread:
         scope, design = estimand.scope, self.design
-        units = scope.units(design.stages[0])
+        rests_on = scope.everyone if estimand.adds_totals else scope
+        units = np.broadcast_to(rests_on.units(design.stages[0]), scope.count)
         if design.replicates is not None:
             units = np.minimum(units, self._contrasts.count)
         if self.exact:
@@ -175,7 +191,7 @@ class Spreads:
             effects = Blend(pinned, free, self._loosening(drawn, most, least), scope)
             confined = (least == 0) & (most > 0) & (self._missed > _FELT)
         chunks = [
-            _Sums.of(effects.of(chunk), leverages, units[chunk])
+            _Sums.of(effects.of(chunk), leverages, units[chunk], self.knowledge.errors)
             for chunk, leverages in self._leverages.of(estimand, free.column_of_unit)
         ]
         sums = _Sums(*map(np.concatenate, zip(*chunks)))
@@ -187,11 +203,13 @@ class Spreads:
             drawn * np.where(linearised > 0, (sums.jackknife + sums.of_facts) / linearised, 1)
         )
         df = degrees_of_freedom(estimand, design, self._contrasts)
-        df = np.where(sums.of_facts > 0, df * (linearised / sums.sampling) ** 2, df)
+        df = with_facts(df, sums)
         # With no effects to go by, the next record is that of normal ones.
         normal = se * np.sqrt(2 * np.log(units + 1) / units)
         records = np.where(np.isnan(sums.records), normal[:, None], sums.records)
         determined = self.knowledge.determines(estimand, self.weights)
         skewness, by_row = sums.cubes / linearised**1.5, functools.cache(effects.by_row)
         fixed = determined & (sums.sampling == 0)
+        if design.replicates is not None:
+            fixed |= linearised < _CONTROLLED * scope.sums(by_row() ** 2)
         return Spread(se, df, units, records, skewness, by_row, fixed, determined & confined)

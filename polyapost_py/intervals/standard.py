@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, IntervalWarning, SmallSampleWarning
+from ..statistics.first_order import NudgedTangent, Tangent
 from ..statistics.formula import Estimand
 from ..statistics.notes import Note, notes_for
 from ..statistics.quantiles import QuantileEstimand
@@ -37,6 +38,8 @@ class StandardInterval:
     for_quantiles: str = "woodruff"
     paper: bool = False
     fpc: bool = True
+    facts_df: float = math.inf
+    """The fewest degrees of freedom of a survey that an estimated fact came from."""
 
     def __post_init__(self) -> None:
         if self.df not in (None, "design", math.inf) and checks.scalar(self.df, "df") <= 0:
@@ -47,8 +50,10 @@ class StandardInterval:
     def design_df(self, estimand: Estimand) -> Floats:
         """The degrees of freedom that were stated, or else the domain's clusters less its
         strata."""
-        if self.df in (None, "design"):
+        if self.df is None:
             return estimand.scope.df
+        if self.df == "design":
+            return np.minimum(estimand.scope.df, self.facts_df)
         return np.full(estimand.scope.count, float(self.df))
 
     def degrees_of_freedom(self, estimand: Estimand) -> Floats:
@@ -57,11 +62,9 @@ class StandardInterval:
             return self.design_df(estimand)
         if self.df is None and estimand.df_spent is None and not self._bounded_share(estimand):
             return np.full(estimand.scope.count, np.inf)
-        df = (
-            estimand.scope.df
-            if estimand.df_spent is None
-            else estimand.scope.df - estimand.df_spent
-        )
+        df = self.design_df(estimand)
+        if self.df is None and estimand.df_spent is not None:
+            df = df - estimand.df_spent
         return np.where((df < 1) & estimand.scope.census & self.fpc, np.inf, df)
 
     def _bounded_share(self, estimand: Estimand) -> bool:
@@ -97,11 +100,15 @@ class StandardInterval:
             found = with_share_limits(self.for_shares, estimand.scope, found, df, level)
         if estimand.formula.has_derivative:
             return found
+        outcome, stepped = "it has no linearised error", np.isnan(moments.variance)
+        if estimand.scope.design.replicates is not None:
+            outcome = "its error from replicates is rough, and from a jackknife can be far off"
+            stepped = ~NudgedTangent(estimand, variance.weights).faithful & (found.se > 0)
         text = (
-            "This statistic does not change smoothly with the weights, so it has no linearised "
-            "error. Use PolyaPosterior, or for a quantile pp.quantile."
+            f"This statistic does not change smoothly with the weights, so {outcome}. Use "
+            "PolyaPosterior, or for a quantile pp.quantile."
         )
-        return found.with_notes(notes_for(np.isnan(moments.variance), text, IntervalWarning))
+        return found.with_notes(notes_for(stepped, text, IntervalWarning))
 
     def _woodruff(
         self, variance: Variance, quantile: QuantileEstimand, whole: Estimand, level: float
@@ -119,14 +126,15 @@ class StandardInterval:
         """The statistic with Woodruff's line in place of each quantile, which makes it smooth."""
         notes: list[Note] = []
 
-        def straighten(part: Estimand) -> Estimand:
+        def straighten(part: Estimand, whole: Estimand) -> Estimand:
             if (quantile := part.as_quantile()) is None:
-                return part
-            found = self._woodruff(variance, quantile, estimand, level)
+                is_stepped = not part.smooth and part.formula.has_derivative
+                return Tangent(part, variance.weights) if is_stepped else part
+            found = self._woodruff(variance, quantile, whole, level)
             notes.extend(found.notes)
             return found.line
 
-        return Straightened(estimand.replacing(straighten), notes)
+        return Straightened(estimand.replacing(straighten, estimand), notes)
 
     def _of_quantile(
         self, variance: Variance, quantile: QuantileEstimand, level: float

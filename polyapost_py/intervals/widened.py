@@ -2,53 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from ..statistics.formula import Estimand
-from . import unseen
-from .estimates import Estimates
+from ..statistics.notes import notes_for
+from . import ratios, unseen
+from .estimates import Estimates, critical_value
 from .guarded import beyond_the_sample, guarded
 from .known import held_to_facts
 from .shortness import noting_few_values
 from .spread import Spread, Spreads
 from .stretched import confined, stretched
 
+_FEW_UNITS = 5
 
-def _stretched(
+
+def on_natural_scale(
+    estimand: Estimand, found: Estimates, spread: Spread, level: float
+) -> Estimates:
+    formula = estimand.formula
+    half_length = critical_value(level, spread.df) * spread.se
+    if formula.is_log_of_ratio:
+        return ratios.for_log_of_ratio(found, half_length)
+    if formula.is_multiplicative(formula.signs(estimand.scope.survey)):
+        return ratios.for_ratio(found, half_length)
+    return found
+
+
+def _guard(
     estimand: Estimand, found: Estimates, spread: Spread, spreads: Spreads, level: float
 ) -> Estimates:
-    found = confined(stretched(found, spread, level), spread)
-    found = held_to_facts(estimand, found, spreads.knowledge)
+    unit = unseen.unseen_unit(estimand, spread, spreads)
+    bounded = unit.has_floor and unit.has_ceiling
+    if not (spreads.exact and bounded):  # Between bounds the extra unit alone is enough.
+        found = stretched(found, spread, level)
+    found = guarded(found, spread, unit, level)
+    notes = unseen.what_was_assumed(estimand, found.varies, spread, unit, spreads)
+    if not bounded:
+        notes += notes_for(
+            found.varies & (spread.units < _FEW_UNITS) & (spread.units > 1),
+            f"This rests on fewer than {_FEW_UNITS} sampled clusters or rows, so the interval "
+            "holds only if the values are not far from normal.",
+        )
+    return found.with_notes(notes)
+
+
+def widened(
+    estimand: Estimand,
+    found: Estimates,
+    spread: Spread,
+    spreads: Spreads,
+    guard: bool,
+    first_order: bool,
+    level: float,
+) -> Estimates:
+    """From the middle of a statistic's draws: its ``first_order`` ones, or else its own."""
+    found = found.replace(df=spread.df)
+    if guard:
+        found = _guard(estimand, found, spread, spreads, level)
+    else:
+        found = stretched(found, spread, level)
+    if first_order:
+        found = on_natural_scale(estimand, found, spread, level)
+    found = held_to_facts(estimand, confined(found, spread), spreads.knowledge)
+    if guard:
+        return beyond_the_sample(estimand, found, spreads.knowledge.limits, spreads.fpc, level)
     if (quantile := estimand.as_quantile()) is not None:
         return noting_few_values(quantile, found, spreads.fpc)
     # A share's draws are too narrow on one side as well, when it has few events.
     is_checked = any(part.smooth for part in estimand.parts)
     return found.replace(skewness=spread.skewness) if is_checked else found
-
-
-def _guarded(
-    estimand: Estimand, found: Estimates, spread: Spread, spreads: Spreads, level: float
-) -> Estimates:
-    if not spreads.exact:
-        found = stretched(found, spread, level)
-    unit = unseen.unseen_unit(estimand, spread, spreads)
-    found = guarded(found, spread, unit, level)
-    found = found.with_notes(unseen.what_was_assumed(estimand, found.varies, spread, unit, spreads))
-    found = held_to_facts(estimand, confined(found, spread), spreads.knowledge)
-    return beyond_the_sample(estimand, found, spreads.knowledge.limits, spreads.fpc, level)
-
-
-def widened(
-    estimands: Sequence[Estimand],
-    percentiles: Sequence[Estimates],
-    spreads: Spreads,
-    guard: bool,
-    level: float,
-) -> list[Estimates]:
-    """From the middle of each statistic's draws."""
-    widen = _guarded if guard else _stretched
-    measured = spreads.measure(estimands, [found.se**2 for found in percentiles])
-    return [
-        widen(estimand, found.replace(df=spread.df), spread, spreads, level)
-        for estimand, found, spread in zip(estimands, percentiles, measured)
-    ]

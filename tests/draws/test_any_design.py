@@ -128,7 +128,7 @@ def test_the_draws_serve_as_bootstrap_replicates():
         NHANES, weights=posterior.mean_weights(), replicates=replicates, missing="drop"
     )
     assert pp.DesignBased(again).estimate(ADULT_BMI).se == pytest.approx(
-        posterior.estimate(ADULT_BMI).se
+        posterior.estimate(ADULT_BMI).draws.std(ddof=1)
     )
 
 

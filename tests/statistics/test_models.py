@@ -157,18 +157,19 @@ def test_a_level_missing_from_a_domain_costs_only_what_rests_on_it(levels, messa
     assert table.iloc[1][FIGURES].tolist() == pytest.approx(expected.tolist())
 
 
-def test_a_draw_that_separates_is_left_out_and_names_the_term():
+def test_a_draw_that_separates_costs_the_interval_nothing():
     rare = (NHANES.index % 150 == 0) & (NHANES["wtmec2yr"] > 0)
     sick = np.where(rare, rare.cumsum() <= 2, NHANES["ridageyr"] > 50)
     sample = samples.nhanes(NHANES.assign(rare=1 * rare, sick=1 * sick))
     term = pp.regression("sick ~ rare", "binomial")["rare"]
-    with pytest.warns(
-        pp.SmallSampleWarning, match="undefined in .* coefficient of 'rare' runs away"
-    ):
-        found = posterior(sample).estimate(term)
-    standard = pp.DesignBased(sample).estimate(term)
-    assert abs(found.value - standard.value) < standard.se
+    found, standard = posterior(sample).estimate(term), pp.DesignBased(sample).estimate(term)
+    assert (found.value, found.se) == pytest.approx((standard.value, standard.se), rel=0.1)
+    assert not any("undefined" in note for note in found.notes)
     assert found.draws.min() > standard.value - 4 * standard.se
+    with pytest.warns(pp.IntervalWarning, match="undefined in"):
+        found.probability(below=0)
+    with pytest.warns(pp.SmallSampleWarning, match="undefined in .* coefficient of 'rare' runs"):
+        posterior(sample).estimate(term, point="median")
 
 
 def test_names_and_levels_are_never_run():

@@ -11,13 +11,11 @@ import pandas as pd
 
 from ...design.sample import Sample
 from ...design.standard import standard_form
-from ...draws.chain import chain_count
 from ...draws.choice import calibration_of, posterior_draws
 from ...errors import DataWarning, InputError, IntervalWarning, SmallSampleWarning
 from ...intervals.estimates import Estimates
 from ...intervals.guarded import GUARDED
 from ...intervals.known import held_to_facts
-from ...intervals.percentile import percentile
 from ...intervals.shortness import noting_shortness
 from ...intervals.skewness import with_skewness
 from ...intervals.spread import Spreads, kept_share
@@ -33,10 +31,13 @@ from ...statistics.scope import Scope
 from ...statistics.smooth import Count
 from ...support import checks
 from ...support.checks import Floats
+from ...support.lazy import cached_property
 from ...support.memory import refusing_excess, require_memory
+from ...variances.protocol import Variance
 from .populations import completed, whole_units
 from .posterior import Posterior, is_guarded
 from .quantile_distribution import exact_cdf
+from .simulation import simulate
 
 _LEAST_SPREAD = 0.85
 """The share of the design's standard error below which the draws' own spread gets a warning."""
@@ -136,11 +137,6 @@ class PolyaPosterior(Posterior):
         self._source = source = posterior_draws(
             self._knowledge, self._design, limit, self._draws, self._key
         )
-        self._spreads: Spreads | None = None
-        """What the design says of a statistic's error. The papers' interval has no use for it."""
-        if guarded or not source.exact:
-            calibration = calibration_of(source, self._knowledge, self._fpc)
-            self._spreads = Spreads(calibration, source.centre(), source.exact, self._fpc)
         if source.exact and guarded:
             self._notes += self._narrow_draws()
         self._method = source.method + (GUARDED if guarded else "")
@@ -157,26 +153,42 @@ class PolyaPosterior(Posterior):
         )
         return [Note(text, SmallSampleWarning)] if share < _LEAST_SPREAD else []
 
+    @cached_property
+    def _spreads(self) -> Spreads:
+        """What the design says of a statistic's error."""
+        calibration = calibration_of(self._source, self._knowledge, self._fpc)
+        return Spreads(calibration, self._source.centre, self._source.exact, self._fpc)
+
+    def _design_variance(self) -> Variance | None:
+        has_lonely = any(stage.lonely.any() for stage in self._survey.design.random_stages)
+        return None if has_lonely else self._spreads.variance
+
     def _shared_notes(self) -> list[Note]:
         return self._notes + self._source.notes
 
     def _weights(self) -> Floats:
-        return self._source.centre()
+        return self._source.centre
 
     def _estimates(
         self, estimands: list[Estimand], level: float, point: str = "mean"
     ) -> list[Estimates]:
         self._require_room(estimands)
-        draws = self._source.values(estimands)
-        found = [percentile(*own, level, point) for own in zip(estimands, draws)]
-        if self._spreads is None:
+        as_in_papers = self._source.exact and not self._guarded
+        simulated = simulate(self._source, estimands, self._knowledge, level, point, as_in_papers)
+        found = [own.estimates for own in simulated]
+        if as_in_papers:
             found = [self._as_in_the_papers(*own, level) for own in zip(estimands, found)]
             found = with_skewness(estimands, found, self._fpc, shares_too=True)
         else:
-            found = widened(estimands, found, self._spreads, self._guarded, level)
+            spreads = self._spreads
+            measured = spreads.measure(estimands, [own.se**2 for own in found])
+            found = [
+                widened(estimand, own, spread, spreads, self._guarded, first_order, level)
+                for estimand, (own, first_order), spread in zip(estimands, simulated, measured)
+            ]
         return [
             own.with_notes(self._lonely_units(estimand.scope)).replace(
-                chains=chain_count(self._draws), explained=own.explained | self._source.at_edge
+                explained=own.explained | self._source.at_edge
             )
             for estimand, own in zip(estimands, found)
         ]
@@ -204,7 +216,8 @@ class PolyaPosterior(Posterior):
 
         Without a population size or weights these are shares. They meet every known fact.
         """
-        weights = self._source.mean()
+        source = self._source
+        weights = source.centre.copy() if source.centre_is_mean else source.mean()
         warn_of(self._shared_notes())
         return pd.Series(weights, index=self._survey.columns.index, name="weight")
 

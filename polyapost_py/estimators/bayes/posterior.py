@@ -37,7 +37,10 @@ class Posterior(Estimator):
     def estimate(
         self, statistic: Statistic, level: float = 0.95, *, point: str = "mean"
     ) -> Estimate:
-        """Estimate by the posterior "mean" or "median", with an interval of this level."""
+        """Estimate by the posterior "mean" or "median", with an interval of this level.
+
+        In `PolyaPosterior`, a smooth statistic's "mean" is its value at the mean weights.
+        """
         return self._single(statistic, level, point=_read_point(point))
 
     def summary(
@@ -48,9 +51,10 @@ class Posterior(Estimator):
         point: str = "mean",
         extras: Sequence[str] = (),
         total: bool = False,
+        null: float | None = None,
     ) -> pd.DataFrame:
         """As `Estimator.summary`, with ``point`` as in `estimate`."""
-        return self._table(statistics, by, level, extras, total, point=_read_point(point))
+        return self._table(statistics, by, level, extras, total, null, point=_read_point(point))
 
     def _require_room(self, estimands: list[Estimand]) -> None:
         rows = sum(estimand.scope.count for estimand in estimands)
