@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import uuid
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
@@ -11,13 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..design.sample import Sample, survey_of
-from ..errors import DataWarning, InputError, IntervalWarning, SkewnessWarning
-from ..facts.errors import joint_errors
+from ..errors import DataWarning, InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
-from ..intervals.estimates import FIELDS, ROUNDING, Estimates
+from ..intervals.estimates import FIELDS, Estimates
 from ..results.answer import Answer, answers_to, distinct_texts, warn_briefly
 from ..results.estimate import Estimate
 from ..results.extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
+from ..results.facts import as_facts
 from ..results.hypotheses import (
     HypothesisTest,
     correlation_of,
@@ -28,15 +29,17 @@ from ..results.hypotheses import (
 )
 from ..results.review import Setting
 from ..results.tables import as_estimate, as_table
+from ..statistics.cells import CellShares, Independence
 from ..statistics.formula import Estimand, Formula
 from ..statistics.notes import Note, warn_of
 from ..statistics.records import Fact
 from ..statistics.scope import Groups
-from ..statistics.smooth import Cdf, Independence, Share
-from ..statistics.statistic import Statistic, formula_of, known_range
+from ..statistics.smooth import Cdf, Share
+from ..statistics.statistic import Statistic, formula_of
 from ..support import checks
 from ..support.checks import Floats
 from ..support.memory import refusing_excess, require_memory
+from ..variances.protocol import Variance
 from .requirements import Refusals
 
 _MOST_POINTS = 200
@@ -62,9 +65,9 @@ class Estimator:
 
     def __init__(self, sample: Sample) -> None:
         self.sample, self._survey = sample, survey_of(sample)
-        replicates = self._survey.design.replicates
-        if self._resamples_psus and replicates is not None and replicates.source is not None:
-            self._survey = self._survey.with_design(replicates.source)
+        if self._resamples_psus:
+            self._survey = self._survey.with_design(self._survey.design.as_drawn)
+        self._identity = uuid.uuid4().hex
         self._knowledge = Knowledge(self._survey, ())
         self._refusals = Refusals(type(self).__name__, self._survey.design)
         self._notes: list[Note] = []
@@ -92,6 +95,10 @@ class Estimator:
     def _weights(self) -> Floats:
         """The weights that describe the population, after any calibration."""
         return self._survey.design.weights
+
+    def _design_variance(self) -> Variance | None:
+        """The variance of a statistic's value at `_weights`, if that is how it is estimated."""
+        return None
 
     def _design_df(self, estimand: Estimand) -> Floats:
         return estimand.scope.df
@@ -155,6 +162,7 @@ class Estimator:
         level: float = 0.95,
         extras: Sequence[str] = (),
         total: bool = False,
+        null: float | None = None,
     ) -> pd.DataFrame:
         """Estimate several statistics, as a table.
 
@@ -171,11 +179,14 @@ class Estimator:
             Further columns. "n" counts the sampled rows with a positive weight. "deff" is the
             variance over that of a simple random sample of that many; it is NaN for a user's own
             statistic. "df" is the design's degrees of freedom there: clusters less strata. "p" is
-            the p-value for the statistic being 0; it is below 1 - ``level`` just when the interval
-            leaves 0 out. "cv" is the standard error over the estimate, and "moe" the distance from
-            the estimate to the farther limit.
+            the p-value for the statistic being ``null``; it is below 1 - ``level`` just when the
+            interval leaves that out. "cv" is the standard error over the estimate, and "moe" the
+            distance from the estimate to the farther limit.
         total : bool
             With ``by``, add the rows for all the groups together, under the level "Total".
+        null : float, optional
+            The value that "p" tests, which it adds to ``extras``. The default is 0. For a ratio of
+            positive things, or a result of `exp`, it is 1. ``attrs["notes"]`` says which was used.
 
         Returns
         -------
@@ -197,7 +208,7 @@ class Estimator:
         >>> table["value"].round().tolist(), table["n"].tolist()
         ([674.0, 626.0, 637.0], [100, 50, 50])
         """
-        return self._table(statistics, by, level, extras, total)
+        return self._table(statistics, by, level, extras, total, null)
 
     @refusing_excess()
     def covariance(self, *statistics: Statistic | Sequence[Statistic]) -> pd.DataFrame:
@@ -221,13 +232,17 @@ class Estimator:
         return pd.DataFrame(covariance, labels, labels)
 
     @refusing_excess()
-    def test(self, *statistics: Statistic | Sequence[Statistic]) -> HypothesisTest:
-        """Test that some statistics are all 0, or that two columns are independent.
+    def test(
+        self, *statistics: Statistic | Sequence[Statistic], null: float | None = None
+    ) -> HypothesisTest:
+        """Test that some statistics are all ``null``, or that two columns are independent.
 
         Parameters
         ----------
         *statistics : Statistic
             Such as a difference, a model's `Model.term`, or one `independence`.
+        null : float, optional
+            The default is 0. For a ratio of positive things, or a result of `exp`, it is 1.
 
         Returns
         -------
@@ -237,8 +252,8 @@ class Estimator:
         -----
         The test is Wald's F, as ``regTermTest`` and ``svyttest`` give it in R. For `independence`
         it is Pearson's statistic with Rao and Scott's second-order correction, as ``svychisq``
-        gives by default. A posterior uses the correlations of its draws, with the errors that its
-        95% intervals imply.
+        gives by default. Wald's F takes each error from the limit of the statistic's 95% interval
+        on the side of ``null``, so it suits a guarded interval or a share's own too.
 
         Examples
         --------
@@ -251,10 +266,13 @@ class Estimator:
         """
         formulas = list(map(formula_of, _flat(statistics)))
         if len(formulas) == 1 and isinstance(formulas[0], Independence):
-            answers, found = self._test_independence(formulas[0])
+            if null is not None:
+                raise InputError("null has no meaning for a test of independence; leave it out.")
+            found = self._test_independence(formulas[0])
         else:
             answers = self._together(statistics)
-            found = wald_test(answers, self._correlation(answers), self._denominator_df(answers))
+            correlation, df = self._correlation(answers), self._denominator_df(answers)
+            found = wald_test(answers, _read_null(null), correlation, df)
             warn_briefly(answers, self._shared_notes())
         return finished(found, distinct_texts(self._shared_notes()), self._method)
 
@@ -282,31 +300,34 @@ class Estimator:
         """
         formulas = self._entries(statistics, Groups.by(self._survey))
         answers = self._together([Statistic(formula) for formula in formulas])
-        values, covariance = (
-            [float(a.estimates.value[0]) for a in answers],
-            self._covariance(answers),
-        )
-        varies = np.sqrt(covariance.diagonal()) > ROUNDING * np.abs(values)
-        covariance *= np.outer(varies, varies)
-        warn_of(self._shared_notes())
-        errors = joint_errors(covariance, covariance.tobytes())
-        return [
-            known_range(f, value, value, error) for f, value, error in zip(formulas, values, errors)
-        ]
+        deviations, shared = self._deviations(answers), self._shared_notes()
+        if deviations.shape[1] == 1 or answers[0].unscaled.draws is not None:
+            method = self._identity  # The deviations are this estimator's own, not the design's.
+        else:
+            method = "the design"
+        facts = as_facts(formulas, answers, deviations, method, shared)
+        warn_briefly(answers, shared)
+        return facts
 
-    def _test_independence(self, formula: Formula) -> tuple[list[Answer], HypothesisTest]:
-        (crossing,), scope = formula.categorical, formula.scope(self._survey)
-        labels = self._survey.columns.labels(crossing)
-        sampled = np.unique(labels.codes[scope.rows & (scope.design.weights > 0)])
-        cells = [labels.levels[k] for k in sampled]
-        answers = self._together(
-            [Statistic(Share(crossing, c).within(formula.domain)) for c in cells]
+    def _test_independence(self, formula: Independence) -> HypothesisTest:
+        domain = formula.scope(self._survey)
+        cells, variance = CellShares(formula, domain), self._design_variance()
+        levels, notes = cells.scope.groups.keys, list(domain.notes)
+        if variance is not None:
+            shares, covariance = cells.at(variance.weights), variance.covariance_of_groups(cells)
+        else:
+            each = [Share(formula.categorical[0], own).within(formula.domain) for own in levels]
+            answers = self._together([Statistic(share) for share in each])
+            shares = np.concatenate([answer.estimates.value for answer in answers])
+            covariance = self._covariance(answers)
+            cautions = (note for answer in answers for _, note in answer.warnings())
+            notes += [note for note in cautions if note.category is SmallSampleWarning]
+        df = float(self._design_df(Estimand(formula, domain))[0])
+        found = independence_test(
+            str(formula), levels, shares, covariance, df, distinct_texts(notes)
         )
-        df = float(self._design_df(answers[0].estimand)[0])
-        warn_of(self._shared_notes())
-        return answers, independence_test(
-            str(formula), answers, self._covariance(answers), cells, df
-        )
+        warn_of([*self._shared_notes(), *notes])
+        return found
 
     def _answers(
         self, formulas: list[Formula], groups: Groups, level: float, **options: Any
@@ -398,13 +419,11 @@ class Estimator:
         level: float,
         extras: Sequence[str],
         total: bool,
+        null: float | None,
         **options: Any,
     ) -> pd.DataFrame:
-        names, level, wanted = (
-            self._survey.columns.names(by),
-            read_level(level),
-            read_extras(extras),
-        )
+        names, level, null = self._survey.columns.names(by), read_level(level), _read_null(null)
+        wanted = read_extras(extras) + ([] if null is None else ["p"])
         if checks.flag(total, "total") and not names:
             raise InputError("total=True adds a row for all the groups together; give by too.")
         groups = Groups.by(self._survey, names, in_table=True)
@@ -414,25 +433,27 @@ class Estimator:
             together = [formula.within(groups.union(self._survey)) for formula in formulas]
             one_group = Groups.by(self._survey, in_table=True)
             parts.append(self._answers(together, one_group, level, **options))
-        table = as_table(parts, wanted, lambda name, answer: self._extra(name, answer, level))
-        shared = self._shared_notes()
-        table.attrs |= {"notes": distinct_texts(shared), "method": self._method, "level": level}
+        shared, columns = self._shared_notes(), self._extras(level, null)
+        table = as_table(groups, parts, {name: columns[name] for name in wanted}, null, shared)
+        table.attrs |= {"method": self._method, "level": level}
         warn_briefly([answer for part in parts for answer in part], shared)
         return table
 
-    def _extra(self, name: str, answer: Answer, level: float) -> Any:
-        estimand = answer.estimand
-        columns: dict[str, Callable[[], Any]] = {
-            "n": lambda: estimand.scope.n,
-            "deff": lambda: design_effects(
-                estimand, answer.unscaled.se, self._weights(), self._fpc
+    def _extras(self, level: float, null: float | None) -> dict[str, Callable[[Answer], Any]]:
+        return {
+            "n": lambda own: own.estimand.n,
+            "deff": lambda own: design_effects(
+                own.estimand, own.unscaled.se, self._weights(), self._fpc
             ),
-            "df": lambda: self._design_df(estimand),
-            "p": lambda: p_values(answer.unscaled, answer.scale.null, level),
-            "cv": lambda: coefficient_of_variation(answer.estimates),
-            "moe": lambda: margin_of_error(answer.estimates),
+            "df": lambda own: self._design_df(own.estimand),
+            "p": lambda own: p_values(own.unscaled, own.null(null), level),
+            "cv": lambda own: coefficient_of_variation(own.estimates),
+            "moe": lambda own: margin_of_error(own.estimates),
         }
-        return columns[name]()
+
+
+def _read_null(null: float | None) -> float | None:
+    return None if null is None else checks.scalar(null, "null")
 
 
 def _flat(statistics: Sequence[Any]) -> list[Any]:

@@ -13,7 +13,7 @@ class Refusals:
 
     def __init__(self, name: str, design: Design) -> None:
         self._name, self._design = name, design
-        self.mismatch = weights_mismatch(design)
+        self.mismatch = weights_mismatch(design.as_drawn)
 
     def of(self, what: str, instead: str = "PolyaPosterior") -> UnsupportedError:
         """The error for something that the estimator cannot honour."""

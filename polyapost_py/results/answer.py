@@ -13,12 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..design.sample import Survey
-from ..errors import ModelWarning
+from ..errors import InputError, ModelWarning
 from ..intervals.estimates import Estimates
 from ..statistics.formula import Estimand, Formula
 from ..statistics.notes import Note, warn_of
-from ..statistics.scales import Scale
+from ..statistics.scales import Exp, Scale
 from ..statistics.scope import Groups
+from ..support.checks import Floats
 from .review import Setting, divisor_notes, reviewed
 
 Estimation = Callable[[list[Estimand]], list[Estimates]]
@@ -49,6 +50,35 @@ class Answer:
     def possible(self) -> tuple[float, float]:
         least, most = self.scale.limits(*self.estimand.formula.possible({}))
         return float(least), float(most)
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether ``estimand`` is a ratio of positive things, which is never tested against 0."""
+        formula, survey = self.estimand.formula, self.estimand.scope.survey
+        return bool(formula.divisors) and formula.is_multiplicative(formula.signs(survey))
+
+    def null(self, stated: float | None = None) -> Floats:
+        """The value of ``estimand`` that a test is of, in each group.
+
+        By default it is the one that makes the statistic 0. A ratio cannot be 0, whether it is a
+        quotient or comes from `exp`, and is tested against 1.
+        """
+        value = self.unscaled.value
+        if stated is None:
+            null = self.scale.root(0.0, value, otherwise=0.0)
+            return np.where(null == 0, 1.0, null) if self.is_ratio else null
+        null = self.scale.root(stated, value)
+        if (np.isnan(null) & np.isfinite(value)).any():
+            raise InputError(f"null is {stated:g}, which {self.label} can never be.")
+        return null
+
+    @property
+    def logarithm_scales(self) -> list[Scale]:
+        """For each group, the function of a logarithm that the statistic is, if it is one."""
+        plain, logged = self.scale.of_logarithm, Scale((Exp(), *self.scale.steps)).of_logarithm
+        return [
+            logged if own else plain for own in np.broadcast_to(self.unscaled.log_scale, self.count)
+        ]
 
     def describe(self, group: int) -> str:
         return self.estimand.scope.groups.describe(self.label, group)
@@ -82,6 +112,23 @@ def _undefined(label: str, groups: Groups, estimates: Estimates, reason: str) ->
 
 
 def answers_to(
+    formulas: Sequence[Formula],
+    survey: Survey,
+    groups: Groups,
+    estimation: Estimation,
+    setting: Setting,
+) -> list[Answer]:
+    """A statistic that ignores the table's groups has one answer for them all."""
+    answers: dict[int, Answer] = {}
+    for shared, own_groups in ((False, groups), (True, groups.together(survey))):
+        places = [k for k, formula in enumerate(formulas) if formula.ignores_groups == shared]
+        if places:
+            found = _answers([formulas[k] for k in places], survey, own_groups, estimation, setting)
+            answers.update(zip(places, found))
+    return [answers[k] for k in range(len(formulas))]
+
+
+def _answers(
     formulas: Sequence[Formula],
     survey: Survey,
     groups: Groups,

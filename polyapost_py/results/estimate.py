@@ -4,13 +4,56 @@ from __future__ import annotations
 
 import html
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from ..errors import InputError, UnsupportedError
+import numpy as np
+
+from ..errors import InputError, IntervalWarning, UnsupportedError
 from ..sampler import diagnostics
+from ..statistics.scales import Scale
 from ..support import checks
 from ..support.checks import Floats
 from ..support.lazy import cached_property
+from ..support.notices import warn
+
+
+def _defined(draws: Floats) -> Floats:
+    return draws if np.isfinite(draws).all() else draws[np.isfinite(draws)][None]
+
+
+class LazyDraws:
+    """A statistic's draws, which are made when they are first asked for.
+
+    ``behind_error`` are those that gave its standard error, and are what the diagnostics judge.
+    """
+
+    def __init__(self, make: Callable[[], Floats], behind_error: Floats) -> None:
+        self._make, self.behind_error = make, _defined(behind_error)
+
+    @cached_property
+    def every(self) -> Floats:
+        """With NaN where the statistic was undefined."""
+        return self._make()
+
+    @cached_property
+    def defined(self) -> Floats:
+        return _defined(self.every)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"every": self.every, "behind_error": self.behind_error}
+
+
+class _DrawsField:
+    """The field ``draws``. It takes an array, or `LazyDraws`, and always gives an array."""
+
+    def __get__(self, estimate: Estimate | None, owner: type) -> Floats | None:
+        held = None if estimate is None else vars(estimate)["draws"]
+        return held.defined if isinstance(held, LazyDraws) else held
+
+    def __set__(self, estimate: Estimate, draws: Floats | LazyDraws | None) -> None:
+        vars(estimate)["draws"] = draws
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +64,8 @@ class Estimate:
     ----------
     value : float
     se : float
-        The standard error, or the posterior standard deviation.
+        The standard error, or the posterior standard deviation. For a smooth statistic that is to
+        first order.
     lower, upper : float
         The interval. These and ``se`` are NaN where they do not exist, and a note says why.
     level : float
@@ -31,15 +75,18 @@ class Estimate:
     notes : tuple of str
         Assumptions and cautions that belong with the figures.
     draws : numpy.ndarray or None
-        For a simulated estimate, the statistic's draws, of shape (chain, draw).
+        For a simulated estimate, the statistic's draws, of shape (chain, draw). They may be made
+        only when they are first asked for.
     df : float
         The degrees of freedom behind the interval; infinite if it makes no use of t.
     possible : pair of float
         The least and greatest values that the statistic can have.
     log_scale : bool
-        Whether the interval was made for the statistic's logarithm, as with `exp`.
+        Whether the interval was made for a logarithm, as with `exp` or a posterior's ratio.
     missing_information : float or None
         From `pool`, the fraction of the information that is missing.
+    null : float
+        The value that a test of it is against by default: 0, or for a ratio 1.
     """
 
     value: float
@@ -50,26 +97,36 @@ class Estimate:
     statistic: str = ""
     method: str = ""
     notes: tuple[str, ...] = ()
-    draws: Floats | None = None
+    draws: Floats | None = _DrawsField()  # type: ignore[assignment]
     df: float = math.inf
     possible: tuple[float, float] = (-math.inf, math.inf)
     log_scale: bool = False
     missing_information: float | None = None
+    null: float = 0.0
+    _scale: Scale | None = None
+
+    @property
+    def _behind_error(self) -> Floats | None:
+        held = vars(self)["draws"]
+        return held.behind_error if isinstance(held, LazyDraws) else held
+
+    def _diagnosed(self, measure: Callable[[Floats], Any]) -> float | None:
+        return None if self._behind_error is None else float(measure(self._behind_error))
 
     @cached_property
     def ess(self) -> float | None:
         """The bulk effective sample size of the draws; None if nothing was simulated."""
-        return None if self.draws is None else float(diagnostics.ess(self.draws))
+        return self._diagnosed(diagnostics.ess)
 
     @cached_property
     def mcse(self) -> float | None:
         """The Monte Carlo standard error of the draws' mean; None if nothing was simulated."""
-        return None if self.draws is None else float(diagnostics.mcse(self.draws))
+        return self._diagnosed(diagnostics.mcse)
 
     @cached_property
     def rhat(self) -> float | None:
         """The rank-normalised split R-hat of the draws; None if nothing was simulated."""
-        return None if self.draws is None else float(diagnostics.rhat(self.draws))
+        return self._diagnosed(diagnostics.rhat)
 
     def probability(self, *, above: float | None = None, below: float | None = None) -> float:
         """The posterior probability that the statistic is above one value, below another, or both.
@@ -95,7 +152,16 @@ class Estimate:
         high = math.inf if below is None else checks.scalar(below, "below")
         if low >= high:
             raise InputError(f"Nothing is both above {low:g} and below {high:g}; swap them.")
-        return float(((self.draws > low) & (self.draws < high)).mean())
+        held = vars(self)["draws"]
+        draws = held.every if isinstance(held, LazyDraws) else held
+        if undefined := np.count_nonzero(np.isnan(draws)):
+            warn(
+                f"{self.statistic} is undefined in {undefined:,} of {draws.size:,} draws. They "
+                "count as neither above nor below any value.",
+                IntervalWarning,
+            )
+        above_low, below_high = (draws > low) | (above is None), (draws < high) | (below is None)
+        return float(np.mean(above_low & below_high))
 
     def _format(self, number: float) -> str:
         """As many decimals as give the standard error three digits."""
@@ -112,9 +178,9 @@ class Estimate:
             "standard error": self._format(self.se),
             f"{100 * self.level:g}% interval": "none" if limits == "none to none" else limits,
         }
-        if self.draws is not None:
+        if self._behind_error is not None:
             fields["draws"] = (
-                f"{self.draws.size:,} (ESS {self.ess:,.0f}, R-hat {self.rhat:.3f}, "
+                f"{self._behind_error.size:,} (ESS {self.ess:,.0f}, R-hat {self.rhat:.3f}, "
                 f"Monte Carlo error {self.mcse:.2g})"
             )
         if self.missing_information is not None:

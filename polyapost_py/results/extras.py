@@ -34,7 +34,7 @@ def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -
     influence, size = estimand.linearise(weights).on_own_group(scope), scope.sums(weights)
     centred = influence - scope.for_rows(scope.sums(weights * influence) / size)
     simple = size * scope.sums(weights * centred**2) / (n - 1)
-    if fpc and design.stages[0].in_population is not None and design.has_scale:
+    if fpc and design.as_drawn.stages[0].in_population is not None and design.has_scale:
         simple *= np.where(size > n * (1 + 1e-9), 1 - n / size, 1)
     return np.where(simple > 0, se**2 / simple, np.nan)
 

@@ -5,19 +5,26 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..errors import InputError, SmallSampleWarning
-from ..intervals.estimates import Estimates, critical_value
+from ..intervals.estimates import ROUNDING, Estimates, critical_value
 from ..support.checks import Floats, Ints
 from ..support.notices import warn
 from .answer import Answer
 
 _DEPENDENT = 1e-10
+
+
+class Evidence(NamedTuple):
+    """What a Wald test is made from: the estimates less their null values, and their covariance."""
+
+    gaps: Floats
+    covariance: Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +50,7 @@ class HypothesisTest:
     hypothesis: str = ""
     method: str = ""
     notes: tuple[str, ...] = ()
+    _evidence: Evidence | None = dataclasses.field(default=None, compare=False)
 
     def __repr__(self) -> str:
         degrees = f"{self.df:.4g} and {self.denominator_df:.4g} degrees of freedom"
@@ -67,21 +75,25 @@ def _tail_of_f(statistic: float, df: float, denominator_df: float) -> float:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def errors_towards(estimates: Estimates, null: float, level: float) -> Floats:
-    """The standard errors that the limits on the side of ``null`` imply.
+def gaps_and_errors(estimates: Estimates, null: Floats, level: float) -> tuple[Floats, Floats]:
+    """Each estimate less ``null``, and the standard error that the limit on that side implies.
 
-    A test with these rejects just when the interval leaves ``null`` out, whatever its kind.
+    A test with these rejects just when the interval leaves ``null`` out, whatever its kind. Both
+    are on the scale on which the interval was made.
     """
     limit = np.where(estimates.value > null, estimates.lower, estimates.upper)
-    return np.abs(estimates.value - limit) / critical_value(level, estimates.df)
+    log = estimates.log_scale & (null > 0)
+    value, limit, null = (np.where(log, np.log(own), own) for own in (estimates.value, limit, null))
+    errors = np.abs(value - limit) / critical_value(level, estimates.df)
+    return value - null, np.where(np.asarray(estimates.df) > 0, errors, estimates.se)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def p_values(estimates: Estimates, null: float, level: float) -> Floats:
-    t = np.abs(estimates.value - null) / errors_towards(estimates, null, level)
-    finite = np.isfinite(estimates.df)
+def p_values(estimates: Estimates, null: Floats, level: float) -> Floats:
+    gaps, errors = gaps_and_errors(estimates, null, level)
+    t, finite = np.where(gaps == 0, 0, np.abs(gaps) / errors), np.isfinite(estimates.df)
     tails = np.where(finite, special.stdtr(np.where(finite, estimates.df, 1), -t), special.ndtr(-t))
-    return np.where(estimates.varies, 2 * tails, np.nan)
+    return np.where(estimates.varies & np.isfinite(null), 2 * tails, np.nan)
 
 
 def _wald(gaps: Floats, errors: Floats, correlation: Floats) -> tuple[float, int]:
@@ -119,36 +131,42 @@ def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> t
 
 
 def wald_test(
-    answers: Sequence[Answer], correlation: Floats, denominator_df: Callable[[int], float]
+    answers: Sequence[Answer],
+    stated_null: float | None,
+    correlation: Floats,
+    denominator_df: Callable[[int], float],
 ) -> HypothesisTest:
-    gaps, errors = [], []
-    for answer in answers:
-        own, null = answer.unscaled, answer.scale.null
-        gaps.append(own.value[0] - null)
-        errors.append((own.se if own.draws is None else errors_towards(own, null, 0.95))[0])
-    statistic, df = _wald(np.array(gaps), np.array(errors), correlation)
-    nulls = (f"{a.label} = {float(a.scale(a.scale.null)):.6g}" for a in answers)
+    nulls = [answer.null(stated_null) for answer in answers]
+    each = [gaps_and_errors(own.unscaled, null, 0.95) for own, null in zip(answers, nulls)]
+    gaps, errors = np.array(each)[:, :, 0].T
+    statistic, df = _wald(gaps, errors, correlation)
+    shown = (round(float(own.scale(null)[0]), 12) + 0 for own, null in zip(answers, nulls))
+    hypothesis = " and ".join(f"{own.label} = {null:.6g}" for own, null in zip(answers, shown))
     notes = tuple(text for answer in answers for text in answer.texts()[0])
+    evidence = Evidence(gaps, correlation * np.outer(errors, errors))
     return HypothesisTest(
-        statistic, df, denominator_df(df), np.nan, " and ".join(nulls), "Wald's F", notes
+        statistic, df, denominator_df(df), np.nan, hypothesis, "Wald's F", notes, evidence
     )
 
 
 def independence_test(
-    hypothesis: str, answers: Sequence[Answer], covariance: Floats, cells: Sequence[Any], df: float
+    hypothesis: str,
+    cells: Sequence[Any],
+    shares: Floats,
+    covariance: Floats,
+    df: float,
+    notes: Sequence[str],
 ) -> HypothesisTest:
     """From the shares of the sampled ``cells``, each a pair of levels."""
     row, column = (pd.factorize(pd.Series(levels, dtype=object))[0] for levels in zip(*cells))
     if not (row.any() and column.any()):
         raise InputError(f"{hypothesis} needs at least two sampled levels of each column.")
-    shares = np.array([answer.estimates.value[0] for answer in answers])
-    if shares.min() <= 0 or not covariance.any():
+    if not (shares.min() > 0 and np.trace(covariance) > ROUNDING**2):
         raise InputError(f"{hypothesis} needs shares that are above 0, and have a sampling error.")
     statistic, numerator_df = _rao_scott(shares, covariance, row, column)
-    notes = tuple(note.text for note in answers[0].notes if note.category is None)
     method = "Rao and Scott's F"
     return HypothesisTest(
-        statistic, numerator_df, numerator_df * df, np.nan, hypothesis, method, notes
+        statistic, numerator_df, numerator_df * df, np.nan, hypothesis, method, tuple(notes)
     )
 
 

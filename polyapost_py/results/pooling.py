@@ -13,11 +13,20 @@ from scipy import special
 
 from ..errors import InputError, InputTypeError
 from ..intervals.estimates import FIELDS, Estimates, critical_value
+from ..statistics.scales import Exp, Scale
 from ..support import checks
-from ..support.checks import Bools, Floats
+from ..support.checks import Floats
 from .estimate import Estimate
-from .extras import coefficient_of_variation, margin_of_error
+from .extras import EXTRAS, coefficient_of_variation, margin_of_error
 from .hypotheses import p_values
+from .rows import ATTRIBUTE, Rows, encoded, rows_of
+
+_FIGURES = *FIELDS, *EXTRAS, "ess", "mcse", "rhat", "missing_information", "note"
+
+_NAME_THEM = (
+    "If they are plausible values, each in its own column, give the statistics one label, as in "
+    'pp.mean("pv1").named("score"). For a model, give the columns one name in each file.'
+)
 
 
 class _Pooled(NamedTuple):
@@ -34,96 +43,135 @@ def _complete_df(se: Floats, below: Floats, above: Floats, level: float) -> Floa
     return np.where(is_t, special.stdtridf((1 + level) / 2, np.where(is_t, multiplier, 3)), np.inf)
 
 
-@np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _rubin(
-    figures: Floats, level: float, stated_df: float | None, log: Bools, possible: Floats
-) -> _Pooled:
-    """From an array of (field, file, row). Rows marked ``log`` are pooled as logarithms."""
+@np.errstate(all="ignore")
+def _rubin(figures: Floats, own_df: Floats, level: float, stated_df: float | None) -> _Pooled:
+    """From an array of (field, file, row), and each file's degrees of freedom."""
     value, se, lower, upper = figures
-    se = np.where(log, se / value, se)
-    value, lower, upper = (np.where(log, np.log(own), own) for own in (value, lower, upper))
     m, sides = len(value), (value - lower, upper - value)
-    own_df = _complete_df(se, *sides, level)
+    own_df = np.where(np.isinf(own_df), _complete_df(se, *sides, level), own_df)
     complete = own_df.min(axis=0) if stated_df is None else stated_df
-    within, between = np.mean(se**2, axis=0), value.var(axis=0, ddof=1)
+    within, between = np.mean(se**2, axis=0), np.var(value - value[0], axis=0, ddof=1)
     extra = (1 + 1 / m) * between
     ratio = np.where(extra > 0, extra / within, 0)
     observed = (1 - 2 / (complete + 3)) * complete / (1 + ratio / (1 + 1 / m))
     df = 1 / (1 / ((m - 1) * (1 + 1 / ratio) ** 2) + np.where(np.isinf(complete), 0, 1 / observed))
+    df = np.where(extra == 0, complete, df)  # Files that agree have lost nothing.
     # Each side keeps the error that its own limit implies, so a guard or a skew carries over.
     implied = (np.mean((side / critical_value(level, own_df)) ** 2, axis=0) for side in sides)
     below, above = (critical_value(level, df) * np.sqrt(own + extra) for own in implied)
-    mean, total = value.mean(axis=0), np.sqrt(within + extra)
-    mean, lower, upper = (
-        np.where(log, np.exp(own), own) for own in (mean, mean - below, mean + above)
-    )
-    pooled = Estimates(mean, np.where(log, mean * total, total), lower, upper, df=df)
-    return _Pooled(pooled.within(*possible.T), 1 - (1 - 2 / (df + 3)) / (1 + ratio))
+    mean = value.mean(axis=0)
+    pooled = Estimates(mean, np.sqrt(within + extra), mean - below, mean + above, df=df)
+    return _Pooled(pooled, np.where(extra == 0, 0, 1 - (1 - 2 / (df + 3)) / (1 + ratio)))
 
 
-def _require_same(values: Sequence[Any], what: str) -> None:
+@np.errstate(all="ignore")
+def _as_logarithms(figures: Floats, scale: Scale) -> Floats:
+    """The figures of the logarithm of which they are the function ``scale``."""
+    value, se, lower, upper = figures
+    value, ends = scale.inverse(value), scale.inverse(np.array([lower, upper]))
+    return np.array([value, se / np.abs(scale.slope(value)), ends.min(axis=0), ends.max(axis=0)])
+
+
+def _pooled_rows(
+    figures: Floats, known: Sequence[Rows], level: float, stated_df: float | None
+) -> tuple[dict[str, Floats], Rows]:
+    """A row is pooled as a logarithm if it is one in every file."""
+    first, own_df = known[0], np.array([own.df for own in known])
+    scales = [own[0] if len(set(own)) == 1 else Scale() for own in zip(*(k.scales for k in known))]
+    found: dict[str, Floats] = {
+        name: np.empty(len(scales)) for name in (*FIELDS, "df", "missing_information", "p")
+    }
+    least, most = np.min([k.least for k in known], axis=0), np.max([k.most for k in known], axis=0)
+    for scale in dict.fromkeys(scales):
+        rows = np.array([own == scale for own in scales])
+        inner = _as_logarithms(figures[:, :, rows], scale)
+        pooled, information = _rubin(inner, own_df[:, rows], level, stated_df)
+        shown = pooled.rescaled(scale).within(least[rows], most[rows])
+        for field in (*FIELDS, "df"):
+            found[field][rows] = getattr(shown, field)
+        found["missing_information"][rows] = information
+        found["p"][rows] = p_values(pooled, scale.inverse(first.null[rows]), level)
+    return found, first._replace(df=found["df"], least=least, most=most, scales=scales)
+
+
+def _require_same(values: Sequence[Any], what: str, remedy: str = "") -> None:
     for other in values[1:]:
         if other != values[0]:
-            raise InputError(f"The results differ in their {what}: {values[0]!r} and {other!r}.")
+            problem = f"The results differ in their {what}: {values[0]!r} and {other!r}."
+            raise InputError(f"{problem} {remedy}".strip())
 
 
 def _method(own: str, count: int) -> str:
     return f"{own or 'an unnamed method'}, pooled over {count} files"
 
 
+def _rows_of_estimate(estimate: Estimate) -> Rows:
+    scale = vars(estimate).get("_scale") or Scale((Exp(),) if estimate.log_scale else ())
+    df, null, least, most = np.array([estimate.df, estimate.null, *estimate.possible])[:, None]
+    return Rows(df, null, least, most, [scale])
+
+
 def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
-    for what in ("statistic", "level", "method"):
+    _require_same([own.statistic for own in results], "statistic", _NAME_THEM)
+    for what in ("level", "method"):
         _require_same([getattr(own, what) for own in results], what)
     first = results[0]
     figures = np.array([[[getattr(own, field)] for own in results] for field in FIELDS])
-    scale = np.array([first.log_scale]), np.array([first.possible])
-    pooled, information = _rubin(figures, first.level, df, *scale)
-    found: dict[str, Any] = {field: float(getattr(pooled, field)[0]) for field in (*FIELDS, "df")}
+    pooled, known = _pooled_rows(figures, [*map(_rows_of_estimate, results)], first.level, df)
+    found: dict[str, Any] = {name: float(own[0]) for name, own in pooled.items() if name != "p"}
     return dataclasses.replace(
         first,
         **found,
         method=_method(first.method, len(results)),
         notes=tuple(dict.fromkeys(note for own in results for note in own.notes)),
         draws=None,
-        missing_information=float(information[0]),
+        log_scale=bool(known.scales[0].steps),
+        _scale=known.scales[0],
     )
 
 
+def _labels(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns that say what each row is, as `reset_index` makes them."""
+    return table[[name for name in table.columns if name not in _FIGURES]]
+
+
 def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame:
-    first = tables[0]
-    if not all({*FIELDS, "note"} <= set(own) and "level" in own.attrs for own in tables):
-        raise InputError("Give each table as summary made it, with all its columns and its attrs.")
+    first, known = tables[0], [rows_of(table) for table in tables]
     for what in ("level", "method"):
         _require_same([own.attrs.get(what) for own in tables], what)
     _require_same([list(own.columns) for own in tables], "columns")
-    if not all(own.index.equals(first.index) for own in tables):
-        raise InputError("The tables differ in their rows; each must have the same, in one order.")
-    labels, level = first.index.get_level_values(-1), first.attrs["level"]
-    log = labels.isin(first.attrs["log_scale"])
-    possible = np.array([first.attrs["possible"].get(own, (-np.inf, np.inf)) for own in labels])
-    figures = np.array([[own[field].to_numpy() for own in tables] for field in FIELDS])
-    pooled, information = _rubin(figures, level, df, log, possible)
-    columns: dict[str, Any] = {field: getattr(pooled, field) for field in (*FIELDS, "df")}
-    columns["missing_information"] = information
-    columns |= {k: np.mean([own[k] for own in tables], axis=0) for k in ("n", "deff") if k in first}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = (
-            np.where(log, np.log(own), own) for own in (pooled.value, pooled.lower, pooled.upper)
+    if not all(t.index.equals(first.index) and _labels(t).equals(_labels(first)) for t in tables):
+        raise InputError(
+            f"The tables differ in their rows; each must have the same, in one order. {_NAME_THEM}"
         )
-        unscaled = dataclasses.replace(pooled, **dict(zip(("value", "lower", "upper"), logs)))  # type: ignore[arg-type]
-    derived = {
-        "p": p_values(unscaled, 0, level),
+    if (
+        not all(np.allclose(own.null, known[0].null, equal_nan=True) for own in known)
+        and "p" in first
+    ):
+        raise InputError("The tables' p-values test different values; give each the same null=.")
+    figures = np.array([[own[field].to_numpy(float) for own in tables] for field in FIELDS])
+    columns, pooled_rows = _pooled_rows(figures, known, first.attrs["level"], df)
+    pooled = Estimates(*(columns[field] for field in FIELDS))  # type: ignore[arg-type]
+    optional = {
+        name: np.mean([own[name] for own in tables], axis=0)
+        for name in ("n", "deff")
+        if name in first
+    }
+    optional |= {
+        "p": columns.pop("p"),
         "cv": coefficient_of_variation(pooled),
         "moe": margin_of_error(pooled),
     }
-    columns |= {name: values for name, values in derived.items() if name in first}
+    table = _labels(first).copy()
+    for name, values in (columns | {k: v for k, v in optional.items() if k in first}).items():
+        table[name] = values
     notes = zip(*(own["note"] for own in tables))
-    columns["note"] = [" ".join(dict.fromkeys(filter(None, row))) for row in notes]
-    table = pd.DataFrame(columns, first.index)
-    shared = tuple(dict.fromkeys(note for own in tables for note in own.attrs["notes"]))
-    table.attrs = first.attrs | {
-        "notes": shared,
+    table["note"] = [" ".join(dict.fromkeys(filter(None, row))) for row in notes]
+    table.attrs = {
+        "notes": tuple(dict.fromkeys(note for own in tables for note in own.attrs["notes"])),
         "method": _method(first.attrs["method"], len(tables)),
+        "level": first.attrs["level"],
+        ATTRIBUTE: encoded(table, pooled_rows),
     }
     return table
 
@@ -142,7 +190,7 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
         has its own column, give the statistics one label with `Statistic.named`.
     df : float, optional
         The degrees of freedom that complete data would have. The default is that of the results'
-        own t intervals, and infinite for any other kind.
+        own intervals.
 
     Returns
     -------
@@ -154,8 +202,9 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     For m files the variance is the mean of their variances, plus (1 + 1/m) times the variance
     between their estimates. The degrees of freedom are those of ``MIcombine`` in R's mitools, with
     its correction for small samples. Each limit is pooled from the error that the files' own limits
-    on that side imply, so a guarded interval stays guarded. A result of `exp` is pooled as its
-    logarithm, and limits stay within the statistic's range.
+    on that side imply, so a guarded interval stays guarded. An interval that was made for a
+    logarithm, as with `exp`, is pooled as that logarithm, and limits stay within the statistic's
+    range. A table may have been renamed, sorted or reset, but its figures must be as they were.
 
     Examples
     --------

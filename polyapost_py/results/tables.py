@@ -4,33 +4,42 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..design.labels import listing
 from ..errors import InputError
-from ..intervals.estimates import FIELDS
+from ..intervals.estimates import FIELDS, Estimates
 from ..sampler import diagnostics
 from ..statistics.notes import Note
-from ..statistics.scales import Exp
+from ..statistics.scope import Groups
 from ..support.checks import Floats
 from ..support.threads import cores, in_parallel
+from . import rows
 from .answer import Answer, distinct_texts
-from .estimate import Estimate
+from .estimate import Estimate, LazyDraws
 
 TOTAL = "Total"
+
+
+def _draws_of_one_group(estimates: Estimates) -> Floats:
+    make = estimates.own_draws
+    draws = np.asarray(estimates.draws) if make is None else make()
+    return draws.reshape(estimates.chains, -1).copy()
 
 
 def as_estimate(answer: Answer, shared: Sequence[Note], level: float, method: str) -> Estimate:
     estimates, (notes,) = answer.estimates, answer.texts()
     if answer.empty:
         raise InputError(notes[0])
-    draws = None if estimates.draws is None else estimates.by_chain[:, :, 0].copy()
-    if draws is not None and not np.isfinite(draws).all():
-        draws = draws[np.isfinite(draws)][None]
     value, se, lower, upper = (float(getattr(estimates, field)[0]) for field in FIELDS)
+    (scale,), draws = answer.logarithm_scales, None
+    if estimates.draws is not None:
+        make = functools.partial(_draws_of_one_group, estimates)
+        draws = LazyDraws(make, estimates.by_chain[:, :, 0])
     return Estimate(
         value,
         se,
@@ -40,24 +49,23 @@ def as_estimate(answer: Answer, shared: Sequence[Note], level: float, method: st
         answer.label,
         method,
         (*notes, *distinct_texts(shared)),
-        draws,
+        draws,  # type: ignore[arg-type]
         float(np.min(estimates.df)),
         answer.possible,
-        answer.scale.steps[-1:] == (Exp(),),
+        bool(scale.steps),
+        null=float(answer.scale(answer.null())[0]),
+        _scale=scale,
     )
 
 
-def _index(parts: Sequence[Sequence[Answer]]) -> pd.Index:
+def _index(groups: Groups, parts: Sequence[Sequence[Answer]]) -> pd.Index:
     """Categories keep their order, with any "Total" last."""
-    scope, labels = parts[0][0].estimand.scope, [answer.label for answer in parts[0]]
-    if not scope.groups.names:
+    labels, columns = [own.label for own in parts[0]], parts[0][0].estimand.scope.survey.columns
+    if not groups.names:
         return pd.Index(labels, name="statistic")
     arrays = []
-    for name, levels in zip(scope.groups.names, zip(*scope.groups.keys)):
-        order, kind = (
-            scope.survey.columns.labels(name).levels,
-            scope.survey.columns.series(name).dtype,
-        )
+    for name, levels in zip(groups.names, zip(*groups.keys)):
+        order, kind = columns.labels(name).levels, columns.series(name).dtype
         if len(parts) > 1:
             if TOTAL in order:
                 raise InputError(f"Column {name!r} has a level {TOTAL!r} already; rename it.")
@@ -67,19 +75,49 @@ def _index(parts: Sequence[Sequence[Answer]]) -> pd.Index:
             values = pd.CategoricalIndex(values, order, ordered=getattr(kind, "ordered", False))
         arrays.append(values)
     statistics = labels * (len(arrays[0]) // len(labels))
-    return pd.MultiIndex.from_arrays(
-        [*arrays, statistics], names=[*scope.groups.names, "statistic"]
-    )
+    return pd.MultiIndex.from_arrays([*arrays, statistics], names=[*groups.names, "statistic"])
+
+
+def _tested(answer: Answer, stated: float | None) -> Floats:
+    return answer.scale(answer.null(stated))
+
+
+def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
+    by_null: dict[str, dict[str, None]] = {}
+    for answer in answers:
+        for null in np.unique(_tested(answer, stated)[np.isfinite(answer.estimates.value)]):
+            by_null.setdefault(f"{round(null, 12) + 0:.6g}", {})[answer.label] = None
+    if len(by_null) <= 1:
+        return f"p tests that the statistic is {next(iter(by_null), 0)}."
+    cases = (f"{null} for {listing(labels, 3)}" for null, labels in by_null.items())
+    return f"p tests that the statistic is {'; and '.join(cases)}."
+
+
+def _row_notes(answer: Answer, has_p: bool, stated: float | None) -> Any:
+    """A ratio's p is of 1 and not of 0, which its own row says."""
+    texts = answer.texts()
+    if has_p and stated is None and answer.is_ratio:
+        for g, null in enumerate(_tested(answer, None)):
+            if abs(null) > 1e-12 and g not in answer.empty:
+                texts[g].append(f"p tests that this is {null:.6g}; for another value give null=.")
+    return np.array([" ".join(own) for own in texts], dtype=object)
 
 
 def as_table(
-    parts: Sequence[Sequence[Answer]], extras: Sequence[str], extra: Callable[[str, Answer], Any]
+    groups: Groups,
+    parts: Sequence[Sequence[Answer]],
+    extras: Mapping[str, Callable[[Answer], Any]],
+    null: float | None,
+    shared: Sequence[Note],
 ) -> pd.DataFrame:
-    """A row for each group and statistic. A second part holds the answers for all groups
-    together."""
+    """A row for each group and statistic. A second part has the answers for all groups together."""
 
     def column(of_answer: Callable[[Answer], Any]) -> Any:
-        return np.concatenate([np.column_stack([*map(of_answer, own)]).ravel() for own in parts])
+        blocks = (
+            np.column_stack([np.broadcast_to(of_answer(answer), count) for answer in own]).ravel()
+            for own, count in zip(parts, (len(groups.keys), 1))
+        )
+        return np.concatenate(list(blocks))
 
     table = {field: column(operator.attrgetter(f"estimates.{field}")) for field in FIELDS}
     if parts[0][0].estimates.draws is not None:
@@ -90,15 +128,18 @@ def as_table(
             table[measures[k].__name__] = column(functools.partial(_of_draws, measures[k]))
 
         in_parallel(diagnose, len(measures), cores() if table["value"].size > 20 else 1)
-    table |= {name: column(functools.partial(extra, name)) for name in extras}
-    by_group = (row for own in parts for row in zip(*(answer.texts() for answer in own)))
-    frame = pd.DataFrame(
-        {**table, "note": [" ".join(t) for row in by_group for t in row]}, _index(parts)
+    table |= {name: column(extra) for name, extra in extras.items()}
+    table["note"] = column(lambda answer: _row_notes(answer, "p" in extras, null)).tolist()
+    frame = pd.DataFrame(table, _index(groups, parts))
+    known = rows.Rows(
+        column(lambda answer: answer.estimates.df),
+        column(lambda answer: _tested(answer, null)),
+        column(lambda answer: answer.possible[0]),
+        column(lambda answer: answer.possible[1]),
+        column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
     )
-    frame.attrs["possible"] = {
-        a.label: a.possible for a in parts[0] if np.isfinite(a.possible).any()
-    }
-    frame.attrs["log_scale"] = tuple(a.label for a in parts[0] if a.scale.steps[-1:] == (Exp(),))
+    notes = distinct_texts(shared) + ((_what_p_tests(parts[0], null),) if "p" in extras else ())
+    frame.attrs = {"notes": notes, rows.ATTRIBUTE: rows.encoded(frame, known)}
     return frame
 
 

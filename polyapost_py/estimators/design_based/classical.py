@@ -58,6 +58,9 @@ class _Expanded(Estimand):
 class _OfTotals(Weighted):
     """An estimator of means and totals alone."""
 
+    def _design_variance(self) -> None:
+        """Its estimates are not the statistics' values at the design's weights."""
+
     def _require_mean_or_total(self, estimand: Estimand, instead: str = "") -> None:
         formula = estimand.formula
         if not (formula.is_mean or formula.is_total):
@@ -138,7 +141,7 @@ class RatioEstimator(_OfTotals):
             self._x.formula.is_total,
             estimand.formula.is_total,
         )
-        size, scaled = design.population_size, ~design.take_all
+        size, scaled = design.population_size, ~design.as_drawn.take_all
         if size is None and not (of_total or to_total):  # Then only the ratio itself is estimated.
             size, scaled = design.weights.sum(), np.full(scaled.size, scaled.any())
         elif of_total != to_total:

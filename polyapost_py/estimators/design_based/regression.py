@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Sequence, Sized
 
 import numpy as np
@@ -107,6 +108,8 @@ class RegressionEstimator(Weighted):
     ) -> None:
         super().__init__(sample, StandardInterval(df, share_interval), lonely)
         link, knowledge = _read_link(method, bounds), self._learn(known)
+        facts_df = knowledge.errors.df.min(initial=np.inf)
+        self._interval = dataclasses.replace(self._interval, facts_df=facts_df)
         if method == "raking":
             self._method = "the raking estimator"
         for constraint in knowledge.constraints:
@@ -132,7 +135,7 @@ class RegressionEstimator(Weighted):
 
     def _calibrate(self, link: Link) -> Calibration:
         """Strata that were sampled whole keep their weights, if the facts can then be met."""
-        design, fixed = self._survey.design, self._survey.design.take_all
+        design, fixed = self._survey.design, self._survey.design.as_drawn.take_all
         calibration = Calibration(self._knowledge, design, fixed, link)
         if fixed.all():
             self._notes += self._knowledge.against_census()

@@ -66,6 +66,9 @@ class Weighted(Estimator):
     def _weights(self) -> Floats:
         return self._variance.weights
 
+    def _design_variance(self) -> Variance | None:
+        return self._variance
+
     def _as_measured(self, estimand: Estimand) -> Estimand:
         """The function of the weights by which this estimator estimates a statistic."""
         return estimand
@@ -85,7 +88,7 @@ class Weighted(Estimator):
         rows = np.logical_or.reduce([estimand.scope.rows for estimand in estimands])
         everyone = Scope(self._survey, estimands[0].scope.groups, rows)
         df = float(self._design_df(Estimand(estimands[0].formula, everyone))[0])
-        if self._interval.df not in (None, "design"):
+        if self._interval.df is not None:
             return lambda _: df
         spent = [float(np.max(own.df_spent)) for own in estimands if own.df_spent is not None]
         return lambda hypotheses: df - (max(spent) if spent else hypotheses)

@@ -1,0 +1,47 @@
+"""One survey's answers, as facts for another."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..intervals.estimates import ROUNDING, critical_value
+from ..statistics.formula import Formula
+from ..statistics.notes import Note
+from ..statistics.records import Fact, Uncertainty
+from ..statistics.statistic import known_range
+from ..support.checks import Floats
+from .answer import Answer
+
+
+def _standard_error(answer: Answer) -> float:
+    """A posterior whose interval was widened hands on the error that the interval implies."""
+    found = answer.estimates
+    se, df = float(found.se[0]), float(np.min(found.df))
+    if found.draws is None or df == np.inf or se == 0:
+        return se
+    return max(se, float(found.upper[0] - found.lower[0]) / 2 / critical_value(0.95, df))
+
+
+def as_facts(
+    formulas: Sequence[Formula],
+    answers: Sequence[Answer],
+    deviations: Floats,
+    method: Hashable,
+    shared: Sequence[Note],
+) -> list[Fact]:
+    """``deviations`` has a row for each answer, in terms that are the same for one ``method``."""
+    facts = []
+    for formula, answer, row in zip(formulas, answers, deviations):
+        value, se, error = float(answer.estimates.value[0]), _standard_error(answer), None
+        if se > ROUNDING * abs(value) and row.any():
+            direction = np.sign(answer.scale.slope(answer.unscaled.value)[0]) / np.linalg.norm(row)
+            df = float(np.min(answer.estimates.df))
+            df = df if df < np.inf else max(float(answer.estimand.scope.df[0]), 1.0)
+            sample = answer.estimand.scope.survey.columns.identity
+            error = Uncertainty(sample, se * direction * row, df, method)
+        cautions = (*(note for _, note in answer.warnings()), *shared)
+        notes = tuple(Note(note.text, note.category) for note in cautions if note.category)
+        facts.append(known_range(formula, value, value, error, notes))
+    return facts
