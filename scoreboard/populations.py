@@ -40,7 +40,8 @@ def load(name: str) -> pd.DataFrame:
 
     ``rare`` and ``high`` mark the top 5% and 50% of y. ``third`` cuts x in three, and is the
     stratum if there is no other. ``half`` marks the units with an x above its median, and ``coin``
-    a random half. ``size`` is for sampling in proportion, and ``band`` groups clusters by size.
+    a random half; ``few`` is a random 2.5%.
+    ``size`` is for sampling in proportion, and ``band`` groups clusters by size.
     """
     source = pp.datasets.schools() if name == "schools" else pd.read_csv(DATA / f"{name}.csv.gz")
     y, x, strata, clusters = _COLUMNS[name]
@@ -53,6 +54,7 @@ def load(name: str) -> pd.DataFrame:
     frame["third"] = pd.qcut(ranks, 3, labels=False)
     frame["half"] = ranks > len(frame) / 2
     frame["coin"] = rng.random(len(frame)) < 0.5
+    frame["few"] = rng.random(len(frame)) < 0.025
     frame["stratum"] = pd.factorize(source[strata])[0] if strata else frame["third"]
     frame["size"] = frame["x"].clip(lower=frame["x"].quantile(0.05))
     if clusters:

@@ -19,6 +19,16 @@ _KINDS = {
     "Quantiles": ("median", "domain median", "0.9-quantile"),
     "Slopes": ("slope", "adjusted slope"),
     "Gini, sd and correlation": ("Gini", "sd", "correlation"),
+    "Sparse ratios and small domains": (
+        "sparse ratio",
+        "small domain's mean",
+        "small domain's total",
+    ),
+    "Poverty rates, quintile shares and gaps to the whole": (
+        "poverty rate",
+        "quintile share",
+        "gap to the whole",
+    ),
 }
 
 _LEAST_COVERAGE, _RIVALS_COVERAGE, _MOST_SCORE = 0.93, 0.90, 1.15

@@ -14,7 +14,7 @@ import polyapost_py as pp
 
 from . import designs, populations, rivals
 
-_MEAN = pp.mean("y")
+_MEAN, _RARE = pp.mean("y"), pp.share("rare", True)
 QUESTIONS = {
     "mean": _MEAN,
     "total": pp.total("y"),
@@ -31,8 +31,15 @@ QUESTIONS = {
     "log odds ratio": pp.regression("high ~ coin", "binomial")["coin"],
     "sd": pp.sd("y"),
     "correlation": pp.correlation("x", "y"),
+    "sparse ratio": _RARE.where("coin", True) / _RARE.where("coin", False),
+    "small domain's mean": _MEAN.where("few", True),
+    "small domain's total": pp.total("y").where("few", True),
+    "poverty rate": pp.cdf("y", 0.8 * pp.median("y").overall()).where("half", False),
+    "quintile share": pp.total("y").where("y", above=pp.quantile("y", 0.8)) / pp.total("y"),
+    "gap to the whole": (_MEAN - _MEAN.overall()).where("half", True),
 }
-_ALL, _MODELS = tuple(QUESTIONS)[:11], tuple(QUESTIONS)[11:]
+_ALL, _MODELS = tuple(QUESTIONS)[:11], tuple(QUESTIONS)[11:15]
+_SPARSE_AND_SHARED = tuple(QUESTIONS)[15:]
 _BUT_TOTAL = tuple(name for name in _ALL if name != "total")
 _GIVEN_A_MEAN = "mean", "rare share", "0.9-quantile", "Gini", "domain mean"
 _ANALYSTS = "mean", "median", "domain mean", "domain median", "difference", "ratio", "slope"
@@ -40,6 +47,9 @@ _ANALYSTS = "mean", "median", "domain mean", "domain median", "difference", "rat
 
 _REFERENCES = {"a mean from 1 x n": 1, "a mean from 10 x n": 10}
 """The mean of x as another simple sample estimates it, of this many times our sample's rows."""
+
+_FEW_CLUSTERS = "a mean from 10 clusters"
+"""The mean of x as the guarded posterior of another sample, of ten clusters, estimates it."""
 
 
 class Trial(NamedTuple):
@@ -60,6 +70,8 @@ def _plans() -> list[tuple[str, str, tuple[str, ...]]]:
     plans += [(f"simple {n}", "a mean and the largest x", ("mean",)) for n in (20, 50, 150)]
     plans += [(design, "a range", ("mean", "median")) for design in ("simple 50", "paired")]
     plans += [(design, "nothing", _MODELS) for design in ("simple 150", "clusters 20", "paired")]
+    plans += [(d, "nothing", _SPARSE_AND_SHARED) for d in ("simple 150", "clusters 20", "paired")]
+    plans += [("simple 150", _FEW_CLUSTERS, ("mean",))]
     plans += [(d, known, ("mean",)) for d in ("simple 50", "clusters 20") for known in _REFERENCES]
     plans += [(f"pairs {n}", "nothing", ("mean", "median")) for n in (50, 200)]
     plans += [("paired", "nothing", _ALL), ("paired", "margins", _ANALYSTS)]
@@ -73,7 +85,8 @@ def everything(names: tuple[str, ...]) -> list[Trial]:
         Trial(*plan, name)
         for plan in _plans()
         for name in names
-        if name in populations.CLUSTERED or not designs.needs_clusters(plan[0])
+        if name in populations.CLUSTERED
+        or not (designs.needs_clusters(plan[0]) or plan[1] == _FEW_CLUSTERS)
     ]
 
 
@@ -95,6 +108,11 @@ def facts(known: str, frame: pd.DataFrame) -> list[pp.Fact]:
 def _estimated_mean(frame: pd.DataFrame, rows: int, rng: np.random.Generator) -> list[pp.Fact]:
     reference = pp.Sample(frame[["x"]].sample(rows, replace=True, random_state=rng))
     return pp.DesignBased(reference).facts(pp.mean("x"))
+
+
+def _mean_from_few_clusters(frame: pd.DataFrame, rng: np.random.Generator) -> list[pp.Fact]:
+    reference = designs.drawer("clusters 10", frame)(rng)
+    return pp.PolyaPosterior(reference, (), 1000, rng, interval="guarded").facts(pp.mean("x"))
 
 
 def _attempt(method: Callable[[], np.ndarray], questions: int) -> np.ndarray:
@@ -134,6 +152,8 @@ def run(trial: Trial, samples: int, intervals: str = "") -> pd.DataFrame:
             if trial.known in _REFERENCES:
                 rows = _REFERENCES[trial.known] * len(sample)
                 known = _estimated_mean(frame, rows, np.random.default_rng([4, number]))
+            elif trial.known == _FEW_CLUSTERS:
+                known = _mean_from_few_clusters(frame, np.random.default_rng([4, number]))
             for name, found in outcomes.items():
                 rng = np.random.default_rng([2, number])
                 method = functools.partial(methods[name], sample, known, statistics, rng)
