@@ -19,12 +19,15 @@ from ..r.hitrun_result import HitrunResult
 from ..sampler import diagnostics
 from ..support.checks import Floats
 from .exact import read_margin
-from .values import as_array, draws_of, fingerprint, match_labels
+from .values import as_array, draws_of, fingerprint, match_labels, table_of
 from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks
 
 _TAILS = (0.025, 0.975)
 _MEASURES: tuple[str, ...] = ("mean", "sd", "2.5% point", "97.5% point")
 _FEWEST = 100
+
+_ROUNDING = 1e-13
+"""A column is constant if its standard deviation is at most this share of its size."""
 
 _MOST_VALUES, _FEWEST_TIES = 200, 10
 """Draws are discrete if they take at most so many values, and each so many times on average."""
@@ -79,9 +82,12 @@ def summarise(draws: Any) -> Summary:
 
     Errors allow for autocorrelation. With under 100 effective draws they are infinite.
     """
-    x = _as_chains(as_array(draws_of(draws)))
+    x = _as_chains(as_array(draws_of(table_of(draws))))
     if x.dtype == object or not np.isfinite(x).all():
         raise InputError("draws must hold at least 4 draws a chain, all finite.")
+    varies = x.std(axis=(0, 1)) > _ROUNDING * np.abs(x[0, 0])
+    offset = np.where(varies, np.median(x, axis=(0, 1)), 0)  # Far from 0, sums lose the spread.
+    x = x - offset
     flat = x.reshape(-1, x.shape[2])
     mean, sd = flat.mean(axis=0), flat.std(axis=0, ddof=1)
     values = [mean, sd]
@@ -92,7 +98,17 @@ def summarise(draws: Any) -> Summary:
         ends = np.clip(np.column_stack((p - wobble, p + wobble)), 0, 1)
         errors.append(np.array([np.ptp(np.quantile(c, e)) / 4 for c, e in zip(flat.T, ends)]))
     trusted = diagnostics.ess_of_mean(x) >= _FEWEST
-    return Summary(np.array(values), np.where(trusted, np.array(errors), np.inf))
+    located = np.array(values) + np.outer([1, 0, 1, 1], offset)  # All but the sd move back.
+    return Summary(located, np.where(trusted, np.array(errors), np.inf))
+
+
+def _unit(a: Summary, b: Summary) -> Floats:
+    """Their standard deviation; for a column constant on both sides, 100 times its rounding."""
+    size = np.abs(b.value[0])
+    # A proportion that is fixed at 0 carries the rounding of those beside it.
+    rounding = np.maximum(_ROUNDING * np.maximum(size, min(size.max(), 1)), 1e-150)
+    constant = np.maximum(a.value[1], b.value[1]) <= rounding
+    return np.where(constant, 100 * rounding, np.maximum(b.value[1], rounding))
 
 
 def _share_gap(a: Floats, b: Floats, z: float) -> tuple[float, float] | None:
@@ -141,8 +157,8 @@ def same_distribution(
     column. A true difference beyond a margin passes with a chance of at most ``1 - level``. The
     verdict is "UNDECIDED" when the draws are too few to tell: run longer.
 
-    Either side may be an array, a whole result or a `Summary`. The columns of two tables are
-    matched by name. For text, the mean and spread of each label's indicator are compared.
+    Either side may be an array, a whole result or a `Summary`. The columns of two tables or
+    dicts are matched by name. For text, the mean and spread of each label's indicator are compared.
 
     Where the draws are discrete, as a median's are, a tail point has a second way to pass, and so
     has a standard deviation whose difference is within its margin but whose bound is not. At every
@@ -163,7 +179,7 @@ def same_distribution(
         raise InputError(f"level is {level}; it must be between 0.5 and 1.")
     hashes, z = (fingerprint(ours), fingerprint(theirs)), stats.norm.ppf(level)
     measures = ("mean of batches",) if _batched_differently(ours, theirs) else _MEASURES
-    names = None
+    ours, theirs, names = table_of(ours), table_of(theirs), None
     if isinstance(ours, pd.DataFrame) and isinstance(theirs, pd.DataFrame):
         theirs = theirs.iloc[:, match_labels(ours.columns, theirs.columns)]
         names = [f"column {name!r}" for name in ours.columns]
@@ -176,7 +192,7 @@ def same_distribution(
     a, b = (side if isinstance(side, Summary) else summarise(side) for side in (x, y))
     if a.value.shape != b.value.shape:
         raise InputError(f"ours has {a.value.shape[1]} columns, and theirs {b.value.shape[1]}.")
-    unit = np.maximum(b.value[1], 1e-7 * np.abs(b.value[0]) + 1e-12)  # A column may be constant.
+    unit = _unit(a, b)
     sizes, slacks = np.abs(a.value - b.value) / unit, z * np.hypot(a.se, b.se) / unit
 
     @functools.cache

@@ -138,6 +138,15 @@ def _by_name(given: Any, name: str, example: str) -> dict[str, Any]:
     return {str(key): value for key, value in (given or {}).items()}
 
 
+def _hash_of_input(name: str, value: Any) -> str:
+    try:
+        return file_fingerprint(value) if isinstance(value, os.PathLike) else fingerprint(value)
+    except (InputError, InputTypeError) as error:
+        raise InputTypeError(
+            f"inputs[{name!r}] cannot be hashed: {error} Give arrays, tables, text or a Path."
+        ) from None
+
+
 def record(
     checks: Check | Iterable[Any],
     *,
@@ -177,7 +186,7 @@ def record(
         if not isinstance(seed, numbers.Integral):
             raise InputTypeError(f"seeds[{name!r}] is {seed!r}; give a whole number.")
     hashes = {
-        name: file_fingerprint(value) if isinstance(value, os.PathLike) else fingerprint(value)
+        name: _hash_of_input(name, value)
         for name, value in _by_name(inputs, "inputs", '{"y": y}').items()
     }
     stated = {name: str(v) for name, v in _by_name(versions, "versions", '{"R": "4.2.2"}').items()}

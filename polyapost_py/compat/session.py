@@ -7,22 +7,15 @@ import importlib.metadata
 import os
 import platform
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from .. import __version__
-from ..errors import InputTypeError
+from . import conversion
+from .conversion import RError
 
 
 class RUnavailableError(RuntimeError):
     """R, rpy2 or an R package is not installed."""
-
-
-class RError(RuntimeError):
-    """R signalled an error."""
 
 
 def _unconverted(work: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,7 +65,8 @@ def function(code: str, package: str = "base") -> Any:
     @_unconverted
     def call(closure: Any, /, *args: Any, **kwargs: Any) -> Any:
         try:
-            return closure(*map(to_r, args), **{k: to_r(v) for k, v in kwargs.items()})
+            named = {name: conversion.to_r(value) for name, value in kwargs.items()}
+            return closure(*map(conversion.to_r, args), **named)
         except RRuntimeError as error:
             raise RError(str(error).strip()) from None
 
@@ -90,22 +84,23 @@ def evaluate(code: str, package: str = "base", /, **values: Any) -> Any:
     package : str
         An R package without which `RUnavailableError` is raised. It is not attached.
     **values
-        Variables for the code: numbers, text, arrays, dicts and data frames. Numbers arrive as
-        doubles, categories as factors, and missing values as values for which ``is.na`` is true.
+        Variables for the code: numbers, text, dates, arrays, lists, dicts, Series and data frames.
+        Numbers arrive as doubles, categories as factors, missing values as NA, and an index as
+        names, unless it is whole numbers without a name.
 
     Returns
     -------
-    A vector, matrix or array as a NumPy array without R's names, so a number as an array of one. A
-    data frame as a DataFrame, a named list as a dict, and NULL as None. To keep a vector's names,
-    so that `same_numbers` matches by them, return ``as.list(x)``.
+    A vector, matrix or array as a NumPy array, so a number as an array of one; or, if it has names,
+    as a Series or DataFrame. A factor as a Categorical, a data frame as a DataFrame, a named list
+    as a dict, and NULL as None.
 
     Raises
     ------
     RError
-        If the code cannot be parsed, or signals an error.
+        If the code cannot be parsed, signals an error, or returns what has no form in Python.
     """
     body = f"function({', '.join(f'`{name}`' for name in values)}) {{\n{code}\n}}"
-    return from_r(function(body, package)(**values))
+    return from_r(function(body, package)(**values), names=True)
 
 
 _R_PACKAGES = """
@@ -145,65 +140,6 @@ def versions(*packages: str) -> dict[str, str]:
 
 
 @_unconverted
-def to_r(value: Any) -> Any:
-    """Numbers, text, arrays, dicts and data frames as R objects."""
-    from rpy2 import rinterface, robjects
-
-    if value is None or isinstance(value, rinterface.Sexp):
-        return robjects.NULL if value is None else value
-    if isinstance(value, (dict, pd.DataFrame)):
-        columns = robjects.ListVector({name: to_r(part) for name, part in value.items()})
-        return columns if isinstance(value, dict) else robjects.r["as.data.frame"](columns)
-    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
-        labels = pd.Categorical(value)
-        codes = np.where(labels.codes < 0, np.nan, labels.codes)
-        levels, names = np.arange(len(labels.categories)), labels.categories.astype(str)
-        return robjects.r["factor"](*map(to_r, (codes, levels, names)), ordered=labels.ordered)
-    array = np.asarray(value)
-    if array.dtype.kind in "Mmc":
-        raise InputTypeError(f"R cannot be given {array.dtype} values; give numbers or text.")
-    entries = array.ravel(order="F").tolist() if array.dtype.kind not in "fiu" else []
-    if array.dtype.kind in "fiu":
-        doubles = array.astype(np.float64).ravel(order="F")
-        vector = rinterface.FloatSexpVector.from_memoryview(doubles.data)
-    elif array.dtype.kind == "b":
-        vector = robjects.BoolVector(entries)
-    elif any(isinstance(entry, (str, Fraction)) for entry in entries):
-        vector = robjects.StrVector(
-            [robjects.NA_Character if pd.isna(entry) else str(entry) for entry in entries]
-        )
-    else:
-        vector = robjects.FloatVector([np.nan if pd.isna(entry) else entry for entry in entries])
-    return robjects.r["array"](vector, to_r(array.shape)) if array.ndim > 1 else vector
-
-
-@_unconverted
-def from_r(value: Any) -> Any:
-    """The reverse of `to_r`. R's NA becomes NaN or None, whatever the vector's type."""
-    from rpy2 import rinterface, robjects
-
-    r, kinds = robjects.r, rinterface.RTYPES
-    if value.typeof == kinds.NILSXP:
-        return None
-    if value.typeof == kinds.VECSXP:
-        names, parts = from_r(r["names"](value)), [from_r(part) for part in value]
-        if "data.frame" in value.rclass:
-            rows = r["attr"](value, "row.names")
-            index = from_r(rows) if rows.typeof == kinds.STRSXP else None
-            return pd.DataFrame(dict(zip(names, parts)), index)
-        named = names is not None and len(set(names)) == len(parts)
-        return dict(zip(names, parts)) if named else parts
-    if value.typeof not in (kinds.LGLSXP, kinds.INTSXP, kinds.REALSXP, kinds.STRSXP):
-        raise RError(
-            f"R's value holds a {value.rclass[0]}, which has no form in Python; return vectors, "
-            "matrices, data frames or lists of them, such as coef(fit)."
-        )
-    absent = np.array(r["as.vector"](r["is.na"](value)), dtype=bool)
-    if value.typeof == kinds.STRSXP or "factor" in value.rclass:
-        array = np.where(absent, np.array(None), np.array(list(r["as.character"](value)), object))
-    else:
-        array = np.array(r["as.double"](value), dtype=np.float64)
-        if value.typeof != kinds.REALSXP and not absent.any():
-            array = array.astype(bool if value.typeof == kinds.LGLSXP else np.int64)
-    shape = r["dim"](value)
-    return array if shape.typeof == kinds.NILSXP else array.reshape(tuple(shape), order="F")
+def from_r(value: Any, names: bool = False) -> Any:
+    """An R object as Python data. With ``names``, vectors and arrays keep theirs, in pandas."""
+    return conversion.from_r(value, names)

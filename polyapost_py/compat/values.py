@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import hashlib
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,9 +21,42 @@ from ..r.hitrun_result import HitrunResult
 from ..results.estimate import Estimate
 from ..sampler.dirichlet import DirichletDraws
 
+_NOT_NUMBERS = (str, bytes, datetime.date, datetime.timedelta, pd.Interval, pd.Period)
+
 
 class MismatchError(InputError):
     """The entries of two results cannot be paired."""
+
+
+def _comparable(entry: Any) -> Any:
+    """A band as its text, and a date or time as a datetime, in UTC if it has a zone."""
+    if isinstance(entry, (pd.Interval, pd.Period)):
+        return str(entry)
+    if isinstance(entry, datetime.date):
+        return pd.Timestamp(entry).to_datetime64().astype("M8[us]").item()
+    return entry
+
+
+def label_text(label: Any) -> str | None:
+    """A label as a name in R, where names are text: 2.0 is "2", and True is "TRUE"."""
+    if isinstance(label, tuple):
+        return ".".join(str(label_text(part) if pd.notna(part) else "NA") for part in label)
+    if pd.isna(label) is True:
+        return None
+    if isinstance(label, (bool, np.bool_)):
+        return str(label).upper()
+    if isinstance(label, (float, np.floating)):
+        return f"{label + 0.0:.15g}".replace("inf", "Inf")
+    if isinstance(label, datetime.datetime):
+        return str(label).removesuffix(" 00:00:00")
+    return str(label)
+
+
+def _label_key(label: Any) -> str | None:
+    """The same for a label and for R's name of it, even where R writes 100000 as "1e+05"."""
+    if isinstance(label, str) and re.fullmatch(r"-?\d(\.\d+)?e[+-]\d\d+", label):
+        label = float(label)
+    return label_text(label)
 
 
 def as_array(values: Any) -> NDArray[Any]:
@@ -35,8 +70,8 @@ def as_array(values: Any) -> NDArray[Any]:
     if array.dtype.kind in "Mm":
         return np.where(np.isnat(array), np.array(None), array.astype(f"{array.dtype.kind}8[us]"))
     entries = np.where(pd.isna(array), np.array(None), array.astype(object))
-    if any(isinstance(entry, (str, bytes)) for entry in entries.flat):
-        return entries
+    if any(isinstance(entry, _NOT_NUMBERS) for entry in entries.flat):
+        return np.vectorize(_comparable, otypes=[object])(entries)
     try:
         return entries.astype(float)
     except (TypeError, ValueError):
@@ -57,6 +92,17 @@ def draws_of(result: Any) -> Any:
     return result
 
 
+def table_of(draws: Any) -> Any:
+    """A dict of draws, as R's named list comes back, as a table. Anything else as it is."""
+    if not isinstance(draws, Mapping):
+        return draws
+    columns = {name: as_array(part) for name, part in draws.items()}
+    shapes = {column.shape for column in columns.values()}
+    if len(shapes) != 1 or len(next(iter(shapes))) != 1:
+        raise InputError(f"A dict of draws needs vectors of one length, not {sorted(shapes)}.")
+    return pd.DataFrame(columns)
+
+
 def values_of(result: Any) -> Any:
     """What `same_numbers` compares in a whole result, with its labels if it has any."""
     if isinstance(result, ConstrppmnResult):
@@ -70,7 +116,9 @@ def values_of(result: Any) -> Any:
 
 
 def _is_numbered(labels: pd.Index) -> bool:
-    return isinstance(labels, pd.RangeIndex) and labels.equals(pd.RangeIndex(len(labels)))
+    """Whether these are pandas' default numbers. Groups 0, 1, 2 differ by having a name."""
+    is_range = isinstance(labels, pd.RangeIndex) and labels.name is None
+    return is_range and labels.equals(pd.RangeIndex(len(labels)))
 
 
 def _keys(labels: pd.Index, levels: int) -> list[tuple[Any, int]]:
@@ -81,7 +129,7 @@ def _keys(labels: pd.Index, levels: int) -> list[tuple[Any, int]]:
     seen: dict[Any, int] = {}
     keys = []
     for label in labels:
-        parts = tuple(None if pd.isna(x) is True else x for x in _parts(label))
+        parts = tuple(map(_label_key, _parts(label)))
         seen[parts] = seen.get(parts, 0) + 1
         keys.append((parts, seen[parts]))
     return keys
@@ -93,15 +141,14 @@ def _parts(label: Any) -> tuple[Any, ...]:
 
 def match_labels(ours: pd.Index, theirs: pd.Index) -> list[int]:
     """The position in ``theirs`` of each of our labels. Rows that have none pair in order."""
-    if ours.equals(theirs):
+    numbered = _is_numbered(ours) or _is_numbered(theirs)
+    if ours.equals(theirs) or (numbered and len(ours) == len(theirs)):
         return list(range(len(ours)))
     levels = min(ours.nlevels, theirs.nlevels)
     own = _keys(ours, levels)
     positions = {key: position for position, key in enumerate(_keys(theirs, levels))}
     if set(own) == set(positions):
         return [positions[key] for key in own]
-    if len(ours) == len(theirs) and (_is_numbered(ours) or _is_numbered(theirs)):
-        return list(range(len(ours)))
     for label, key in zip(ours, own):
         if key not in positions:
             raise MismatchError(f"only ours has the label {label!r}")

@@ -58,6 +58,12 @@ class Check(_Row):
     def __bool__(self) -> bool:
         return bool(Checks([self]))
 
+    def __add__(self, other: Any) -> Checks:  # type: ignore[override]
+        return Checks(flatten([self, other]))
+
+    def __radd__(self, other: Any) -> Checks:
+        return Checks([self]).__radd__(other)
+
     def __repr__(self) -> str:
         return table(self)
 
@@ -84,6 +90,17 @@ class Checks(list[Check]):
 
     def __add__(self, other: Any) -> Checks:  # type: ignore[override]
         return Checks(flatten([self, other]))
+
+    def __radd__(self, other: Any) -> Checks:
+        starts_a_sum = isinstance(other, int) and other == 0
+        return Checks(flatten([self] if starts_a_sum else [other, self]))
+
+    def __iadd__(self, other: Any) -> Checks:  # type: ignore[override]
+        self.extend(other)
+        return self
+
+    def extend(self, other: Any) -> None:
+        super().extend(list(flatten(other)))
 
     def copy(self) -> Checks:
         return Checks(self)

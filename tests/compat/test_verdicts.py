@@ -172,3 +172,41 @@ def test_the_record_as_html(tmp_path):
 def test_bad_input_is_named(call, message):
     with pytest.raises((pp.InputError, pp.InputTypeError), match=message):
         call()
+
+
+def test_checks_add_up_in_every_way():
+    good, bad = same_numbers(1, 1), same_numbers(1, 2)
+    grown = compat.Checks([good])
+    grown += bad
+    for both in (good + bad, [good] + bad, [good] + compat.Checks([bad]), sum([good, bad]), grown):  # noqa: RUF005
+        assert list(both) == [good, bad] and not both
+
+
+def test_default_row_numbers_are_no_labels():
+    falling = pd.DataFrame({"y": [10, 20, 30]}).sort_values("y", ascending=False)
+    assert same_numbers(falling, pd.DataFrame({"y": [30, 20, 10]}))
+    assert not same_numbers(falling, pd.DataFrame({"y": [10, 20, 30]}))
+    assert same_numbers(pd.Series([5, 6]).rename_axis("group"), {"1": 6, "0": 5})
+    assert not same_numbers({"01": 1}, {"1": 1})
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(1e10, 1), (1e12, 1), (0, 1e-15)])
+def test_the_verdict_depends_on_neither_offset_nor_scale(offset, scale):
+    assert same_distribution(offset + scale * A, offset + scale * B)
+    assert same_distribution(offset + scale * A, offset + 2 * scale * B)[1].verdict == "DIFFERENT"
+
+
+def test_dicts_of_draws_are_matched_by_name():
+    ours = pd.DataFrame({"a": A, "b": A + 1})
+    assert same_distribution(ours, {"b": B + 1, "a": B})
+    assert not same_distribution(ours, {"b": B, "a": B + 1})
+    with pytest.raises(pp.InputError, match="one length"):
+        same_distribution(ours, {"a": B, "b": 1})
+
+
+def test_bands_and_dates_are_hashed_and_other_objects_are_named():
+    days = pd.date_range("2020-01-01", periods=2, tz="UTC")
+    inputs = {"3": pd.cut(A, 3), "4": pd.cut(A, 4), "days": days, "back": days[::-1]}
+    assert len(set(record(same_numbers(1, 1), inputs=inputs, versions=R).inputs.values())) == 4
+    with pytest.raises(pp.InputTypeError, match=r"inputs\['f'\]"):
+        record(same_numbers(1, 1), inputs={"f": len}, versions=R)
