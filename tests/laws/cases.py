@@ -43,7 +43,7 @@ def hot_deck(rows, rng):
     return rows
 
 
-MEAN = pp.mean("y")
+MEAN, HIGH = pp.mean("y"), 1 - pp.cdf("y", 17)
 STATISTICS = {
     "mean": MEAN,
     "total": pp.total("y"),
@@ -62,11 +62,19 @@ STATISTICS = {
     "coefficient": pp.regression("y ~ x + flag")["x"],
     "odds ratio": pp.exp(pp.regression("flag ~ other", "binomial")["other"]),
     "prediction": pp.regression("y ~ x + flag", "poisson").predicted({"flag": True}),
+    "prevalence ratio": HIGH.where("flag", True) / HIGH.where("flag", False),
+    "poverty rate": pp.cdf("y", 0.9 * pp.median("y").overall()),
+    "top share": pp.total("y").where("y", above=pp.quantile("y", 0.6)) / pp.total("y"),
+    "gap": MEAN.where("flag", True) - MEAN.overall(),
     "own": pp.statistic(own_mean, columns=["y"]),
 }
+QUANTILES = "median", "iqr"
+SMOOTH = [name for name in STATISTICS if name not in QUANTILES]
 RANGES = {
-    **dict.fromkeys(["share", "cdf", "gini"], (0, 1)),
-    **dict.fromkeys(["count", "iqr", "sd", "odds ratio", "prediction"], (0, np.inf)),
+    **dict.fromkeys(["share", "cdf", "gini", "poverty rate"], (0, 1)),
+    **dict.fromkeys(
+        ["count", "iqr", "sd", "odds ratio", "prevalence ratio", "prediction"], (0, np.inf)
+    ),
     "correlation": (-1, 1),
 }
 
@@ -243,7 +251,8 @@ class Case:
     @property
     def normal_question(self):
         """The question on a scale where its draws are about normal, as `assert_alike` assumes."""
-        return pp.log(self.question) if self.statistic == "odds ratio" else self.question
+        is_ratio = self.statistic in ("odds ratio", "prevalence ratio")
+        return pp.log(self.question) if is_ratio else self.question
 
     def ask(self, statistic, level=0.95, estimator=None):
         """The estimate, with the classes of the warnings that it gave as ``warned``."""

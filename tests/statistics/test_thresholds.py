@@ -1,0 +1,104 @@
+"""Statistics as thresholds, and statistics that a table's groups share."""
+
+import numpy as np
+import pytest
+
+import polyapost_py as pp
+from tests.samples import SCHOOLS
+
+pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+SCORE, MEDIAN = pp.mean("api00"), pp.median("api00")
+ROWS = pp.datasets.schools("stratified")
+SAMPLE = pp.Sample(ROWS, strata="stype", population="fpc")
+Y = SCHOOLS["api00"]
+
+
+def quantile(values, p):
+    return np.quantile(values, p, method="inverted_cdf")
+
+
+def test_true_values():
+    low, high, high_schools = quantile(Y, 0.2), quantile(Y, 0.8), Y[SCHOOLS["stype"] == "H"]
+    above, at_most = {"above": pp.quantile("api00", 0.2)}, {"at_most": pp.quantile("api00", 0.8)}
+    expected = {
+        pp.cdf("api00", 0.8 * MEDIAN).where("stype", "H"): np.mean(
+            high_schools <= 0.8 * quantile(high_schools, 0.5)
+        ),
+        pp.cdf("api00", 0.8 * MEDIAN.overall()).where("stype", "H"): np.mean(
+            high_schools <= 0.8 * quantile(Y, 0.5)
+        ),
+        SCORE.where("api00", **above, **at_most): Y[(low < Y) & (high >= Y)].mean(),
+        SCORE.where("api00", **above).where("api00", **at_most): Y[(low < Y) & (high >= Y)].mean(),
+        (SCORE - SCORE.overall()).where("api00", **above): Y[low < Y].mean() - Y.mean(),
+        pp.median("meals").where("api00", **above): quantile(SCHOOLS["meals"][low < Y], 0.5),
+    }
+    for statistic, value in expected.items():
+        assert statistic.of(SCHOOLS) == pytest.approx(value), statistic
+
+
+def test_a_gap_from_the_whole_has_the_error_of_that_contrast():
+    """The whole is a weighted sum of the groups' means, so the contrast can be spelt without it."""
+    estimator = pp.DesignBased(SAMPLE)
+    table = estimator.summary(SCORE - SCORE.overall(), by="awards", extras=["n"])
+    for level, row in table.droplevel("statistic").iterrows():
+        spelt_out = estimator.estimate(SCORE.where("awards", level) - SCORE)
+        assert (row["value"], row["se"]) == pytest.approx((spelt_out.value, spelt_out.se))
+        assert row["n"] == (ROWS["awards"] == level).sum()
+
+
+def test_the_thresholds_error_is_allowed_for():
+    """Half of any population lies below its own median, so that share has next to no error."""
+    estimator = pp.DesignBased(SAMPLE)
+    at_statistic, at_number = (estimator.estimate(pp.cdf("api00", at)) for at in (MEDIAN, 668))
+    assert at_statistic.value == at_number.value
+    assert at_statistic.se < 0.1 * at_number.se
+
+
+@pytest.mark.parametrize(
+    "statistic",
+    [
+        pp.cdf("api00", 0.85 * MEDIAN.overall()).where("awards", "No"),
+        pp.total("api_stu").where("api_stu", above=pp.quantile("api_stu", 0.8))
+        / pp.total("api_stu").where("api_stu", at_most=pp.quantile("api_stu", 0.2)),
+        pp.mean("meals").where("api00", below=SCORE),
+    ],
+    ids=["poverty rate", "quintile share ratio", "below the mean"],
+)
+def test_the_error_is_the_spread_over_repeated_samples(statistic):
+    rng, repeats = np.random.default_rng(0), 150
+    rows = SCHOOLS[["api00", "api_stu", "awards", "meals"]]
+    samples = (
+        pp.Sample(rows.sample(600, random_state=rng), population=6194) for _ in range(repeats)
+    )
+    found = [pp.DesignBased(sample).estimate(statistic) for sample in samples]
+    spread = np.std([own.value for own in found], ddof=1)
+    typical_se = np.sqrt(np.mean([own.se**2 for own in found]))
+    assert typical_se == pytest.approx(spread, rel=3.5 / np.sqrt(2 * repeats))
+
+
+def test_a_jackknife_gives_about_the_linearised_error():
+    """A jackknife of the quantile itself would not, since that moves in steps."""
+    rate = pp.cdf("api00", 0.85 * MEDIAN)
+    linearised, replicated = (
+        pp.DesignBased(own).estimate(rate).se
+        for own in (SAMPLE, SAMPLE.with_replicates("jackknife"))
+    )
+    assert replicated == pytest.approx(linearised)
+
+
+def test_a_threshold_that_follows_the_groups_says_so():
+    estimator = pp.DesignBased(SAMPLE)
+    table = estimator.summary(
+        pp.cdf("api00", 0.8 * MEDIAN), pp.cdf("api00", 0.8 * MEDIAN.overall()), by="stype"
+    )
+    assert table["note"].str.contains("worked out in each group").tolist() == [True, False] * 3
+    assert not estimator.estimate(pp.cdf("api00", 0.8 * MEDIAN)).notes
+
+
+def test_several_rows_can_share_a_threshold():
+    top = {"above": pp.quantile("api00", 0.5)}
+    table = pp.DesignBased(SAMPLE).summary(pp.shares("stype").where("api00", **top), extras=["n"])
+    kept = ROWS[ROWS["api00"] > 668]
+    expected = kept.groupby("stype", observed=True)["pw"].sum() / kept["pw"].sum()
+    np.testing.assert_allclose(table["value"], expected, rtol=1e-5)
+    assert set(table["n"]) == {len(kept)}
