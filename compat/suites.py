@@ -8,6 +8,7 @@ from . import (
     design_checks,
     estimated_checks,
     model_checks,
+    pooled_test_checks,
     replicate_checks,
     tutorial_checks,
     workflow_checks,
@@ -31,6 +32,9 @@ SUITES = {
         estimated_checks.pooling_cases,
         estimated_checks.observe_pooling,
         estimated_checks.check_pooling,
+    ),
+    "pooled_tests": Suite(
+        "mitools", pooled_test_checks.cases, pooled_test_checks.observe, pooled_test_checks.check
     ),
     "tutorial": Suite(
         "polyapost", tutorial_checks.cases, tutorial_checks.observe, tutorial_checks.check

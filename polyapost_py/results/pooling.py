@@ -18,8 +18,9 @@ from ..support import checks
 from ..support.checks import Floats
 from .estimate import Estimate
 from .extras import EXTRAS, coefficient_of_variation, margin_of_error
-from .hypotheses import p_values
-from .rows import ATTRIBUTE, Rows, encoded, rows_of
+from .hypotheses import HypothesisTest, p_values
+from .pooled_tests import pooled_test
+from .rows import ATTRIBUTE, Rows, encoded, places_of, rows_of
 
 _FIGURES = *FIELDS, *EXTRAS, "ess", "mcse", "rhat", "missing_information", "note"
 
@@ -27,6 +28,7 @@ _NAME_THEM = (
     "If they are plausible values, each in its own column, give the statistics one label, as in "
     'pp.mean("pv1").named("score"). For a model, give the columns one name in each file.'
 )
+_NULL_NOT_KEPT = "These tables do not say which value p tests; make them again to pool it."
 
 
 class _Pooled(NamedTuple):
@@ -130,6 +132,12 @@ def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
     )
 
 
+def _of_tests(tests: Sequence[HypothesisTest], df: float | None) -> HypothesisTest:
+    _require_same([own.hypothesis for own in tests], "hypothesis", _NAME_THEM)
+    _require_same([own.method for own in tests], "method")
+    return pooled_test(tests, df, _method(tests[0].method, len(tests)))
+
+
 def _labels(table: pd.DataFrame) -> pd.DataFrame:
     """The columns that say what each row is, as `reset_index` makes them."""
     return table[[name for name in table.columns if name not in _FIGURES]]
@@ -143,6 +151,12 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     if not all(t.index.equals(first.index) and _labels(t).equals(_labels(first)) for t in tables):
         raise InputError(
             f"The tables differ in their rows; each must have the same, in one order. {_NAME_THEM}"
+        )
+    unlabelled = _labels(first).columns.empty and first.index.inferred_type == "integer"
+    if unlabelled and len({tuple(places_of(table)) for table in tables}) > 1:
+        raise InputError(
+            "The tables have lost their labels, and their rows were moved in different ways. Pool "
+            "them first, and then sort the result."
         )
     if (
         not all(np.allclose(own.null, known[0].null, equal_nan=True) for own in known)
@@ -165,7 +179,8 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     table = _labels(first).copy()
     for name, values in (columns | {k: v for k, v in optional.items() if k in first}).items():
         table[name] = values
-    notes = zip(*(own["note"] for own in tables))
+    lost = np.isnan(known[0].null) & (first["p"].notna().to_numpy() if "p" in first else False)
+    notes = zip(*(own["note"] for own in tables), np.where(lost, _NULL_NOT_KEPT, "").tolist())
     table["note"] = [" ".join(dict.fromkeys(filter(None, row))) for row in notes]
     table.attrs = {
         "notes": tuple(dict.fromkeys(note for own in tables for note in own.attrs["notes"])),
@@ -180,22 +195,25 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
 def pool(results: Iterable[Estimate], *, df: float | None = None) -> Estimate: ...
 @overload
 def pool(results: Iterable[pd.DataFrame], *, df: float | None = None) -> pd.DataFrame: ...
+@overload
+def pool(results: Iterable[HypothesisTest], *, df: float | None = None) -> HypothesisTest: ...
 def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     """Combine the results from several imputed files, or plausible values, by Rubin's rules.
 
     Parameters
     ----------
-    results : sequence of Estimate, or of tables from `Estimator.summary`
+    results : sequence of Estimate, of tables from `Estimator.summary`, or of HypothesisTest
         One from each file, for the same statistics, method and level. Where each plausible value
         has its own column, give the statistics one label with `Statistic.named`.
     df : float, optional
         The degrees of freedom that complete data would have. The default is that of the results'
-        own intervals.
+        own intervals, or the tests' own denominator.
 
     Returns
     -------
-    Estimate or pandas.DataFrame
-        With ``df`` and ``missing_information``, the fraction of information that is missing.
+    Estimate, pandas.DataFrame or HypothesisTest
+        An estimate or a table has ``df`` and ``missing_information``, the fraction of information
+        that is missing.
 
     Notes
     -----
@@ -205,6 +223,10 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     on that side imply, so a guarded interval stays guarded. An interval that was made for a
     logarithm, as with `exp`, is pooled as that logarithm, and limits stay within the statistic's
     range. A table may have been renamed, sorted or reset, but its figures must be as they were.
+
+    Wald's tests are pooled as by ``D1`` in R's mice, with Reiter's degrees of freedom if those of
+    complete data are finite. Where his formula does not hold, as with very few files or clusters,
+    they are combined as for one statistic, and a note says so. Tests of `independence` are refused.
 
     Examples
     --------
@@ -216,7 +238,7 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     640.6
     """
     if isinstance(results, (pd.DataFrame, str)) or not isinstance(results, Iterable):
-        raise InputTypeError("results must be a list, with an Estimate or a table from each file.")
+        raise InputTypeError("results must be a list, with one result from each file.")
     each = list(results)
     if len(each) < 2:
         raise InputError(f"Pooling needs the results of at least two files, and got {len(each)}.")
@@ -226,4 +248,6 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
         return _of_estimates(each, df)
     if all(isinstance(own, pd.DataFrame) for own in each):
         return _of_tables(each, df)
-    raise InputTypeError("results must be all Estimates, or all tables from summary.")
+    if all(isinstance(own, HypothesisTest) for own in each):
+        return _of_tests(each, df)
+    raise InputTypeError("results must be all Estimates, or all tables from summary, or all tests.")

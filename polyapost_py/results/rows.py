@@ -61,9 +61,50 @@ def _from_labels(table: pd.DataFrame) -> Rows:
     if table.index.names[-1] != "statistic" or not {*table.attrs["log_scale"]} <= {*labels}:
         raise InputError("This table's labels were changed; give it as summary made it.")
     ends = np.array([table.attrs["possible"].get(own, (-np.inf, np.inf)) for own in labels])
+    # A range may have been stored backwards, or be that of another row with the same label.
+    ends = np.sort(1.0 * ends, axis=1)
+    ends[table.index.duplicated(keep=False)] = -np.inf, np.inf
     log = labels.isin(table.attrs["log_scale"])
+    if (log & table.index.duplicated(keep=False)).any():
+        raise InputError("Several rows of this table have one label; give each its own.")
     own_scales = [Scale((Exp(),)) if own else Scale() for own in log]
-    return Rows(np.full(log.size, np.inf), 1.0 * log, ends[:, 0], ends[:, 1], own_scales)
+    # A function of an odds ratio, such as its reciprocal, was not marked, and did not test 0.
+    null = np.where(~log & (ends == (0, np.inf)).all(axis=1), np.nan, 1.0 * log)
+    return Rows(np.full(log.size, np.inf), null, ends[:, 0], ends[:, 1], own_scales)
+
+
+def _stored_numbers(table: pd.DataFrame) -> tuple[list[str], Floats]:
+    """The names of the numbers that were kept, and a row of them for each row that was made."""
+    kept = json.loads(table.attrs[ATTRIBUTE])
+    columns = [*FIELDS, *kept["columns"], "scale"]
+    numbers = np.frombuffer(base64.b64decode(kept["numbers"]), "<f8")
+    return columns, numbers.reshape(-1, len(columns))
+
+
+def places_of(table: pd.DataFrame) -> list[int]:
+    """Where each row stood when the table was made."""
+    if ATTRIBUTE not in table.attrs:
+        return list(range(len(table)))
+    numbers = _stored_numbers(table)[1]
+    stored, wanted = _keys(numbers[:, : len(FIELDS)]), _keys(table[list(FIELDS)].to_numpy(float))
+    if wanted == stored:
+        return list(range(len(table)))
+    place = {key: k for k, key in enumerate(stored)}
+    if not all(key in place for key in wanted):
+        raise InputError(
+            "A table's figures have been changed, as by rounding. Give it as summary made it, "
+            "and change the result."
+        )
+    whole, defined = _keys(numbers), ~np.isnan(numbers[:, 0])
+    ambiguous = {
+        key for k, key in enumerate(stored) if defined[k] and whole[k] != whole[place[key]]
+    }
+    if ambiguous.intersection(wanted):
+        raise InputError(
+            "A table's rows were moved, and some have the same figures, so they cannot be told "
+            "apart. Pool the tables first, and then sort or filter the result."
+        )
+    return [place[key] for key in wanted]
 
 
 def rows_of(table: pd.DataFrame) -> Rows:
@@ -73,21 +114,10 @@ def rows_of(table: pd.DataFrame) -> Rows:
         return _from_labels(table)
     if not complete or ATTRIBUTE not in table.attrs:
         raise InputError("Give each table as summary made it, with all its columns and its attrs.")
-    kept = json.loads(table.attrs[ATTRIBUTE])
-    columns = [*FIELDS, *kept["columns"], "scale"]
-    numbers = np.frombuffer(base64.b64decode(kept["numbers"]), "<f8").reshape(-1, len(columns))
-    stored, wanted = _keys(numbers[:, : len(FIELDS)]), _keys(table[list(FIELDS)].to_numpy(float))
-    if wanted != stored:
-        place = {key: k for k, key in enumerate(stored)}
-        if not all(key in place for key in wanted):
-            raise InputError(
-                "A table's figures have been changed, as by rounding. Give it as summary made it, "
-                "and change the result."
-            )
-        numbers = numbers[[place[key] for key in wanted]]
+    columns, numbers = _stored_numbers(table)
     known = [
         Scale(tuple(getattr(scales, name)(*settings) for name, *settings in steps))
-        for steps in kept["scales"]
+        for steps in json.loads(table.attrs[ATTRIBUTE])["scales"]
     ]
-    found = dict(zip(columns, numbers.T))
+    found = dict(zip(columns, numbers[places_of(table)].T))
     return Rows(*(found[name] for name in _NUMBERS), [known[int(k)] for k in found["scale"]])  # type: ignore[call-arg]

@@ -1,0 +1,192 @@
+"""Rubin's rules and pooled tests, against figures worked out here. R's are in r_reference/."""
+
+import dataclasses
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import polyapost_py as pp
+
+ROWS = pp.datasets.schools("stratified").assign(award=lambda rows: rows["awards"] == "Yes")
+MODEL = pp.regression("award ~ ell + meals", "binomial")
+SLOPE, FIGURES = MODEL["meals"], ["value", "se", "lower", "upper"]
+WANTED = pp.mean("meals"), pp.exp(SLOPE), pp.share("award", True)
+
+
+def one_file(seed):
+    noise = np.random.default_rng(seed).normal(0, 25, len(ROWS))
+    rows = ROWS.assign(meals=ROWS["meals"] + noise)
+    return pp.Sample(rows, strata="stype", population="fpc")
+
+
+SAMPLES = [one_file(seed) for seed in range(4)]
+FILES = [pp.DesignBased(sample, df=np.inf) for sample in SAMPLES]
+
+
+def tables(*statistics, **options):
+    return [own.summary(*(statistics or WANTED), extras=["p"], **options) for own in FILES]
+
+
+def by_hand(statistic):
+    """Rubin's (1987) value, se, limits, p and degrees of freedom, for four files."""
+    each = [own.estimate(statistic) for own in FILES]
+    values, within = [own.value for own in each], np.mean([own.se**2 for own in each])
+    extra = (1 + 1 / 4) * np.var(values, ddof=1)
+    value, se, df = np.mean(values), np.sqrt(within + extra), 3 * (1 + within / extra) ** 2
+    return (
+        value,
+        se,
+        *stats.t.interval(0.95, df, value, se),
+        2 * stats.t.sf(abs(value) / se, df),
+        df,
+    )
+
+
+@pytest.mark.parametrize(
+    ("statistic", "power"),
+    [(pp.exp(SLOPE), 1), (1 / pp.exp(SLOPE), -1), (pp.exp(SLOPE) ** 100, 100)],
+)
+def test_an_odds_ratio_is_pooled_as_its_logarithm(statistic, power):
+    value, se, lower, upper, p, df = by_hand(SLOPE)
+    ratio, limits = np.exp(power * value), np.sort(np.exp([power * lower, power * upper]))
+    expected = [ratio, abs(power) * ratio * se, *limits, df]
+    row = pp.pool(tables(statistic)).iloc[0]
+    np.testing.assert_allclose(row[[*FIGURES, "df", "p"]].astype(float), [*expected, p], 1e-7)
+    found = pp.pool([own.estimate(statistic) for own in FILES])
+    np.testing.assert_allclose([getattr(found, name) for name in (*FIGURES, "df")], expected, 1e-7)
+
+
+def test_rows_with_one_label_keep_their_own_ranges():
+    pooled = pp.pool(tables(WANTED[0].named("all"), WANTED[2].named("all")))
+    np.testing.assert_allclose(pooled[FIGURES].iloc[0], by_hand(WANTED[0])[:4])
+    np.testing.assert_allclose(
+        pooled[FIGURES].iloc[1], FILES[0].summary(WANTED[2])[FIGURES].iloc[0]
+    )
+
+
+def through_parquet(table):
+    pytest.importorskip("pyarrow")
+    return pd.read_parquet(io.BytesIO(table.to_parquet()))
+
+
+def as_released(table):
+    """With the attrs that release 0.3 gave it."""
+    old = table.copy()
+    old.attrs = {name: table.attrs[name] for name in ("notes", "method", "level")}
+    possible = [(-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)]
+    old.attrs |= {"log_scale": (table.index[1],), "possible": dict(zip(table.index, possible))}
+    return old
+
+
+@pytest.mark.parametrize(
+    ("change", "place"),
+    [
+        (lambda table: table.rename(index=str.upper), 1),
+        (lambda table: table.sort_index(), 0),
+        (lambda table: table.sort_values("value").reset_index(drop=True), 1),
+        (lambda table: table.reset_index(), 1),
+        (lambda table: table.iloc[1:], 0),
+        (through_parquet, 1),
+        (as_released, 1),
+        (lambda table: through_parquet(as_released(table)), 1),
+    ],
+)
+def test_a_changed_table_keeps_its_scale(change, place):
+    value, se, lower, upper, p, _ = by_hand(SLOPE)
+    expected = [np.exp(value), np.exp(value) * se, np.exp(lower), np.exp(upper), p]
+    pooled = pp.pool([change(table) for table in tables()])
+    np.testing.assert_allclose(pooled[[*FIGURES, "p"]].iloc[place], expected, 1e-7)
+
+
+def test_a_reset_table_keeps_its_groups():
+    pooled = pp.pool([table.reset_index() for table in tables(WANTED[0], by="stype")])
+    assert pooled["stype"].tolist() == ["E", "H", "M"]
+    expected = by_hand(WANTED[0].where("stype", "H"))[:4]
+    np.testing.assert_allclose(pooled[FIGURES].iloc[1], expected)
+
+
+def test_a_released_range_that_is_backwards_or_another_rows_is_not_applied():
+    table = FILES[0].summary(WANTED[0].named("all"), WANTED[2].named("all"), WANTED[0].named("b"))
+    possible = {"all": (0.0, 1.0), "b": (np.inf, 0.0)}
+    del table.attrs["rows"]
+    table.attrs |= {"log_scale": (), "possible": possible}
+    np.testing.assert_allclose(pp.pool([table, table])[FIGURES], table[FIGURES])
+
+
+def test_a_released_reciprocal_of_an_odds_ratio_is_not_tested_against_0():
+    table = tables(1 / pp.exp(SLOPE))[0]
+    del table.attrs["rows"]
+    table.attrs |= {"log_scale": (), "possible": {table.index[0]: (np.inf, 0.0)}}
+    row = pp.pool([table, table]).iloc[0]
+    assert np.isnan(row["p"]) and "make them again" in row["note"]
+
+
+def test_tables_that_have_lost_something_are_refused():
+    first, second = tables()[:2]
+    twins = FILES[0].summary(WANTED[0], pp.total("meals") / pp.total("api00"), WANTED[2])
+    for each, message in [
+        ([first.round(2), second.round(2)], "as by rounding"),
+        ([first.reset_index(drop=True), second[::-1].reset_index(drop=True)], "lost their labels"),
+        ([first, second[::-1]], "differ in their rows"),
+        ([as_released(own).rename(index=str.upper) for own in (first, second)], "labels were"),
+        ([twins[FIGURES]] * 2, "all its columns"),
+    ]:
+        with pytest.raises(pp.InputError, match=message):
+            pp.pool(each)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_moved_rows_that_cannot_be_told_apart_are_refused():
+    """A share and a mean can both be exactly 0, and have different ranges."""
+    estimator = pp.DesignBased(pp.Sample(pd.DataFrame({"y": 0.0, "b": False, "x": range(9)})))
+    table = estimator.summary(pp.mean("y"), pp.share("b", True), pp.mean("x"))
+    with pytest.raises(pp.InputError, match="cannot be told apart"):
+        pp.pool([table[::-1]] * 2)
+
+
+@pytest.mark.parametrize("ask", [FILES[0].estimate, FILES[0].summary, FILES[0].test])
+def test_the_remedy_for_plausible_values_is_given_and_works(ask):
+    means = [pp.mean(name) for name in ("api99", "api00")]
+    with pytest.raises(pp.InputError, match=r"plausible values.*\.named"):
+        pp.pool([ask(mean) for mean in means])
+    pooled = pp.pool([ask(mean.named("score")) for mean in means])
+    a, b = map(FILES[0].estimate, means)
+    value, variance = (a.value + b.value) / 2, (a.se**2 + b.se**2) / 2
+    variance += 1.5 * (a.value - b.value) ** 2 / 2
+    if isinstance(pooled, pp.HypothesisTest):
+        assert pooled.statistic == pytest.approx(value**2 / variance)
+    else:
+        np.testing.assert_allclose(np.ravel([pooled.value, pooled.se]), [value, variance**0.5])
+
+
+def test_copies_of_a_test_pool_to_it():
+    test = pp.DesignBased(SAMPLES[0]).test(MODEL["ell"], SLOPE)
+    pooled = pp.pool([test] * 3)
+    assert dataclasses.astuple(pooled)[:4] == pytest.approx(dataclasses.astuple(test)[:4])
+
+
+def test_a_statistic_that_the_others_imply_changes_no_pooled_test():
+    two = MODEL["ell"], SLOPE
+    least, more = (pp.pool([f.test(own) for f in FILES]) for own in (two, (*two, two[0] + two[1])))
+    assert more.df == 2
+    assert dataclasses.astuple(more)[:4] == pytest.approx(dataclasses.astuple(least)[:4])
+
+
+@pytest.mark.parametrize(("files", "complete"), [(2, 50), (4, 3)])
+def test_where_reiters_formula_fails_there_is_still_a_test(files, complete):
+    each = [own.test(MODEL["ell"], SLOPE) for own in FILES[:files]]
+    small, large = pp.pool(each, df=complete), pp.pool(each, df=np.inf)
+    assert 0 < small.denominator_df < min(complete, large.denominator_df)
+    assert 0 < small.p_value < 1 and "Reiter" in small.notes[-1]
+
+
+def test_tests_that_cannot_be_pooled_are_refused():
+    with pytest.raises(pp.InputError, match="not tests of independence"):
+        pp.pool([own.test(pp.independence("stype", "award")) for own in FILES])
+    same = pp.DesignBased(pp.Sample(ROWS.assign(api00=ROWS["api99"])))
+    each = [own.test(pp.mean("api99"), pp.mean("api00")) for own in (same, FILES[0])]
+    with pytest.raises(pp.InputError, match="not in the same way"):
+        pp.pool(each)
