@@ -18,6 +18,7 @@ from ..statistics.scope import Groups
 from ..statistics.smooth import Count
 from ..support import checks
 from ..support.checks import Bools, Floats
+from .conditioning import conditioned
 from .constraints import SIZE, STRATA, Constraint, from_bound, from_levels, from_sizes
 from .errors import ErrorSpace
 from .margins import SLIGHT, MarginTable, reconciled
@@ -105,6 +106,8 @@ class Knowledge:
                 self._add_limits(fact)
             elif isinstance(fact, Range) and not _states_size(fact):
                 self._add_range(fact)
+        if self.errors.count:
+            self._combine_repeats()
         self._check_plausibility()
         for note in dict.fromkeys(note for fact in self.ranges for note in fact.notes):
             self.notes.append(Note(f"In the survey behind the facts: {note.text}", note.category))
@@ -153,7 +156,7 @@ class Knowledge:
             states_size = self._size_name == str(table.fact)
             loadings = self.errors.placed(table.fact, table.loadings(values, states_size))
             constraint = constraint._replace(loadings=loadings)
-        if table.complete:
+        if table.complete and table.errors is None:
             for earlier in self._complete_margins:
                 if (mended := reconciled(earlier, constraint)) is not None:
                     self.notes.append(
@@ -213,6 +216,22 @@ class Knowledge:
         return [
             size._replace(loadings=self.size_loadings[None]) if self.size_loadings.any() else size
         ]
+
+    def _combine_repeats(self) -> None:
+        """Make the estimated facts agree with each other, and with all that is known exactly."""
+        design, facts = self.survey.design, self.constraints + self.size_rows()
+        sizes = design.stratum_sizes
+        if sizes is not None and self.columns & {*plain_columns(design.strata.name)}:
+            shares, everyone = sizes / sizes.sum(), np.ones(design.stratum.size)
+            facts.append(from_sizes(STRATA, design.stratum, shares)._replace(bottom=everyone))
+        errors = conditioned(facts, design.weights > 0, self.errors.df.min())
+        if errors is None:
+            return
+        self.constraints = [errors.applied(fact) for fact in self.constraints]
+        if self.size is not None:
+            self.size += float(self.size_loadings @ errors.mean)
+        self.size_loadings = errors.loadings(self.size_loadings)
+        self.notes.append(errors.note)
 
     def _check_plausibility(self) -> None:
         design = self.survey.design

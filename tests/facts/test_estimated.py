@@ -100,7 +100,7 @@ def test_an_opt_in_sample_is_matched_to_a_reference():
         (lambda: pp.RatioEstimator(SIMPLE, LAST_YEAR.equals(632, se=1)), "one exact mean"),
         (lambda: pp.EmpiricalLikelihood(SIMPLE, LAST_YEAR.equals(632, se=1)), "an estimate"),
         (
-            lambda: posterior(SIMPLE, [LAST_YEAR.equals(632), LAST_YEAR.equals(632, se=1)]),
+            lambda: posterior(SIMPLE, [LAST_YEAR.equals(632), LAST_YEAR.equals(642, se=1)]),
             "together",
         ),
     ],

@@ -1,0 +1,126 @@
+"""Combine estimated facts with the other facts that say the same thing.
+
+A census may give a share that is also the sum of some cells from a reference survey. No weights
+can meet both unless the survey's errors are just what closes the gap. So the errors are conditioned
+on that, which is generalised least squares: the estimates move, and lose part of their error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..errors import FactWarning, InfeasibleError
+from ..statistics.notes import Note
+from ..support.checks import Bools, Floats
+from ..support.matrices import dense, stacked
+from .constraints import Constraint
+
+_DEPENDENT = 1e-13
+"""The squared length below which a combination of rows of length 1 counts as 0."""
+
+_ROUNDING = 1e-7
+"""The share of the largest error, or coefficient, below which another counts as 0."""
+
+_DOUBTFUL, _IMPOSSIBLE = 1e-3, 1e-6
+"""The chances of so large a disagreement at which to warn, and to refuse."""
+
+
+class Conditioned(NamedTuple):
+    """The independent errors, given that the facts agree: their mean, and what they cannot do."""
+
+    mean: Floats
+    fixed: Floats
+    """Orthonormal rows: the combinations of the errors that no longer vary."""
+    note: Note
+
+    def loadings(self, before: Floats) -> Floats:
+        after = before - before @ self.fixed.T @ self.fixed
+        left, whole = (np.linalg.norm(own, axis=-1, keepdims=True) for own in (after, before))
+        return np.where(left > _ROUNDING * whole, after, 0.0)
+
+    def applied(self, fact: Constraint) -> Constraint:
+        if fact.loadings is None:
+            return fact
+        values = fact.low + fact.loadings @ self.mean
+        return fact._replace(low=values, high=values, loadings=self.loadings(fact.loadings))
+
+
+class _Gaps(NamedTuple):
+    """Combinations of facts that must be 0: their values, their loadings, and the facts' names."""
+
+    values: Floats
+    loadings: Floats
+    names: list[str]
+
+
+def _by_bottom(facts: Sequence[Constraint]) -> Iterator[list[Constraint]]:
+    """The sets of facts that share a divisor and hold an estimate."""
+    sets: dict[bytes | None, list[Constraint]] = {}
+    for fact in facts:
+        if fact.exact:
+            sets.setdefault(None if fact.bottom is None else fact.bottom.tobytes(), []).append(fact)
+    return (own for own in sets.values() if any(fact.loadings is not None for fact in own))
+
+
+def _gaps(facts: list[Constraint], counted: Bools, errors: int) -> _Gaps:
+    """For facts with one divisor. Combinations in which the errors cancel are left out."""
+    bottom = facts[0].bottom
+    if bottom is not None:  # The divisor over itself is 1.
+        facts = [*facts, Constraint("", bottom[None], bottom, np.ones(1), np.ones(1))]
+    tops = stacked([fact.tops for fact in facts])[:, np.flatnonzero(counted)]
+    products = dense(tops @ tops.T)
+    lengths = np.sqrt(np.maximum(products.diagonal(), 1e-300))
+    cosines = products / np.outer(lengths, lengths)
+    # A row that is the same for all sampled units shows what the sample lacks, and repeats no fact.
+    used = products.diagonal() > 0
+    if bottom is not None:
+        used[:-1] &= np.abs(cosines[-1, :-1]) < 1 - _DEPENDENT
+    values = np.concatenate([fact.low for fact in facts]) / lengths
+    each = [np.zeros((f.low.size, errors)) if f.loadings is None else f.loadings for f in facts]
+    loadings = (np.vstack(each) / lengths[:, None])[used]
+    spreads, axes = np.linalg.eigh(cosines[np.ix_(used, used)])
+    vanishing = axes[:, spreads < _DEPENDENT * spreads.max(initial=0)].T
+    mixing, sizes, directions = np.linalg.svd(vanishing @ loadings, full_matrices=False)
+    uncertain = sizes > _ROUNDING * np.abs(loadings).max(initial=0)
+    combinations = mixing[:, uncertain].T @ vanishing
+    involved = np.abs(combinations).max(axis=0, initial=0) > _ROUNDING
+    names = np.repeat([fact.name for fact in facts], [fact.low.size for fact in facts])
+    gaps = combinations @ values[used] / sizes[uncertain]
+    return _Gaps(gaps, directions[uncertain], names[used][involved].tolist())
+
+
+def conditioned(facts: Sequence[Constraint], counted: Bools, df: float) -> Conditioned | None:
+    """None if no estimated fact repeats others, on the ``counted`` units.
+
+    ``df`` is the degrees of freedom with which the facts' errors are known.
+    """
+    errors = max((fact.loadings.shape[1] for fact in facts if fact.loadings is not None), default=0)
+    found = [_gaps(own, counted, errors) for own in _by_bottom(facts)]
+    if not any(own.values.size for own in found):
+        return None
+    loadings = np.vstack([own.loadings for own in found])
+    mixing, sizes, directions = np.linalg.svd(loadings, full_matrices=False)
+    kept = sizes > _ROUNDING
+    misses = np.concatenate([own.values for own in found]) @ mixing[:, kept] / sizes[kept]
+    squares, count = misses @ misses, misses.size
+    chance = (
+        special.chdtrc(count, squares)
+        if df == np.inf
+        else special.fdtrc(count, df, squares / count)
+    )
+    names = list(dict.fromkeys(name for own in found for name in own.names if name))
+    subject = f"In this sample some facts say the same thing: {'; '.join(names)}."
+    distance = f"They disagree by {np.sqrt(squares):.3g} standard errors"
+    if chance < _IMPOSSIBLE:
+        raise InfeasibleError(
+            f"{subject} {distance}, so they cannot hold together. Correct or drop a fact.", names
+        )
+    text = f"{subject} The estimates were moved to agree, each as far as its error allows."
+    note = Note(text)
+    if chance < _DOUBTFUL:
+        note = Note(f"{text} {distance}: check that they describe one population.", FactWarning)
+    return Conditioned(-misses @ directions[kept], directions[kept], note)
