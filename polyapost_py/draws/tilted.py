@@ -20,7 +20,7 @@ from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
 from ..weighting.calibration.cells import Solution, Targets
-from ..weighting.calibration.newton import LINEAR, Link
+from ..weighting.calibration.newton import LINEAR, RECIPROCAL, Link
 from ..weighting.calibration.step import RAKING, Calibration
 from .base import BLOCK, BlockDraws
 from .factored import ByReplicates, ByStages, FactoredSets, Perturbation
@@ -49,8 +49,27 @@ _PRODUCT_ROWS = 16
 """The fewest draws for which a matrix product makes good use of one pass over the replicates."""
 
 
+_LIKELIHOOD = Link(RECIPROCAL)
+
+
+def _calibration(knowledge: Knowledge, design: Design, fpc: bool) -> tuple[Calibration, Link]:
+    """Empirical likelihood for a simple or stratified sample, if it converges; otherwise raking.
+
+    The exact posterior's mean weights are close to those of empirical likelihood. So the weights do
+    not jump when such a sample comes here because a fact has gained a slight error.
+    """
+    given = knowledge, design, design.take_all & fpc
+    if knowledge.constraints and knowledge.survey.design.simple_within_strata:
+        calibration = Calibration(*given, _LIKELIHOOD, design.stratum_sizes)
+        if calibration.active and calibration.weights_if_feasible is not None:
+            return calibration, _LIKELIHOOD
+    return Calibration(*given, RAKING, design.stratum_sizes), RAKING
+
+
 class TiltedDraws(BlockDraws):
     """Each draw is multiplied by exp(x @ b), with b chosen to meet its own draw of the facts.
+
+    For a simple or stratified sample it is divided by x @ b instead.
 
     A block holds each draw's factors for the design, and then those for the cells.
     """
@@ -61,9 +80,8 @@ class TiltedDraws(BlockDraws):
         self, design: Design, knowledge: Knowledge, fpc: bool, count: int, key: Key
     ) -> None:
         self._key = key
-        self.calibration = calibration = Calibration(
-            knowledge, design, design.take_all & fpc, RAKING, design.stratum_sizes
-        )
+        calibration, self._link = _calibration(knowledge, design, fpc)
+        self.calibration = calibration
         self._centre = centre = calibration.weights  # Every draw then starts near its answer.
         cell = calibration.calibrator.cell if calibration.active else np.zeros_like(design.stratum)
         self._perturbation: Perturbation
@@ -96,6 +114,28 @@ class TiltedDraws(BlockDraws):
         sums = perturbation.summed(untilted, np.zeros_like(perturbation.cell), 1) @ np.ones(1)
         return np.bincount(perturbation.pairs[0], sums, perturbation.width).astype(np.float64)
 
+    @cached_property
+    def _centre_factors(self) -> Floats:
+        """The factor by which each cell's design weights became the centre's."""
+        weights = np.array([self.calibration.design.weights, self._centre])
+        before, after = self.calibration.calibrator.masses(weights)
+        return np.divide(after, before, out=np.ones(after.size), where=before > 0)[None]
+
+    def _tilt(self, masses: Floats, targets: Targets) -> Solution:
+        """The factors on draws of the centre's masses. Where the link fails, a draw is raked."""
+        calibrator = self.calibration.calibrator
+        if self._link == RAKING:
+            return calibrator.solve(masses, RAKING, targets)
+        # Two such tilts do not make one, so this one replaces the centre's, and starts from it.
+        centre = self._centre_factors
+        found = calibrator.solve(masses / centre, self._link, targets, -1 / centre)
+        found = found._replace(factors=found.factors / centre)
+        if not found.met.all():
+            failed = ~found.met
+            for own, raked in zip(found, calibrator.solve(masses, RAKING, targets)):
+                own[failed] = raked[failed]
+        return found
+
     def _free(self, numbers: range) -> tuple[Floats, Floats, Targets, Solution]:
         """Draws that meet all but the ranges: their factors, masses, targets and solution."""
         calibration, calibrator = self.calibration, self.calibration.calibrator
@@ -105,7 +145,7 @@ class TiltedDraws(BlockDraws):
             rng = np.random.default_rng([*self._key, 3, numbers.start])
             errors = self._shrinkage * rng.standard_normal((len(numbers), calibration.errors))
         targets = calibration.targets(factors @ self._sums, errors)
-        return factors, masses, targets, calibrator.solve(masses, RAKING, targets)
+        return factors, masses, targets, self._tilt(masses, targets)
 
     def _from_pilot(self) -> RangeTargets:
         calibration, values, sizes = self.calibration, [], []
@@ -127,7 +167,7 @@ class TiltedDraws(BlockDraws):
             again = np.flatnonzero(met & self._ranges.outside(values).any(axis=1))
             if again.size:
                 targets = self._ranges.retargeted(targets, values, again, numbers.start)
-                moved = calibrator.solve(masses[again], RAKING, targets)
+                moved = self._tilt(masses[again], targets)
                 of_cells[again[moved.met]] = moved.factors[moved.met]
             outside = self._ranges.outside(calibrator.range_values(masses * of_cells))
             culprits = np.where(met, layout.ranges[outside.argmax(axis=1)], culprits)

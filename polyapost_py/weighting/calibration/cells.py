@@ -118,7 +118,8 @@ class Calibrator:
     ) -> Solution:
         """Meet the facts, for each row of the cells' masses."""
         draws = len(masses)
-        etas = np.zeros((1, self.cells)) if start is None else start
+        unchanged = -1.0 if link.kind == newton.RECIPROCAL else 0.0  # The eta of a factor of 1.
+        etas = np.full((1, self.cells), unchanged) if start is None else start
         found = Solution(
             np.empty((draws, self.cells)),
             np.empty(draws, dtype=bool),
