@@ -95,6 +95,8 @@ class Columns:
         self._kept: dict[Any, Any] = {}
         self.identity = uuid.uuid4().hex
         """It tells facts that come from these rows from those of another survey."""
+        self.copied_from: tuple[Columns, Ints] | None = None
+        """For a synthetic population: the sample's columns, and the row that each row copies."""
         for name in self._codes:
             self._require(name)
 

@@ -130,6 +130,10 @@ class Masked:
         return "a mask holds"
 
     def select(self, columns: Columns) -> tuple[Bools, Bools]:
+        if columns.copied_from is not None:  # A mask is about the sample's rows.
+            sampled, rows = columns.copied_from
+            met, unknown = self.select(sampled)
+            return met[rows], unknown[rows]
         return _read_mask(self.mask, columns, "The mask in .where has")
 
 

@@ -12,12 +12,12 @@ import threading
 import uuid
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any, Protocol
 
 import cloudpickle
 
-from ..errors import InputTypeError
+from ..errors import InputError, InputTypeError
 from .lazy import cached_property
 from .progress import Progress
 from .threads import cores
@@ -65,6 +65,20 @@ def _workers(executor: Executor) -> int:
     return known or getattr(executor, "_max_workers", None) or cores()
 
 
+def _submit(executor: Executor, key: str, parcel: _Parcel | None, numbers: range) -> Future[Any]:
+    try:
+        return executor.submit(_work, key, parcel, numbers)
+    except BrokenExecutor:
+        raise
+    except RuntimeError as error:
+        if "shutdown" not in str(error):
+            raise
+        raise InputError(
+            "The executor has been shut down. Keep it open until the work is done: for an "
+            "estimator, ask the first question inside the executor's with block."
+        ) from error
+
+
 def dispatch(
     plan: Plan, replicates: int, executor: Executor | None
 ) -> Iterator[tuple[range, list[Any]]]:
@@ -81,7 +95,7 @@ def dispatch(
         while waiting or running:
             while waiting and len(running) < workers:
                 numbers, carry = waiting.popleft()
-                running[executor.submit(_work, key, parcel if carry else None, numbers)] = numbers
+                running[_submit(executor, key, parcel if carry else None, numbers)] = numbers
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 numbers, outcomes = running.pop(future), future.result()
                 if outcomes is None:

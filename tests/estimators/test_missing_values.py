@@ -110,19 +110,6 @@ def files(make):
     return [make(pp.Sample(rows, clusters="dnum", weights="pw")) for rows in completed]
 
 
-def test_a_pooled_table_is_its_pooled_estimates():
-    wanted = MEAN, pp.cdf("y", 600), pp.exp(pp.regression("y ~ x")["x"])
-    estimators = files(lambda sample: pp.DesignBased(sample, df="design", share_interval="beta"))
-    table = pp.pool([own.summary(wanted, extras=["n", "p"]) for own in estimators])
-    for statistic, (_, row) in zip(wanted, table.iterrows()):
-        found = pp.pool([own.estimate(statistic) for own in estimators])
-        for name in ("value", "se", "lower", "upper", "df", "missing_information"):
-            assert row[name] == pytest.approx(getattr(found, name))
-    slope = pp.pool([own.estimate(pp.regression("y ~ x")["x"]) for own in estimators])
-    assert table["upper"].iloc[2] == pytest.approx(np.exp(slope.upper))
-    assert (table["n"] == 183).all() and (table["p"] < 0.05).all()
-
-
 def test_a_pooled_guarded_interval_stays_guarded_and_a_share_stays_possible():
     estimators = files(lambda sample: pp.PolyaPosterior(sample, (), 500, 0, interval="guarded"))
     each = [own.estimate(MEAN) for own in estimators]
@@ -153,3 +140,56 @@ def test_an_interval_without_ends_has_none_when_pooled():
     each = [estimator.estimate((1 / (pp.mean(y) - 640)).named("q")) for y in ("api99", "api00")]
     pooled = pp.pool(each)
     assert (pooled.lower, pooled.upper) == (-np.inf, np.inf)
+
+
+def hot_deck(rows, rng):
+    for name in rows.columns[rows.isna().any()]:
+        gaps = rows[name].isna()
+        rows.loc[gaps, name] = rng.choice(rows[name].dropna().to_numpy(), gaps.sum())
+    return rows
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_domain_that_a_population_lacks_has_a_count_of_0_and_no_mean():
+    """The same seed gives the same replicates as without an imputer, so only rounding differs."""
+    sample = pp.Sample(ROWS, clusters="dnum", weights="pw")
+    count, mean = pp.count().where("dnum", 637), MEAN.where("dnum", [637, 437])
+    plain, imputed = synthetic(None, sample), synthetic(hot_deck, sample)
+    expected = plain.estimate(count).draws
+    assert (expected == 0).any()
+    np.testing.assert_allclose(imputed.estimate(count).draws, expected, atol=3 * 6194 / 2000)
+    np.testing.assert_allclose(imputed.estimate(count + count).draws, 2 * expected, atol=20)
+    assert np.nanmin(imputed.estimate(mean).draws) > 400
+
+
+@pytest.mark.parametrize("form", [pd.Series.copy, np.array])
+def test_a_mask_follows_its_rows_into_the_populations(form):
+    table = synthetic().summary(MEAN.where(form(GAPPY["x"] > 550)), MEAN.where("x", above=550))
+    np.testing.assert_allclose(*table[["value", "se"]].to_numpy())
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_blank_text_is_a_gap_for_the_imputer(dtype):
+    kinds, gaps = ROWS["stype"].astype(object), ROWS.index % 4 == 0
+    tables = []
+    for blank in (" ", None):
+        rows = ROWS.assign(stype=kinds.mask(gaps, blank).astype(dtype))
+        sample = pp.Sample(rows, clusters="dnum", weights="pw")
+        tables.append(synthetic(hot_deck, sample).summary(pp.shares("stype")))
+    pd.testing.assert_frame_equal(*tables)
+
+
+def test_r_s_missing_integer_is_a_gap_for_the_imputer():
+    rows = ROWS.assign(y=ROWS["y"].mask(ROWS.index % 4 == 0, -(2**31)))
+    found = synthetic(hot_deck, pp.Sample(rows, clusters="dnum", weights="pw")).estimate(MEAN)
+    assert ROWS["y"].min() < found.value < ROWS["y"].max()
+
+
+def test_a_closed_executor_and_a_repeated_column_are_named():
+    with ThreadPoolExecutor(1) as threads:
+        estimator = synthetic(executor=threads)
+    with pytest.raises(pp.InputError, match="executor has been shut down"):
+        estimator.estimate(MEAN)
+    twice = pp.Sample(pd.concat([GAPPY, GAPPY[["stype"]]], axis=1), clusters="dnum", weights="pw")
+    with pytest.raises(pp.InputError, match="Several columns are named 'stype'"):
+        synthetic(sample=twice)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...design.columns import Columns
 from ...design.frames import Table
+from ...design.labels import R_NA, is_blank, plain
 from ...design.sample import Sample, Survey, survey_of
 from ...draws.synthetic import SyntheticCounts
 from ...errors import InputError, InputTypeError
@@ -33,6 +34,28 @@ class Imputed(NamedTuple):
     """How many units it stands for."""
     filled: dict[Hashable, pd.Series]
     """For each column with gaps, the values that were put in them."""
+
+
+def frame_with_gaps(columns: Columns) -> pd.DataFrame:
+    """The rows for an imputer, with all that counts as missing marked as pandas marks it."""
+    frame = columns.for_users()
+    if frame.columns.has_duplicates:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(
+            f"Several columns are named {name!r}, and impute is given every column; rename or "
+            "drop all but one."
+        )
+    for name, values in frame.items():
+        if values.dtype.kind in "fi":
+            blank = values.to_numpy(float, na_value=np.nan) == R_NA
+        else:
+            blank = np.array([is_blank(plain(value)) for value in values], dtype=bool)
+        if (blank & values.notna()).any():
+            marked = values.mask(blank)
+            if isinstance(values.dtype, pd.CategoricalDtype):
+                marked = marked.cat.remove_categories(values[blank].dropna().unique())
+            frame[name] = marked
+    return frame
 
 
 def _as_frame(answer: Any, given: pd.DataFrame) -> pd.DataFrame:
@@ -147,12 +170,18 @@ class Imputation:
             if name in columns and (gaps := values.isna().sum()):
                 raise InputError(f"impute left {gaps:,} gaps in {name!r}; it must fill them all.")
 
-    def _survey(self, imputed: Imputed, sample: Survey) -> Survey:
-        """The sample's own rows come too, with no weight, so that no level is ever unknown."""
+    def _survey(self, imputed: Imputed, sample: Survey, sample_counts: bool = False) -> Survey:
+        """The sample's own rows come too, so that no level is ever unknown.
+
+        They have no weight, unless ``sample_counts``.
+        """
         rows = pd.concat([self._completed(imputed), sample.columns.table.whole], ignore_index=True)
-        weights = np.zeros(len(rows))
-        weights[: imputed.rows.size] = imputed.size / imputed.rows.size
-        return survey_of(Sample(rows, weights=weights))
+        each = np.full(imputed.rows.size, imputed.size / imputed.rows.size)
+        survey = survey_of(
+            Sample(rows, weights=np.append(each, sample_counts * sample.design.weights))
+        )
+        survey.columns.copied_from = sample.columns, np.append(imputed.rows, range(len(self.frame)))
+        return survey
 
     def values(self, imputed: Imputed, estimands: list[Estimand]) -> Floats:
         """The statistics in one population, as an array of (statistic, group)."""
@@ -160,7 +189,8 @@ class Imputation:
         used = set(asked.names).union(*(estimand.formula.columns for estimand in estimands))
         by_function = any(not isinstance(name, Hashable) or name not in self.frame for name in used)
         self._require_no_gaps(imputed, set(imputed.filled) if by_function else used)
-        survey = self._survey(imputed, estimands[0].scope.survey)
+        sample = estimands[0].scope.survey
+        survey = self._survey(imputed, sample)
         groups = Groups.by(survey, asked.names, in_table=True)
         if groups.keys != asked.keys:
             raise InputError(
@@ -170,6 +200,9 @@ class Imputation:
         found = []
         for estimand in estimands:
             own = estimand.formula.bind(survey, groups)
+            if own.empty:  # The population lacks a domain: its total is 0, and it has no mean.
+                wider = self._survey(imputed, sample, sample_counts=True)
+                own = estimand.formula.bind(wider, Groups.by(wider, asked.names, in_table=True))
             found.append(own.at(survey.design.weights))
             found[-1][list(own.empty)] = np.nan
         return np.array(found)

@@ -29,7 +29,7 @@ from ...variances.contrasts import StageContrasts
 from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import undefined_notes
 from ..base import Estimator
-from .imputation import Imputation, Imputed, Imputer
+from .imputation import Imputation, Imputed, Imputer, frame_with_gaps
 from .populations import completed, thinned, whole_units
 
 _ROWS_PER_SAMPLED, _LEAST_ROWS = 5, 2000
@@ -86,7 +86,8 @@ class SyntheticPopulations(Estimator):
         n / (B * population_rows) of a simple sample's variance, and a note gives the share of the
         variance that all the simulation adds.
     executor : concurrent.futures.Executor, optional
-        Where to run the imputer, as in `study`. The results do not depend on it.
+        Where to run the imputer, as in `study`. The results do not depend on it. It must stay
+        open until the first question has been answered.
 
     Notes
     -----
@@ -171,7 +172,7 @@ class SyntheticPopulations(Estimator):
             raise InputTypeError(f"impute is {impute!r}; give a function of (rows, rng).")
         imputations = checks.count(imputations, "imputations")
         rows = self._most_rows or max(_ROWS_PER_SAMPLED * len(self.sample), _LEAST_ROWS)
-        frame = self._survey.columns.for_users()
+        frame = frame_with_gaps(self._survey.columns)
         each = min(rows, self._design.weights.sum()) * (4 + 16 * frame.isna().mean().sum())
         count = self._replicates * self._each * imputations
         require_memory(count * each, f"Keeping {count:,} imputations", "ask for fewer, or smaller")
