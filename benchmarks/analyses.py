@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
@@ -113,7 +114,9 @@ def _svy_logistic(frame: pd.DataFrame) -> float | None:
 def _models() -> None:
     frame, model = adults(), pp.regression(LOGISTIC, "binomial")
     ours = seconds(lambda: pp.DesignBased(nhanes(frame)).summary(model), 15)
-    draw = seconds(lambda: pp.PolyaPosterior(nhanes(frame), rng=0).summary(model), 3) / 4000
+    posterior = partial(pp.PolyaPosterior, nhanes(frame), rng=0)
+    # A table needs no fit to each draw; asking for the draws does.
+    draw = seconds(lambda: posterior().estimate(model["sbp"]).draws, 3) / 4000
     r_fit = r_replicate = None
     if has_r("survey"):
         r_fit, r_replicate = in_r(
@@ -150,6 +153,58 @@ def _models() -> None:
         [f"{draws:,}", f"{peak_megabytes(code.format(draws)):,.0f} MB"] for draws in (1000, 20_000)
     ]
     show("Peak memory of its posterior", ["draws", "memory"], rows)
+
+
+def _logistic_table(frame: pd.DataFrame, clusters: str | None, guarded: bool) -> None:
+    sample = pp.Sample(frame, clusters=clusters, weights="w")
+    estimator = (
+        pp.PolyaPosterior(sample, rng=0, interval="guarded") if guarded else pp.DesignBased(sample)
+    )
+    estimator.summary(pp.regression("high ~ x + C(kind)", "binomial"))
+
+
+def _guarded_models() -> None:
+    frame, rng = large_frame().head(20_000), np.random.default_rng(1)
+    frame = frame.assign(x=frame["y"] + rng.normal(0, 3, len(frame)), high=1 * (frame["y"] > 3))
+    rows = []
+    for label, clusters in (("150 clusters", "c"), ("no clusters", None)):
+        standard, guarded = (
+            seconds(partial(_logistic_table, frame, clusters, own), 3) for own in (False, True)
+        )
+        rows.append([label, duration(standard), duration(guarded), figure(guarded / standard)])
+    header = ["", "design-based", "guarded, 4,000 draws", "ratio"]
+    show("A logistic model of 6 coefficients on 20,000 weighted rows", header, rows)
+
+
+def _allocated_megabytes(work: Callable[[], object]) -> float:
+    """The most memory that a call holds at once, beyond what was there before."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def _cross_table(frame: pd.DataFrame, clusters: str | None, test: bool) -> object:
+    estimator = pp.DesignBased(pp.Sample(frame, clusters=clusters, weights="w"))
+    if test:
+        return estimator.test(pp.independence("a", "b"))
+    return estimator.summary(pp.count(), by=["a", "b"])
+
+
+def _independence() -> None:
+    rng, size = np.random.default_rng(0), 10**6
+    columns = {name: rng.integers(k, size=size) for name, k in (("a", 10), ("b", 10), ("c", 1000))}
+    frame, rows = pd.DataFrame({**columns, "w": rng.uniform(1, 9, size)}), []
+    for label, clusters in (("1,000 clusters", "c"), ("no clusters", None)):
+        jobs = [partial(_cross_table, frame, clusters, test) for test in (False, True)]
+        counts, test = (seconds(job, 3) for job in jobs)
+        rows.append([f"{label}, time", duration(counts), duration(test), figure(test / counts)])
+        counts, test = map(_allocated_megabytes, jobs)
+        sizes = f"{counts:,.0f} MB", f"{test:,.0f} MB"
+        rows.append([f"{label}, memory", *sizes, figure(test / counts)])
+    header = ["", "table of counts", "test of independence", "ratio"]
+    show("A 10 by 10 table from 10^6 weighted rows", header, rows)
 
 
 def small_estimate(rows: pd.DataFrame) -> pp.Estimate:
@@ -194,5 +249,7 @@ def _first_calls() -> None:
 def main() -> None:
     _tables()
     _models()
+    _guarded_models()
+    _independence()
     _small()
     _first_calls()
