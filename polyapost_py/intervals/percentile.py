@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..statistics.formula import Estimand
 from ..support.checks import Floats
 from ..variances.replicated import undefined_notes
 from .estimates import Estimates, moments
+
+
+class Middle(NamedTuple):
+    """The middle of a statistic's draws, and the value that is to be its estimate."""
+
+    estimates: Estimates
+    value: Floats
+    first_order: bool
+    """Whether the draws are those of the whole statistic's tangent."""
 
 
 def quantiles(draws: Floats, p: float) -> Floats:

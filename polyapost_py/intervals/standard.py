@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, IntervalWarning, SmallSampleWarning
-from ..statistics.first_order import NudgedTangent, Tangent
+from ..statistics.first_order import Tangent, moves_smoothly
 from ..statistics.formula import Estimand
 from ..statistics.notes import Note, notes_for
 from ..statistics.quantiles import QuantileEstimand
@@ -103,7 +103,7 @@ class StandardInterval:
         outcome, stepped = "it has no linearised error", np.isnan(moments.variance)
         if estimand.scope.design.replicates is not None:
             outcome = "its error from replicates is rough, and from a jackknife can be far off"
-            stepped = ~NudgedTangent(estimand, variance.weights).faithful & (found.se > 0)
+            stepped = ~moves_smoothly(estimand, variance.weights) & (found.se > 0)
         text = (
             f"This statistic does not change smoothly with the weights, so {outcome}. Use "
             "PolyaPosterior, or for a quantile pp.quantile."

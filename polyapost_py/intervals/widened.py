@@ -8,6 +8,7 @@ from . import ratios, unseen
 from .estimates import Estimates, critical_value
 from .guarded import beyond_the_sample, guarded
 from .known import held_to_facts
+from .percentile import Middle
 from .shortness import noting_few_values
 from .spread import Spread, Spreads
 from .stretched import confined, stretched
@@ -46,23 +47,19 @@ def _guard(
 
 
 def widened(
-    estimand: Estimand,
-    found: Estimates,
-    spread: Spread,
-    spreads: Spreads,
-    guard: bool,
-    first_order: bool,
-    level: float,
+    estimand: Estimand, middle: Middle, spread: Spread, spreads: Spreads, guard: bool, level: float
 ) -> Estimates:
-    """From the middle of a statistic's draws: its ``first_order`` ones, or else its own."""
-    found = found.replace(df=spread.df)
+    found = middle.estimates.replace(df=spread.df)
+    if middle.first_order:
+        found = found.replace(value=middle.value)
     if guard:
         found = _guard(estimand, found, spread, spreads, level)
     else:
         found = stretched(found, spread, level)
-    if first_order:
+    if middle.first_order:
         found = on_natural_scale(estimand, found, spread, level)
-    found = held_to_facts(estimand, confined(found, spread), spreads.knowledge)
+    found = confined(found.replace(value=middle.value), spread)
+    found = held_to_facts(estimand, found, spreads.knowledge)
     if guard:
         return beyond_the_sample(estimand, found, spreads.knowledge.limits, spreads.fpc, level)
     if (quantile := estimand.as_quantile()) is not None:

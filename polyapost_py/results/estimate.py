@@ -64,8 +64,7 @@ class Estimate:
     ----------
     value : float
     se : float
-        The standard error, or the posterior standard deviation. For a smooth statistic that is to
-        first order.
+        The standard error, or the posterior standard deviation. A ratio's is to first order.
     lower, upper : float
         The interval. These and ``se`` are NaN where they do not exist, and a note says why.
     level : float

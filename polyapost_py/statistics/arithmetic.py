@@ -87,6 +87,12 @@ class Compound(Formula):
         own = [term for k, term in enumerate(terms) if self.divides_by(k)]
         return own + [divisor for term in terms for divisor in term.divisors]
 
+    @property
+    def poles(self) -> list[Formula]:
+        terms = self.narrowed_terms
+        own = [t for k, t in enumerate(terms) if self.divides_by(k) or self.settings == (Log(),)]
+        return own + [pole for term in terms for pole in term.poles]
+
     def divides_by(self, term: int) -> bool:
         return False
 

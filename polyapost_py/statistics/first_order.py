@@ -13,11 +13,8 @@ from .formula import Estimand, Evaluator
 from .influence import Linear
 from .totals import Features, WeightSets
 
-_NUDGE = 1e-4
-"""The share of a change in the weights over which a user's function is differentiated."""
-
-_PROBES, _FARTHER, _MOST_MISMATCH = 8, 0.02, 0.3
-"""A function is smooth if its slopes over a nudge, and over a farther step, about agree."""
+_PROBES, _STEPS, _MOST_MISMATCH = 8, (1e-4, 0.02), 0.3
+"""A function is smooth if its slopes over a short step, and over a longer one, about agree."""
 
 
 class Tangent(Estimand):
@@ -50,41 +47,25 @@ class Tangent(Estimand):
         return self._linear
 
 
-class NudgedTangent(Estimand):
-    """The same, for a statistic with no formula for its influence."""
-
-    def __init__(self, estimand: Estimand, centre: Floats) -> None:
-        super().__init__(estimand.formula, estimand.scope)
-        self._evaluate, self._centre = estimand.evaluator(), centre
-        self.value = estimand.at(centre)
-
-    @np.errstate(invalid="ignore")
-    def _slopes(self, weights: WeightSets, step: float) -> Floats:
-        def nudged() -> WeightSets:
-            return WeightSets(self._centre + step * (weights.rows - self._centre))
-
-        return (self._evaluate(weights.once(("nudged", step), nudged)) - self.value) / step
-
-    def evaluator(self) -> Evaluator:
-        return lambda weights: self.value + self._slopes(weights, _NUDGE)
-
-    @property
-    def faithful(self) -> Bools:
-        """False for the groups in which the statistic is flat nearby, or moves in steps."""
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, self._centre.size))
-        probes = WeightSets(self._centre * (1 + signs))
-        near, far = self._slopes(probes, _NUDGE), self._slopes(probes, _FARTHER)
-        size, mismatch = np.linalg.norm(near, axis=0), np.linalg.norm(far - near, axis=0)
-        return (mismatch < _MOST_MISMATCH * size) | ~np.isfinite(self.value)
+def moves_smoothly(estimand: Estimand, weights: Floats) -> Bools:
+    """For a statistic with no formula for its influence: False where it is flat, or has steps."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, weights.size))
+    evaluate, value = estimand.evaluator(), estimand.at(weights)
+    with np.errstate(invalid="ignore"):
+        near, far = (
+            (evaluate(WeightSets(weights * (1 + step * signs))) - value) / step for step in _STEPS
+        )
+    size, mismatch = np.linalg.norm(near, axis=0), np.linalg.norm(far - near, axis=0)
+    return (mismatch < _MOST_MISMATCH * size) | ~np.isfinite(value)
 
 
-def tangent_to(estimand: Estimand, centre: Floats) -> Tangent | NudgedTangent | None:
-    """None where the statistic's own values are the better guide, as for a quantile."""
-    if not estimand.formula.has_derivative:
-        nudged = NudgedTangent(estimand, centre)
-        return nudged if nudged.faithful.all() else None
-    has_quantile = any(part.as_quantile() for part in estimand.parts)
-    divisors = estimand.formula.divisors
-    if has_quantile and all(divisor.involves_quantile for divisor in divisors):
-        return None
-    return Tangent(estimand, centre)
+def needs_tangent(estimand: Estimand) -> bool:
+    """Whether its own draws could run off to 0 or infinity, as a ratio's do when one part is rare.
+
+    A quantile is never drawn near 0 by chance, so a ratio of quantiles keeps its own draws.
+    """
+    formula = estimand.formula
+    if not formula.has_derivative:
+        return False
+    has_poles = not all(pole.involves_quantile for pole in formula.poles)
+    return has_poles or (not formula.poles and formula.is_multiplicative({}))

@@ -152,6 +152,11 @@ class Formula:
         """The statistics that it divides by."""
         return []
 
+    @property
+    def poles(self) -> list[Formula]:
+        """The statistics at whose 0 it is infinite: its divisors, and those under a logarithm."""
+        return self.divisors
+
     def can_change_sign(self, survey: Survey) -> bool:
         """Whether, with values no more extreme than the sample's, it can lie either side of 0."""
         least, most = self.possible({name: survey.columns.extremes(name) for name in self.numeric})
@@ -316,6 +321,10 @@ class Estimand:
         evaluate = self.evaluator()
         middle = evaluate(WeightSets(centre))
         return lambda weights: middle + factor * (evaluate(weights) - middle)
+
+    def stand_in(self, centre: Floats) -> Estimand:
+        """What is worked out in a posterior's draws: itself, unless that is slow or can fail."""
+        return self
 
     def as_quantile(self) -> Any:
         """Itself, if it is always one of the sampled values; otherwise None."""

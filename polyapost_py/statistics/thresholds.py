@@ -16,6 +16,7 @@ from ..errors import UnsupportedError
 from ..support.checks import Bools, Floats, Ints
 from .arithmetic import Compound, operand
 from .domains import COMPARISONS, Compared, Masked
+from .first_order import Tangent
 from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
 from .influence import Linear, chain_rule
 from .notes import Note
@@ -220,6 +221,9 @@ class _ThresholdedEstimand(Estimand):
             (low, at_low), (high, at_high) = at_ends
             slopes.append(np.where(high != low, (at_high - at_low) / (high - low), 0.0))
         return chain_rule(fixed.value, [fixed, *limits], [1.0, *slopes], self.scope)
+
+    def stand_in(self, centre: Floats) -> Estimand:
+        return Tangent(self, centre)
 
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         return self._sampled.headroom(weights, limits)

@@ -118,11 +118,8 @@ def test_only_the_limits_change_and_they_widen(sample, known):
     plain = pp.PolyaPosterior(sample, known, 400, rng=0).summary(*wanted, by="awards")
     wider = guarded(sample, known, 400).summary(*wanted, by="awards")
     pd.testing.assert_frame_equal(plain[["value", "se"]], wider[["value", "se"]])
-    # The papers' interval is from a statistic's own draws, and the guarded one from its tangent's.
-    same_draws = plain.index.get_level_values(-1).str.contains("total|median|iqr")
-    same_draws |= "extension" in plain.attrs["method"]
-    assert (wider["lower"] <= plain["lower"])[same_draws].all()
-    assert (wider["upper"] >= plain["upper"])[same_draws].all()
+    assert (wider["lower"] <= plain["lower"]).all()
+    assert (wider["upper"] >= plain["upper"]).all()
     lengths = (wider["upper"] - wider["lower"]) / (plain["upper"] - plain["lower"])
     assert 1.03 < lengths.median() < 2
 

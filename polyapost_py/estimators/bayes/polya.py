@@ -16,6 +16,7 @@ from ...errors import DataWarning, InputError, IntervalWarning, SmallSampleWarni
 from ...intervals.estimates import Estimates
 from ...intervals.guarded import GUARDED
 from ...intervals.known import held_to_facts
+from ...intervals.percentile import Middle
 from ...intervals.shortness import noting_shortness
 from ...intervals.skewness import with_skewness
 from ...intervals.spread import Spreads, kept_share
@@ -174,17 +175,16 @@ class PolyaPosterior(Posterior):
     ) -> list[Estimates]:
         self._require_room(estimands)
         as_in_papers = self._source.exact and not self._guarded
-        simulated = simulate(self._source, estimands, self._knowledge, level, point, as_in_papers)
-        found = [own.estimates for own in simulated]
+        middles = simulate(self._source, estimands, self._knowledge, level, point, as_in_papers)
         if as_in_papers:
-            found = [self._as_in_the_papers(*own, level) for own in zip(estimands, found)]
+            found = [self._as_in_the_papers(*own, level) for own in zip(estimands, middles)]
             found = with_skewness(estimands, found, self._fpc, shares_too=True)
         else:
             spreads = self._spreads
-            measured = spreads.measure(estimands, [own.se**2 for own in found])
+            measured = spreads.measure(estimands, [own.estimates.se**2 for own in middles])
             found = [
-                widened(estimand, own, spread, spreads, self._guarded, first_order, level)
-                for estimand, (own, first_order), spread in zip(estimands, simulated, measured)
+                widened(estimand, middle, spread, spreads, self._guarded, level)
+                for estimand, middle, spread in zip(estimands, middles, measured)
             ]
         return [
             own.with_notes(self._lonely_units(estimand.scope)).replace(
@@ -193,8 +193,10 @@ class PolyaPosterior(Posterior):
             for estimand, own in zip(estimands, found)
         ]
 
-    def _as_in_the_papers(self, estimand: Estimand, found: Estimates, level: float) -> Estimates:
-        found = held_to_facts(estimand, found, self._knowledge)
+    def _as_in_the_papers(self, estimand: Estimand, middle: Middle, level: float) -> Estimates:
+        found = held_to_facts(
+            estimand, middle.estimates.replace(value=middle.value), self._knowledge
+        )
         return noting_shortness(estimand, found, self._knowledge, self._fpc, level)
 
     def _lonely_units(self, scope: Scope) -> list[Note]:

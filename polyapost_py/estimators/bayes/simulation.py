@@ -4,24 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...draws.base import Draws
 from ...draws.chain import chain_count
 from ...facts.knowledge import Knowledge
-from ...intervals.estimates import Estimates
-from ...intervals.percentile import percentile
-from ...statistics.first_order import tangent_to
+from ...intervals.percentile import Middle, percentile
+from ...statistics.first_order import Tangent, needs_tangent
 from ...statistics.formula import Estimand
 from ...support.checks import Floats
-
-
-class Simulated(NamedTuple):
-    estimates: Estimates
-    first_order: bool
-    """Whether the limits come from the statistic's tangent, and not from its own draws."""
 
 
 def _own_draws(source: Draws, estimand: Estimand) -> Floats:
@@ -35,6 +27,20 @@ def _meets_a_range(estimand: Estimand, knowledge: Knowledge) -> bool:
     return bool(knowledge.determines(estimand, estimand.scope.design.weights).any())
 
 
+def _stand_in(estimand: Estimand, centre: Floats, knowledge: Knowledge) -> Estimand:
+    """What is worked out in each draw, to find the statistic's error."""
+    if needs_tangent(estimand) and not _meets_a_range(estimand, knowledge):
+        return Tangent(estimand, centre)
+    replaced = []
+
+    def replace(part: Estimand, _: Estimand) -> Estimand:
+        replaced.append((own := part.stand_in(centre)) is not part)
+        return own
+
+    changed = estimand.replacing(replace, estimand)
+    return changed if any(replaced) else estimand
+
+
 def simulate(
     source: Draws,
     estimands: Sequence[Estimand],
@@ -42,39 +48,30 @@ def simulate(
     level: float,
     point: str,
     limits_from_own_draws: bool,
-) -> list[Simulated]:
-    """A smooth statistic takes its estimate at the mean weights, and its error from its tangent.
-
-    The mean of its own draws need not exist: a ratio's does not, if the divisor can be near 0.
-    """
-    centre = source.centre
-    tangents = [
-        None if _meets_a_range(own, knowledge) else tangent_to(own, centre) for own in estimands
-    ]
-    always_own = limits_from_own_draws or point == "median"
-    wanted = [own for own, line in zip(estimands, tangents) if line is None or always_own]
-    lines = [line for line in tangents if line is not None]
-    draws = source.values([*wanted, *lines])
-    own_draws, line_draws = iter(draws[: len(wanted)]), iter(draws[len(wanted) :])
-    found = []
-    for estimand, tangent in zip(estimands, tangents):
-        own = None
-        if tangent is None or always_own:
-            own = percentile(estimand, next(own_draws), level, point)
-        if tangent is None:
-            assert own is not None
-            estimates = own
-        else:
-            estimates = percentile(estimand, next(line_draws), level, "mean")
-            if source.centre_is_mean:
-                estimates = estimates.where(np.isfinite(estimates.value), value=tangent.value)
-            estimates = estimates.replace(own_draws=functools.partial(_own_draws, source, estimand))
-        if own is not None and tangent is not None:
-            estimates = estimates.replace(own_draws=functools.partial(np.asarray, own.draws))
-            if point == "median":
-                estimates = estimates.replace(value=own.value, notes=own.notes)
+) -> list[Middle]:
+    """A quantile's estimate is the mean of its draws. Any other's is its value at the mean weights,
+    since the mean of its draws need not exist: a ratio's does not, if the divisor can be near 0."""
+    stand_ins = [_stand_in(own, source.centre, knowledge) for own in estimands]
+    also_own = limits_from_own_draws or point == "median"
+    further = [own for own, other in zip(estimands, stand_ins) if also_own and other is not own]
+    draws = source.values([*stand_ins, *further])
+    further_draws, found = iter(draws[len(estimands) :]), []
+    for estimand, stand_in, drawn in zip(estimands, stand_ins, draws):
+        estimates = percentile(estimand, drawn, level, point).replace(
+            chains=chain_count(len(drawn))
+        )
+        value, first_order = estimates.value, isinstance(stand_in, Tangent)
+        keeps_mean = estimand.formula.involves_quantile and not first_order
+        if point == "mean" and source.centre_is_mean and not keeps_mean:
+            value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
+        if stand_in is not estimand and also_own:
+            own = percentile(estimand, next(further_draws), level, point)
+            value = own.value if point == "median" else value
+            own_draws = functools.partial(np.asarray, own.draws)
+            estimates = estimates.replace(own_draws=own_draws, notes=own.notes)
             if limits_from_own_draws:
-                estimates = estimates.replace(lower=own.lower, upper=own.upper, notes=own.notes)
-        first_order = tangent is not None and not limits_from_own_draws
-        found.append(Simulated(estimates.replace(chains=chain_count(source.count)), first_order))
+                estimates = estimates.replace(lower=own.lower, upper=own.upper)
+        elif stand_in is not estimand:
+            estimates = estimates.replace(own_draws=functools.partial(_own_draws, source, estimand))
+        found.append(Middle(estimates, value, first_order))
     return found

@@ -13,7 +13,8 @@ from ...design.sample import Survey
 from ...errors import InputError, ModelWarning
 from ...support.checks import Bools, Floats, Ints
 from ...support.sorting import sort_by_group
-from ..formula import Estimand, Evaluator, Formula
+from ..first_order import Tangent
+from ..formula import Estimand, Evaluated, Evaluator, Formula
 from ..influence import Linear
 from ..narrowing import narrowed
 from ..notes import Note
@@ -21,6 +22,7 @@ from ..scope import Groups
 from ..totals import WeightSets
 from .glm import Glm, mean_and_variance
 from .matrix import ModelMatrix, Specification
+from .one_step import MOST_NUMBERS, OneStep
 
 
 class _Fitted:
@@ -56,6 +58,7 @@ class _Fitted:
                     self.glms[g] = glm
         self.diverged = np.zeros(len(matrix.names), dtype=bool)
         """The coefficients that have run away in some draw or replicate."""
+        self._one_step: tuple[Floats, OneStep] | None = None
         self._linearised: tuple[Floats, Floats, Floats] | None = None
 
     def separation(self, diverging: Bools) -> str:
@@ -83,6 +86,15 @@ class _Fitted:
                 values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
             self._linearised = weights, values, influences
         return self._linearised[1:]
+
+    def one_step(self, centre: Floats) -> OneStep | None:
+        """None if the model is too large for it."""
+        if self.diverged.size * (self.diverged.size + 3) / 2 * centre.size > MOST_NUMBERS:
+            return None
+        if self._one_step is None or self._one_step[0] is not centre:
+            fit = self.linearise(centre)[0]
+            self._one_step = centre, OneStep(self.glms, self.members, self.scope, centre, fit)
+        return self._one_step[1]
 
 
 class Regression(Formula):
@@ -165,6 +177,9 @@ class _OfModel(Estimand):
         for g, reason in fitted.refusals.items():
             self._refuse(g, reason)
 
+    def stand_in(self, centre: Floats) -> Estimand:
+        return Tangent(self, centre)
+
     def _refuse(self, group: int, reason: str) -> None:
         self.empty = {**self.empty, group: reason}
         self.notes += (Note(reason, ModelWarning, [group]),)
@@ -217,6 +232,11 @@ class _CoefficientEstimand(_OfModel):
 
     def evaluator(self) -> Evaluator:
         return lambda weights: self._fitted.coefficients(weights)[:, :, self._column]
+
+    def stand_in(self, centre: Floats) -> Estimand:
+        if (step := self._fitted.one_step(centre)) is None:
+            return Tangent(self, centre)
+        return Evaluated(self, lambda sets: step.coefficients(sets)[:, :, self._column], True)
 
     def linearise(self, weights: Floats) -> Linear:
         values, influences = self._fitted.linearise(weights)

@@ -148,6 +148,16 @@ class Glm:
         (inverse,) = _inverses(self._hessians((weights * variance)[None]))
         return found @ self._to_columns, self._to_columns.T @ inverse @ (self._x * (self._y - mean))
 
+    def working_terms(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """At the fit to ``weights``: the orthonormal columns, the variances and the residuals."""
+        (found,), _ = self._newton(weights[None], self._start, _STEPS_AFRESH)
+        mean, variance = mean_and_variance(self.family, found @ self._x + self._offset)
+        return self._x, variance, self._y - mean
+
+    def in_columns(self, orthonormal: Floats) -> Floats:
+        """Coefficients on the orthonormal columns, as coefficients on the model's own."""
+        return orthonormal @ self._to_columns
+
 
 def _inverses(matrices: Floats) -> Floats:
     """The inverse of each; NaN where some column has no weight to go by."""
