@@ -66,6 +66,8 @@ def cases() -> list[Case]:
     for name, data in designs.items():
         found += [case(name, data, kind, count=30) for kind in ("bootstrap", "subbootstrap")]
         found.append(case(name, data, "jackknife", mse=len(found) % 2 == 0))
+    schools = frame([50], 7, "psu").assign(size=50 / 755)
+    found.append(case("a fraction that rounds down", schools, "bootstrap", count=60))
     for sampled in ([2] * 5, [2] * 10, [2, 4, 2, 6], [2] * 21):
         data = frame(sampled, 6, "stratum", "psu")
         name = f"{sum(sampled)} PSUs in {len(sampled)} strata"

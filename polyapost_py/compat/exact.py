@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .values import MismatchError, as_array, fingerprint, is_ragged, match_labels, values_of
+from .values import MismatchError, as_array, fingerprint, is_ragged, like, match_labels, values_of
 from .verdicts import DIFFERENT, EQUIVALENT, Check
 
 Gap = tuple[float, str]
@@ -83,7 +83,7 @@ def _gaps(ours: Any, theirs: Any, relative: bool, path: str = "") -> Iterator[Ga
     """The worst difference in each part of two results."""
     if ours is None and theirs is None:
         return
-    ours, theirs = values_of(ours), values_of(theirs)
+    ours, theirs = values_of(like(ours, theirs)), values_of(like(theirs, ours))
     for kind in (pd.Series, pd.DataFrame):
         if isinstance(ours, kind) and isinstance(theirs, kind):
             theirs = theirs.iloc[match_labels(ours.index, theirs.index)].set_axis(ours.index)

@@ -24,6 +24,9 @@ from ..sampler.dirichlet import DirichletDraws
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.timedelta, pd.Interval, pd.Period)
 
 
+_IN_ORDER = " (to match in order, pass .to_numpy())"
+
+
 class MismatchError(InputError):
     """The entries of two results cannot be paired."""
 
@@ -115,6 +118,15 @@ def values_of(result: Any) -> Any:
     return draws_of(result)
 
 
+def like(result: Any, other: Any) -> Any:
+    """R's own list from a walk, cut down to what is compared of our ``other`` result."""
+    if isinstance(other, ConstrppmnResult) and isinstance(result, list) and len(result) == 3:
+        return np.hstack([np.ravel(part) for part in result])
+    if isinstance(other, HitrunResult) and isinstance(result, Mapping) and "batch" in result:
+        return result["batch"]
+    return result
+
+
 def _is_numbered(labels: pd.Index) -> bool:
     """Whether these are pandas' default numbers. Groups 0, 1, 2 differ by having a name."""
     is_range = isinstance(labels, pd.RangeIndex) and labels.name is None
@@ -129,9 +141,9 @@ def _keys(labels: pd.Index, levels: int) -> list[tuple[Any, int]]:
     seen: dict[Any, int] = {}
     keys = []
     for label in labels:
-        parts = tuple(map(_label_key, _parts(label)))
-        seen[parts] = seen.get(parts, 0) + 1
-        keys.append((parts, seen[parts]))
+        name = ".".join(str(_label_key(part)) for part in _parts(label))  # As R joins levels.
+        seen[name] = seen.get(name, 0) + 1
+        keys.append((name, seen[name]))
     return keys
 
 
@@ -139,19 +151,34 @@ def _parts(label: Any) -> tuple[Any, ...]:
     return label if isinstance(label, tuple) else (label,)
 
 
+def _are_row_numbers(own: pd.Index, other: pd.Index) -> bool:
+    """Whether ``own`` only numbers the rows of a frame, which may have been sorted or resampled."""
+    if own.name is not None or own.dtype.kind not in "iu":
+        return False
+    numbered_by_r = list(other) == [str(row + 1) for row in range(len(other))]
+    return _is_numbered(own) or own.has_duplicates or numbered_by_r
+
+
 def match_labels(ours: pd.Index, theirs: pd.Index) -> list[int]:
     """The position in ``theirs`` of each of our labels. Rows that have none pair in order."""
-    numbered = _is_numbered(ours) or _is_numbered(theirs)
-    if ours.equals(theirs) or (numbered and len(ours) == len(theirs)):
-        return list(range(len(ours)))
+    in_order = list(range(len(ours)))
+    unlabelled = _are_row_numbers(ours, theirs) or _are_row_numbers(theirs, ours)
+    unlabelled = unlabelled and len(ours) == len(theirs)
+    both_unnamed_numbers = all(
+        own.dtype.kind in "iu" and own.name is None for own in (ours, theirs)
+    )
+    if ours.equals(theirs) or (unlabelled and both_unnamed_numbers):
+        return in_order
     levels = min(ours.nlevels, theirs.nlevels)
     own = _keys(ours, levels)
     positions = {key: position for position, key in enumerate(_keys(theirs, levels))}
-    if set(own) == set(positions):
+    if set(own) == set(positions):  # Groups 0 and 1 look like row numbers, unless R names them so.
         return [positions[key] for key in own]
+    if unlabelled:
+        return in_order
     for label, key in zip(ours, own):
         if key not in positions:
-            raise MismatchError(f"only ours has the label {label!r}")
+            raise MismatchError(f"only ours has the label {label!r}{_IN_ORDER}")
     extra = min(positions[key] for key in set(positions) - set(own))
     raise MismatchError(f"only theirs has the label {theirs.tolist()[extra]!r}")
 

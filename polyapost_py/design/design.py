@@ -31,6 +31,8 @@ class Stage:
     """Each unit's stratum."""
     in_population: Floats | None
     """How many units each stratum has in the population, if that is known."""
+    unrounded: Floats | None = None
+    """The same before rounding. From a sampling fraction, 755 can come out as 754.9999999999999."""
 
     @cached_property
     def sampled(self) -> Ints:

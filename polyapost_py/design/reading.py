@@ -97,8 +97,8 @@ def _stated(columns: Columns, design: Design, depth: int, population: Any) -> Fl
     return stated
 
 
-def _sizes(design: Design, depth: int, stated: Floats) -> Floats:
-    """Sizes from what was stated. As in R, numbers that are all at most 1 are fractions."""
+def _sizes(design: Design, depth: int, stated: Floats) -> tuple[Floats, Floats]:
+    """Sizes, rounded and not. As in R, numbers that are all at most 1 are fractions."""
     sampled = design.stages[depth].sampled
     as_fractions = stated.min() > 0 and stated.max() <= 1
     sizes = sampled / stated if as_fractions else stated
@@ -112,7 +112,7 @@ def _sizes(design: Design, depth: int, stated: Floats) -> Floats:
             f"{design.describe_at(depth, np.arange(sizes.size) == h)}, which has {sampled[h]} "
             "sampled; give a whole number, at least that, or sampling fractions throughout."
         )
-    return np.where(is_whole, whole, sizes)
+    return np.where(is_whole, whole, sizes), sizes
 
 
 def implied_weights(design: Design) -> Floats:
@@ -145,8 +145,8 @@ def read_design(
     design = Design(np.empty(0), labels, _stages(columns, labels, names), counts_units)
     stages = list(design.stages)
     for depth, given in enumerate(populations):
-        sizes = _sizes(design, depth, _stated(columns, design, depth, given))
-        stages[depth] = dataclasses.replace(stages[depth], in_population=sizes)
+        sizes, unrounded = _sizes(design, depth, _stated(columns, design, depth, given))
+        stages[depth] = dataclasses.replace(stages[depth], in_population=sizes, unrounded=unrounded)
     design = dataclasses.replace(design, stages=tuple(stages))
     final = implied_weights(design) if weights is None else _read_weights(columns, weights)
     return dataclasses.replace(design, weights=final)

@@ -150,7 +150,9 @@ def _bootstrap(design: Design, method: str, count: int, rng: Seed) -> _Resamplin
         stage = dataclasses.replace(stage, in_population=None)
         plan, scale = _Bootstrap(stage, np.maximum(n - 1, 1), None), 1.0
     else:
-        sizes = None if stage.in_population is None else stage.in_population.astype(np.int64)
+        sizes = None
+        if stage.unrounded is not None:  # R cuts the fraction off a size, however near 1 it is.
+            sizes = np.maximum(stage.unrounded.astype(np.int64), n)
         typical = 1 / np.mean(1 / n[n > 1])  # Drawing n of n gives (n - 1)/n of the variance.
         plan, scale = _Bootstrap(stage, n, sizes), typical / (typical - 1)
     coefficients = np.full(count, scale / (count - 1))

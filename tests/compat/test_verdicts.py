@@ -210,3 +210,27 @@ def test_bands_and_dates_are_hashed_and_other_objects_are_named():
     assert len(set(record(same_numbers(1, 1), inputs=inputs, versions=R).inputs.values())) == 4
     with pytest.raises(pp.InputTypeError, match=r"inputs\['f'\]"):
         record(same_numbers(1, 1), inputs={"f": len}, versions=R)
+
+
+def test_groups_0_and_1_are_labels_where_r_names_them_so():
+    ours = pd.Series([5.0, 7.0])  # pandas gives a dict with the keys 0 and 1 this very index.
+    assert not same_numbers(ours, pd.Series({"1": 5.0, "0": 7.0}))
+    assert same_numbers(ours, pd.Series({"1": 7.0, "0": 5.0}))
+
+
+def test_several_levels_match_the_names_that_r_joins():
+    ours = pd.Series({("E", "No"): 1.0, ("E", "Yes"): 2.0, ("H", "No"): 3.0})
+    assert same_numbers(ours, pd.Series({"E.No": 1.0, "H.No": 3.0, "E.Yes": 2.0}))
+    assert not same_numbers(ours, pd.Series({"E.No": 1.0, "H.No": 2.0, "E.Yes": 3.0}))
+
+
+def test_the_rows_of_a_sorted_or_resampled_frame_pair_in_order():
+    assert same_numbers(pd.Series([5, 6, 7], [2, 0, 1]), pd.Series([5, 6, 7], ["1", "2", "3"]))
+    assert same_numbers(pd.Series([5, 5, 7], [1, 1, 0]), pd.Series([5, 5, 7], ["2", "2.1", "1"]))
+    assert not same_numbers(pd.Series([5, 6], [2, 1]), pd.Series([5, 6], ["1", "2"]))
+
+
+def test_a_walk_matches_the_list_that_r_gives():
+    walk = pp.hitrun([2, 2, 2], nbatch=3, rng=1)
+    assert same_numbers(walk, {"batch": walk.batch, "nbatch": 3})
+    assert not same_numbers({"batch": walk.batch + 1, "nbatch": 3}, walk)
