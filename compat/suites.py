@@ -7,6 +7,7 @@ from polyapost_py.compat.suites import INSTALLED, Suite
 from . import (
     design_checks,
     estimated_checks,
+    inequality_checks,
     model_checks,
     pooled_test_checks,
     replicate_checks,
@@ -19,6 +20,9 @@ SUITES = {
     "designs": Suite("survey", design_checks.cases, design_checks.observe, design_checks.check),
     "replicates": Suite(
         "survey", replicate_checks.cases, replicate_checks.observe, replicate_checks.check
+    ),
+    "inequality": Suite(
+        "convey", inequality_checks.cases, inequality_checks.observe, inequality_checks.check
     ),
     "models": Suite("survey", model_checks.cases, model_checks.observe, model_checks.check),
     "estimated": Suite(

@@ -68,7 +68,12 @@ def test_a_stale_figure_or_word_would_be_noticed(stale):
 
 @pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 @pytest.mark.parametrize(
-    ("release", "printed"), [("0.1", "mean(api00): truly 665"), ("0.2", "design used: 123.5")]
+    ("release", "printed"),
+    [
+        ("0.1", "mean(api00): truly 665"),
+        ("0.2", "design used: 123.5"),
+        ("0.3", "% obese, adjusted"),
+    ],
 )
 def test_the_examples_of_each_release_run_unchanged(release, printed, capsys):
     exec((ROOT / "tests" / "released" / f"{release}.txt").read_text(encoding="utf-8"), {})
