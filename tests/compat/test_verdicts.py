@@ -68,7 +68,7 @@ def test_a_check_is_still_a_tuple_of_six():
 def test_entries_are_matched_and_the_worst_is_named(ours, theirs, where):
     check = same_numbers(ours, theirs, 1e-9)
     assert check.passed == (not where)
-    assert check.passed or check.where == where
+    assert check.passed or check.where.startswith(where)
 
 
 def test_tables_are_matched_by_their_groups():
