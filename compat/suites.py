@@ -38,7 +38,7 @@ SUITES = {
         estimated_checks.check_pooling,
     ),
     "pooled_tests": Suite(
-        "mitools", pooled_test_checks.cases, pooled_test_checks.observe, pooled_test_checks.check
+        "mitml", pooled_test_checks.cases, pooled_test_checks.observe, pooled_test_checks.check
     ),
     "tutorial": Suite(
         "polyapost", tutorial_checks.cases, tutorial_checks.observe, tutorial_checks.check

@@ -19,6 +19,7 @@ from ..errors import InputError, InputTypeError
 from ..r.constrained import ConstrppmnResult
 from ..r.hitrun_result import HitrunResult
 from ..results.estimate import Estimate
+from ..results.hypotheses import HypothesisTest
 from ..sampler.dirichlet import DirichletDraws
 
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.timedelta, pd.Interval, pd.Period)
@@ -112,6 +113,9 @@ def values_of(result: Any) -> Any:
         return np.hstack(result)
     if isinstance(result, Estimate):
         fields = "value", "se", "lower", "upper"
+        return pd.Series({field: getattr(result, field) for field in fields})
+    if isinstance(result, HypothesisTest):
+        fields = "statistic", "df", "denominator_df", "p_value"
         return pd.Series({field: getattr(result, field) for field in fields})
     if isinstance(result, pd.DataFrame) and {"value", "note"} <= set(result.columns):
         return result.drop(columns="note")  # A table from `summary`, whose notes R does not have.

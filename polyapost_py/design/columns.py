@@ -202,7 +202,7 @@ class Columns:
         def read() -> bool:
             if pd.api.types.infer_dtype(self.series(name), skipna=True) == "boolean":
                 return True
-            values = self.numbers(name)
+            values = self.ordinals(name)
             return self.extremes(name) == (0, 1) and not ((values > 0) & (values < 1)).any()
 
         return self.once("indicator", name, read)

@@ -57,6 +57,8 @@ class Estimates:
     notes: tuple[Note, ...] = ()
     log_scale: Bools | bool = False
     """The groups whose interval was made for the statistic's logarithm."""
+    uncut: tuple[Floats, Floats] | None = None
+    """The limits before they were cut to the statistic's range, if they were."""
     own_draws: Callable[[], Floats] | None = None
     """Makes the statistic's own draws, where ``draws`` are those of its tangent."""
 
@@ -125,4 +127,4 @@ class Estimates:
         draws = None if self.draws is None else scale(self.draws)
         own = self.own_draws
         shown = self.replace(value=scale(self.value), se=se, lower=lower, upper=upper, draws=draws)
-        return shown.replace(own_draws=own and (lambda: scale(own())), log_scale=False)
+        return shown.replace(own_draws=own and (lambda: scale(own())), log_scale=False, uncut=None)

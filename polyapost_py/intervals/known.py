@@ -16,6 +16,7 @@ def held_to_facts(estimand: Estimand, estimates: Estimates, knowledge: Knowledge
     least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
     estimates = estimates.within(least, most).where(least == most, se=0.0)
     estimates = estimates.replace(explained=np.isfinite(least) | np.isfinite(most))
+    estimates = estimates.replace(uncut=(estimates.lower, estimates.upper))
     estimates = estimates.within(*estimand.formula.possible(knowledge.limits))
     if estimand.scope.rows.size >= _ROWS_TO_SHOW_A_SIGN:
         signs = estimand.formula.signs(estimand.scope.survey)

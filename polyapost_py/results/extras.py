@@ -31,7 +31,10 @@ def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -
     if not estimand.formula.has_derivative:
         return np.full(scope.count, np.nan)
     n = scope.n
-    influence, size = estimand.linearise(weights).on_own_group(scope), scope.sums(weights)
+    linear, size = estimand.linearise(weights), scope.sums(weights)
+    if linear.shared:  # It depends on other rows than the domain's.
+        return np.full(scope.count, np.nan)
+    influence = linear.influence
     centred = influence - scope.for_rows(scope.sums(weights * influence) / size)
     simple = size * scope.sums(weights * centred**2) / (n - 1)
     if fpc and design.as_drawn.stages[0].in_population is not None and design.has_scale:

@@ -17,7 +17,7 @@ from ..support.checks import Floats, Ints
 from ..support.notices import warn
 from .answer import Answer
 
-_DEPENDENT = 1e-10
+_DEPENDENT, _NEARLY_DEPENDENT = 1e-10, 0.05
 
 
 class Evidence(NamedTuple):
@@ -81,7 +81,11 @@ def gaps_and_errors(estimates: Estimates, null: Floats, level: float) -> tuple[F
     A test with these rejects just when the interval leaves ``null`` out, whatever its kind. Both
     are on the scale on which the interval was made.
     """
-    limit = np.where(estimates.value > null, estimates.lower, estimates.upper)
+    lower, upper = estimates.lower, estimates.upper
+    if estimates.uncut is not None:  # A limit that was cut at the null value says too little.
+        lower = np.where(lower == null, np.fmin(lower, estimates.uncut[0]), lower)
+        upper = np.where(upper == null, np.fmax(upper, estimates.uncut[1]), upper)
+    limit = np.where(estimates.value > null, lower, upper)
     log = estimates.log_scale & (null > 0)
     value, limit, null = (np.where(log, np.log(own), own) for own in (estimates.value, limit, null))
     errors = np.abs(value - limit) / critical_value(level, estimates.df)
@@ -93,7 +97,11 @@ def p_values(estimates: Estimates, null: Floats, level: float) -> Floats:
     gaps, errors = gaps_and_errors(estimates, null, level)
     t, finite = np.where(gaps == 0, 0, np.abs(gaps) / errors), np.isfinite(estimates.df)
     tails = np.where(finite, special.stdtr(np.where(finite, estimates.df, 1), -t), special.ndtr(-t))
-    return np.where(estimates.varies & np.isfinite(null), 2 * tails, np.nan)
+    inside = (estimates.lower <= null) & (
+        null <= estimates.upper
+    )  # Rounding must not say otherwise.
+    p = np.where(inside, np.maximum(2 * tails, round(1 - level, 15)), 2 * tails)
+    return np.where(estimates.varies & np.isfinite(null), p, np.nan)
 
 
 def _wald(gaps: Floats, errors: Floats, correlation: Floats) -> tuple[float, int]:
@@ -130,6 +138,20 @@ def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> t
     )
 
 
+def _without_implied_gaps(answers: Sequence[Answer], correlation: Floats) -> list[int]:
+    """The groups' gaps from their own whole add up to 0, so the last says nothing new.
+
+    The groups' weights are estimates too, so the correlations show that only nearly.
+    """
+    kept = list(range(len(answers)))
+    while len(kept) > 1 and all(answer.estimand.formula.involves_overall for answer in answers):
+        spreads, axes = np.linalg.eigh(correlation[np.ix_(kept, kept)])
+        if spreads[0] > _NEARLY_DEPENDENT:
+            break
+        del kept[np.abs(axes[:, 0]).argmax()]
+    return kept
+
+
 def wald_test(
     answers: Sequence[Answer],
     stated_null: float | None,
@@ -139,6 +161,8 @@ def wald_test(
     nulls = [answer.null(stated_null) for answer in answers]
     each = [gaps_and_errors(own.unscaled, null, 0.95) for own, null in zip(answers, nulls)]
     gaps, errors = np.array(each)[:, :, 0].T
+    kept = _without_implied_gaps(answers, correlation)
+    gaps, errors, correlation = gaps[kept], errors[kept], correlation[np.ix_(kept, kept)]
     statistic, df = _wald(gaps, errors, correlation)
     shown = (round(float(own.scale(null)[0]), 12) + 0 for own, null in zip(answers, nulls))
     hypothesis = " and ".join(f"{own.label} = {null:.6g}" for own, null in zip(answers, shown))

@@ -143,15 +143,38 @@ def _labels(table: pd.DataFrame) -> pd.DataFrame:
     return table[[name for name in table.columns if name not in _FIGURES]]
 
 
+def _keys(table: pd.DataFrame) -> pd.MultiIndex:
+    """What tells each row from the others: the index, or after `reset_index` the columns."""
+    labels = _labels(table)
+    was_reset = table.index.names == [None] and table.index.inferred_type == "integer"
+    if not (was_reset and len(labels.columns)):
+        labels = pd.concat(
+            [table.index.to_frame(index=False), labels.reset_index(drop=True)], axis=1
+        )
+    return pd.MultiIndex.from_frame(labels.astype(str), names=range(len(labels.columns)))
+
+
+def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    wanted, own = _keys(first), _keys(table)
+    if own.equals(wanted):
+        return table
+    if own.is_unique and len(own) == len(wanted) and set(own) == set(wanted):
+        return table.iloc[own.get_indexer(wanted)]
+    for name in _labels(first).select_dtypes(float):
+        raise InputError(
+            f"The tables differ in the column {name!r}, which pool does not know. Pool them as "
+            "summary made them, and then add or rename columns."
+        )
+    raise InputError(f"The tables differ in their rows; each must have the same. {_NAME_THEM}")
+
+
 def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame:
-    first, known = tables[0], [rows_of(table) for table in tables]
+    first = tables[0]
+    _require_same([list(own.columns) for own in tables], "columns")
+    tables = [_in_order_of(first, table) for table in tables]
+    known = [rows_of(table) for table in tables]
     for what in ("level", "method"):
         _require_same([own.attrs.get(what) for own in tables], what)
-    _require_same([list(own.columns) for own in tables], "columns")
-    if not all(t.index.equals(first.index) and _labels(t).equals(_labels(first)) for t in tables):
-        raise InputError(
-            f"The tables differ in their rows; each must have the same, in one order. {_NAME_THEM}"
-        )
     unlabelled = _labels(first).columns.empty and first.index.inferred_type == "integer"
     if unlabelled and len({tuple(places_of(table)) for table in tables}) > 1:
         raise InputError(
@@ -222,7 +245,8 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     its correction for small samples. Each limit is pooled from the error that the files' own limits
     on that side imply, so a guarded interval stays guarded. An interval that was made for a
     logarithm, as with `exp`, is pooled as that logarithm, and limits stay within the statistic's
-    range. A table may have been renamed, sorted or reset, but its figures must be as they were.
+    range. A table's rows may have been renamed, sorted or reset, but its figures must be as they
+    were.
 
     Wald's tests are pooled as by ``D1`` in R's mice, with Reiter's degrees of freedom if those of
     complete data are finite. Where his formula does not hold, as with very few files or clusters,

@@ -117,11 +117,16 @@ def _normalised_weights(estimand: Estimand) -> list[Note]:
 
 def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
     """R's symmetric limits are kept even where they are impossible, but not without a warning."""
-    least, most = estimand.formula.possible({})
+    formula = estimand.formula
+    signs = formula.signs(estimand.scope.survey) if formula.divisors else {}
+    is_ratio = bool(formula.divisors) and formula.is_multiplicative(signs)
+    least, most = formula.possible(signs if is_ratio else {})
     slack = ROUNDING * np.maximum(np.abs(estimates.value), 1)
     outside = (estimates.lower < least - slack) | (estimates.upper > most + slack)
     remedy = 'The interval="guarded" of PolyaPosterior stays inside.'
-    if estimand.formula.is_share:
+    if is_ratio:
+        remedy = "For a / b write pp.exp(pp.log(a) - pp.log(b)), whose limits are above 0."
+    elif formula.is_share:
         remedy = (
             'DesignBased and RegressionEstimator take share_interval="logit" or "beta", which stay '
             "inside."

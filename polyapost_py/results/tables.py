@@ -94,11 +94,12 @@ def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
 
 
 def _row_notes(answer: Answer, has_p: bool, stated: float | None) -> Any:
-    """A ratio's p is of 1 and not of 0, which its own row says."""
+    """A quotient's row says what its p tests, since either 0 or 1 could be meant."""
     texts = answer.texts()
-    if has_p and stated is None and answer.is_ratio:
+    if has_p and stated is None and answer.estimand.formula.divisors:
         for g, null in enumerate(_tested(answer, None)):
-            if abs(null) > 1e-12 and g not in answer.empty:
+            is_plain = abs(null) < 1e-12 and (answer.is_ratio or answer.scale.steps)
+            if not is_plain and g not in answer.empty:
                 texts[g].append(f"p tests that this is {null:.6g}; for another value give null=.")
     return np.array([" ".join(own) for own in texts], dtype=object)
 

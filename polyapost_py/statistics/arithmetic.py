@@ -97,6 +97,10 @@ class Compound(Formula):
         return False
 
     @property
+    def involves_overall(self) -> bool:
+        return self.ignores_groups or any(term.involves_overall for term in self.terms)
+
+    @property
     def involves_quantile(self) -> bool:
         return any(term.involves_quantile for term in self.terms)
 

@@ -163,9 +163,12 @@ class Formula:
         return least < 0 < most
 
     def signs(self, survey: Survey) -> Limits:
-        """A lower limit of 0, for each of its columns in which no sampled value is negative."""
-        never_negative = (name for name in self.numeric if survey.columns.extremes(name)[0] >= 0)
-        return dict.fromkeys(never_negative, (0.0, np.inf))
+        """What its columns' sampled values suggest: no negative ones, or only 0 and 1."""
+        columns = survey.columns
+        never_negative = (name for name in self.numeric if columns.extremes(name)[0] >= 0)
+        return {
+            name: (0.0, 1.0 if columns.is_indicator(name) else np.inf) for name in never_negative
+        }
 
     def is_multiplicative(self, signs: Limits) -> bool:
         """Whether its natural scale is its logarithm, as for a ratio of positive things."""
@@ -174,6 +177,10 @@ class Formula:
     @property
     def is_log_of_ratio(self) -> bool:
         return False
+
+    @property
+    def involves_overall(self) -> bool:
+        return self.ignores_groups
 
     @property
     def involves_quantile(self) -> bool:

@@ -87,11 +87,15 @@ def narrowed(
     for name in groups.names:
         left.drop_from_all(name, survey.columns.labels(name).codes < 0, True)
     chosen = [condition.select(survey.columns) for condition in domain]
-    for met, unknown in chosen:
-        left.rows = left.rows & (met | unknown)
     for condition, (_, unknown) in zip(domain, chosen):
-        name = "the domain" if callable(condition.column) else condition.column
-        left.drop_from_all(name, unknown, left.rows)
+        if unknown.any():  # It is counted among the rows that the other columns let in.
+            others = [
+                m | u for own, (m, u) in zip(domain, chosen) if own.column != condition.column
+            ]
+            name = "the domain" if callable(condition.column) else condition.column
+            left.drop_from_all(name, unknown, np.logical_and.reduce([left.rows, *others]))
+    for met, _ in chosen:
+        left.rows = left.rows & met
     for name, absent in needed:
         left.drop_by_group(name, absent)
     for name in (*numeric, *(part.column for part in domain if isinstance(part, Compared))):

@@ -103,7 +103,10 @@ class SmoothEstimand(Estimand):
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         low, high = self.formula.unit_range(limits)
         if (low, high) == UNBOUNDED:
-            return Headroom()
+            if not self.formula.of_indicator:
+                return Headroom()
+            has_no_events = self.scope.for_rows(self.at(weights) == 0)  # Nor any record to beat.
+            return Headroom(rise=self.scope.inside(has_no_events))
         values, rows = self.features.values[0], self.scope.rows
         fall, rise = (np.where(rows & np.isfinite(end), end - values, 0.0) for end in (low, high))
         slope = self.formula.gradient(WeightSets(weights).totals(self.features)[:, 0])[0]

@@ -15,6 +15,7 @@ from ..design.sample import Survey
 from ..errors import UnsupportedError
 from ..support.checks import Bools, Floats, Ints
 from .arithmetic import Compound, operand
+from .cells import Independence
 from .domains import COMPARISONS, Compared, Masked
 from .first_order import Tangent
 from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
@@ -130,6 +131,10 @@ def beyond(formula: Formula, thresholds: Sequence[Threshold]) -> Formula:
             f"{formula} has a statistic as its cut-off, so it cannot have one in its domain too. "
             "Write it as a ratio of two counts."
         )
+    if isinstance(formula, Independence):
+        raise UnsupportedError(
+            f"{formula} cannot have a statistic as a threshold; estimate that, and give its value."
+        )
     word = "and" if formula.domain or isinstance(formula, Thresholded) else "where"
     shown = operand(formula) if word == "where" else formula
     name = f"{shown} {word} {describe(thresholds)}"
@@ -223,7 +228,7 @@ class _ThresholdedEstimand(Estimand):
         return chain_rule(fixed.value, [fixed, *limits], [1.0, *slopes], self.scope)
 
     def stand_in(self, centre: Floats) -> Estimand:
-        return Tangent(self, centre)
+        return Tangent(self, centre) if self.formula.has_derivative else self
 
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         return self._sampled.headroom(weights, limits)

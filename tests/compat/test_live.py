@@ -18,6 +18,8 @@ MARKS = {
     "polyapost": pytest.mark.polyapost,
     "svrep": pytest.mark.svrep,
     "mitools": pytest.mark.mitools,
+    "mitml": pytest.mark.mitml,
+    "convey": pytest.mark.convey,
 }
 
 

@@ -193,3 +193,61 @@ def test_a_users_median_warns_under_a_jackknife():
         pp.DesignBased(samples.districts().with_replicates("jackknife")).estimate(
             pp.statistic(median)
         )
+
+
+RARE = samples.nhanes(NHANES.assign(rare=(NHANES["bmxbmi"] >= 55).where(NHANES["bmxbmi"].notna())))
+
+
+def test_an_odds_ratio_of_two_means_is_a_ratio_of_positive_things():
+    women, men = (pp.mean("rare").where("riagendr", sex) for sex in (2, 1))
+    found = guarded(RARE).estimate((women / (1 - women)) / (men / (1 - men)))
+    assert found.null == 1 and found.lower > 0
+
+
+def test_a_limit_that_was_cut_at_0_does_not_fix_the_p_value():
+    posterior, share = guarded(RARE), pp.share("rare", True).where("ridreth3", 7)
+    table = posterior.summary(share, extras=["p"], level=0.99)
+    assert table["lower"].item() == 0 and table["p"].item() > 0.011
+
+
+def test_every_groups_gap_from_the_whole_is_one_hypothesis_fewer():
+    estimator, bmi = pp.DesignBased(RARE), pp.mean("bmxbmi")
+    gaps = estimator.test([(bmi - bmi.overall()).where("riagendr", sex) for sex in (1, 2)])
+    difference = estimator.test(bmi.where("riagendr", 1) - bmi.where("riagendr", 2))
+    assert (gaps.df, gaps.statistic) == pytest.approx((1, difference.statistic), rel=0.05)
+
+
+def test_a_guarded_total_with_no_events_has_about_poissons_limit():
+    sample = pp.Sample(pd.DataFrame({"event": np.zeros(500, dtype=bool)}), population=500_000)
+    found = guarded(sample).estimate(pp.total("event"))
+    assert (found.lower, found.upper) == pytest.approx((0, -1000 * np.log(0.025)), rel=0.02)
+
+
+def test_a_standard_ratio_whose_limit_is_negative_warns():
+    women, men = (pp.mean("rare").where("riagendr", sex).where("ridreth3", 3) for sex in (2, 1))
+    with pytest.warns(pp.IntervalWarning, match="pp.log"):
+        pp.DesignBased(RARE).estimate(pp.log(women / men))
+
+
+def test_missing_values_in_a_domains_column_are_counted_among_all_who_could_be_in_it():
+    found = pp.DesignBased(RARE).estimate(pp.count().where("bmxbmi", at_least=55))
+    assert "788 of 9544" in found.notes[0]
+
+
+def test_a_users_statistic_can_be_a_threshold():
+    own = pp.statistic(lambda rows, w: np.average(rows["api00"].to_numpy(), weights=w))
+    posterior = pp.PolyaPosterior(STANDARD.sample, (), 200, 1)
+    ours, theirs = (posterior.estimate(pp.cdf("api00", at)) for at in (SCORE, own))
+    assert (theirs.value, theirs.lower) == pytest.approx((ours.value, ours.lower))
+
+
+def test_tables_that_were_sorted_differently_are_pooled_by_label():
+    tables = [STANDARD.summary(pp.mean(y).named("y"), by="stype") for y in ("meals", "api00")]
+    in_order = pp.pool(tables)
+    shuffled = pp.pool([table.sort_values("value") for table in tables])
+    np.testing.assert_allclose(shuffled.sort_index()["se"], in_order["se"])
+
+
+def test_an_estimate_pickled_by_an_earlier_release_opens():
+    stored = pickle.dumps(pp.Estimate(1.5), 0).replace(b".results.", b".estimators.")
+    assert pickle.loads(stored).value == 1.5

@@ -130,7 +130,7 @@ def test_tables_that_have_lost_something_are_refused():
     for each, message in [
         ([first.round(2), second.round(2)], "as by rounding"),
         ([first.reset_index(drop=True), second[::-1].reset_index(drop=True)], "lost their labels"),
-        ([first, second[::-1]], "differ in their rows"),
+        ([first, second[1:]], "differ in their rows"),
         ([as_released(own).rename(index=str.upper) for own in (first, second)], "labels were"),
         ([twins[FIGURES]] * 2, "all its columns"),
     ]:

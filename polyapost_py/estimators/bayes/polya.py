@@ -85,7 +85,8 @@ class PolyaPosterior(Posterior):
     For unequal weights, clusters, stages or replicate weights it is our extension, which rests on
     simulation. Each cluster's weights are multiplied by a random factor that gives totals the
     design's variance. Then each weight is multiplied by ``exp(x @ b)``, with b chosen to meet the
-    facts. The interval has the tails of t. A result's ``method`` says which was used.
+    facts. (A simple sample given estimated facts is tilted by empirical likelihood instead.) The
+    interval has the tails of t. A result's ``method`` says which was used.
 
     See Also
     --------
