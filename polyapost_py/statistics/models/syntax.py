@@ -1,0 +1,144 @@
+"""Read one variable of a formula, written in R's way or in Python's, as a Python syntax tree.
+
+R's operators are spelt as Python's of the same precedence. Every name becomes a placeholder, so a
+column may be called anything, and is looked up only when the variable meets a sample.
+"""
+
+from __future__ import annotations
+
+import ast
+import re
+from typing import NamedTuple
+
+from ...errors import InputError
+
+_TOKEN = re.compile(
+    r"""(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
+    |`(?P<quoted>[^`]*)`
+    |(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![^\W\d]))
+    |(?P<member>(?<=[)\]`])\.[^\W\d]\w*)
+    |(?P<name>\.?[^\W\d][\w.]*)
+    |(?P<operator>%[^%\s\d()]*%|\*\*|//|&&|\|\||[<>=!]=|\S)""",
+    re.VERBOSE,
+)
+
+_PYTHON_WORDS = "and", "or", "not", "in"
+
+SPECIAL_OPERATORS = "%in%", "%%", "%/%"
+"""Each is written as ``left @ "%in%" @ right``, and told from a product afterwards."""
+
+_SPELT_IN_PYTHON = {
+    **{"^": "**", "!": "not", "&": "and", "&&": "and", "|": "or", "||": "or"},
+    **{operator: f'@ "{operator}" @' for operator in SPECIAL_OPERATORS},
+}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+    end: int
+
+
+def tokens_of(text: str) -> list[Token]:
+    found = _TOKEN.finditer(text)
+    return [Token(str(m.lastgroup), m[str(m.lastgroup)], m.start(), m.end()) for m in found]
+
+
+class Name(NamedTuple):
+    """A name as it was written. Between backticks it can only be a column's."""
+
+    text: str
+    quoted: bool
+    called: bool
+
+
+class Variable(NamedTuple):
+    """One part of a term, such as ``age``, ``log(income)`` or ``factor(race)``."""
+
+    label: str
+    tree: ast.expr
+    names: dict[str, Name]
+    """What each placeholder in the tree stands for."""
+
+    @property
+    def bare_name(self) -> str | None:
+        return self.names[self.tree.id].text if isinstance(self.tree, ast.Name) else None
+
+    @property
+    def function(self) -> str | None:
+        """The function that is called last, if there is one."""
+        callee = self.tree.func if isinstance(self.tree, ast.Call) else None
+        return self.names[callee.id].text if isinstance(callee, ast.Name) else None
+
+
+def _with_ranges(tokens: list[Token]) -> list[Token]:
+    """R's ``1:3`` as ``c(1, 2, 3)``. A slice or a dict of Python's is left alone."""
+    if any(token.text in "[{" for token in tokens if token.kind == "operator"):
+        return tokens
+    found: list[Token] = []
+    for token in tokens:
+        found.append(token)
+        last = found[-3:]
+        if [own.kind == "number" or own.text for own in last] == [True, ":", True]:
+            negative = len(found) > 3 and found[-4].text == "-"
+            first, end = (float(own.text.rstrip("L")) for own in last[::2])
+            if not negative and first.is_integer() and first <= end <= first + 1000:
+                listed = str(list(range(int(first), int(end) + 1)))
+                found[-3:] = [last[0]._replace(kind="list", text=listed)]
+    return found
+
+
+def _as_python(tokens: list[Token], translate: bool) -> tuple[str, dict[str, Name]]:
+    words: list[str] = []
+    names: dict[str, Name] = {}
+    for token, following in zip(tokens, [*(own.text for own in tokens[1:]), ""]):
+        word = token.text
+        if token.kind == "name" and following == "=":
+            word = word.replace(".", "_") if translate else word
+        elif token.kind == "quoted" or (
+            token.kind == "name" and (word not in _PYTHON_WORDS or len(tokens) == 1)
+        ):
+            word = f"_{len(names)}_name_"
+            names[word] = Name(token.text, token.kind == "quoted", following == "(")
+        elif translate and token.kind == "number":
+            word = word.rstrip("L")
+        elif translate and token.kind == "operator":
+            word = _SPELT_IN_PYTHON.get(word, word)
+        words.append(word)
+    return " ".join(words), names
+
+
+def _label(source: str, tokens: list[Token]) -> str:
+    """Python is laid out as Python would. R's own spellings stay as they were written."""
+    if len(tokens) == 1:
+        return tokens[0].text
+    code, names = _as_python(tokens, translate=False)
+    try:
+        label = ast.unparse(ast.parse(code, mode="eval"))
+    except SyntaxError:
+        return source
+    for placeholder, name in names.items():
+        label = label.replace(placeholder, f"`{name.text}`" if name.quoted else name.text)
+    return source if any(token.text == "^" for token in tokens) else label
+
+
+def read_variable(source: str) -> Variable:
+    source = source.strip()
+    tokens = tokens_of(source)
+    for token in (own for own in tokens if own.kind == "operator"):
+        if token.text == "$":
+            raise InputError(f"In {source!r}, name the column alone, without its frame and the $.")
+        if len(token.text) > 1 and token.text[0] == "%" and token.text not in SPECIAL_OPERATORS:
+            raise InputError(
+                f"In {source!r}, {token.text} is not known; there are %in%, %% and %/%."
+            )
+    code, names = _as_python(_with_ranges(tokens), translate=True)
+    try:
+        tree = ast.parse(code, mode="eval").body
+    except (SyntaxError, RecursionError):
+        raise InputError(
+            f"{source!r} cannot be read. Put a name that has spaces or signs between backticks, a "
+            "negation after an operator in brackets, and a range as c(1, 2, 3)."
+        ) from None
+    return Variable(_label(source, tokens), tree, names)

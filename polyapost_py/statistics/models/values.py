@@ -1,0 +1,141 @@
+"""The values in a formula, and R's arithmetic on them.
+
+A value for each row is a Series of one of three kinds: floats, pandas' "boolean", whose missing
+values behave as R's do, or a categorical. So nothing overflows, and True + True is 2.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...design.labels import listing
+from ...errors import InputError
+
+
+class Coded(NamedTuple):
+    """A factor, with formulaic's contrasts for it."""
+
+    values: pd.Series
+    contrasts: Any
+
+
+def is_factor(value: Any) -> bool:
+    return isinstance(value, pd.Series) and isinstance(value.dtype, pd.CategoricalDtype)
+
+
+def is_text(value: Any) -> bool:
+    """Whether a factor was a column of text, and not a categorical."""
+    return is_factor(value) and bool(value.attrs.get("is_text"))
+
+
+def is_logical(value: Any) -> bool:
+    return isinstance(value, (bool, np.bool_)) or (
+        isinstance(value, pd.Series) and value.dtype.kind == "b"
+    )
+
+
+def as_rows(value: Any, index: pd.Index) -> Any:
+    """What a function returned, as one of the three kinds if it has an entry for each row."""
+    if not hasattr(value, "shape") or np.shape(value)[:1] != (len(index),):
+        return value
+    if np.ndim(value) == 2:
+        return value if isinstance(value, pd.DataFrame) else pd.DataFrame(np.asarray(value), index)
+    series = pd.Series(value.array if isinstance(value, pd.Series) else value, index)
+    if series.dtype.kind == "b":
+        return series.astype("boolean")
+    if series.dtype.kind in "fiu":
+        return pd.Series(series.to_numpy(float, na_value=np.nan), index)
+    return series if is_factor(series) else series.astype("category")
+
+
+def numbers(value: Any) -> Any:
+    """For arithmetic. A factor counts only if all its levels are numbers, or spell them."""
+    if isinstance(value, (str, Coded)):
+        shown = repr(value) if isinstance(value, str) else "C()"
+        raise InputError(f"{shown} is not a number")
+    if is_factor(value):
+        levels = pd.to_numeric(value.cat.categories.to_series(), errors="coerce")
+        if levels.isna().any():
+            words = listing(levels.index[levels.isna()], 3)
+            raise InputError(f"it does arithmetic on categories, such as {words}")
+        return pd.Series(np.append(levels.to_numpy(float), np.nan)[value.cat.codes], value.index)
+    if isinstance(value, pd.Series):
+        return pd.Series(value.to_numpy(float, na_value=np.nan), value.index)
+    return value if isinstance(value, pd.DataFrame) else np.asarray(value, dtype=float)[()]
+
+
+def logical(value: Any) -> Any:
+    """For "and", "or" and "not". Only 0 and 1 pass as False and True, since R and Python differ
+    on the other numbers."""
+    if is_logical(value):
+        return value
+    value = numbers(value)
+    if not np.isin(value, [0, 1])[~np.isnan(value)].all():
+        raise InputError("&, | and ! need conditions; compare the numbers first, as in (x > 0)")
+    return value.astype("boolean") if isinstance(value, pd.Series) else bool(value)
+
+
+def negated(value: Any) -> Any:
+    value = logical(value)
+    return ~value if isinstance(value, pd.Series) else not value
+
+
+def level_key(level: Any) -> str:
+    """R compares a factor with anything as text, so the level "1" equals the number 1."""
+    if isinstance(level, (bool, np.bool_)):
+        return str(int(level))
+    is_whole = isinstance(level, (float, np.floating)) and level.is_integer()
+    return str(int(level) if is_whole else level)
+
+
+def _keys(value: Any) -> Any:
+    if not isinstance(value, pd.Series):
+        return level_key(value)
+    codes, levels = pd.factorize(value)
+    return np.array([*map(level_key, levels), None], dtype=object)[codes]
+
+
+def _places(value: Any, scale: pd.Series) -> Any:
+    """Where each value stands on an ordered factor's scale."""
+    place = {level_key(level): k for k, level in enumerate(scale.cat.categories)}
+    if isinstance(value, pd.Series):
+        return pd.Series(_keys(value), value.index).map(place).astype(float)
+    if _keys(value) not in place:
+        raise InputError(f"{value!r} is not on the scale {listing(scale.cat.categories)}")
+    return place[_keys(value)]
+
+
+def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    sides = left, right
+    rows = [side for side in sides if isinstance(side, pd.Series)]
+    scale = next((side for side in rows if is_factor(side) and side.cat.ordered), None)
+    as_text = any(is_factor(side) or isinstance(side, str) for side in sides)
+    if compare in (operator.eq, operator.ne) and as_text:
+        left, right = _keys(left), _keys(right)
+    elif scale is not None:
+        left, right = _places(left, scale), _places(right, scale)
+    elif any(isinstance(side, str) for side in sides):
+        raise InputError("text has no order; make the column an ordered categorical")
+    else:
+        left, right = numbers(left), numbers(right)
+    if not rows:
+        return bool(compare(left, right))
+    unknown = np.zeros(len(rows[0]), dtype=bool)
+    for side in sides:
+        unknown |= np.asarray(pd.isna(side))
+    met = np.asarray(compare(left, right), dtype=bool)
+    return pd.Series(met, rows[0].index, "boolean").mask(unknown)
+
+
+def is_in(value: Any, choices: Any) -> Any:
+    """R's ``%in%``, which is False for a missing value unless NA is among the choices."""
+    choices = list(np.ravel(np.array(choices, dtype=object)))
+    keys = {None if pd.isna(choice) else level_key(choice) for choice in choices}
+    if not isinstance(value, pd.Series):
+        return level_key(value) in keys
+    return pd.Series([key in keys for key in _keys(value)], value.index, "boolean")
