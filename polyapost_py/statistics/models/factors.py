@@ -1,0 +1,90 @@
+"""The functions of a formula that make factors."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...design.labels import listing
+from ...errors import InputError
+from .splines import State
+from .values import Coded, is_factor, is_logical, level_key, numbers
+
+
+def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False) -> pd.Series:
+    """As in R, a value that is not among the ``levels`` is missing."""
+    if not isinstance(x, pd.Series):
+        raise InputError("a factor needs a value for each row")
+    if not is_factor(x):
+        x = x.astype(object if is_logical(x) else float).astype("category")
+        if x.cat.categories.dtype == float and (x.cat.categories % 1 == 0).all():
+            x = x.cat.rename_categories(int)
+    if levels is not None:
+        own = {level_key(level): level for level in x.cat.categories}
+        wanted = [own.get(level_key(level), level) for level in np.array(levels, dtype=object).flat]
+        if not any(level_key(level) in own for level in wanted):
+            raise InputError(f"none of the levels occurs; there are {listing(own.values())}")
+        x = x.cat.set_categories(wanted)
+    if labels is not None:
+        if levels is None:
+            x = x.cat.remove_unused_categories()
+        x = x.cat.rename_categories(list(np.array(labels, dtype=object).flat))
+    return x.cat.as_ordered() if ordered else x
+
+
+def relevel(x: Any, ref: Any) -> pd.Series:
+    """As in R, a number is a level's place, counting from 1, and text is the level itself."""
+    if not is_factor(x):
+        raise InputError("relevel needs a factor, as in relevel(factor(race), ref = '3')")
+    levels = list(x.cat.categories)
+    if isinstance(ref, str):
+        keys = [str(level).upper() if is_logical(level) else level_key(level) for level in levels]
+        place = keys.index(ref) if ref in keys else -1
+    else:
+        place = int(ref) - 1
+    if not 0 <= place < len(levels):
+        raise InputError(
+            f"there is no level {ref!r} among {listing(levels)}. A number is a level's place, "
+            "as in R, so put a level that is a number in quotes"
+        )
+    return x.cat.reorder_categories([levels[place], *levels[:place], *levels[place + 1 :]])
+
+
+def coded(x: Any, contrasts: Any = None, *, levels: Any = None) -> Coded:
+    """Formulaic's ``C``."""
+    return Coded(factor(x, levels), contrasts)
+
+
+def cut(
+    state: State,
+    x: Any,
+    breaks: Any,
+    labels: Any = None,
+    include_lowest: bool = False,
+    right: bool = True,
+) -> pd.Series:
+    """Bands of a number. As in R, a value in none of them is missing."""
+    x = numbers(x)
+    if np.ndim(breaks) == 0:
+        if "breaks" not in state:
+            slack = (x.max() - x.min()) / 1000
+            state["breaks"] = np.linspace(x.min(), x.max(), int(breaks) + 1)
+            state["breaks"][[0, -1]] += -slack, slack
+        breaks = state["breaks"]
+    breaks = np.sort(np.asarray(breaks, dtype=float))
+    if (np.diff(breaks) == 0).any():
+        raise InputError("two of the breaks are the same")
+    band = np.searchsorted(breaks, x, "left" if right else "right") - 1
+    pattern = "({:.6g},{:.6g}]" if right else "[{:.6g},{:.6g})"
+    names = [pattern.format(*ends) for ends in pairwise(breaks)]
+    if include_lowest:
+        end = 0 if right else len(names) - 1
+        band[x == breaks[0 if right else -1]] = end
+        names[end] = f"[{names[end][1:-1]}]"
+    band[(band >= len(names)) | x.isna()] = -1
+    if labels is False:
+        return pd.Series(np.where(band < 0, np.nan, band + 1), x.index)
+    return pd.Series(pd.Categorical.from_codes(band, names if labels is None else labels), x.index)

@@ -1,0 +1,158 @@
+"""What a formula may call, besides NumPy as ``np`` and the methods of a pandas Series."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from . import factors, splines
+from .values import as_rows, is_factor, is_logical, is_text, logical, numbers
+
+
+def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda x: function(numbers(x))
+
+
+def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Missing values are always left out, as with ``na.rm = TRUE``."""
+
+    def summary(x: Any, *, na_rm: bool = True) -> Any:
+        values = np.ravel(numbers(x))
+        return function(values[~np.isnan(values)])
+
+    return summary
+
+
+def _quantile(x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), na_rm: bool = True) -> Any:
+    return np.nanquantile(numbers(x), probs).tolist()
+
+
+def _combine(*values: Any) -> list[Any]:
+    return [entry for own in values for entry in (own if isinstance(own, list) else [own])]
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    test = logical(test)
+    if not isinstance(test, pd.Series):
+        return yes if test else no
+    chosen = test.fillna(False).to_numpy(bool)
+    if any(is_factor(side) or isinstance(side, str) for side in (yes, no)):
+        values = np.where(chosen, *(np.asarray(side, dtype=object) for side in (yes, no)))
+        text = pd.Series(values, test.index).mask(test.isna()).map(str, na_action="ignore")
+        return text.astype("category")
+    found = pd.Series(np.where(chosen, numbers(yes), numbers(no)), test.index).mask(test.isna())
+    return found.astype("boolean") if is_logical(yes) and is_logical(no) else found
+
+
+def _as_numeric(x: Any) -> Any:
+    """As in R, a factor gives its levels' places, counting from 1. Text is read as numbers."""
+    if is_factor(x) and not is_text(x):
+        return (x.cat.codes + 1.0).mask(x.isna())
+    return numbers(x)
+
+
+def _as_text(x: Any) -> pd.Series:
+    text = factors.factor(x).copy()
+    text.attrs["is_text"] = True
+    return text
+
+
+def _rowwise(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values: functools.reduce(function, map(numbers, values))
+
+
+_OF_NUMBERS: dict[str, Callable[..., Any]] = {
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "exp2": np.exp2,
+    "exp10": lambda x: 10.0**x,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "sin": np.sin,
+    "cos": np.cos,
+    "offset": lambda x: x,
+}
+
+_SUMMARIES: dict[str, Callable[..., Any]] = {
+    "mean": np.mean,
+    "median": np.median,
+    "min": np.min,
+    "max": np.max,
+    "sum": np.sum,
+    "var": functools.partial(np.var, ddof=1),
+    "sd": functools.partial(np.std, ddof=1),
+}
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _of_numbers(function) for name, function in _OF_NUMBERS.items()},
+    **{name: _summary(function) for name, function in _SUMMARIES.items()},
+    "I": lambda x: x,
+    "c": _combine,
+    "log": lambda x, base=np.e: np.log(numbers(x)) / np.log(base),
+    "round": lambda x, digits=0: np.round(numbers(x), int(digits)),
+    "pmin": _rowwise(np.minimum),
+    "pmax": _rowwise(np.maximum),
+    "quantile": _quantile,
+    "ifelse": _ifelse,
+    "is.na": lambda x: as_rows(x.isna(), x.index),
+    "as.numeric": _as_numeric,
+    "as.integer": lambda x: np.trunc(_as_numeric(x)),
+    "as.logical": logical,
+    "as.character": _as_text,
+    "factor": factors.factor,
+    "as.factor": lambda x: factors.factor(x),
+    "relevel": factors.relevel,
+    "C": factors.coded,
+}
+
+LEARNING: dict[str, Callable[..., Any]] = {
+    **{
+        name: splines.from_formulaic(name)
+        for name in ("cr", "cs", "cc", "scale", "center", "standardize")
+    },
+    "poly": splines.poly,
+    "bs": splines.bs,
+    "ns": splines.ns,
+    "cut": factors.cut,
+}
+"""These learn from the data, and take the dict in which they keep that as their first argument."""
+
+CONSTANTS = {
+    **dict.fromkeys(["TRUE", "True", "T"], True),
+    **dict.fromkeys(["FALSE", "False", "F"], False),
+    **dict.fromkeys(["NULL", "None"], None),
+    "NA": np.nan,
+    "Inf": np.inf,
+    "pi": np.pi,
+}
+
+CONTRASTS = "contr", "Treatment", "Sum", "Poly", "Helmert", "Diff"
+"""Formulaic's, for `C`."""
+
+_INSTEAD = {
+    "interaction": "write a:b, or a*b with the main effects",
+    "s": "write ns(x, df = 4)",
+    "rcs": "write ns(x, df = 4)",
+    "ordered": "write factor(x, levels = c(...), ordered = TRUE)",
+    "as.ordered": "write factor(x, ordered = TRUE)",
+    "droplevels": "leave it out, since levels that nobody has are always dropped",
+    "cbind": "give one row for each unit, with an outcome of 0 or 1",
+    "Surv": "survival models are not built in",
+    "lag": "rows have no order in a survey, so make the column first",
+}
+
+
+def unknown_function(name: str) -> InputError:
+    known = ", ".join(sorted([*FUNCTIONS, *LEARNING], key=str.casefold))
+    remedy = _INSTEAD.get(name, f"make the column first, or use NumPy as np, or one of {known}")
+    return InputError(f"there is no function {name}; {remedy}")

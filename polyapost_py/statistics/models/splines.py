@@ -1,0 +1,115 @@
+"""Bases for a curve in one column. Each learns its knots or its scale once, into ``state``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BSpline
+
+from ...errors import InputError
+from ...support.checks import Floats
+from .values import numbers
+
+State = dict[str, Any]
+
+
+def _on_known_rows(x: Any, work: Callable[[Floats], Any]) -> pd.Series | pd.DataFrame:
+    x = numbers(x)
+    known = x[np.isfinite(x)]
+    found = work(known.to_numpy())
+    found = getattr(found, "__wrapped__", found)  # Formulaic wraps its results.
+    if isinstance(found, dict):
+        columns = {k: np.asarray(own) for k, own in found.items()}
+        return pd.DataFrame(columns, known.index).reindex(x.index)
+    if np.ndim(found) == 1:
+        return pd.Series(found, known.index).reindex(x.index)
+    return pd.DataFrame(found, known.index, range(1, found.shape[1] + 1)).reindex(x.index)
+
+
+def from_formulaic(name: str) -> Callable[..., Any]:
+    """One of formulaic's functions that learn from the data."""
+
+    def transform(state: State, x: Any, *arguments: Any, **options: Any) -> Any:
+        from formulaic.transforms import TRANSFORMS
+
+        function = TRANSFORMS[name]
+        return _on_known_rows(x, lambda own: function(own, *arguments, **options, _state=state))
+
+    return transform
+
+
+def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Any:
+    """Orthogonal polynomials, as in R."""
+    if not raw and not state and np.unique(numbers(x).dropna()).size <= degree:
+        raise InputError(f"a polynomial of degree {degree} needs more different values than that")
+    found = from_formulaic("poly")(state, x, degree=int(degree), raw=bool(raw))
+    return found.set_axis(range(found.shape[1]), axis=1) if raw else found
+
+
+def _knots(x: Floats, inner: int | None, knots: Any, boundary: Any, order: int) -> Floats:
+    """Inner knots that are not given lie at evenly spaced quantiles."""
+    low, high = (x.min(), x.max()) if boundary is None else sorted(boundary)
+    if knots is None:
+        if inner is not None and inner < 0:
+            raise InputError("df is too small for this spline")
+        shares = np.linspace(0, 1, (inner or 0) + 2)[1:-1]
+        knots = np.quantile(x[(low <= x) & (x <= high)], shares)
+    knots = np.sort(np.ravel(knots)).astype(float)
+    if not (low < high and ((low < knots) & (knots < high)).all()):
+        raise InputError("a knot lies at or beyond an end of the values; use fewer, or give knots")
+    return np.concatenate(([low] * order, knots, [high] * order))
+
+
+def _basis(knots: Floats, degree: int) -> BSpline:
+    return BSpline(knots, np.eye(knots.size - degree - 1), degree)
+
+
+def bs(
+    state: State,
+    x: Any,
+    df: int | None = None,
+    knots: Any = None,
+    degree: int = 3,
+    intercept: bool = False,
+    Boundary_knots: Any = None,
+    **formulaics: Any,
+) -> Any:
+    """B-splines, as in R. With any of formulaic's own arguments, they are formulaic's."""
+    if formulaics:
+        return from_formulaic("bs")(state, x, df=df, knots=knots, degree=degree, **formulaics)
+    degree, skipped = int(degree), 0 if intercept else 1
+
+    def work(values: Floats) -> Floats:
+        inner = None if df is None else int(df) - degree - 1 + skipped
+        if "knots" not in state:
+            state["knots"] = _knots(values, inner, knots, Boundary_knots, degree + 1)
+        return _basis(state["knots"], degree)(values)[:, skipped:]
+
+    return _on_known_rows(x, work)
+
+
+def ns(
+    state: State,
+    x: Any,
+    df: int | None = None,
+    knots: Any = None,
+    intercept: bool = False,
+    Boundary_knots: Any = None,
+) -> Any:
+    """Natural cubic splines: those with no curvature at the two ends, and straight beyond them."""
+    skipped = 0 if intercept else 1
+
+    def work(values: Floats) -> Floats:
+        inner = None if df is None else int(df) - 2 + skipped
+        if "knots" not in state:
+            state["knots"] = _knots(values, inner, knots, Boundary_knots, 4)
+        basis, ends = _basis(state["knots"], 3), state["knots"][[0, -1]]
+        inside = np.clip(values, *ends)
+        columns = basis(inside) + (values - inside)[:, None] * basis(inside, 1)
+        without_curvature = np.linalg.qr(basis(ends, 2)[:, skipped:].T, mode="complete")[0][:, 2:]
+        return columns[:, skipped:] @ without_curvature
+
+    return _on_known_rows(x, work)

@@ -1,0 +1,255 @@
+"""Work a variable of a formula out on a sample's columns.
+
+Whatever it learns from the data, such as a mean or a spline's knots, it learns once. It can then
+be worked out on other values, as for a prediction, and still be the same function of them.
+"""
+
+from __future__ import annotations
+
+import ast
+import functools
+import operator
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...design.columns import Columns
+from ...errors import InputError
+from . import values
+from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, unknown_function
+from .syntax import Name, Variable
+from .values import Coded, as_rows, is_text, logical, numbers
+
+_ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.Mod: operator.mod,
+    ast.FloorDiv: operator.floordiv,
+}
+
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+_ROUNDING = {"floor", "ceiling", "ceil", "round", "sign", "as.integer"}
+
+
+def read_column(columns: Columns, name: Hashable) -> pd.Series:
+    """A column as one of a formula's three kinds of value."""
+    series = columns.series(name)
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    if kind == "boolean":
+        return pd.Series(columns.numbers(name)).astype("boolean")
+    are_numbers = kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+    too_long_for_floats = kind == "integer" and max(map(abs, columns.extremes(name))) > 2**53
+    if (are_numbers or series.dtype.kind in "mM") and not too_long_for_floats:
+        return pd.Series(columns.numbers(name))
+    labels = columns.labels(name)
+    levels = pd.Index(labels.levels, dtype=object)
+    found = pd.Series(pd.Categorical.from_codes(labels.codes, levels))
+    if kind != "categorical":
+        found.attrs["is_text"] = True
+        return found
+    found = found.cat.set_categories(pd.Index(labels.declared, dtype=object))
+    return found.cat.as_ordered() if series.cat.ordered else found
+
+
+def _column_in(name: Name, available: pd.Index) -> str | None:
+    """``a.b`` is the column of that name if there is one, and otherwise an attribute of ``a``."""
+    if name.quoted:
+        return name.text
+    if name.called and (name.text in FUNCTIONS or name.text in LEARNING):
+        return None
+    parts = name.text.split(".")
+    for length in range(len(parts) - name.called, 0, -1):
+        if (column := ".".join(parts[:length])) in available:
+            return column
+    known = name.called or name.text in CONSTANTS or parts[0] in ("np", *CONTRASTS)
+    return None if known else name.text
+
+
+def _quoted_by_q(variable: Variable) -> dict[ast.AST, str]:
+    """Formulaic's ``Q("name")`` is another way to name a column."""
+    calls = (node for node in ast.walk(variable.tree) if isinstance(node, ast.Call))
+    return {
+        call: str(call.args[0].value)
+        for call in calls
+        if isinstance(call.func, ast.Name) and variable.names[call.func.id].text == "Q"
+        if call.args and isinstance(call.args[0], ast.Constant)
+    }
+
+
+def possible_columns(variable: Variable) -> set[str]:
+    """The columns that it is likely to read, before there is a sample to look in."""
+    named = (_column_in(name, pd.Index([])) for name in variable.names.values())
+    with_methods = (name.text.rpartition(".")[0] for name in variable.names.values() if name.called)
+    found = {*filter(None, named), *_quoted_by_q(variable).values(), *with_methods}
+    return found - {"", "np", "as", "is", "contr"}
+
+
+class BoundVariable:
+    """A variable whose names have been matched with a sample's columns."""
+
+    def __init__(self, variable: Variable, available: pd.Index) -> None:
+        self.variable, self.label = variable, variable.label
+        names = variable.names
+        self.column_of = {own: _column_in(name, available) for own, name in names.items()}
+        """For each placeholder, the column that it reads, if any."""
+        self.quoted_by_q = _quoted_by_q(variable)
+        read = [*filter(None, self.column_of.values()), *self.quoted_by_q.values()]
+        self.columns = list(dict.fromkeys(read))
+        self.learnt: dict[ast.AST, Any] = {}
+        """For each call that depends on all the rows, its result or its state."""
+        nodes, words = set(map(type, ast.walk(variable.tree))), {own.text for own in names.values()}
+        self.calls_python = (
+            ast.Attribute in nodes
+            or any(word.startswith("np.") for word in words)
+            or any(name.called and self.column_of[own] for own, name in names.items())
+        )
+        """Whether it calls NumPy or pandas, which do not treat missing values as R does."""
+        functions = {word.removeprefix("np.") for word in words}
+        self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _ROUNDING)
+        """Whether it rounds, so that it is flat nearly everywhere."""
+        self.makes_gaps = bool(words & {"NA", "np.nan"})
+
+    @property
+    def has_learnt(self) -> bool:
+        return any(not isinstance(state, dict) or state for state in self.learnt.values())
+
+    def on(self, frame: Mapping[Hashable, pd.Series], index: pd.Index) -> Any:
+        """A Series, a table of several columns, or a `Coded` factor."""
+        try:
+            with np.errstate(all="ignore"):
+                found = _Evaluation(self, frame, index).value(self.variable.tree)
+        except (ValueError, TypeError, AttributeError, LookupError, ArithmeticError) as error:
+            raise InputError(
+                f"{self.label} cannot be worked out: {str(error).rstrip('.')}."
+            ) from None
+        if not isinstance(found, (pd.Series, pd.DataFrame, Coded)):
+            raise InputError(f"{self.label} must have a value for each row, and has not.")
+        return found
+
+
+class _Evaluation:
+    def __init__(
+        self, bound: BoundVariable, frame: Mapping[Hashable, pd.Series], index: pd.Index
+    ) -> None:
+        self._names, self._column = bound.variable.names, bound.column_of
+        self._learnt, self._by_q = bound.learnt, bound.quoted_by_q
+        self._frame, self._index = frame, index
+
+    def value(self, node: ast.expr) -> Any:
+        if isinstance(node, ast.Constant):
+            return node.value
+        if isinstance(node, ast.Name):
+            return self._named(node.id)
+        if isinstance(node, (ast.List, ast.Tuple, ast.Set)):
+            return [self.value(entry) for entry in node.elts]
+        if isinstance(node, ast.Dict):
+            return {self.value(k): self.value(v) for k, v in zip(node.keys, node.values) if k}
+        if isinstance(node, ast.Attribute):
+            return getattr(_for_python(self.value(node.value)), node.attr)
+        if isinstance(node, ast.Call):
+            return self._called(node)
+        if isinstance(node, ast.Compare):
+            return self._compared(node)
+        if isinstance(node, ast.BoolOp):
+            join = operator.and_ if isinstance(node.op, ast.And) else operator.or_
+            return functools.reduce(join, (logical(self.value(own)) for own in node.values))
+        if isinstance(node, ast.UnaryOp):
+            if isinstance(node.op, (ast.Not, ast.Invert)):
+                return values.negated(self.value(node.operand))
+            return numbers(self.value(node.operand)) * (-1 if isinstance(node.op, ast.USub) else 1)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult):
+            return self._special(node)
+        if isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+            left, right = numbers(self.value(node.left)), numbers(self.value(node.right))
+            if {np.ndim(left), np.ndim(right)} == {1, 2}:
+                raise InputError("a basis cannot be multiplied by a column here; write a:b")
+            return _ARITHMETIC[type(node.op)](left, right)
+        raise InputError(
+            "a formula has no indexing, conditionals or functions of its own; use ifelse"
+        )
+
+    def _named(self, placeholder: str) -> Any:
+        name, column = self._names[placeholder].text, self._column[placeholder]
+        if column == name:
+            return self._frame[column]
+        if column is not None:
+            attributes = name.removeprefix(f"{column}.").split(".")
+            return functools.reduce(getattr, attributes, _for_python(self._frame[column]))
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        from formulaic.transforms import TRANSFORMS
+
+        first, *attributes = name.split(".")
+        if first not in ("np", *CONTRASTS):
+            raise unknown_function(name)
+        return functools.reduce(getattr, attributes, TRANSFORMS[first])
+
+    def _called(self, node: ast.Call) -> Any:
+        if node in self._by_q:
+            return self._frame[self._by_q[node]]
+        name = self._names[node.func.id].text if isinstance(node.func, ast.Name) else ""
+        if node in self._learnt and name not in LEARNING:
+            return self._learnt[node]
+        is_ours = name in LEARNING or name in FUNCTIONS
+        function = None if is_ours else self.value(node.func)
+        arguments = [self.value(own) for own in node.args]
+        options = {str(own.arg): self.value(own.value) for own in node.keywords}
+        if name in LEARNING:
+            return LEARNING[name](self._learnt.setdefault(node, {}), *arguments, **options)
+        if function is None:
+            found = FUNCTIONS[name](*arguments, **options)
+        else:
+            for_python = {key: _for_python(own) for key, own in options.items()}
+            found = as_rows(function(*map(_for_python, arguments), **for_python), self._index)
+        reads_columns = any(
+            isinstance(own, ast.Name) and self._column[own.id] for own in ast.walk(node)
+        )
+        if reads_columns and not isinstance(found, (pd.Series, pd.DataFrame, Coded)):
+            self._learnt[node] = found  # It sums the rows up, as a mean does.
+        return found
+
+    def _compared(self, node: ast.Compare) -> Any:
+        sides, met = [self.value(own) for own in (node.left, *node.comparators)], []
+        for op, left, right in zip(node.ops, sides, sides[1:]):
+            if isinstance(op, (ast.In, ast.NotIn)):
+                found = values.is_in(left, right)
+                met.append(found if isinstance(op, ast.In) else values.negated(found))
+            else:
+                met.append(values.compared(_COMPARISONS[type(op)], left, right))
+        return functools.reduce(operator.and_, met)
+
+    def _special(self, node: ast.BinOp) -> Any:
+        """``left @ "%in%" @ right``. In R it binds more tightly than a product to its left."""
+        marked = node.left
+        if not (isinstance(marked, ast.BinOp) and isinstance(marked.right, ast.Constant)):
+            raise InputError("a formula has no products of matrices")
+        left = marked.left
+        is_product = isinstance(left, ast.BinOp) and isinstance(left.op, (ast.Mult, ast.Div))
+        if is_product and left.col_offset == marked.col_offset:
+            raise InputError(f"put what is to the left of {marked.right.value!s} in brackets")
+        first, second = self.value(left), self.value(node.right)
+        if marked.right.value == "%in%":
+            return values.is_in(first, second)
+        divide = operator.mod if marked.right.value == "%%" else operator.floordiv
+        return divide(numbers(first), numbers(second))
+
+
+def _for_python(value: Any) -> Any:
+    """NumPy and pandas get rows with no missing values, in the types that they expect."""
+    if isinstance(value, pd.Series) and value.dtype == "boolean":
+        return value.fillna(False).astype(bool)
+    return value.astype(object) if is_text(value) else value
