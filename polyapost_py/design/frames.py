@@ -25,6 +25,8 @@ def _converted(column: Any) -> pd.Series:
             return pd.Series(pd.arrays.IntegerArray(filled.copy(), absent.copy()))
     if column.dtype.is_numeric() and column.dtype != narwhals.Decimal:
         return pd.Series(column.to_numpy(), copy=False)
+    if column.dtype == narwhals.Categorical:  # Its levels' order is only that of the first rows.
+        return _converted(column.cast(narwhals.String))
     try:
         return column.to_frame().to_pandas().iloc[:, 0]
     except ModuleNotFoundError:  # Polars converts through PyArrow, which it does not install.

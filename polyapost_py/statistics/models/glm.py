@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,12 @@ _COLLINEAR = 1e-9
 _CONVERGED = 3e-5
 """The change in the linear predictor at which to stop. The next would be about its square."""
 
-_LONGEST_STEP = 3.0
+_SAFE_STEP = 3.0
+"""A step that changes some linear predictor by more than this is halved until the fit improves."""
 
-_STEPS_AFRESH, _STEPS_FROM_FIT = 25, 12
+_MOST_HALVINGS = 40
+
+_STEPS_AFRESH, _STEPS_FROM_FIT = 60, 12
 """Under separation each step adds about 1 to the linear predictor, and never ends. So a fit that
 takes more steps than these has failed, even where a trace of weight would stop it at last."""
 
@@ -85,6 +89,13 @@ class Glm:
         left = scaled - scaled @ self._axes.T @ self._axes
         return np.linalg.norm(left, axis=-1) <= 1e-6 * np.linalg.norm(scaled, axis=-1)
 
+    def estimable_among(self, columns: Sequence[int]) -> Floats:
+        """Rows that span the estimable combinations of some of the coefficients."""
+        chosen = np.eye(self._lengths.size)[list(columns)]
+        left = chosen - chosen @ self._axes.T @ self._axes
+        spreads, axes = np.linalg.eigh(left @ left.T)
+        return axes[:, spreads < 1e-12].T @ chosen * self._lengths
+
     @cached_property
     def _products(self) -> tuple[Floats, Ints] | None:
         """Each pair of columns' products, and where each entry of a Hessian is among them."""
@@ -105,31 +116,56 @@ class Glm:
     def _newton(self, weights: Floats, start: Floats, most: int) -> tuple[Floats, Bools]:
         found = np.tile(start, (len(weights), 1))
         predictor = (start @ self._x + self._offset)[None]
-        active, steps, largest = np.arange(len(weights)), found, np.full(1, np.inf)
+        active, largest = np.arange(len(weights)), np.full(1, np.inf)
+        last_steps, ran_away = np.zeros_like(found), np.zeros(self._lengths.size, dtype=bool)
         for _ in range(most):
             mean, variance = mean_and_variance(self.family, predictor)
             gradients = (weights * (self._y - mean)) @ self._x.T
-            if largest.max() > _SAME_HESSIAN:
+            if not largest.max() <= _SAME_HESSIAN:
                 inverses = _inverses(self._hessians(weights * variance))
             steps = np.einsum("sab,sb->sa", inverses, gradients)
             if self.family == "gaussian":  # One step is exact.
                 return found + steps, np.zeros(self._lengths.size, dtype=bool)
             changes = steps @ self._x
             largest = np.maximum(changes.max(axis=1), -changes.min(axis=1))
-            if (largest > _LONGEST_STEP).any():
-                shortening = np.minimum(_LONGEST_STEP / largest, 1)[:, None]
+            if (stuck := np.isnan(largest)).any():  # Some column's rows are all fitted exactly.
+                ran_away |= self._moving(last_steps[stuck])
+            if (largest > _SAFE_STEP).any():
+                shortening = self._shortening(weights, predictor, changes, largest > _SAFE_STEP)
                 steps, changes = steps * shortening, changes * shortening
+            last_steps = steps
             found[active] += steps
             changes += predictor
             predictor, going = changes, largest > _CONVERGED
             if not going.any():
-                return found, np.zeros(self._lengths.size, dtype=bool)
+                return found, ran_away
             if not going.all():
                 active, weights, predictor = active[going], weights[going], predictor[going]
-                steps, inverses, largest = steps[going], inverses[going], largest[going]
+                last_steps, inverses, largest = steps[going], inverses[going], largest[going]
         found[active] = np.nan
+        return found, ran_away | self._moving(last_steps)
+
+    def _moving(self, steps: Floats) -> Bools:
+        """The columns whose coefficients these steps change the most."""
         moves = np.abs(steps @ self._to_columns)
-        return found, (moves > 0.3 * moves.max(axis=1, keepdims=True, initial=0)).any(axis=0)
+        return (moves > 0.3 * moves.max(axis=1, keepdims=True, initial=0)).any(axis=0)
+
+    def _shortening(
+        self, weights: Floats, predictor: Floats, changes: Floats, long: Bools
+    ) -> Floats:
+        """For each set, the share of its step that raises the likelihood."""
+
+        def likelihood(own: Floats) -> Floats:
+            cumulant = np.exp(own) if self.family == "poisson" else np.logaddexp(0, own)
+            return np.sum(weights * (self._y * own - cumulant), axis=1)
+
+        share, before = np.ones((len(weights), 1)), likelihood(predictor)
+        for _ in range(_MOST_HALVINGS):
+            long = long & ~(likelihood(predictor + share * changes) >= before)
+            if not long.any():
+                break
+            share[long] /= 2
+        return share
 
     def fit(self, weights: Floats) -> Fits:
         """For each row of weights, starting from the fit to the whole sample."""
