@@ -62,6 +62,8 @@ STATISTICS = {
     "coefficient": pp.regression("y ~ x + flag")["x"],
     "odds ratio": pp.exp(pp.regression("flag ~ other", "binomial")["other"]),
     "prediction": pp.regression("y ~ x + flag", "poisson").predicted({"flag": True}),
+    "effect": pp.regression("y ~ ns(x, 2) + flag").effect("x"),
+    "one fit": pp.regression("flag ~ other + x", "binomial").overall().predicted({"other": 0.3}),
     "prevalence ratio": HIGH.where("flag", True) / HIGH.where("flag", False),
     "poverty rate": pp.cdf("y", 0.9 * pp.median("y").overall()),
     "top share": pp.total("y").where("y", above=pp.quantile("y", 0.6)) / pp.total("y"),
@@ -71,7 +73,7 @@ STATISTICS = {
 QUANTILES = "median", "iqr"
 SMOOTH = [name for name in STATISTICS if name not in QUANTILES]
 RANGES = {
-    **dict.fromkeys(["share", "cdf", "gini", "poverty rate"], (0, 1)),
+    **dict.fromkeys(["share", "cdf", "gini", "poverty rate", "one fit"], (0, 1)),
     **dict.fromkeys(
         ["count", "iqr", "sd", "odds ratio", "prevalence ratio", "prediction"], (0, np.inf)
     ),

@@ -1,188 +1,204 @@
-"""A regression's coefficients and predictions, as statistics."""
+"""A regression's coefficients, as statistics."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Hashable
-from typing import Any
+import copy
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from ...design.labels import listing
 from ...design.sample import Survey
 from ...errors import InputError, ModelWarning
-from ...support.checks import Bools, Floats, Ints
-from ...support.sorting import sort_by_group
+from ...support.checks import Floats
+from ..domains import Condition
 from ..first_order import Tangent
 from ..formula import Estimand, Evaluated, Evaluator, Formula
 from ..influence import Linear
-from ..narrowing import narrowed
 from ..notes import Note
-from ..scope import Groups
-from ..totals import WeightSets
-from .glm import Glm, mean_and_variance
-from .matrix import ModelMatrix, Specification
-from .one_step import MOST_NUMBERS, OneStep
+from ..overall import Overall
+from ..scope import Groups, Scope
+from .fitted import Fitted, scope_of
+from .matrix import ModelMatrix
+from .terms import Specification, parse
+from .variables import possible_columns
+
+M = TypeVar("M", bound="OfModel")
+T = TypeVar("T")
 
 
-class _Fitted:
-    """One model in each group of a table. Its coefficients and predictions share it."""
-
-    def __init__(self, model: Regression, survey: Survey, groups: Groups) -> None:
-        self.matrix = matrix = model.matrix(survey)
-        label, absent = f"regression({model.specification.text})", list(matrix.absent.items())
-        scope = narrowed(survey, groups, label, model.domain, absent, matrix.numeric)
-        if survey.design.replicates is not None and scope.dropped:
-            scope = dataclasses.replace(scope, df_counts_missing=True)
-        self.scope = scope
-        self.refusals: dict[int, str] = {}
-        """Why there is no fit, for each group that has rows but no fit."""
-        weights = survey.design.weights
-        counted = np.flatnonzero(scope.rows & (weights > 0))
-        matrix.require_finite(scope.rows & (weights > 0))
-        order, start = sort_by_group(counted, groups.codes, scope.count)
-        self.members: list[Ints] = np.split(order, start[1:-1])
-        self.glms: dict[int, Glm] = {}
-        self.ranks = np.ones(scope.count)
-        for g, rows in enumerate(self.members):
-            if g not in scope.empty:
-                arrays = matrix.x[rows], matrix.y[rows], matrix.offset[rows], weights[rows]
-                glm = Glm(model.family, *arrays)
-                self.ranks[g] = glm.rank
-                if glm.diverging.any():
-                    self.refusals[g] = (
-                        f"The model has no finite fit: {self.separation(glm.diverging)}. Merge "
-                        "rare levels, or drop the term."
-                    )
-                else:
-                    self.glms[g] = glm
-        self.diverged = np.zeros(len(matrix.names), dtype=bool)
-        """The coefficients that have run away in some draw or replicate."""
-        self._one_step: tuple[Floats, OneStep] | None = None
-        self._linearised: tuple[Floats, Floats, Floats] | None = None
-
-    def separation(self, diverging: Bools) -> str:
-        names = listing(name for name, own in zip(self.matrix.names, diverging) if own)
-        return f"the outcome is separated, and the coefficient of {names} runs away"
-
-    def coefficients(self, weights: WeightSets) -> Floats:
-        """An array of (set, group, column)."""
-
-        def fit() -> Floats:
-            found = np.full((len(weights.rows), self.scope.count, self.diverged.size), np.nan)
-            for g, glm in self.glms.items():
-                found[:, g], diverging = glm.fit(weights.rows.take(self.members[g], axis=1))
-                self.diverged[diverging] = True
-            return found
-
-        return weights.once(self, fit)
-
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The coefficients, of shape (group, column), and the influences, (column, row)."""
-        if self._linearised is None or self._linearised[0] is not weights:
-            values = np.full((self.scope.count, self.diverged.size), np.nan)
-            influences = np.zeros((self.diverged.size, weights.size))
-            for g, glm in self.glms.items():
-                values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
-            self._linearised = weights, values, influences
-        return self._linearised[1:]
-
-    def one_step(self, centre: Floats) -> OneStep | None:
-        """None if the model is too large for it."""
-        if self.diverged.size * (self.diverged.size + 3) / 2 * centre.size > MOST_NUMBERS:
-            return None
-        if self._one_step is None or self._one_step[0] is not centre:
-            fit = self.linearise(centre)[0]
-            self._one_step = centre, OneStep(self.glms, self.members, self.scope, centre, fit)
-        return self._one_step[1]
+def _as_key(domain: Sequence[Condition] | None) -> Hashable:
+    return None if domain is None else frozenset(domain)
 
 
-class Regression(Formula):
-    """All of a model's coefficients, or all those of one ``term``."""
+class OfModel(Formula):
+    """Any statistic of a model. ``part`` tells it from the others of its kind."""
 
     def __init__(
-        self, specification: Specification, family: str, name: str, part: tuple[Hashable, ...] = ()
+        self,
+        specification: Specification,
+        family: str,
+        name: str,
+        part: tuple[Hashable, ...] = (),
+        fit_domain: tuple[Condition, ...] | None = None,
     ) -> None:
-        super().__init__(name, settings=(specification.text, family, *part))
+        super().__init__(name, settings=(specification.text, family, _as_key(fit_domain), *part))
         self.specification, self.family, self.part = specification, family, part
+        self.fit_domain = fit_domain
+        """If it has one fit for all groups and later domains, the domain of that fit."""
 
     @property
     def columns(self) -> set[Hashable]:
-        return {*super().columns, *self.specification.columns}
+        variables = self.specification.outcome, *self.specification.variables.values()
+        return super().columns.union(*map(possible_columns, variables))
 
-    def derived(self, kind: type[Regression], name: str, *part: Hashable) -> Regression:
+    def derived(self, kind: type[M], name: str, *part: Hashable) -> M:
         """Another statistic of the same model, in the same domain."""
-        return kind(self.specification, self.family, name, part).within(self.domain)
+        return kind(self.specification, self.family, name, part, self.fit_domain).within(
+            self.domain
+        )
 
     def matrix(self, survey: Survey) -> ModelMatrix:
+        """An imputed population keeps the levels, knots and means of the sample that it copies."""
+        key, copied_from = self.settings[:2], survey.columns.copied_from
+
         def build() -> ModelMatrix:
-            return ModelMatrix(self.specification, survey, self.family)
+            like = None if copied_from is None else copied_from[0].once("model", key, lambda: None)
+            return ModelMatrix(self.specification, survey, self.family, like)
 
-        return survey.columns.once("model", self.settings[:2], build)
+        return survey.columns.once("model", key, build)
 
-    def fitted(self, survey: Survey, groups: Groups | None) -> _Fitted:
-        groups = groups or Groups.by(survey)
-        key = *self.settings[:2], frozenset(self.domain)
+    def scope_in(self, survey: Survey, groups: Groups, domain: Sequence[Condition]) -> Scope:
+        label = f"regression({self.specification.text})"
+        return scope_of(self.matrix(survey), survey, groups, label, domain)
+
+    def fitted(self, survey: Survey, groups: Groups) -> Fitted:
+        domain = self.domain
+        if self.fit_domain is not None:
+            groups, domain = groups.together(survey), self.fit_domain
+        key = *self.settings[:2], frozenset(domain)
         if key not in groups.shared:
-            groups.shared[key] = _Fitted(self, survey, groups)
+            scope = self.scope_in(survey, groups, domain)
+            groups.shared[key] = Fitted(self.matrix(survey), self.family, scope)
         return groups.shared[key]
 
+    def coefficient(self, name: str, *part: Hashable) -> Formula:
+        """One by its name; or with a ``part``, the combination that has those loadings."""
+        if self.fit_domain is None:
+            return self.derived(Coefficient, name, *(part or [name]))
+        own = Coefficient(self.specification, self.family, name, part or (name,))
+        return Overall(own.within(self.fit_domain))
+
+
+def _lookup(wanted: str, choices: Mapping[str, T], what: str) -> T:
+    """By its very name; or failing that, whatever the spaces and quotes."""
+    if wanted in choices:
+        return choices[wanted]
+    alike = [name for name in choices if _squeezed(name) == _squeezed(wanted)]
+    if len(alike) != 1:
+        raise InputError(f"The model has no {what} {wanted!r}; it has {listing(choices, 30)}.")
+    return choices[alike[0]]
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s`]", "", name).replace('"', "'")
+
+
+class Coefficients(OfModel):
+    """Several of a model's coefficients, a row each."""
+
+    def places(self, matrix: ModelMatrix) -> Iterable[int]:
+        return range(len(matrix.names))
+
+    def with_one_fit(self: M) -> M:
+        """The model, fitted once for all groups and later domains."""
+        if self.fit_domain is not None:
+            return self
+        changed = copy.copy(self)
+        changed.fit_domain = self.domain
+        changed.settings = (*self.settings[:2], _as_key(self.domain), *self.part)
+        return changed
+
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
-        if type(self) is not Regression:
-            return [self]
-        matrix, names = self.matrix(survey), self.matrix(survey).names
-        if self.part:
-            names = matrix.terms[_spelt_as(self.part[0], list(matrix.terms), "term")]
-        return [self.derived(Coefficient, name, name) for name in names]
+        matrix = self.matrix(survey)
+        return [self.coefficient(matrix.names[k]) for k in self.places(matrix)]
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
-        names = listing(entry.name for entry in self.entries(survey, groups or Groups.by(survey)))
+        matrix = self.matrix(survey)
+        names = listing(matrix.names[k] for k in self.places(matrix))
         raise InputError(
             f"{self} is a row for each coefficient; use summary, or pick one of {names} as in "
             "model['Intercept']."
         )
 
 
-def _spelt_as(wanted: Hashable, names: list[str], what: str) -> str:
-    """The name that is the one wanted, whatever its spaces."""
-    for name in names:
-        if name.replace(" ", "") == str(wanted).replace(" ", ""):
-            return name
-    raise InputError(f"The model has no {what} {wanted!r}; it has {listing(names, 30)}.")
+class Term(Coefficients):
+    """The coefficients of the term that ``part`` names, whose variables may be in any order."""
+
+    def places(self, matrix: ModelMatrix) -> list[int]:
+        wanted = str(self.part[0]).lstrip("~ ")
+        terms = {":".join(labels): own for labels, own in matrix.terms.items()}
+        if wanted in terms:
+            return terms[wanted]
+        named = parse(f"`the outcome` ~ 0 + {wanted}")
+        in_order = {
+            ":".join(sorted(map(_squeezed, labels))): ":".join(labels) for labels in matrix.terms
+        }
+        places: list[int] = []
+        for term in named.terms or [[]]:
+            key = ":".join(sorted(_squeezed(named.variables[own].label) for own in term))
+            places += _lookup(in_order.get(key, wanted), terms, "term")
+        return places
+
+    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+        """For a test where some level is absent, the contrasts among the levels that are left."""
+        matrix = self.matrix(survey)
+        places = self.places(matrix)
+        glm = None if groups.in_table else self.fitted(survey, groups).glms.get(0)
+        if glm is None or glm.estimable(np.eye(len(matrix.names))[places]).all():
+            return super().entries(survey, groups)
+        contrasts = [
+            self.coefficient(f"contrast {k + 1} of {self.part[0]}", *loadings)
+            for k, loadings in enumerate(glm.estimable_among(places).tolist())
+        ]
+        return contrasts or super().entries(survey, groups)
 
 
-class Coefficient(Regression):
+class Coefficient(OfModel):
+    """``part`` is its name, or else its loadings on all the coefficients."""
+
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
-        return _CoefficientEstimand(self, self.fitted(survey, groups))
+        return _CoefficientEstimand(self, self.fitted(survey, groups or Groups.by(survey)))
 
 
-class Prediction(Regression):
-    """The mean prediction, were some columns set to the values in ``part`` for everyone."""
+class ModelEstimand(Estimand):
+    formula: OfModel
 
-    def possible(self, limits: Any) -> tuple[float, float]:
-        return {"binomial": (0.0, 1.0), "poisson": (0.0, np.inf)}.get(
-            self.family, (-np.inf, np.inf)
-        )
-
-    def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
-        return _PredictionEstimand(self, self.fitted(survey, groups))
-
-
-class _OfModel(Estimand):
-    formula: Regression
-
-    def __init__(self, formula: Regression, fitted: _Fitted) -> None:
-        super().__init__(formula, fitted.scope)
+    def __init__(self, formula: OfModel, fitted: Fitted, scope: Scope) -> None:
+        super().__init__(formula, scope)
         self._fitted, self.df_spent = fitted, fitted.ranks - 1
-        for g, reason in fitted.refusals.items():
-            self._refuse(g, reason)
+        self.empty = {**self.empty}
+        for g in range(scope.count):
+            if (reason := fitted.refusals.get(self._fit_of(g))) is not None:
+                self._refuse(g, reason)
+            elif (reason := fitted.scope.empty.get(self._fit_of(g))) is not None:
+                self.empty = {g: reason, **self.empty}
 
-    def stand_in(self, centre: Floats) -> Estimand:
-        return Tangent(self, centre)
+    def _fit_of(self, group: int) -> int:
+        return group if self.formula.fit_domain is None else 0
 
     def _refuse(self, group: int, reason: str) -> None:
         self.empty = {**self.empty, group: reason}
         self.notes += (Note(reason, ModelWarning, [group]),)
+
+    def _require_estimable(self, group: int, combinations: Floats) -> None:
+        if (cause := self._fitted.why_not_estimable(self._fit_of(group), combinations)) is not None:
+            self._refuse(group, f"{self.formula.name} cannot be estimated: {cause}.")
+
+    def stand_in(self, centre: Floats) -> Estimand:
+        return Tangent(self, centre)
 
     @property
     def why_undefined(self) -> str:
@@ -196,86 +212,38 @@ class _OfModel(Estimand):
             return []
         return [np.where(self.scope.rows, self._fitted.matrix.y, 0.0)]
 
-    def _require_estimable(self, group: int, combinations: Floats) -> None:
-        """Say which columns stand in the way, if the group's rows cannot tell these values."""
-        glm, matrix = self._fitted.glms[group], self._fitted.matrix
-        if glm.estimable(combinations).all():
-            return
-        names = np.array(matrix.names, dtype=object)
-        unseen = ~matrix.x[self._fitted.members[group]].any(axis=0)
-        if (unseen & combinations.any(axis=0)).any():
-            cause = (
-                f"no sampled row here has {listing(names[unseen])}. Merge that level with another"
-            )
+
+class _CoefficientEstimand(ModelEstimand):
+    def __init__(self, formula: OfModel, fitted: Fitted) -> None:
+        super().__init__(formula, fitted, fitted.scope)
+        names, name = fitted.matrix.names, formula.part[0]
+        if isinstance(name, str):
+            place = _lookup(name, {own: k for k, own in enumerate(names)}, "coefficient")
+            loadings = np.eye(1, len(names), place)[0]
         else:
-            collinear = listing(names[~glm.estimable(np.eye(names.size)) & ~unseen])
-            cause = (
-                f"the columns {collinear} are collinear here. Drop a term; or if a reference level "
-                "is missing from the domain, choose another with C(column, contr.treatment(level))"
-            )
-        self._refuse(group, f"{self.formula.name} cannot be estimated: {cause}.")
-
-
-class _CoefficientEstimand(_OfModel):
-    def __init__(self, formula: Regression, fitted: _Fitted) -> None:
-        super().__init__(formula, fitted)
-        names = fitted.matrix.names
-        self._column = names.index(_spelt_as(formula.part[0], names, "coefficient"))
+            loadings = np.array(formula.part, dtype=float)
+        self._columns = np.flatnonzero(loadings)
+        self._loadings = loadings[self._columns]
         for g in fitted.glms:
-            self._require_estimable(g, np.eye(1, len(names), self._column))
+            self._require_estimable(g, loadings[None])
+
+    def _of(self, coefficients: Floats) -> Floats:
+        return coefficients[..., self._columns] @ self._loadings
 
     @property
     def magnitudes(self) -> list[Floats]:
-        column = np.where(self.scope.rows, self._fitted.matrix.x[:, self._column], 0.0)
+        column = np.where(self.scope.rows, self._fitted.matrix.x[:, self._columns[0]], 0.0)
         is_level = ((column == 0) | (column == 1)).all()
         return super().magnitudes if is_level else [*super().magnitudes, column]
 
     def evaluator(self) -> Evaluator:
-        return lambda weights: self._fitted.coefficients(weights)[:, :, self._column]
+        return lambda weights: self._of(self._fitted.coefficients(weights))
 
     def stand_in(self, centre: Floats) -> Estimand:
         if (step := self._fitted.one_step(centre)) is None:
             return Tangent(self, centre)
-        return Evaluated(self, lambda sets: step.coefficients(sets)[:, :, self._column], True)
+        return Evaluated(self, lambda weights: self._of(step.coefficients(weights)), True)
 
     def linearise(self, weights: Floats) -> Linear:
         values, influences = self._fitted.linearise(weights)
-        return Linear(values[:, self._column].copy(), influences[self._column])
-
-
-class _PredictionEstimand(_OfModel):
-    def __init__(self, formula: Regression, fitted: _Fitted) -> None:
-        super().__init__(formula, fitted)
-        values: Any = formula.part
-        x, offset = fitted.matrix.with_values(dict(values))
-        self._rows = {
-            g: (fitted.members[g], x[fitted.members[g]], offset[fitted.members[g]])
-            for g in fitted.glms
-        }
-        for g, (_, own, _) in self._rows.items():
-            self._require_estimable(g, own)
-
-    def evaluator(self) -> Evaluator:
-        @np.errstate(divide="ignore", invalid="ignore")
-        def evaluate(weights: WeightSets) -> Floats:
-            coefficients = self._fitted.coefficients(weights)
-            found = np.full(coefficients.shape[:2], np.nan)
-            for g, (rows, x, offset) in self._rows.items():
-                means = mean_and_variance(self.formula.family, coefficients[:, g] @ x.T + offset)[0]
-                own = weights.rows.take(rows, axis=1)
-                found[:, g] = np.einsum("sr,sr->s", own, means) / own.sum(axis=1)
-            return found
-
-        return evaluate
-
-    def linearise(self, weights: Floats) -> Linear:
-        """Both the units that are averaged over and the coefficients have an influence."""
-        coefficients, of_coefficients = self._fitted.linearise(weights)
-        values, influence = np.full(self.scope.count, np.nan), np.zeros(weights.size)
-        for g, (rows, x, offset) in self._rows.items():
-            means, slopes = mean_and_variance(self.formula.family, x @ coefficients[g] + offset)
-            size = weights[rows].sum()
-            values[g] = weights[rows] @ means / size
-            through_fit = (weights[rows] * slopes) @ x @ of_coefficients[:, rows]
-            influence[rows] = (means - values[g] + through_fit) / size
-        return Linear(values, influence)
+        return Linear(self._of(values), self._loadings @ influences[self._columns])

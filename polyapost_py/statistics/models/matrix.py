@@ -1,150 +1,260 @@
-"""From a model's formula and a sample's columns to its matrix. Only this module uses formulaic."""
+"""From a model's formula and a sample's columns to its matrix."""
 
 from __future__ import annotations
 
+import functools
+import math
 import re
-import warnings
-from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...design.columns import Columns
 from ...design.labels import listing
 from ...design.sample import Survey
-from ...errors import InputError, InputTypeError
-from ...support import checks
+from ...errors import InputError, SizeError
 from ...support.checks import Bools, Floats
+from ...support.memory import require_memory
+from ..notes import Note
+from .terms import Specification
+from .values import Coded, is_factor, is_logical, is_text, numbers
+from .variables import BoundVariable, read_column
 
-_FUNCTIONS = {"offset": lambda values: values, "sqrt": np.sqrt}
-"""What a formula may call, besides formulaic's own functions and NumPy as ``np``."""
+MOST_COEFFICIENTS = 2000
 
+_OUTCOME = "outcome"
 
-class Specification(NamedTuple):
-    """A formula as it was written, as formulaic parsed it, and the columns that it names."""
+_NUMBERS_AS_TEXT = 10
+"""Text with more different numbers in it than this was surely meant as a number."""
 
-    text: str
-    parsed: Any
-    columns: tuple[str, ...]
-
-
-def parse(text: str) -> Specification:
-    import formulaic  # Only now, so that those who fit no models never wait for it.
-
-    if not isinstance(text, str):
-        raise InputTypeError(f"formula is {text!r}; give text such as 'y ~ x + C(group)'.")
-    try:
-        parsed = formulaic.Formula(text)
-        names = {
-            str(variable.root)
-            for variable in parsed.required_variables
-            if "value" in variable.roles
-        }
-    except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        problem = str(error).splitlines()[0]
-        raise InputError(f"The formula {text!r} cannot be read: {problem}") from None
-    sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, formulaic.SimpleFormula) for side in sides) or len(parsed.lhs) != 1:
-        raise InputError(f"The formula {text!r} needs one outcome and its terms, as in 'y ~ x'.")
-    return Specification(text, parsed, tuple(sorted(names - set(_FUNCTIONS))))
+Frame = dict[Hashable, pd.Series]
 
 
-def _is_numeric(columns: Columns, name: Hashable) -> bool:
-    series = columns.series(name)
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return False
-    if series.dtype == object:
-        kinds = "boolean", "integer", "floating", "mixed-integer-float", "decimal"
-        return pd.api.types.infer_dtype(series, skipna=True) in kinds
-    return series.dtype.kind in "fiubmM"
+def _plain(value: Any) -> Any:
+    return value.values if isinstance(value, Coded) else value
 
 
-def _shown(level: Any) -> Any:
-    """Formulaic passes over a level that starts with two underscores, so that one is quoted."""
-    return repr(level) if isinstance(level, str) and level.startswith("__") else level
+def _is_missing(value: Any) -> Bools:
+    return np.asarray(pd.DataFrame(_plain(value)).isna().any(axis=1))
 
 
-def _values(columns: Columns, name: Hashable, rows: Bools) -> Any:
-    """A column as formulaic should see it. Small whole numbers are likely to label levels."""
-    if not _is_numeric(columns, name):
-        labels = columns.labels(name)
-        return pd.Categorical.from_codes(
-            labels.codes[rows], [*map(_shown, labels.levels)]
-        ).remove_unused_categories()
-    values = columns.numbers(name)[rows]
-    are_codes = np.abs(values).max(initial=0) < 100 and (values == values.round()).all()
-    return values.astype(np.int64) if are_codes else values
+def _in_any(masks: Iterable[Bools], rows: int) -> Bools:
+    return functools.reduce(np.logical_or, masks, np.zeros(rows, dtype=bool))
+
+
+def _has_levels(value: Any) -> bool:
+    return is_factor(_plain(value)) or is_logical(value)
+
+
+def _refuse_numbers_as_text(variable: BoundVariable, value: Any) -> None:
+    if variable.variable.bare_name is None or not is_text(value):
+        return
+    levels, label = value.cat.categories, variable.label
+    words = levels[pd.to_numeric(levels.to_series(), errors="coerce").isna()]
+    if levels.size - words.size > max(_NUMBERS_AS_TEXT, 4 * words.size):
+        cause = f"{listing(words)} among its numbers" if words.size else "numbers as text"
+        raise InputError(
+            f"Column {label!r} holds {cause}, so it would be a factor of {levels.size} levels. "
+            f"Convert it, or declare missing_codes; if a factor is meant, write factor({label})."
+        )
 
 
 class ModelMatrix:
     """The outcome, offset and columns on every row that has them, and 0 on the others.
 
-    It is made from the whole sample, so a coefficient means the same in every domain.
+    It is made from the whole sample, so a coefficient means the same in every domain. Given
+    ``like``, it takes the levels, knots and means that another matrix learnt.
     """
 
-    def __init__(self, specification: Specification, survey: Survey, family: str) -> None:
-        self._text, columns = specification.text, survey.columns
-        self._columns = columns
-        self.absent: dict[Hashable, Bools] = {
-            name: np.isnan(columns.numbers(name))
-            if _is_numeric(columns, name)
-            else columns.labels(name).codes < 0
-            for name in specification.columns
+    def __init__(
+        self,
+        specification: Specification,
+        survey: Survey,
+        family: str,
+        like: ModelMatrix | None = None,
+    ) -> None:
+        self._specification, self._text, columns = specification, specification.text, survey.columns
+        every = {_OUTCOME: specification.outcome, **specification.variables}
+        self._variables: dict[str, BoundVariable] = (
+            like._variables
+            if like
+            else {k: BoundVariable(v, columns.table.names) for k, v in every.items()}
+        )
+        names = dict.fromkeys(name for own in self._variables.values() for name in own.columns)
+        columns.table.read(list(names))
+        self.frame: Frame = {name: read_column(columns, name) for name in names}
+        self._index = pd.RangeIndex(survey.design.weights.size)
+        self._complete = ~_in_any(map(_is_missing, self.frame.values()), len(self._index))
+        self._values = values = {
+            k: self._worked_out(own, self.frame) for k, own in self._variables.items()
         }
-        factors = set(re.findall(r"C\(\s*`?([^`,)]+)", self._text))
-        self.numeric = [
-            name for name in self.absent if _is_numeric(columns, name) and name not in factors
-        ]
-        self._rows = ~np.any(list(self.absent.values()), axis=0)
+        self.absent = self._find_absent()
+        self._rows = ~_in_any(self.absent.values(), len(self._index))
         if not self._rows.any():
             raise InputError(f"No sampled row has all the columns of {self._text!r}.")
-        self._frame = pd.DataFrame(
-            {name: _values(columns, name, self._rows) for name in self.absent}
-        )
-        built = self._built(specification.parsed, self._frame)
-        self._spec = spec = built.rhs.model_spec
-        self._is_offset = np.array([name.startswith("offset(") for name in spec.column_names], bool)
-        self.names = [
-            name for name, offset in zip(spec.column_names, self._is_offset) if not offset
-        ]
-        self.terms = {
-            str(term): [spec.column_names[k] for k in places if not self._is_offset[k]]
-            for term, places in spec.term_indices.items()
-        }
-        if not self.names:
-            raise InputError(f"The formula {self._text!r} has no coefficient to estimate.")
-        self.x, self.offset = self._placed(built.rhs)
-        self.y = np.zeros(self._rows.size)
-        self.y[self._rows] = self._outcome(
-            np.asarray(built.lhs), family, survey.design.weights[self._rows] > 0
-        )
+        for key in specification.variables:
+            _refuse_numbers_as_text(self._variables[key], values[key])
+        self._levels: dict[str, list[Any]] = like._levels if like else self._find_levels()
+        as_numbers = (own for k, own in self._variables.items() if not is_factor(_plain(values[k])))
+        read = dict.fromkeys(name for own in as_numbers for name in own.columns)
+        self.numeric = [name for name in read if self.frame[name].dtype == float]
+        self._require_room()
+        self._name_columns(built := self._built(values))
+        self.x, self.offset = self._placed(built)
+        self.notes: list[Note] = []
+        self.y = self._outcome(values[_OUTCOME], family, self._rows & (survey.design.weights > 0))
 
-    def _built(self, formula: Any, frame: pd.DataFrame) -> Any:
+    def _worked_out(self, variable: BoundVariable, frame: Frame) -> Any:
+        """As in R, on every row. A call of NumPy or pandas sees only the rows that lack nothing."""
+        if not variable.calls_python or self._complete.all():
+            return variable.on(frame, self._index)
+        own: Frame = {name: frame[name][self._complete] for name in variable.columns}
+        found = variable.on(own, self._index[self._complete])
+        everywhere = _plain(found).reindex(self._index)
+        return found._replace(values=everywhere) if isinstance(found, Coded) else everywhere
+
+    def _find_absent(self) -> dict[Hashable, Bools]:
+        """The rows that each column leaves out; and then each variable that makes gaps itself."""
+        gaps = {key: _is_missing(value) for key, value in self._values.items()}
+        absent: dict[Hashable, Bools] = {}
+        for name, column in self.frame.items():
+            users = [
+                gaps[key]
+                for key, own in self._variables.items()
+                if name in own.columns or own.calls_python
+            ]
+            absent[name] = _is_missing(column) & np.any(users, axis=0)
+        for key, variable in self._variables.items():
+            if variable.makes_gaps or _has_levels(self._values[key]):
+                absent.setdefault(variable.label, gaps[key])
+        return absent
+
+    def _find_levels(self) -> dict[str, list[Any]]:
+        found: dict[str, list[Any]] = {}
+        for key in self._specification.variables:
+            value = _plain(self._values[key])
+            if is_logical(value):
+                found[key] = [False, True]
+            elif is_factor(value):
+                found[key] = list(value[self._rows].cat.remove_unused_categories().cat.categories)
+        return found
+
+    def _require_room(self) -> None:
+        """Work the model's size out before anything is built."""
+        widths = {key: np.shape(_plain(own))[1:] or (1,) for key, own in self._values.items()}
+        widths |= {key: (max(len(levels) - 1, 1),) for key, levels in self._levels.items()}
+        count = sum(math.prod(widths[key][0] for key in term) for term in self._specification.terms)
+        cause = f"The model {self._text!r}, with {count:,} coefficients or more,"
+        if count > MOST_COEFFICIENTS:
+            raise SizeError(
+                f"{cause} is beyond the limit of {MOST_COEFFICIENTS:,}. Merge levels or drop "
+                "interactions, and check that no factor is an identifier."
+            )
+        require_memory(48 * count * len(self._index), cause, "fit fewer terms")
+
+    def _shown_levels(self, key: str) -> list[Any]:
+        """The levels as the coefficients' names have them.
+
+        Formulaic passes over one that starts with two underscores, so that is quoted. ``C`` shows
+        whole numbers as floats, unless they are codes below 100, and True as 1.
+        """
+        levels, variable = self._levels[key], self._variables[key]
+        are_whole = all(isinstance(own, (int, np.bool_)) for own in levels)
+        if not (isinstance(self._values[key], Coded) and are_whole):
+            return [repr(own) if str(own).startswith("__") else own for own in levels]
+        read = [self.frame[name] for name in variable.columns if not is_factor(self.frame[name])]
+        if is_logical(levels[0]):
+            is_a_column = any(map(is_logical, read)) and len(variable.variable.names) == 2
+            return list(map(int, levels)) if is_a_column else levels
+        known = [numbers(own).dropna() for own in read]
+        are_codes = all(((own.abs() < 100) & (own % 1 == 0)).all() for own in known)
+        divides = "/" in variable.label.replace("//", "")
+        return levels if are_codes and not divides else list(map(float, levels))
+
+    def _for_formulaic(self, key: str, value: Any) -> Any:
+        from formulaic.transforms import C
+
+        own = _plain(value)[self._rows]
+        if key not in self._levels:
+            own = numbers(own)
+            return {k: own[k].to_numpy() for k in own} if own.ndim == 2 else own.to_numpy()
+        codes = pd.Index(self._levels[key], dtype=object).get_indexer(own.astype(object))
+        if codes.min() < 0:
+            raise InputError(
+                f"There is no level {own.iloc[codes.argmin()]!r} of {self._variables[key].label}; "
+                f"there are {listing(self._levels[key])}."
+            )
+        shown = pd.Index(self._shown_levels(key), dtype=object)
+        contrasts = value.contrasts if isinstance(value, Coded) else None
+        return C(pd.Series(pd.Categorical.from_codes(codes, shown)), contrasts, levels=list(shown))
+
+    def _built(self, values: Mapping[str, Any]) -> Any:
         import formulaic
 
-        options = {"context": _FUNCTIONS, "na_action": "ignore", "output": "numpy"}
+        context = {
+            key: self._for_formulaic(key, values[key]) for key in self._specification.variables
+        }
+        rows = pd.DataFrame(index=range(np.count_nonzero(self._rows)))
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                return formula.get_model_matrix(frame, **options)
-        except (
-            formulaic.errors.FormulaicError,
-            formulaic.errors.DataMismatchWarning,
-            ValueError,
-        ) as error:
-            raise InputError(f"The formula {self._text!r} cannot be worked out: {error}") from None
+            with np.errstate(all="ignore"):
+                return self._specification.right.get_model_matrix(
+                    rows, context=context, na_action="ignore", output="numpy"
+                )
+        except (formulaic.errors.FormulaicError, ValueError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"The formula {self._text!r} cannot be worked out: {self._labelled(str(error))}"
+            ) from None
+
+    def _labelled(self, text: str) -> str:
+        """With each placeholder's variable. A condition that is only True is named without that."""
+
+        def label(found: re.Match[str]) -> str:
+            level = "" if is_logical(self._values[found[1]]) else found[2] or ""
+            return self._variables[found[1]].label + level
+
+        return re.sub(r"(_variable_\d+_)(\[T\.True\])?", label, text)
+
+    def _name_columns(self, built: Any) -> None:
+        spec = built.model_spec
+        names = [self._labelled(name) for name in spec.column_names]
+        self._is_offset = np.zeros(len(names), dtype=bool)
+        self.terms: dict[tuple[str, ...], list[int]] = {}
+        """For each term, as the labels of its variables, the places of its coefficients."""
+        for term, places in spec.term_indices.items():
+            variables = [self._variables[f.expr] for f in term.factors if f.expr in self._variables]
+            if any(own.variable.function == "offset" for own in variables):
+                self._is_offset[places] = True
+            else:
+                labels, offsets = tuple(own.label for own in variables), int(self._is_offset.sum())
+                self.terms[labels or ("1",)] = [k - offsets for k in places]
+        self.names = [name for name, offset in zip(names, self._is_offset) if not offset]
+        if not self.names:
+            raise InputError(f"The formula {self._text!r} has no coefficient to estimate.")
+        lost = [self._variables[k].label for k, own in self._levels.items() if len(own) < 2]
+        if lost:
+            raise InputError(f"{lost[0]} has only one level, so it cannot be a factor; drop it.")
+        if len(set(self.names)) < len(self.names) or len(names) != built.shape[1]:
+            raise InputError(
+                f"Two coefficients of {self._text!r} have one name; rename a level or a column."
+            )
 
     def _placed(self, built: Any) -> tuple[Floats, Floats]:
         values = np.zeros((self._rows.size, self._is_offset.size))
         values[self._rows] = np.asarray(built)
         return values[:, ~self._is_offset], values[:, self._is_offset].sum(axis=1)
 
-    def _outcome(self, built: Floats, family: str, counted: Bools) -> Floats:
+    def _outcome(self, value: Any, family: str, counted: Bools) -> Floats:
         remedy = "For one level or a cut-off write it as in \"I(answer == 'yes') ~ ...\"."
-        if built.shape[1] != 1:
-            raise InputError(f"The outcome of {self._text!r} is not a number. {remedy}")
-        y = np.where(counted, built[:, 0].astype(np.float64), 0.0)
+        value = _plain(value)
+        is_two_levels = is_factor(value) and not is_text(value) and value.cat.categories.size == 2
+        if family == "binomial" and is_two_levels:
+            self.notes.append(Note(f"The outcome counts {value.cat.categories[1]!r} as 1."))
+            value = value.cat.codes
+        try:
+            y = np.where(counted, np.reshape(np.asarray(numbers(value)), counted.size), 0.0)
+        except ValueError:
+            raise InputError(f"The outcome of {self._text!r} is not a number. {remedy}") from None
         if family == "binomial" and (others := np.setdiff1d(y, [0, 1])).size:
             raise InputError(
                 f"The outcome of {self._text!r} must be 0 or 1, and holds {others[-1]:g}. {remedy}"
@@ -152,6 +262,11 @@ class ModelMatrix:
         if family == "poisson" and y.min() < 0:
             raise InputError(f"The outcome of {self._text!r} is a count, and holds {y.min():g}.")
         return y
+
+    @property
+    def learnt(self) -> list[str]:
+        """The variables that took a mean, a scale or knots from the data."""
+        return [own.label for own in self._variables.values() if own.has_learnt]
 
     def require_finite(self, rows: Bools) -> None:
         named = [("The outcome", self.y), ("The offset", self.offset), *zip(self.names, self.x.T)]
@@ -162,21 +277,48 @@ class ModelMatrix:
                     "logarithm of 0. Change the formula, or leave those rows out with .where."
                 )
 
-    def with_values(self, values: Mapping[Hashable, Any]) -> tuple[Floats, Floats]:
-        """The columns and the offset, were some of the data's columns set so for everyone."""
-        frame = self._frame.copy()
-        for name, value in values.items():
-            if name not in self._spec.required_variables:
-                known = listing(sorted(set(map(str, self._spec.required_variables)) & set(frame)))
-                raise InputError(f"{self._text!r} has no predictor {name!r}; it has {known}.")
-            if not isinstance(frame[name].dtype, pd.CategoricalDtype):
-                frame[name] = checks.scalar(value, f"The value for {name!r}")
-                continue
-            labels, levels = self._columns.labels(name), frame[name].cat.categories
-            place = labels.find(value)
-            if place is None or _shown(labels.levels[place]) not in levels:
-                raise InputError(
-                    f"There is no level {value!r} of {name!r}; there are {listing(levels)}."
-                )
-            frame[name] = pd.Categorical([_shown(labels.levels[place])] * len(frame), levels)
-        return self._placed(self._built(self._spec, frame))
+    def uses_of(self, name: Hashable) -> list[tuple[BoundVariable, bool]]:
+        """The predictors that read a column, and whether each has levels."""
+        predictors = {key: self._variables[key] for key in self._specification.variables}
+        found = [
+            (own, key in self._levels) for key, own in predictors.items() if name in own.columns
+        ]
+        if not found:
+            known = listing(dict.fromkeys(c for own in predictors.values() for c in own.columns))
+            raise InputError(f"{self._text!r} has no predictor {name!r}; it has {known}.")
+        return found
+
+    def sampled(self, name: Hashable) -> pd.Series:
+        """A column, on the rows that the model has."""
+        return self.frame[name][self._rows]
+
+    def _require_rowwise(self, key: str) -> None:
+        """A rank or a running sum depends on the other rows, and so has no value for a new one."""
+        variable, some = self._variables[key], self._index[self._rows & self._complete][:0:-2]
+        if not variable.calls_python:
+            return
+        half: Frame = {name: self.frame[name][some] for name in variable.columns}
+        again, before = _plain(variable.on(half, some)), _plain(self._values[key]).loc[some]
+        if _has_levels(before):
+            same = np.array_equal(again.astype(object), before.astype(object))
+        else:
+            same = np.allclose(again, before, equal_nan=True)
+        if not same:
+            raise InputError(
+                f"{variable.label} depends on the other rows, so it cannot be predicted from."
+            )
+
+    def with_changes(
+        self, changes: Mapping[Hashable, Callable[[pd.Series], pd.Series]]
+    ) -> tuple[Floats, Floats]:
+        """The columns and the offset, were some of the data's columns changed."""
+        frame, values = dict(self.frame), dict(self._values)
+        for name, change in changes.items():
+            self.uses_of(name)
+            frame[name] = change(frame[name])
+            frame[name].attrs = self.frame[name].attrs
+        for key in self._specification.variables:
+            if changes.keys() & set(self._variables[key].columns):
+                self._require_rowwise(key)
+                values[key] = self._worked_out(self._variables[key], frame)
+        return self._placed(self._built(values))
