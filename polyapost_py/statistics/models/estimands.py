@@ -143,12 +143,11 @@ class Term(Coefficients):
         if wanted in terms:
             return terms[wanted]
         named = parse(f"`the outcome` ~ 0 + {wanted}")
-        in_order = {
-            ":".join(sorted(map(_squeezed, labels))): ":".join(labels) for labels in matrix.terms
-        }
+        meaning = {own.label: own.meaning for own in self.specification.variables.values()}
+        in_order = {frozenset(map(meaning.get, own)): ":".join(own) for own in matrix.terms}
         places: list[int] = []
         for term in named.terms or [[]]:
-            key = ":".join(sorted(_squeezed(named.variables[own].label) for own in term))
+            key = frozenset(named.variables[own].meaning for own in term)
             places += _lookup(in_order.get(key, wanted), terms, "term")
         return places
 
@@ -159,11 +158,13 @@ class Term(Coefficients):
         glm = None if groups.in_table else self.fitted(survey, groups).glms.get(0)
         if glm is None or glm.estimable(np.eye(len(matrix.names))[places]).all():
             return super().entries(survey, groups)
-        contrasts = [
+        contrasts = glm.estimable_among(places).tolist()
+        if not contrasts or len(contrasts) < glm.added_rank(places):  # A later term repeats it.
+            return super().entries(survey, groups)
+        return [
             self.coefficient(f"contrast {k + 1} of {self.part[0]}", *loadings)
-            for k, loadings in enumerate(glm.estimable_among(places).tolist())
+            for k, loadings in enumerate(contrasts)
         ]
-        return contrasts or super().entries(survey, groups)
 
 
 class Coefficient(OfModel):

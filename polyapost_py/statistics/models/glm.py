@@ -96,6 +96,16 @@ class Glm:
         spreads, axes = np.linalg.eigh(left @ left.T)
         return axes[:, spreads < 1e-12].T @ chosen * self._lengths
 
+    def added_rank(self, columns: Sequence[int]) -> int:
+        """How many of some columns are not combinations of earlier ones. R keeps just those."""
+
+        def rank_before(end: int) -> int:
+            return int(np.linalg.matrix_rank(self._axes[:, :end], 1e-6)) if end else 0
+
+        starts = [k for k in columns if k - 1 not in columns]
+        ends = [k + 1 for k in columns if k + 1 not in columns]
+        return sum(map(rank_before, ends)) - sum(map(rank_before, starts))
+
     @cached_property
     def _products(self) -> tuple[Floats, Ints] | None:
         """Each pair of columns' products, and where each entry of a Hessian is among them."""

@@ -17,6 +17,7 @@ from ...errors import InputError, SizeError
 from ...support.checks import Bools, Floats
 from ...support.memory import require_memory
 from ..notes import Note
+from . import coding
 from .terms import Specification
 from .values import Coded, is_factor, is_logical, is_text, numbers
 from .variables import BoundVariable, read_column
@@ -99,10 +100,12 @@ class ModelMatrix:
         as_numbers = (own for k, own in self._variables.items() if not is_factor(_plain(values[k])))
         read = dict.fromkeys(name for own in as_numbers for name in own.columns)
         self.numeric = [name for name in read if self.frame[name].dtype == float]
-        self._require_room()
+        offsets = {k for k, own in specification.variables.items() if own.function == "offset"}
+        terms = [frozenset(own) for own in specification.terms if offsets.isdisjoint(own)]
+        self._require_room(terms)
+        self.notes = self._against_r(terms)
         self._name_columns(built := self._built(values))
         self.x, self.offset = self._placed(built)
-        self.notes: list[Note] = []
         self.y = self._outcome(values[_OUTCOME], family, self._rows & (survey.design.weights > 0))
 
     def _worked_out(self, variable: BoundVariable, frame: Frame) -> Any:
@@ -138,13 +141,21 @@ class ModelMatrix:
                 found[key] = [False, True]
             elif is_factor(value):
                 found[key] = list(value[self._rows].cat.remove_unused_categories().cat.categories)
+                if len(found[key]) < 2:
+                    label = self._variables[key].label
+                    raise InputError(
+                        f"{label} has only one level, so it cannot be a factor; drop it."
+                    )
         return found
 
-    def _require_room(self) -> None:
+    def _require_room(self, terms: list[coding.Product]) -> None:
         """Work the model's size out before anything is built."""
-        widths = {key: np.shape(_plain(own))[1:] or (1,) for key, own in self._values.items()}
-        widths |= {key: (max(len(levels) - 1, 1),) for key, levels in self._levels.items()}
-        count = sum(math.prod(widths[key][0] for key in term) for term in self._specification.terms)
+        widths = {k: math.prod(np.shape(_plain(own))[1:]) for k, own in self._values.items()}
+        widths |= {key: len(levels) for key, levels in self._levels.items()}
+        count = max((math.prod(map(widths.__getitem__, term)) for term in terms), default=0)
+        if count <= MOST_COEFFICIENTS:  # Otherwise even the effects may be too many to list.
+            effects = coding.effects(terms, self._levels)
+            count = sum(math.prod(widths[k] - (k in self._levels) for k in own) for own in effects)
         cause = f"The model {self._text!r}, with {count:,} coefficients or more,"
         if count > MOST_COEFFICIENTS:
             raise SizeError(
@@ -152,6 +163,24 @@ class ModelMatrix:
                 "interactions, and check that no factor is an identifier."
             )
         require_memory(48 * count * len(self._index), cause, "fit fewer terms")
+
+    def _against_r(self, terms: list[coding.Product]) -> list[Note]:
+        """Refuse a model that is not R's, and note where only the coefficients are not."""
+
+        def label(term: coding.Product) -> str:
+            return ":".join(own.label for k, own in self._variables.items() if k in term) or "1"
+
+        in_r = coding.effects_in_r(terms, list(self._levels))
+        if left_out := coding.effects(terms, self._levels).difference(*in_r):
+            raise InputError(
+                f"In {self._text!r} an interaction lacks its lower terms, and R would fit it "
+                f"without {listing(sorted(map(label, left_out)))}. Add each as a term."
+            )
+        reason = "R gives an interaction here a column too many, and drops the last. The fit is R's"
+        return [
+            Note(f"{reason}, but not the coefficients or the test of the term {label(terms[k])}.")
+            for k in coding.repeated(in_r)
+        ]
 
     def _shown_levels(self, key: str) -> list[Any]:
         """The levels as the coefficients' names have them.
@@ -231,9 +260,6 @@ class ModelMatrix:
         self.names = [name for name, offset in zip(names, self._is_offset) if not offset]
         if not self.names:
             raise InputError(f"The formula {self._text!r} has no coefficient to estimate.")
-        lost = [self._variables[k].label for k, own in self._levels.items() if len(own) < 2]
-        if lost:
-            raise InputError(f"{lost[0]} has only one level, so it cannot be a factor; drop it.")
         if len(set(self.names)) < len(self.names) or len(names) != built.shape[1]:
             raise InputError(
                 f"Two coefficients of {self._text!r} have one name; rename a level or a column."

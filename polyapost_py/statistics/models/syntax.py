@@ -66,6 +66,13 @@ class Variable(NamedTuple):
         return self.names[self.tree.id].text if isinstance(self.tree, ast.Name) else None
 
     @property
+    def meaning(self) -> str:
+        """The same for two spellings of it, whatever their spaces, quotes and spare brackets."""
+        return re.sub(
+            r"Name\(id='(\w+)'", lambda found: repr(self.names[found[1]].text), ast.dump(self.tree)
+        )
+
+    @property
     def function(self) -> str | None:
         """The function that is called last, if there is one."""
         callee = self.tree.func if isinstance(self.tree, ast.Call) else None

@@ -105,8 +105,7 @@ def _with_placeholders(text: str, tokens: list[Token]) -> tuple[str, dict[str, V
         else:
             bracketed = tokens[k].kind == "operator"
             own = read_variable(text[tokens[k].start + bracketed : tokens[last].end - bracketed])
-            same = re.sub(r"""("[^"]*"|'[^']*'|`[^`]*`)|\s""", r"\1", own.label)
-            placeholder = seen.setdefault(own.bare_name or same, PLACEHOLDER.format(len(seen)))
+            placeholder = seen.setdefault(own.meaning, PLACEHOLDER.format(len(seen)))
             variables.setdefault(placeholder, own)
             words.append(placeholder)
         k = (k if last is None else last) + 1
