@@ -19,7 +19,7 @@ lint: .venv/.dev
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
 
-crosscheck: .venv/.r
+crosscheck: .venv/.test .venv/.r
 	$(RUN) -m compat $(ARGS)
 
 papers: .venv/.core

@@ -11,7 +11,7 @@ from polyapost_py.compat.session import missing, r_versions
 from polyapost_py.compat.verdicts import DIFFERENT, Check, table
 
 from . import faults
-from .suites import SUITES
+from .suites import LONG_RUNS, SUITES
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -30,7 +30,8 @@ def main(arguments: list[str] | None = None) -> int:
     checks: list[Check] = []
     wrong: list[Check] = []
     for title, suite in suites.items():
-        for case in tqdm(suite.cases(), title, leave=False, disable=None):
+        cases = [*suite.cases(), *LONG_RUNS.get(title, [])]
+        for case in tqdm(cases, title, leave=False, disable=None):
             theirs = suite.observe(case)
             checks += suite.check(case, theirs)
             spoilt = (name for name, (label, _) in faults.FAULTS.items() if label == case.label)

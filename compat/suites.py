@@ -7,6 +7,7 @@ from polyapost_py.compat.suites import INSTALLED, Suite
 from . import (
     design_checks,
     estimated_checks,
+    formula_checks,
     inequality_checks,
     model_checks,
     pooled_test_checks,
@@ -25,6 +26,7 @@ SUITES = {
         "convey", inequality_checks.cases, inequality_checks.observe, inequality_checks.check
     ),
     "models": Suite("survey", model_checks.cases, model_checks.observe, model_checks.check),
+    "formulas": Suite("survey", formula_checks.cases, formula_checks.observe, formula_checks.check),
     "estimated": Suite(
         "svrep",
         estimated_checks.calibration_cases,
@@ -47,3 +49,6 @@ SUITES = {
         "polyapost", workflow_checks.cases, workflow_checks.observe, workflow_checks.check
     ),
 }
+
+LONG_RUNS = {"formulas": [formula_checks.LONG_RUN]}
+"""By suite, the cases that are too large to record, and are only put to live R."""
