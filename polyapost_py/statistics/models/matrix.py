@@ -1,11 +1,10 @@
-"""From a model's formula and a sample's columns to its matrix."""
+"""From a model's variables to its matrix, with a name for each column."""
 
 from __future__ import annotations
 
-import functools
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,50 +17,14 @@ from ...support.checks import Bools, Floats
 from ...support.memory import require_memory
 from ..notes import Note
 from . import coding
+from .model_frame import OUTCOME, ModelFrame, plain
 from .terms import Specification
 from .values import Coded, is_factor, is_logical, is_text, numbers
-from .variables import BoundVariable, read_column
 
 MOST_COEFFICIENTS = 2000
 
-_OUTCOME = "outcome"
 
-_NUMBERS_AS_TEXT = 10
-"""Text with more different numbers in it than this was surely meant as a number."""
-
-Frame = dict[Hashable, pd.Series]
-
-
-def _plain(value: Any) -> Any:
-    return value.values if isinstance(value, Coded) else value
-
-
-def _is_missing(value: Any) -> Bools:
-    return np.asarray(pd.DataFrame(_plain(value)).isna().any(axis=1))
-
-
-def _in_any(masks: Iterable[Bools], rows: int) -> Bools:
-    return functools.reduce(np.logical_or, masks, np.zeros(rows, dtype=bool))
-
-
-def _has_levels(value: Any) -> bool:
-    return is_factor(_plain(value)) or is_logical(value)
-
-
-def _refuse_numbers_as_text(variable: BoundVariable, value: Any) -> None:
-    if variable.variable.bare_name is None or not is_text(value):
-        return
-    levels, label = value.cat.categories, variable.label
-    words = levels[pd.to_numeric(levels.to_series(), errors="coerce").isna()]
-    if levels.size - words.size > max(_NUMBERS_AS_TEXT, 4 * words.size):
-        cause = f"{listing(words)} among its numbers" if words.size else "numbers as text"
-        raise InputError(
-            f"Column {label!r} holds {cause}, so it would be a factor of {levels.size} levels. "
-            f"Convert it, or declare missing_codes; if a factor is meant, write factor({label})."
-        )
-
-
-class ModelMatrix:
+class ModelMatrix(ModelFrame):
     """The outcome, offset and columns on every row that has them, and 0 on the others.
 
     It is made from the whole sample, so a coefficient means the same in every domain. Given
@@ -75,82 +38,20 @@ class ModelMatrix:
         family: str,
         like: ModelMatrix | None = None,
     ) -> None:
-        self._specification, self._text, columns = specification, specification.text, survey.columns
-        every = {_OUTCOME: specification.outcome, **specification.variables}
-        self._variables: dict[str, BoundVariable] = (
-            like._variables
-            if like
-            else {k: BoundVariable(v, columns.table.names) for k, v in every.items()}
-        )
-        names = dict.fromkeys(name for own in self._variables.values() for name in own.columns)
-        columns.table.read(list(names))
-        self.frame: Frame = {name: read_column(columns, name) for name in names}
-        self._index = pd.RangeIndex(survey.design.weights.size)
-        self._complete = ~_in_any(map(_is_missing, self.frame.values()), len(self._index))
-        self._values = values = {
-            k: self._worked_out(own, self.frame) for k, own in self._variables.items()
-        }
-        self.absent = self._find_absent()
-        self._rows = ~_in_any(self.absent.values(), len(self._index))
-        if not self._rows.any():
-            raise InputError(f"No sampled row has all the columns of {self._text!r}.")
-        for key in specification.variables:
-            _refuse_numbers_as_text(self._variables[key], values[key])
-        self._levels: dict[str, list[Any]] = like._levels if like else self._find_levels()
-        as_numbers = (own for k, own in self._variables.items() if not is_factor(_plain(values[k])))
-        read = dict.fromkeys(name for own in as_numbers for name in own.columns)
-        self.numeric = [name for name in read if self.frame[name].dtype == float]
+        super().__init__(specification, survey, like)
         offsets = {k for k, own in specification.variables.items() if own.function == "offset"}
         terms = [frozenset(own) for own in specification.terms if offsets.isdisjoint(own)]
         self._require_room(terms)
         self.notes = self._against_r(terms)
-        self._name_columns(built := self._built(values))
+        self._name_columns(built := self._built(self._values))
         self.x, self.offset = self._placed(built)
-        self.y = self._outcome(values[_OUTCOME], family, self._rows & (survey.design.weights > 0))
-
-    def _worked_out(self, variable: BoundVariable, frame: Frame) -> Any:
-        """As in R, on every row. A call of NumPy or pandas sees only the rows that lack nothing."""
-        if not variable.calls_python or self._complete.all():
-            return variable.on(frame, self._index)
-        own: Frame = {name: frame[name][self._complete] for name in variable.columns}
-        found = variable.on(own, self._index[self._complete])
-        everywhere = _plain(found).reindex(self._index)
-        return found._replace(values=everywhere) if isinstance(found, Coded) else everywhere
-
-    def _find_absent(self) -> dict[Hashable, Bools]:
-        """The rows that each column leaves out; and then each variable that makes gaps itself."""
-        gaps = {key: _is_missing(value) for key, value in self._values.items()}
-        absent: dict[Hashable, Bools] = {}
-        for name, column in self.frame.items():
-            users = [
-                gaps[key]
-                for key, own in self._variables.items()
-                if name in own.columns or own.calls_python
-            ]
-            absent[name] = _is_missing(column) & np.any(users, axis=0)
-        for key, variable in self._variables.items():
-            if variable.makes_gaps or _has_levels(self._values[key]):
-                absent.setdefault(variable.label, gaps[key])
-        return absent
-
-    def _find_levels(self) -> dict[str, list[Any]]:
-        found: dict[str, list[Any]] = {}
-        for key in self._specification.variables:
-            value = _plain(self._values[key])
-            if is_logical(value):
-                found[key] = [False, True]
-            elif is_factor(value):
-                found[key] = list(value[self._rows].cat.remove_unused_categories().cat.categories)
-                if len(found[key]) < 2:
-                    label = self._variables[key].label
-                    raise InputError(
-                        f"{label} has only one level, so it cannot be a factor; drop it."
-                    )
-        return found
+        self.y = self._outcome(
+            self._values[OUTCOME], family, self._rows & (survey.design.weights > 0)
+        )
 
     def _require_room(self, terms: list[coding.Product]) -> None:
         """Work the model's size out before anything is built."""
-        widths = {k: math.prod(np.shape(_plain(own))[1:]) for k, own in self._values.items()}
+        widths = {k: math.prod(np.shape(plain(own))[1:]) for k, own in self._values.items()}
         widths |= {key: len(levels) for key, levels in self._levels.items()}
         count = max((math.prod(map(widths.__getitem__, term)) for term in terms), default=0)
         if count <= MOST_COEFFICIENTS:  # Otherwise even the effects may be too many to list.
@@ -204,7 +105,7 @@ class ModelMatrix:
     def _for_formulaic(self, key: str, value: Any) -> Any:
         from formulaic.transforms import C
 
-        own = _plain(value)[self._rows]
+        own = plain(value)[self._rows]
         if key not in self._levels:
             own = numbers(own)
             return {k: own[k].to_numpy() for k in own} if own.ndim == 2 else own.to_numpy()
@@ -272,7 +173,7 @@ class ModelMatrix:
 
     def _outcome(self, value: Any, family: str, counted: Bools) -> Floats:
         remedy = "For one level or a cut-off write it as in \"I(answer == 'yes') ~ ...\"."
-        value = _plain(value)
+        value = plain(value)
         is_two_levels = is_factor(value) and not is_text(value) and value.cat.categories.size == 2
         if family == "binomial" and is_two_levels:
             self.notes.append(Note(f"The outcome counts {value.cat.categories[1]!r} as 1."))
@@ -289,11 +190,6 @@ class ModelMatrix:
             raise InputError(f"The outcome of {self._text!r} is a count, and holds {y.min():g}.")
         return y
 
-    @property
-    def learnt(self) -> list[str]:
-        """The variables that took a mean, a scale or knots from the data."""
-        return [own.label for own in self._variables.values() if own.has_learnt]
-
     def require_finite(self, rows: Bools) -> None:
         named = [("The outcome", self.y), ("The offset", self.offset), *zip(self.names, self.x.T)]
         for name, values in named:
@@ -303,48 +199,8 @@ class ModelMatrix:
                     "logarithm of 0. Change the formula, or leave those rows out with .where."
                 )
 
-    def uses_of(self, name: Hashable) -> list[tuple[BoundVariable, bool]]:
-        """The predictors that read a column, and whether each has levels."""
-        predictors = {key: self._variables[key] for key in self._specification.variables}
-        found = [
-            (own, key in self._levels) for key, own in predictors.items() if name in own.columns
-        ]
-        if not found:
-            known = listing(dict.fromkeys(c for own in predictors.values() for c in own.columns))
-            raise InputError(f"{self._text!r} has no predictor {name!r}; it has {known}.")
-        return found
-
-    def sampled(self, name: Hashable) -> pd.Series:
-        """A column, on the rows that the model has."""
-        return self.frame[name][self._rows]
-
-    def _require_rowwise(self, key: str) -> None:
-        """A rank or a running sum depends on the other rows, and so has no value for a new one."""
-        variable, some = self._variables[key], self._index[self._rows & self._complete][:0:-2]
-        if not variable.calls_python:
-            return
-        half: Frame = {name: self.frame[name][some] for name in variable.columns}
-        again, before = _plain(variable.on(half, some)), _plain(self._values[key]).loc[some]
-        if _has_levels(before):
-            same = np.array_equal(again.astype(object), before.astype(object))
-        else:
-            same = np.allclose(again, before, equal_nan=True)
-        if not same:
-            raise InputError(
-                f"{variable.label} depends on the other rows, so it cannot be predicted from."
-            )
-
     def with_changes(
         self, changes: Mapping[Hashable, Callable[[pd.Series], pd.Series]]
     ) -> tuple[Floats, Floats]:
         """The columns and the offset, were some of the data's columns changed."""
-        frame, values = dict(self.frame), dict(self._values)
-        for name, change in changes.items():
-            self.uses_of(name)
-            frame[name] = change(frame[name])
-            frame[name].attrs = self.frame[name].attrs
-        for key in self._specification.variables:
-            if changes.keys() & set(self._variables[key].columns):
-                self._require_rowwise(key)
-                values[key] = self._worked_out(self._variables[key], frame)
-        return self._placed(self._built(values))
+        return self._placed(self._built(self._changed(changes)))

@@ -1,0 +1,178 @@
+"""A formula's variables, worked out on a sample: their values, their levels and their gaps."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...design.labels import listing
+from ...design.sample import Survey
+from ...errors import InputError
+from ...support.checks import Bools
+from .terms import Specification
+from .values import Coded, is_factor, is_logical, is_text
+from .variables import BoundVariable, read_column
+
+OUTCOME = "outcome"
+
+_NUMBERS_AS_TEXT = 10
+"""Text with more different numbers in it than this was surely meant as a number."""
+
+Frame = dict[Hashable, pd.Series]
+
+
+def plain(value: Any) -> Any:
+    return value.values if isinstance(value, Coded) else value
+
+
+def _is_missing(value: Any) -> Bools:
+    return np.asarray(pd.DataFrame(plain(value)).isna().any(axis=1))
+
+
+def _in_any(masks: Iterable[Bools], rows: int) -> Bools:
+    return functools.reduce(np.logical_or, masks, np.zeros(rows, dtype=bool))
+
+
+def _has_levels(value: Any) -> bool:
+    return is_factor(plain(value)) or is_logical(value)
+
+
+def _refuse_numbers_as_text(variable: BoundVariable, value: Any) -> None:
+    if variable.variable.bare_name is None or not is_text(value):
+        return
+    levels, label = value.cat.categories, variable.label
+    words = levels[pd.to_numeric(levels.to_series(), errors="coerce").isna()]
+    if levels.size - words.size > max(_NUMBERS_AS_TEXT, 4 * words.size):
+        cause = f"{listing(words)} among its numbers" if words.size else "numbers as text"
+        raise InputError(
+            f"Column {label!r} holds {cause}, so it would be a factor of {levels.size} levels. "
+            f"Convert it, or declare missing_codes; if a factor is meant, write factor({label})."
+        )
+
+
+class ModelFrame:
+    """Given ``like``, it takes the levels, knots and means that another frame learnt."""
+
+    def __init__(
+        self, specification: Specification, survey: Survey, like: ModelFrame | None
+    ) -> None:
+        self._specification, self._text, columns = specification, specification.text, survey.columns
+        every = {OUTCOME: specification.outcome, **specification.variables}
+        self._variables: dict[str, BoundVariable] = (
+            like._variables
+            if like
+            else {k: BoundVariable(v, columns.table.names) for k, v in every.items()}
+        )
+        names = dict.fromkeys(name for own in self._variables.values() for name in own.columns)
+        columns.table.read(list(names))
+        self.frame: Frame = {name: read_column(columns, name) for name in names}
+        self._index = pd.RangeIndex(survey.design.weights.size)
+        self._complete = ~_in_any(map(_is_missing, self.frame.values()), len(self._index))
+        self._values = values = {
+            k: self._worked_out(own, self.frame) for k, own in self._variables.items()
+        }
+        self.absent = self._find_absent()
+        self._rows = ~_in_any(self.absent.values(), len(self._index))
+        if not self._rows.any():
+            raise InputError(f"No sampled row has all the columns of {self._text!r}.")
+        for key in specification.variables:
+            _refuse_numbers_as_text(self._variables[key], values[key])
+        self._levels: dict[str, list[Any]] = like._levels if like else self._find_levels()
+        as_numbers = (own for k, own in self._variables.items() if not is_factor(plain(values[k])))
+        read = dict.fromkeys(name for own in as_numbers for name in own.columns)
+        self.numeric = [name for name in read if self.frame[name].dtype == float]
+
+    def _worked_out(self, variable: BoundVariable, frame: Frame) -> Any:
+        """As in R, on every row. A call of NumPy or pandas sees only the rows that lack nothing."""
+        if not variable.calls_python or self._complete.all():
+            return variable.on(frame, self._index)
+        own: Frame = {name: frame[name][self._complete] for name in variable.columns}
+        found = variable.on(own, self._index[self._complete])
+        everywhere = plain(found).reindex(self._index)
+        return found._replace(values=everywhere) if isinstance(found, Coded) else everywhere
+
+    def _find_absent(self) -> dict[Hashable, Bools]:
+        """The rows that each column leaves out; and then each variable that makes gaps itself."""
+        gaps = {key: _is_missing(value) for key, value in self._values.items()}
+        absent: dict[Hashable, Bools] = {}
+        for name, column in self.frame.items():
+            users = [
+                gaps[key]
+                for key, own in self._variables.items()
+                if name in own.columns or own.calls_python
+            ]
+            absent[name] = _is_missing(column) & np.any(users, axis=0)
+        for key, variable in self._variables.items():
+            if variable.makes_gaps or _has_levels(self._values[key]):
+                absent.setdefault(variable.label, gaps[key])
+        return absent
+
+    def _find_levels(self) -> dict[str, list[Any]]:
+        found: dict[str, list[Any]] = {}
+        for key in self._specification.variables:
+            value = plain(self._values[key])
+            if is_logical(value):
+                found[key] = [False, True]
+            elif is_factor(value):
+                found[key] = list(value[self._rows].cat.remove_unused_categories().cat.categories)
+                if len(found[key]) < 2:
+                    label = self._variables[key].label
+                    raise InputError(
+                        f"{label} has only one level, so it cannot be a factor; drop it."
+                    )
+        return found
+
+    @property
+    def learnt(self) -> list[str]:
+        """The variables that took a mean, a scale or knots from the data."""
+        return [own.label for own in self._variables.values() if own.has_learnt]
+
+    def uses_of(self, name: Hashable) -> list[tuple[BoundVariable, bool]]:
+        """The predictors that read a column, and whether each has levels."""
+        predictors = {key: self._variables[key] for key in self._specification.variables}
+        found = [
+            (own, key in self._levels) for key, own in predictors.items() if name in own.columns
+        ]
+        if not found:
+            known = listing(dict.fromkeys(c for own in predictors.values() for c in own.columns))
+            raise InputError(f"{self._text!r} has no predictor {name!r}; it has {known}.")
+        return found
+
+    def sampled(self, name: Hashable) -> pd.Series:
+        """A column, on the rows that the model has."""
+        return self.frame[name][self._rows]
+
+    def _require_rowwise(self, key: str) -> None:
+        """A rank or a running sum depends on the other rows, and so has no value for a new one."""
+        variable, some = self._variables[key], self._index[self._rows & self._complete][:0:-2]
+        if not variable.calls_python:
+            return
+        half: Frame = {name: self.frame[name][some] for name in variable.columns}
+        again, before = plain(variable.on(half, some)), plain(self._values[key]).loc[some]
+        if _has_levels(before):
+            same = np.array_equal(again.astype(object), before.astype(object))
+        else:
+            same = np.allclose(again, before, equal_nan=True)
+        if not same:
+            raise InputError(
+                f"{variable.label} depends on the other rows, so it cannot be predicted from."
+            )
+
+    def _changed(
+        self, changes: Mapping[Hashable, Callable[[pd.Series], pd.Series]]
+    ) -> dict[str, Any]:
+        """The variables' values, were some of the data's columns changed."""
+        frame, values = dict(self.frame), dict(self._values)
+        for name, change in changes.items():
+            self.uses_of(name)
+            frame[name] = change(frame[name])
+            frame[name].attrs = self.frame[name].attrs
+        for key in self._specification.variables:
+            if changes.keys() & set(self._variables[key].columns):
+                self._require_rowwise(key)
+                values[key] = self._worked_out(self._variables[key], frame)
+        return values
