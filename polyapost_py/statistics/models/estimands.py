@@ -156,14 +156,18 @@ class Term(Coefficients):
         matrix = self.matrix(survey)
         places = self.places(matrix)
         glm = None if groups.in_table else self.fitted(survey, groups).glms.get(0)
-        if glm is None or glm.estimable(np.eye(len(matrix.names))[places]).all():
+        if glm is None:
             return super().entries(survey, groups)
-        contrasts = glm.estimable_among(places).tolist()
-        if not contrasts or len(contrasts) < glm.added_rank(places):  # A later term repeats it.
+        contrasts = coefficients = np.eye(len(matrix.names))[places]
+        if not glm.estimable(coefficients).all():
+            contrasts = glm.estimable_among(places)
+            if len(contrasts) < max(glm.added_rank(places), 1):  # Another term repeats it.
+                return super().entries(survey, groups)
+        if (contrasts := glm.disentangled(contrasts)) is coefficients:
             return super().entries(survey, groups)
         return [
             self.coefficient(f"contrast {k + 1} of {self.part[0]}", *loadings)
-            for k, loadings in enumerate(contrasts)
+            for k, loadings in enumerate(contrasts.tolist())
         ]
 
 

@@ -15,6 +15,9 @@ FAMILIES = "gaussian", "binomial", "poisson"
 _COLLINEAR = 1e-9
 """A combination of the columns counts as 0 if it is this small beside them."""
 
+_NEARLY_DEPENDENT = 1e-4
+"""A test inverts a covariance, which squares this ratio, and so would lose half its digits."""
+
 _CONVERGED = 3e-5
 """The change in the linear predictor at which to stop. The next would be about its square."""
 
@@ -95,6 +98,18 @@ class Glm:
         left = chosen - chosen @ self._axes.T @ self._axes
         spreads, axes = np.linalg.eigh(left @ left.T)
         return axes[:, spreads < 1e-12].T @ chosen * self._lengths
+
+    def disentangled(self, combinations: Floats) -> Floats:
+        """The combinations; or, if they are nearly dependent, uncorrelated ones with their span.
+
+        Rounding would spoil a joint test of such coefficients, as of a year and its powers.
+        """
+        loadings = combinations @ self._to_columns.T
+        lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+        axes, spreads, _ = np.linalg.svd(loadings / lengths, full_matrices=False)
+        if spreads[-1] > _NEARLY_DEPENDENT * spreads[0]:
+            return combinations
+        return axes.T @ (combinations / lengths)
 
     def added_rank(self, columns: Sequence[int]) -> int:
         """How many of some columns are not combinations of earlier ones. R keeps just those."""
