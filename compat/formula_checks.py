@@ -86,7 +86,7 @@ def compare(table: pd.DataFrame, problem: dict[str, Any]) -> Iterator[Check | Re
         if measure == "predicted":
             return estimator.estimate(model.predicted(problem["set"])).value
         test = estimator.test(model.term(measure.removeprefix("term ")))
-        for note in test.notes:
+        for note in test.notes:  # Its spelling of a term is ours, so tell the term by its test.
             other = note.partition("or the test of the term ")[2].removesuffix(".")
             if (
                 other not in ("", "1")

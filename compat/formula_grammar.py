@@ -51,7 +51,7 @@ _ARITHMETIC = [
     *("{large} / 1e9", "({large} / 1e9)^2", "{small}^-1", "-{real}^2", "2^{real}", "{real}**2"),
     *("{small} %% 7 * 2", "-{small} %/% 7", "{small} * {small}", "{positive}^.5", "{small} + 1L"),
     *("as.numeric({rank})", "as.numeric({kind})", "as.numeric({flag})", "{flag} + {maybe}"),
-    "as.numeric(factor({code}))",
+    *("as.numeric(factor({code}))", "as.numeric(factor({text}))", "as.numeric(factor({kind}))"),
 ]
 
 _CONDITIONS = [

@@ -13,11 +13,13 @@ function(data, formula, family, set) {
   }
   model <- attempt(fit())
   if (is.null(model)) return(list(refused = TRUE))
-  # Its errors use the weights of the last step but one, so start again from the answer. A smaller
-  # epsilon would not do: glm then fails to see that columns are collinear.
-  for (pass in seq_len(if (family$family == "gaussian") 0 else 2)) {
-    again <- attempt(fit(start = ifelse(is.na(model$coefficients), 0, model$coefficients)))
-    if (!is.null(again)) model <- again
+  # glm stops when the deviance settles, so start it again until the coefficients do. A smaller
+  # epsilon would not do: it then fails to see that columns are collinear.
+  for (pass in seq_len(if (family$family == "gaussian") 0 else 30)) {
+    start <- ifelse(is.na(model$coefficients), 0, model$coefficients)
+    if (is.null(again <- attempt(fit(start = start)))) break
+    model <- again
+    if (all(abs(model$coefficients - start) <= 1e-8 * abs(start) + 1e-14, na.rm = TRUE)) break
   }
 
   used <- setdiff(seq_len(nrow(data)), model$na.action)
@@ -27,15 +29,20 @@ function(data, formula, family, set) {
     aliased = anyNA(model$coefficients),
     fitted = as.vector(tapply(weight * model$fitted.values, part, sum) / tapply(weight, part, sum))
   )
-  for (name in names(set)) data[[name]][] <- set[[name]]
-  # predict.glm, since survey's own method leaves an offset out.
-  predictions <- attempt(predict.glm(model, data, type = "response")[used])
+  altered <- data
+  for (name in names(set)) altered[[name]][] <- set[[name]]
+  # The sample goes along, so that factor() still meets every level.
+  predictions <- attempt(predict.glm(model, rbind(altered, data), type = "response")[used])
   if (!is.null(predictions) && !anyNA(predictions)) {
     found$predicted <- weighted.mean(predictions, weight)
   }
-  for (label in attr(terms(model), "term.labels")) {
-    test <- attempt(regTermTest(model, reformulate(label)))
-    if (!is.null(test)) found[[paste("term", label)]] <- unname(c(test$Ftest, test$df, test$ddf))
+  labels <- attr(terms(model), "term.labels")
+  term_of <- attr(model.matrix(model), "assign")[!is.na(model$coefficients)]
+  for (k in seq_along(labels)) {
+    # The test inverts this covariance, and loses its digits if that is nearly singular.
+    condition <- attempt(rcond(cov2cor(vcov(model)[term_of == k, term_of == k, drop = FALSE])))
+    test <- if (isTRUE(condition > 1e-10)) attempt(regTermTest(model, reformulate(labels[k])))
+    if (!is.null(test)) found[[paste("term", labels[k])]] <- unname(c(test$Ftest, test$df, test$ddf))
   }
   found
 }

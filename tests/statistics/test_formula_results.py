@@ -94,3 +94,20 @@ def test_a_term_is_found_however_it_is_spelt():
     assert figures(schools().test(model.term(respelt))) == figures(
         schools().test(model.term(written))
     )
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "relevel(factor(code), ref = '20')",
+        "factor(code, labels = c('E', 'H', 'M'))",
+        "poly(as.numeric(factor(code)), 2)",
+        "poly(as.numeric(factor(stype)), 2)",
+    ],
+)
+def test_a_factor_keeps_its_levels_in_a_prediction(term):
+    rows = SCHOOLS.assign(stype=SCHOOLS["stype"].astype(str))
+    rows["code"] = rows["stype"].map({"E": 10, "H": 20, "M": 30})
+    values = {"code": 30} if "code" in term else {"stype": "M"}
+    found = schools(rows).estimate(pp.regression(f"api00 ~ {term}").predicted(values))
+    assert found.value == pytest.approx(rows["api00"][rows["stype"] == "M"].mean())

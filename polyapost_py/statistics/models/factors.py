@@ -14,14 +14,25 @@ from .splines import State
 from .values import Coded, is_factor, is_logical, level_key, numbers
 
 
-def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False) -> pd.Series:
-    """As in R, a value that is not among the ``levels`` is missing."""
+def as_factor(state: State, x: Any) -> pd.Series:
+    """It keeps the levels that it first met, even where everyone is then given one value."""
     if not isinstance(x, pd.Series):
         raise InputError("a factor needs a value for each row")
     if not is_factor(x):
         x = x.astype(object if is_logical(x) else float).astype("category")
         if x.cat.categories.dtype == float and (x.cat.categories % 1 == 0).all():
             x = x.cat.rename_categories(int)
+    known = state.setdefault("levels", list(x.cat.categories))
+    x = x.cat.set_categories(pd.Index(dict.fromkeys([*known, *x.cat.categories]), dtype=object))
+    x.attrs = {}  # It is no longer text.
+    return x
+
+
+def factor(
+    state: State, x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
+) -> pd.Series:
+    """As in R, a value that is not among the ``levels`` is missing."""
+    x = as_factor(state, x.cat.remove_unused_categories() if is_factor(x) else x)
     if levels is not None:
         own = {level_key(level): level for level in x.cat.categories}
         wanted = [own.get(level_key(level), level) for level in np.array(levels, dtype=object).flat]
@@ -29,8 +40,6 @@ def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
             raise InputError(f"none of the levels occurs; there are {listing(own.values())}")
         x = x.cat.set_categories(wanted)
     if labels is not None:
-        if levels is None:
-            x = x.cat.remove_unused_categories()
         x = x.cat.rename_categories(list(np.array(labels, dtype=object).flat))
     return x.cat.as_ordered() if ordered else x
 
@@ -55,7 +64,7 @@ def relevel(x: Any, ref: Any) -> pd.Series:
 
 def coded(x: Any, contrasts: Any = None, *, levels: Any = None) -> Coded:
     """Formulaic's ``C``."""
-    return Coded(factor(x, levels), contrasts)
+    return Coded(factor({}, x, levels), contrasts)
 
 
 def cut(

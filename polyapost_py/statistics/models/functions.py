@@ -57,7 +57,7 @@ def _as_numeric(x: Any) -> Any:
 
 
 def _as_text(x: Any) -> pd.Series:
-    text = factors.factor(x).copy()
+    text = factors.factor({}, x)
     text.attrs["is_text"] = True
     return text
 
@@ -109,8 +109,6 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "as.logical": logical,
     "as.character": _as_text,
-    "factor": factors.factor,
-    "as.factor": lambda x: factors.factor(x),
     "relevel": factors.relevel,
     "C": factors.coded,
 }
@@ -124,6 +122,8 @@ LEARNING: dict[str, Callable[..., Any]] = {
     "bs": splines.bs,
     "ns": splines.ns,
     "cut": factors.cut,
+    "factor": factors.factor,
+    "as.factor": factors.as_factor,
 }
 """These learn from the data, and take the dict in which they keep that as their first argument."""
 

@@ -125,7 +125,9 @@ class BoundVariable:
 
     @property
     def has_learnt(self) -> bool:
-        return any(not isinstance(state, dict) or state for state in self.learnt.values())
+        """Whether it has learnt anything but a factor's levels."""
+        states = self.learnt.values()
+        return any(not isinstance(own, dict) or own.keys() - {"levels"} for own in states)
 
     def on(self, frame: Mapping[Hashable, pd.Series], index: pd.Index) -> Any:
         """A Series, a table of several columns, or a `Coded` factor."""
