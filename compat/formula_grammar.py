@@ -87,7 +87,6 @@ _SUMMARIES = [
     "I(# >= quantile(#, 0.6, na.rm = TRUE))",
     "cut(#, quantile(#, c(0, 0.5, 1), na.rm = TRUE), include.lowest = TRUE)",
 ]
-"""R works these out again on altered data, so their columns are not set in a prediction."""
 
 _SHAPES = [
     *("A", "A + B", "A + B + C", "A * B", "A:B", "A + A:B", "A / B", "A + B %in% A", "A * B + C"),
@@ -183,10 +182,9 @@ def _problems() -> Any:
         written = f"{draw(pick(_OUTCOMES[family]))} ~ {right}"
         roles = list(dict.fromkeys(re.findall(r"{(\w+)}", written)))
         names = dict(zip(roles, draw(distinct(pick(_NAMES), len(roles)))))
-        summed_up = " ".join(
-            own for own in parts.values() if re.search(r"na\.rm|^cut.*}\)?, 2", own)
-        )
-        can_be_set = [role for role in roles if role in SETTINGS and role not in summed_up]
+        # R would find the breaks of cut(x, 2) again on the altered data.
+        halved = " ".join(own for own in parts.values() if re.fullmatch(r"cut.*, 2\)", own))
+        can_be_set = [role for role in roles if role in SETTINGS and role not in halved]
         return {
             "formula": written.format(**{role: _quoted(name) for role, name in names.items()}),
             "family": family,

@@ -8,8 +8,13 @@ function(data, formula, family, set) {
   attempt <- function(work) tryCatch(work, error = function(error) NULL)
   design <- svydesign(ids = ~1, strata = ~stratum, weights = ~weight, data = data)
   family <- switch(family, gaussian = gaussian(), binomial = quasibinomial(), poisson = quasipoisson())
+  # A prediction has the altered rows and then the sample, so that factor() meets every level.
+  # Summaries look at the sample alone, so that they are what they were in the fit.
+  summaries <- mget(c("mean", "median", "sd", "var", "min", "max", "sum", "quantile"), inherits = TRUE)
+  summaries <- lapply(summaries, function(own) function(x, ...) own(tail(x, nrow(data)), ...))
+  formula <- as.formula(formula, list2env(summaries, parent = globalenv()))
   fit <- function(...) {
-    do.call(svyglm, list(as.formula(formula, globalenv()), design, family = family, ...))
+    do.call(svyglm, list(formula, design, family = family, ...))
   }
   model <- attempt(fit())
   if (is.null(model)) return(list(refused = TRUE))
@@ -31,7 +36,6 @@ function(data, formula, family, set) {
   )
   altered <- data
   for (name in names(set)) altered[[name]][] <- set[[name]]
-  # The sample goes along, so that factor() still meets every level.
   predictions <- attempt(predict.glm(model, rbind(altered, data), type = "response")[used])
   if (!is.null(predictions) && !anyNA(predictions)) {
     found$predicted <- weighted.mean(predictions, weight)

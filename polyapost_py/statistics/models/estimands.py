@@ -158,7 +158,8 @@ class Term(Coefficients):
         glm = None if groups.in_table else self.fitted(survey, groups).glms.get(0)
         if glm is None:
             return super().entries(survey, groups)
-        contrasts = coefficients = np.eye(len(matrix.names))[places]
+        coefficients: Floats = np.eye(len(matrix.names))[places]
+        contrasts = coefficients
         if not glm.estimable(coefficients).all():
             contrasts = glm.estimable_among(places)
             if len(contrasts) < max(glm.added_rank(places), 1):  # Another term repeats it.
