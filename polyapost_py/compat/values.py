@@ -173,11 +173,11 @@ def match_labels(ours: pd.Index, theirs: pd.Index) -> list[int]:
     )
     if ours.equals(theirs) or (unlabelled and both_unnamed_numbers):
         return in_order
-    levels = min(ours.nlevels, theirs.nlevels)
-    own = _keys(ours, levels)
-    positions = {key: position for position, key in enumerate(_keys(theirs, levels))}
-    if set(own) == set(positions):  # Groups 0 and 1 look like row numbers, unless R names them so.
-        return [positions[key] for key in own]
+    for levels in sorted({ours.nlevels, theirs.nlevels}, reverse=True):
+        own = _keys(ours, levels)
+        positions = {key: position for position, key in enumerate(_keys(theirs, levels))}
+        if set(own) == set(positions):  # Groups 0 and 1 look like row numbers, unless R names them.
+            return [positions[key] for key in own]
     if unlabelled:
         return in_order
     for label, key in zip(ours, own):

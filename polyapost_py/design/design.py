@@ -145,6 +145,11 @@ class Design:
         """Each row's stratum."""
         return self.strata.codes
 
+    @cached_property
+    def counted(self) -> Bools:
+        """The rows that stand for somebody. The others may lack any value."""
+        return self.weights > 0
+
     @property
     def psus_sampled(self) -> Ints:
         return self.stages[0].sampled

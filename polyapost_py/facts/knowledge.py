@@ -196,7 +196,7 @@ class Knowledge:
 
     def _add_limits(self, fact: Within) -> None:
         columns, name = self.survey.columns, fact.column
-        values = columns.numbers(name)[self.survey.design.weights > 0]
+        values = columns.numbers(name)[self.survey.design.counted]
         outside = (values < columns.cut_off(name, fact.low)) | (
             values > columns.cut_off(name, fact.high)
         )
@@ -224,7 +224,7 @@ class Knowledge:
         if sizes is not None and self.columns & {*plain_columns(design.strata.name)}:
             shares, everyone = sizes / sizes.sum(), np.ones(design.stratum.size)
             facts.append(from_sizes(STRATA, design.stratum, shares)._replace(bottom=everyone))
-        errors = conditioned(facts, design.weights > 0, self.errors.df.min())
+        errors = conditioned(facts, design.counted, self.errors.df.min())
         if errors is None:
             return
         self.constraints = [errors.applied(fact) for fact in self.constraints]

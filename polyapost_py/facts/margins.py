@@ -58,7 +58,7 @@ class MarginTable:
         self.fact, self.labels = fact, survey.columns.labels(fact.column)
         self.scope = Formula(str(fact), categorical=(fact.column,)).scope(survey)
         self.notes: list[Note] = [Note(f"{fact}: {note.text}") for note in self.scope.notes]
-        rows = self.scope.rows & (survey.design.weights > 0)
+        rows = self.scope.rows & survey.design.counted
         sampled = np.bincount(self.labels.codes[rows], minlength=len(self.labels.levels)) > 0
         listed: dict[int, float] = {}
         places, unsampled = np.full(len(fact.amounts), -1), []

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..design.design import Design
+from ..design.design import Design, ReplicateWeights
 from ..errors import FactWarning
 from ..statistics.notes import Note
 from ..support.checks import Floats
@@ -28,6 +28,8 @@ _OPT_IN = (
     "like those who did not. See how far the weights moved with weight_summary."
 )
 
+_UNLIKE = "If it is right, the sample is unlike the population, and the interval may be too short."
+
 _FACTOR, _DEVIATIONS = 1.25, 0.5
 """A large sample differs significantly from any census. To be far, a fact must also be off by
 this factor, or by this many of the units' standard deviations."""
@@ -42,6 +44,17 @@ def _sampling_variances(contrasts: StageContrasts, rows: Constraint, weights: Fl
     ratios = rows.tops @ weights / divisor
     bottom = contrasts.totals(rows.bottom[None], weights)
     return contrasts.residual_variances(tops, bottom, ratios[:, None])[0] / divisor**2
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _replicated_variances(replicates: ReplicateWeights, rows: Constraint) -> Floats:
+    values = np.array(
+        [
+            rows.tops @ column / (1.0 if rows.bottom is None else rows.bottom @ column)
+            for column in replicates.columns
+        ]
+    )
+    return replicates.coefficients @ np.nan_to_num(values - np.nanmean(values, axis=0)) ** 2
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -71,40 +84,38 @@ def _farthest(design: Design, rows: Constraint, variances: Floats) -> tuple[floa
     return stated[worst], estimate[worst]
 
 
+def _doubt(design: Design, rows: Constraint, own: Floats, unweighted: bool) -> Note | None:
+    """``own`` holds the variances of the sample's estimates."""
+    of_fact = np.zeros(own.size) if rows.loadings is None else np.sum(rows.loadings**2, axis=1)
+    if (found := _farthest(design, rows, own + of_fact)) is not None:
+        gap = f"it implies {found[0]:.4g} where the sample gives {found[1]:.4g}"
+        in_right_units = 1 / _WRONG_UNIT < abs(found[0] / (found[1] or 1e-300)) < _WRONG_UNIT
+        if unweighted and rows.loadings is not None and in_right_units:
+            return Note(f"The sample is unlike the fact {rows.name}: {gap}. {_OPT_IN}")
+        text = (
+            f"The fact {rows.name} is far from the sample: {gap}. Check its units: a share is "
+            f"0.83, not 83. {_OPT_IN if unweighted else _UNLIKE}"
+        )
+        return Note(text, FactWarning)
+    if not (worse := (of_fact > _LESS_PRECISE * own) & (own > 1e-20 * of_fact)).any():
+        return None
+    ratio = np.sqrt(np.max(of_fact[worse] / own[worse]))
+    text = (
+        f"The fact {rows.name} is less precise than this sample's own estimate of it: its error is "
+        f"{ratio:.2g} times as large. Unless the sample is biased, leave it out."
+    )
+    return Note(text) if unweighted else Note(text, FactWarning)
+
+
 def doubts(design: Design, constraints: Sequence[Constraint], unweighted: bool) -> list[Note]:
     """An ``unweighted`` sample may well be far from estimated facts: that is why they are used."""
+    design = design.as_drawn
     contrasts, notes = StageContrasts(design, fpc=False), []
     for rows in constraints:
-        own = _sampling_variances(contrasts, rows, design.weights)
-        of_fact = np.zeros(own.size) if rows.loadings is None else np.sum(rows.loadings**2, axis=1)
-        found = _farthest(design, rows, own + of_fact)
-        if found is not None:
-            gap = f"it implies {found[0]:.4g} where the sample gives {found[1]:.4g}"
-            if (
-                unweighted
-                and rows.loadings is not None
-                and 1 / _WRONG_UNIT < abs(found[0] / (found[1] or 1e-300)) < _WRONG_UNIT
-            ):
-                notes.append(Note(f"The sample is unlike the fact {rows.name}: {gap}. {_OPT_IN}"))
-            else:
-                advice = (
-                    _OPT_IN
-                    if unweighted
-                    else (
-                        "If it is right, the sample is unlike the population, and the interval "
-                        "may be too short."
-                    )
-                )
-                text = (
-                    f"The fact {rows.name} is far from the sample: {gap}. Check its units: a "
-                    f"share is 0.83, not 83. {advice}"
-                )
-                notes.append(Note(text, FactWarning))
-        elif (worse := (of_fact > _LESS_PRECISE * own) & (own > 1e-20 * of_fact)).any():
-            ratio = np.sqrt(np.max(of_fact[worse] / own[worse]))
-            text = (
-                f"The fact {rows.name} is less precise than this sample's own estimate of it: its "
-                f"error is {ratio:.2g} times as large. Unless the sample is biased, leave it out."
-            )
-            notes.append(Note(text) if unweighted else Note(text, FactWarning))
+        note = _doubt(
+            design, rows, _sampling_variances(contrasts, rows, design.weights), unweighted
+        )
+        if note is not None and design.replicates is not None:  # Only now are they worth reading.
+            note = _doubt(design, rows, _replicated_variances(design.replicates, rows), unweighted)
+        notes += [] if note is None else [note]
     return notes

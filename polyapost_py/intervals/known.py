@@ -12,16 +12,19 @@ _ROWS_TO_SHOW_A_SIGN = 30
 """A column with no negative value among this many is taken never to have one."""
 
 
+def range_by_signs(estimand: Estimand) -> tuple[float, float]:
+    """The values that a statistic can take, given the signs that the sample shows."""
+    shown = estimand.scope.rows.size >= _ROWS_TO_SHOW_A_SIGN
+    return estimand.formula.possible(estimand.formula.signs(estimand.scope.survey) if shown else {})
+
+
 def held_to_facts(estimand: Estimand, estimates: Estimates, knowledge: Knowledge) -> Estimates:
     least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
     estimates = estimates.within(least, most).where(least == most, se=0.0)
     estimates = estimates.replace(explained=np.isfinite(least) | np.isfinite(most))
     estimates = estimates.replace(uncut=(estimates.lower, estimates.upper))
     estimates = estimates.within(*estimand.formula.possible(knowledge.limits))
-    if estimand.scope.rows.size >= _ROWS_TO_SHOW_A_SIGN:
-        signs = estimand.formula.signs(estimand.scope.survey)
-        estimates = estimates.within(*estimand.formula.possible(signs))
-    estimates = estimates.holding_value()
+    estimates = estimates.within(*range_by_signs(estimand)).holding_value()
     return _without_rounding(estimand, estimates, knowledge)
 
 

@@ -109,6 +109,12 @@ def with_facts(df: Floats, sums: _Sums) -> Floats:
     return np.where(sums.of_facts > 0, combined, df)
 
 
+def _compares_whole_with_itself(estimand: Estimand) -> bool:
+    """As in the "Total" row of a table of gaps from the whole."""
+    sizes = {tuple(part.scope.n) for part in estimand.parts}
+    return estimand.formula.involves_overall and len(estimand.parts) > 1 and len(sizes) == 1
+
+
 def least_variance(drawn: Floats, linearised: Floats) -> Floats:
     """Draws that reweight a few units can have less spread than linearisation shows."""
     return np.fmax(drawn, linearised)
@@ -209,7 +215,7 @@ class Spreads:
         records = np.where(np.isnan(sums.records), normal[:, None], sums.records)
         determined = self.knowledge.determines(estimand, self.weights)
         skewness, by_row = sums.cubes / linearised**1.5, functools.cache(effects.by_row)
-        fixed = determined & (sums.sampling == 0)
+        fixed = (determined | _compares_whole_with_itself(estimand)) & (sums.sampling == 0)
         if design.replicates is not None:
             fixed |= linearised < _CONTROLLED * scope.sums(by_row() ** 2)
         return Spread(se, df, units, records, skewness, by_row, fixed, determined & confined)

@@ -15,6 +15,7 @@ import numpy as np
 from ..design.sample import Survey
 from ..errors import InputError, ModelWarning
 from ..intervals.estimates import Estimates
+from ..intervals.known import range_by_signs
 from ..statistics.formula import Estimand, Formula
 from ..statistics.notes import Note, warn_of
 from ..statistics.scales import Exp, Scale
@@ -48,7 +49,10 @@ class Answer:
 
     @property
     def possible(self) -> tuple[float, float]:
-        least, most = self.scale.limits(*self.estimand.formula.possible({}))
+        """The range that its limits keep to. A posterior's goes by the columns' signs too."""
+        by_signs, formula = self.unscaled.uncut is not None, self.estimand.formula
+        ends = range_by_signs(self.estimand) if by_signs else formula.possible({})
+        least, most = self.scale.limits(*ends)
         return float(least), float(most)
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,11 +13,11 @@ from scipy import special
 
 from ..errors import InputError, SmallSampleWarning
 from ..intervals.estimates import ROUNDING, Estimates, critical_value
-from ..support.checks import Floats, Ints
+from ..support.checks import Bools, Floats, Ints
 from ..support.notices import warn
 from .answer import Answer
 
-_DEPENDENT, _NEARLY_DEPENDENT = 1e-10, 0.05
+_DEPENDENT = 1e-10
 
 
 class Evidence(NamedTuple):
@@ -97,9 +97,8 @@ def p_values(estimates: Estimates, null: Floats, level: float) -> Floats:
     gaps, errors = gaps_and_errors(estimates, null, level)
     t, finite = np.where(gaps == 0, 0, np.abs(gaps) / errors), np.isfinite(estimates.df)
     tails = np.where(finite, special.stdtr(np.where(finite, estimates.df, 1), -t), special.ndtr(-t))
-    inside = (estimates.lower <= null) & (
-        null <= estimates.upper
-    )  # Rounding must not say otherwise.
+    # Rounding must not reject a value that the interval holds.
+    inside = (estimates.lower <= null) & (null <= estimates.upper)
     p = np.where(inside, np.maximum(2 * tails, round(1 - level, 15)), 2 * tails)
     return np.where(estimates.varies & np.isfinite(null), p, np.nan)
 
@@ -138,17 +137,26 @@ def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> t
     )
 
 
-def _without_implied_gaps(answers: Sequence[Answer], correlation: Floats) -> list[int]:
-    """The groups' gaps from their own whole add up to 0, so the last says nothing new.
+def _without_implied_gaps(answers: Sequence[Answer]) -> list[int]:
+    """Of domains that make up a whole, the last one's gap from that whole says nothing new.
 
-    The groups' weights are estimates too, so the correlations show that only nearly.
+    The domains' sizes are estimates too, so the correlations would show that only nearly.
     """
-    kept = list(range(len(answers)))
-    while len(kept) > 1 and all(answer.estimand.formula.involves_overall for answer in answers):
-        spreads, axes = np.linalg.eigh(correlation[np.ix_(kept, kept)])
-        if spreads[0] > _NEARLY_DEPENDENT:
-            break
-        del kept[np.abs(axes[:, 0]).argmax()]
+    kept: list[int] = []
+    left: dict[Hashable, Bools] = {}
+    for k, estimand in enumerate(answer.estimand for answer in answers):
+        if estimand.formula.involves_overall and len(estimand.parts) == 2:
+            own, whole = sorted(estimand.parts, key=lambda part: part.scope.n[0])
+            if type(own.formula) is type(whole.formula):
+                key, everyone = (
+                    whole.formula.identity,
+                    whole.scope.rows & whole.scope.design.counted,
+                )
+                left[key] = left.get(key, everyone) & ~own.scope.rows
+                if kept and not left[key].any():
+                    del left[key]
+                    continue
+        kept.append(k)
     return kept
 
 
@@ -161,7 +169,7 @@ def wald_test(
     nulls = [answer.null(stated_null) for answer in answers]
     each = [gaps_and_errors(own.unscaled, null, 0.95) for own, null in zip(answers, nulls)]
     gaps, errors = np.array(each)[:, :, 0].T
-    kept = _without_implied_gaps(answers, correlation)
+    kept = _without_implied_gaps(answers)
     gaps, errors, correlation = gaps[kept], errors[kept], correlation[np.ix_(kept, kept)]
     statistic, df = _wald(gaps, errors, correlation)
     shown = (round(float(own.scale(null)[0]), 12) + 0 for own, null in zip(answers, nulls))

@@ -165,6 +165,11 @@ def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
             f"The tables differ in the column {name!r}, which pool does not know. Pool them as "
             "summary made them, and then add or rename columns."
         )
+    if 0 < len(only := set(own) ^ set(wanted)) < len(own) + len(wanted):
+        raise InputError(
+            f"The tables differ in their rows: only some have {min(only)}. Keep the rows that all "
+            f"have, or merge rare levels. {_NAME_THEM}"
+        )
     raise InputError(f"The tables differ in their rows; each must have the same. {_NAME_THEM}")
 
 

@@ -113,7 +113,10 @@ def rows_of(table: pd.DataFrame) -> Rows:
     if complete and "log_scale" in table.attrs:
         return _from_labels(table)
     if not complete or ATTRIBUTE not in table.attrs:
-        raise InputError("Give each table as summary made it, with all its columns and its attrs.")
+        raise InputError(
+            "Give each table as summary made it, with all its columns and its attrs. Parquet keeps "
+            "those, and CSV does not."
+        )
     columns, numbers = _stored_numbers(table)
     known = [
         Scale(tuple(getattr(scales, name)(*settings) for name, *settings in steps))

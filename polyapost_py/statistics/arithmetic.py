@@ -142,7 +142,7 @@ class Compound(Formula):
             groups,
             functools.reduce(np.logical_or, (own.rows for own in scopes)),
             dropped=any(own.dropped for own in scopes),
-            missing=functools.reduce(operator.or_, (own.missing for own in scopes)),
+            missing=functools.reduce(operator.or_, (own.missing | own.unplaced for own in scopes)),
         )
         return _CompoundEstimand(self, scope, terms)
 

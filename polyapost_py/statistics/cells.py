@@ -28,7 +28,7 @@ class CellShares(Estimand):
 
     def __init__(self, formula: Independence, domain: Scope) -> None:
         labels = domain.survey.columns.labels(formula.categorical[0])
-        rows = domain.rows & (domain.design.weights > 0)
+        rows = domain.rows & domain.design.counted
         codes = np.full(rows.size, -1)
         codes[rows], sampled = renumbered(labels.codes[rows], len(labels.levels))
         groups = Groups([], codes, [labels.levels[k] for k in sampled], True, {})

@@ -360,7 +360,7 @@ class Estimand:
         top, bottom = self.as_ratio()
         design = self.scope.design
         if bottom is not None and not ((bottom == 1).all() and design.simple_within_strata):
-            used = (bottom > 0) & (design.weights > 0)
+            used = (bottom > 0) & design.counted
             ratios = top[used] / bottom[used]
             return ratios.min(initial=np.inf), ratios.max(initial=-np.inf)
         if bottom is None and design.population_size is None:

@@ -29,7 +29,7 @@ class _Centred(Smooth):
     """Unchanged by a shift. So it measures from a sampled unit, which keeps its sums' digits."""
 
     def read(self, scope: Scope) -> dict[Hashable, Floats]:
-        rows = np.flatnonzero(scope.rows & (scope.design.weights > 0))
+        rows = np.flatnonzero(scope.rows & scope.design.counted)
         origin = np.zeros(scope.count, dtype=np.int64)
         origin[scope.codes[rows]] = rows
         return {name: v - scope.for_rows(v[origin]) for name, v in super().read(scope).items()}
@@ -130,7 +130,7 @@ class _AdjustedSlopes(Estimand):
     def __init__(self, formula: Formula, scope: Scope) -> None:
         super().__init__(formula, scope)
         self._plain = Slope(formula.name, formula.numeric)
-        self._used = used = scope.rows & (scope.design.weights > 0)
+        self._used = used = scope.rows & scope.design.counted
         cells = np.full(used.size, -1)
         cells[used], self._group, _ = crossed(scope.codes[used], scope.design.stratum[used])
         values = SmoothEstimand(self._plain, scope).features.values

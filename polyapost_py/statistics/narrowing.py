@@ -19,11 +19,12 @@ class _Narrowing:
 
     def __init__(self, survey: Survey, groups: Groups, label: str) -> None:
         self._survey, self._groups, self._label = survey, groups, label
-        self._counted = survey.design.weights > 0
+        self._counted = survey.design.counted
         self.rows = groups.codes >= 0
         self.notes: list[Note] = []
         self.empty: dict[int, str] = {}
         self.missing: Bools | bool = False
+        self.unplaced: Bools | bool = False
         self.dropped = False
 
     def count(self, rows: Bools | bool) -> list[int]:
@@ -93,7 +94,9 @@ def narrowed(
                 m | u for own, (m, u) in zip(domain, chosen) if own.column != condition.column
             ]
             name = "the domain" if callable(condition.column) else condition.column
-            left.drop_from_all(name, unknown, np.logical_and.reduce([left.rows, *others]))
+            candidates = np.logical_and.reduce([left.rows, *others])
+            left.drop_from_all(name, unknown, candidates)
+            left.unplaced = left.unplaced | (unknown & candidates & survey.design.counted)
     for met, _ in chosen:
         left.rows = left.rows & met
     for name, absent in needed:
@@ -106,6 +109,5 @@ def narrowed(
         left.empty.setdefault(g, reason)
     if left.empty and not groups.in_table:
         raise EmptyScopeError(left.empty[0])
-    return Scope(
-        survey, groups, left.rows, tuple(left.notes), left.empty, left.dropped, left.missing
-    )
+    lost = left.dropped, left.missing, left.unplaced
+    return Scope(survey, groups, left.rows, tuple(left.notes), left.empty, *lost)

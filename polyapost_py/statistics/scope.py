@@ -81,8 +81,10 @@ class Scope:
     dropped: bool = False
     missing: Bools | bool = False
     """The rows of the domain that were left out because a column of the statistic is missing."""
+    unplaced: Bools | bool = False
+    """The rows that were left out because it is not known whether they are in the domain."""
     df_counts_missing: bool = False
-    """Whether those rows still count towards `df`, as they do for R's models on replicates."""
+    """Whether the ``missing`` rows still count towards `df`, as for R's models on replicates."""
 
     @property
     def design(self) -> Design:
@@ -139,7 +141,7 @@ class Scope:
     @cached_property
     def _counted(self) -> Ints | slice:
         """Its rows with a positive weight."""
-        counted = self.rows & (self.design.weights > 0)
+        counted = self.rows & self.design.counted
         return slice(None) if counted.all() else np.flatnonzero(counted)
 
     @cached_property

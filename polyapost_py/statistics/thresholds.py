@@ -5,6 +5,7 @@ The threshold is worked out anew under every set of weights, so its error is in 
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -21,7 +22,7 @@ from .first_order import Tangent
 from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
 from .influence import Linear, chain_rule
 from .notes import Note
-from .scope import Groups, Scope
+from .scope import Groups
 from .smooth import Proportion
 from .totals import Features, WeightSets
 
@@ -167,8 +168,8 @@ class _ThresholdedEstimand(Estimand):
         self._unmasked = unmasked = formula.narrowed_terms[0].within(has_value).bind(survey, groups)
         following = [own.scope.rows for own in self._limits if not own.formula.ignores_groups]
         rows = functools.reduce(np.logical_or, following, unmasked.scope.rows)
-        scope = unmasked.scope
-        super().__init__(formula, Scope(survey, groups, rows, (), {}, scope.dropped, scope.missing))
+        scope = dataclasses.replace(unmasked.scope, rows=rows, notes=(), empty={})
+        super().__init__(formula, scope)
 
         self._sampled = self._at([own.at(survey.design.weights) for own in self._limits], groups)
         self.df_spent = self._sampled.df_spent

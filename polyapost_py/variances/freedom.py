@@ -26,7 +26,7 @@ def _of_domain(scope: Scope, design: Design, contrasts: Contrasts) -> Floats:
 @np.errstate(divide="ignore", invalid="ignore")
 def _share_in_filled_strata(scope: Scope, stage: Stage) -> Floats:
     """Of each group's PSUs, the share whose stratum has the group in every PSU."""
-    rows = np.flatnonzero(scope.rows & (scope.design.weights > 0))
+    rows = np.flatnonzero(scope.rows & scope.design.counted)
     _, group, psu = crossed(scope.codes[rows], stage.unit[rows])
     pair, _, stratum = crossed(group, stage.stratum[psu])
     filled = (np.bincount(pair) == stage.sampled[stratum])[pair]

@@ -190,3 +190,13 @@ def test_tests_that_cannot_be_pooled_are_refused():
     each = [own.test(pp.mean("api99"), pp.mean("api00")) for own in (same, FILES[0])]
     with pytest.raises(pp.InputError, match="not in the same way"):
         pp.pool(each)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_posteriors_pooled_total_of_positive_values_stays_above_0():
+    each = []
+    for cases in (1, 1, 12):
+        rows = pd.DataFrame({"y": 2.5 * (np.arange(100) < cases)})
+        posterior = pp.PolyaPosterior(pp.Sample(rows, population=5000), draws=200, rng=1)
+        each.append(posterior.estimate(pp.total("y")))
+    assert pp.pool(each).lower == 0

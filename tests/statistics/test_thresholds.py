@@ -102,3 +102,27 @@ def test_several_rows_can_share_a_threshold():
     expected = kept.groupby("stype", observed=True)["pw"].sum() / kept["pw"].sum()
     np.testing.assert_allclose(table["value"], expected, rtol=1e-5)
     assert set(table["n"]) == {len(kept)}
+
+
+@pytest.mark.parametrize("column", ["api00", "meals", "enroll"])
+def test_the_last_gap_from_the_whole_adds_nothing_to_a_test(column):
+    mean, standard = pp.mean(column), pp.DesignBased(pp.Sample(ROWS, weights="pw"))
+    gaps = [(mean - mean.overall()).where("stype", level) for level in "EHM"]
+    assert standard.test(gaps).df == 2
+    assert standard.test(gaps).statistic == pytest.approx(standard.test(gaps[:2]).statistic)
+
+
+def test_the_whole_does_not_differ_from_itself():
+    share = pp.share("sch_wide", "Yes")
+    posterior = pp.PolyaPosterior(SAMPLE, draws=200, rng=1, interval="guarded")
+    row = posterior.summary(share - share.overall(), by="stype", total=True).loc["Total"]
+    np.testing.assert_allclose(row[["lower", "upper"]], 0, atol=1e-12)
+
+
+def test_units_of_unknown_domain_on_only_one_side_are_warned_of():
+    rows = ROWS.assign(y=ROWS["api00"].mask(ROWS.index % 9 == 0))
+    standard = pp.DesignBased(pp.Sample(rows, weights="pw", missing="drop"))
+    low, high = pp.count().where("y", at_most=600), pp.count().where("y", above=600)
+    with pytest.warns(pp.DataWarning, match="different units"):
+        standard.estimate(low / pp.count())
+    assert not any("different units" in note for note in standard.estimate(low / high).notes)

@@ -125,7 +125,7 @@ class Imputation:
 
         It shows which rows a statistic rests on, for its n, its degrees of freedom and its notes.
         """
-        rows = np.flatnonzero(survey.design.weights > 0)
+        rows = np.flatnonzero(survey.design.counted)
         given = self.frame.iloc[rows].reset_index(drop=True)
         answer = self.impute(given.copy(), np.random.default_rng([*self.counts.key, 5]))
         additions = _additions(given, answer)
