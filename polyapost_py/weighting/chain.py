@@ -1,0 +1,147 @@
+"""Weighting steps in turn, for the full sample and for any other set of its weights.
+
+A step multiplies each weight by a factor that is the same throughout a *cell* of rows, and that
+depends only on the cells' total weights, their *masses*. So a step is written once, on cells, and
+serves replicates, draws and synthetic populations alike.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..design.design import Design, ReplicateWeights
+from ..errors import UnsupportedError
+from ..facts.errors import ErrorSpace
+from ..statistics.notes import Note
+from ..support.checks import Bools, Floats, Ints
+from ..support.lazy import cached_property
+from ..support.matrices import by_group
+from ..support.sorting import crossed
+from ..variances.adjustment import Adjustment
+from .phase import Factors, Phase, Scaling
+from .replicates import AdjustedReplicates
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The `Weighting` of a design. Most steps have one phase, and nonresponse may have two."""
+
+    base: Floats
+    size: float | None
+    has_scale: bool
+    phases: tuple[Phase, ...] = ()
+    history: tuple[tuple[str, Floats], ...] = ()
+    step_notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def of(cls, design: Design) -> Chain:
+        """The steps that a design has been through, which may be none."""
+        if isinstance(design.weighting, Chain):
+            return design.weighting
+        return cls(design.weights, design.population_size, design.has_scale)
+
+    def then(
+        self, name: str, phases: Sequence[Phase], notes: Sequence[Note], **known: Any
+    ) -> Chain:
+        """With one more step. ``known`` is what it changes of ``size`` and ``has_scale``."""
+        longer = dataclasses.replace(
+            self, phases=(*self.phases, *phases), step_notes=(*self.step_notes, *notes), **known
+        )
+        return dataclasses.replace(longer, history=(*self.history, (name, longer.weights)))
+
+    def scaled(self, factor: float) -> Chain:
+        phases = (*self.phases, Scaling(self.weights, factor))
+        return dataclasses.replace(self, phases=phases, has_scale=True)
+
+    @property
+    def weights(self) -> Floats:
+        return self.phases[-1].after if self.phases else self.base
+
+    @cached_property
+    def response_factors(self) -> Floats:
+        factors = np.ones(self.base.size)
+        for phase in self.phases:
+            factors = factors * phase.response_factors
+        return factors
+
+    @cached_property
+    def counted(self) -> Bools:
+        return np.logical_and.reduce([self.base > 0, *(own.kept for own in self.phases)])
+
+    @cached_property
+    def untouched(self) -> Bools:
+        everyone = np.ones(self.base.size, dtype=bool)
+        return np.logical_and.reduce([everyone, *(own.untouched for own in self.phases)])
+
+    @property
+    def columns(self) -> frozenset[Hashable]:
+        return frozenset(name for phase in self.phases for name in phase.columns)
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """Those of the steps, and how far any margins have moved since they were met."""
+        moved = (phase.moved_by(self.weights) for phase in self.phases[:-1])
+        return [*self.step_notes, *(note for notes in moved for note in notes)]
+
+    @property
+    def errors(self) -> ErrorSpace:
+        """The errors behind any estimated facts. They are all in one step."""
+        return next((own.errors for own in self.phases if own.errors.count), Phase.errors)
+
+    def require_one_source_of_errors(self, further: ErrorSpace) -> None:
+        if further.count and self.errors.count:
+            raise UnsupportedError(
+                "The sample was calibrated to estimated facts already, and it is not known how "
+                "their errors go with those of these. Give them all in one calibrate step."
+            )
+
+    @cached_property
+    def adjustments(self) -> list[Adjustment]:
+        """What the phases do to an estimate, to first order."""
+        return [own for own in (phase.adjustment() for phase in self.phases) if own is not None]
+
+    @cached_property
+    def _cells(self) -> tuple[Ints, list[Ints]]:
+        """Each row's cell, among those that no phase tells apart; and their cells in each phase."""
+        cell = np.zeros(self.base.size, dtype=np.int64)
+        for phase in self.phases:
+            cell = crossed(cell, phase.cell)[0]
+        example = np.empty(cell.max() + 1, dtype=np.int64)
+        example[cell] = np.arange(cell.size)
+        return cell, [phase.cell[example] for phase in self.phases]
+
+    @property
+    def cell(self) -> Ints:
+        return self._cells[0]
+
+    @cached_property
+    def cells(self) -> int:
+        return int(self.cell.max()) + 1
+
+    @cached_property
+    def _merging(self) -> list[Any]:
+        """For each phase, the matrix that adds the cells up to its own."""
+        ones = np.ones(self.cells)
+        return [by_group(ones, own, p.cells).T for own, p in zip(self._cells[1], self.phases)]
+
+    def masses(self, weights: Floats) -> Floats:
+        """Each cell's total, for each row of base weights."""
+        return np.array([np.bincount(self.cell, row, self.cells) for row in weights])
+
+    def factors(self, masses: Floats, errors: Floats | None = None, drawn: bool = False) -> Factors:
+        """Do every step, for each row of the cells' base masses. The rest is as in `Phase`."""
+        found = Factors(np.ones(masses.shape), {})
+        for phase, own_cell, merging in zip(self.phases, self._cells[1], self._merging):
+            own = phase.factors((masses * found.values) @ merging, errors, drawn)
+            values = found.values * own.values.take(own_cell, axis=1)
+            failed = {k: trouble for k, trouble in found.troubles.items() if trouble.culprit}
+            found = Factors(values, found.troubles | own.troubles | failed)
+        return found
+
+    def repeated_in(self, replicates: ReplicateWeights) -> AdjustedReplicates:
+        return AdjustedReplicates(self, replicates, self.errors.count)

@@ -1,0 +1,95 @@
+"""What each weighting step must provide."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InfeasibleError, SmallSampleWarning
+from ..facts.errors import ErrorSpace
+from ..statistics.notes import Note
+from ..support.checks import Bools, Floats, Ints
+from ..support.lazy import cached_property
+from ..variances.adjustment import Adjustment
+from ..variances.projection import Projection
+
+
+class Trouble(NamedTuple):
+    """What went wrong in one set of weights. With a ``culprit`` the set cannot be used at all."""
+
+    text: str
+    culprit: str | None = None
+
+    def error(self, where: str) -> InfeasibleError:
+        return InfeasibleError(f"{where} {self.text}", [str(self.culprit)])
+
+
+def trouble_notes(troubles: Iterable[Trouble], count: int, what: str) -> list[Note]:
+    """One note, which is a warning unless at most 1 set in 100 was in trouble."""
+    texts = Counter(trouble.text for trouble in troubles)
+    if not texts:
+        return []
+    text = (
+        f"In {texts.total():,} of {count:,} {what} a weighting step needed a fallback, so the "
+        f"interval may be off. Most often, one {texts.most_common(1)[0][0]}"
+    )
+    return [Note(text, SmallSampleWarning if texts.total() > count / 100 else None)]
+
+
+class Factors(NamedTuple):
+    values: Floats
+    """Of shape (set, cell)."""
+    troubles: dict[int, Trouble]
+    """By the set's place."""
+
+
+class Phase:
+    """One multiplication of the weights, as it was done on the full sample."""
+
+    errors = ErrorSpace(())
+    """Those behind any estimated facts."""
+    columns: frozenset[Hashable] = frozenset()
+    """The columns whose totals it fixes."""
+    response_factors: Floats | float = 1.0
+    projection: Projection | None = None
+    """For a calibration, the regression that it amounts to."""
+
+    def __init__(self, cell: Ints, after: Floats) -> None:
+        self.cell, self.after = cell, after
+        self.kept: Bools = np.ones(cell.size, dtype=bool)
+        """False for the rows that it takes out of the sample."""
+        self.untouched: Bools = np.zeros(cell.size, dtype=bool)
+
+    @cached_property
+    def cells(self) -> int:
+        return int(self.cell.max()) + 1
+
+    def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
+        """Do the step again, for each row of the cells' ``masses``.
+
+        ``errors`` holds each set's standard normal errors in the estimated facts. Sets that are
+        ``drawn`` stand for populations, so none of their weights may become negative.
+        """
+        raise NotImplementedError
+
+    def adjustment(self) -> Adjustment | None:
+        """How its factors move with the weights; None if they do not."""
+        return None
+
+    def moved_by(self, weights: Floats) -> list[Note]:
+        """What later steps, which gave these weights, have undone of it."""
+        return []
+
+
+class Scaling(Phase):
+    """One fixed factor on every weight."""
+
+    def __init__(self, before: Floats, factor: float) -> None:
+        super().__init__(np.zeros(before.size, dtype=np.int64), factor * before)
+        self._factor, self.untouched = factor, self.kept
+
+    def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
+        return Factors(np.full(masses.shape, self._factor), {})

@@ -1,0 +1,116 @@
+"""Replicate weights with the weighting steps repeated in each. They are made when asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..design.design import ReplicateWeights, ResampledColumns
+from ..statistics.notes import Note
+from ..support.checks import Floats, Ints
+from ..support.lazy import cached_property
+from ..support.matrices import Matrix, from_entries
+from ..support.sorting import crossed
+from ..variances.replicated import ERROR_STEP
+from .phase import Factors, Trouble, trouble_notes
+
+_KEPT = 2**23
+"""The cells' factors are kept up to this many numbers. More are worked out again when needed."""
+
+_BLOCK = 2**19
+
+
+class _Steps(Protocol):
+    @property
+    def base(self) -> Floats: ...
+    @property
+    def cell(self) -> Ints: ...
+    @property
+    def cells(self) -> int: ...
+    def masses(self, weights: Floats) -> Floats: ...
+    def factors(self, masses: Floats, errors: Floats | None = None) -> Factors: ...
+
+
+class AdjustedReplicates(Sequence[Floats]):
+    """After the design's replicates come two for each of the estimated facts' ``errors``: the full
+    sample's weights, with that error at plus and at minus `ERROR_STEP`."""
+
+    error_coefficient = 1 / (2 * ERROR_STEP**2)
+    """With this, those two add their error's variance as any replicate would."""
+
+    def __init__(self, steps: _Steps, replicates: ReplicateWeights, errors: int) -> None:
+        self._steps, self._columns, self.errors = steps, replicates.columns, errors
+        self._troubles: dict[int, Trouble] = {}
+
+    def __len__(self) -> int:
+        return len(self._columns) + 2 * self.errors
+
+    @cached_property
+    def _by_psu(self) -> Matrix:
+        """Of shape (PSU, cell): the masses, from which a replicate's follow without the rows."""
+        assert isinstance(self._columns, ResampledColumns)
+        stage, steps = self._columns.stage, self._steps
+        return from_entries(steps.base, stage.unit, steps.cell, (stage.stratum.size, steps.cells))
+
+    def _masses(self, numbers: range) -> Floats:
+        columns, steps = self._columns, self._steps
+        if numbers.start >= len(columns):
+            return np.tile(steps.masses(steps.base[None]), (len(numbers), 1))
+        if isinstance(columns, ResampledColumns):
+            return np.asarray(np.array([columns.factors(r) for r in numbers]) @ self._by_psu)
+        return np.concatenate([steps.masses(columns[r][None]) for r in numbers])
+
+    def _factors(self, numbers: range) -> Floats:
+        """For some of the design's replicates, or for some of those after them."""
+        errors = None
+        if numbers.start >= len(self._columns):
+            errors = np.zeros((len(numbers), self.errors))
+            which, downwards = np.divmod(np.array(numbers) - len(self._columns), 2)
+            errors[np.arange(len(numbers)), which] = np.where(downwards, -ERROR_STEP, ERROR_STEP)
+        found = self._steps.factors(self._masses(numbers), errors)
+        for k, trouble in sorted(found.troubles.items()):
+            if trouble.culprit:
+                raise trouble.error(f"Replicate {numbers[k] + 1}")
+            self._troubles[numbers[k]] = trouble
+        return found.values
+
+    @cached_property
+    def _kept(self) -> Floats | None:
+        if len(self) * self._steps.cells > _KEPT:
+            return None
+        columns, width = self._columns, self._steps.cells
+        if isinstance(columns, ResampledColumns):
+            width += columns.stage.stratum.size
+        step = max(1, _BLOCK // width)
+        parts = range(len(columns)), range(len(columns), len(self))
+        blocks = (
+            part[first : first + step] for part in parts for first in range(0, len(part), step)
+        )
+        return np.concatenate([self._factors(numbers) for numbers in blocks])
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints, Ints] | None:
+        """Each row's pair of a PSU and a cell, and each pair's two; if they are few."""
+        if not isinstance(self._columns, ResampledColumns):
+            return None
+        found = crossed(self._columns.stage.unit, self._steps.cell)
+        return found if 2 * found[1].size < found[0].size else None
+
+    def __getitem__(self, replicate: Any) -> Any:
+        r, columns, steps = range(len(self))[replicate], self._columns, self._steps
+        factors = self._factors(range(r, r + 1))[0] if self._kept is None else self._kept[r]
+        if r < len(columns) and isinstance(columns, ResampledColumns) and self._pairs is not None:
+            pair, psu, cell = self._pairs
+            weights = (columns.factors(r).take(psu) * factors.take(cell)).take(pair)
+            weights *= steps.base
+        else:
+            weights = factors.take(steps.cell)
+            weights *= columns[r] if r < len(columns) else steps.base
+        return weights
+
+    @property
+    def notes(self) -> list[Note]:
+        """About the replicates that have been made so far."""
+        return trouble_notes(list(self._troubles.values()), len(self._columns), "replicates")
