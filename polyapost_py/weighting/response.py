@@ -1,0 +1,249 @@
+"""Adjusting for nonresponse: the respondents take on the weight of those who are like them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..design.labels import listing
+from ..design.sample import Step, Survey
+from ..errors import DataWarning, InputError, InputTypeError
+from ..statistics.models.matrix import ModelMatrix
+from ..statistics.models.terms import parse
+from ..statistics.notes import Note
+from ..support.checks import Bools, Floats
+from ..support.matrices import times_columns
+from ..variances.adjustment import Adjustment
+from .chain import Chain
+from .phase import Factors, Phase, Trouble
+from .propensities import Classes, Modelled, Propensities
+
+_NO_CHANCE = 1e-5
+"""Nonrespondents whose chance of responding is below this have nobody to stand for them."""
+
+_LARGE_FACTOR = 10
+
+_ASSUMPTION = "The weights assume that{} those who responded are like those who did not."
+
+
+class _Response(Phase):
+    """A respondent's weight is divided by its chance of responding. Every other becomes 0.
+
+    ``what`` says what the respondents have, such as "a response".
+    """
+
+    def __init__(self, before: Floats, propensities: Propensities, what: str) -> None:
+        self._before, self._propensities, self._what = before, propensities, what
+        cell, responded = propensities.cell, propensities.responded
+        masses = np.bincount(cell, before).astype(np.float64)[None, : responded.size]
+        (self._chances,) = propensities.of(masses)
+        if np.isnan(self._chances).any():
+            raise InputError("The model of response has no fit. Merge rare levels, or drop terms.")
+        if (lost := np.flatnonzero(~responded & (self._chances < _NO_CHANCE))).size:
+            raise InputError(
+                f"Nobody has {what} in {propensities.describe(lost)}, so nobody can stand for "
+                "them. Merge them with similar units."
+            )
+        self._of_cells = np.append(self._inverse(self._chances), 0)
+        super().__init__(cell, before * self._of_cells[cell])
+        self.kept = np.append(responded, False)[cell]
+        self.response_factors = np.where(cell < responded.size, self._of_cells[cell], 1.0)
+
+    def _inverse(self, chances: Floats) -> Floats:
+        responded = self._propensities.responded & (chances >= _NO_CHANCE)
+        return np.divide(1, chances, out=np.zeros(chances.shape), where=responded)
+
+    @property
+    def notes(self) -> list[Note]:
+        if (large := np.flatnonzero(self._of_cells > _LARGE_FACTOR)).size == 0:
+            return []
+        text = (
+            f"Nonresponse multiplies weights by up to {self._of_cells.max():.3g}, in "
+            f"{self._propensities.describe(large)}. Much then rests on few respondents; merge "
+            "classes, or drop terms."
+        )
+        return [Note(text, DataWarning)]
+
+    def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
+        """Weight that no respondent of a set is left to take goes to all its respondents."""
+        asked, troubles = masses[:, : self._chances.size], {}
+        chances = self._propensities.of(asked)
+        for k in np.flatnonzero(np.isnan(chances).any(axis=1)).tolist():
+            chances[k] = self._chances
+            troubles[k] = Trouble("had no fit of the model of response, and took the sample's.")
+        factors, lost = self._inverse(chances), asked * (chances < _NO_CHANCE)
+        for k in np.flatnonzero(lost.any(axis=1)).tolist():
+            where = self._propensities.describe(np.flatnonzero(lost[k])[:1])
+            text = f"had nobody with {self._what} in {where}."
+            if (taken := asked[k] @ factors[k]) > 0:
+                factors[k] *= 1 + lost[k].sum() / taken
+                troubles[k] = Trouble(f"{text} That weight went to all the others. Merge classes.")
+            else:
+                troubles[k] = Trouble(f"{text} Merge strata or classes.", "nonresponse")
+        return Factors(np.pad(factors, ((0, 0), (0, self.cells - self._chances.size))), troubles)
+
+    def adjustment(self) -> Adjustment:
+        scores, slopes, mixing = self._propensities.linear_form(self._before, self._chances)
+        sources, responses = times_columns(scores, self._before), times_columns(slopes, -self.after)
+        return Adjustment(self.after, sources, responses, mixing)
+
+
+class _LeavingOut(Phase):
+    """Some rows get a weight of 0, and nobody takes theirs on."""
+
+    def __init__(self, before: Floats, kept: Bools) -> None:
+        super().__init__(kept.astype(np.int64), before * kept)
+        self.kept, self.untouched = kept, np.ones_like(kept)
+
+    def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
+        return Factors(np.tile([0.0, 1.0], (len(masses), 1)), {})
+
+
+def _read_flag(survey: Survey, name: Hashable) -> tuple[Bools, Bools]:
+    """The rows where a column is true, and those where it is missing."""
+    remedy = f"Make one with Sample.assign, as from data[{name!r}] == level."
+    series = survey.columns.series(name)
+    try:
+        values = survey.columns.numbers(name)
+    except InputError:
+        values = None
+    if values is None or not np.isin(values[~np.isnan(values)], [0, 1]).all():
+        raise InputError(
+            f"Column {name!r} holds {listing(series.dropna().unique(), 5)}; nonresponse needs True "
+            f"and False, or 1 and 0. {remedy}"
+        )
+    return values == 1, np.isnan(values)
+
+
+@dataclass(frozen=True, repr=False)
+class Nonresponse(Step):
+    responded: Hashable
+    by: Hashable | Sequence[Hashable] | None
+    model: str | None
+    eligible: Hashable | None
+
+    def __repr__(self) -> str:
+        options = {"by": self.by, "model": self.model, "eligible": self.eligible}
+        given = "".join(f", {name}={own!r}" for name, own in options.items() if own is not None)
+        return f"nonresponse({self.responded!r}{given})"
+
+    def _propensities(self, survey: Survey, responded: Bools, asked: Bools) -> Propensities:
+        if self.model is None:
+            return Classes(survey, survey.columns.names(self.by), responded, asked)
+        left, _, right = (self.model if "~" in self.model else f"~{self.model}").partition("~")
+        if left.strip(" `") not in ("", str(self.responded)):
+            raise InputError(f"model has the outcome {left.strip()!r}; start it with the ~.")
+        outcome = f"{self.responded} (known)"
+        columns = survey.columns.assigned({outcome: responded})
+        specification = parse(f"`{outcome}` ~ {right}")._replace(text=self.model)
+        matrix = ModelMatrix(
+            specification, dataclasses.replace(survey, columns=columns), "binomial"
+        )
+        return Modelled(survey, matrix, responded, asked)
+
+    def _statuses(self, survey: Survey) -> tuple[Bools, Bools, Bools]:
+        """The rows that responded, that are eligible, and whose eligibility is not known."""
+        sampled = survey.design.counted
+        responded, unsaid = _read_flag(survey, self.responded)
+        eligible, unknown = sampled, np.zeros_like(sampled)
+        if self.eligible is not None:
+            eligible, unknown = (own & sampled for own in _read_flag(survey, self.eligible))
+        if count := np.count_nonzero(unsaid & eligible):
+            raise InputError(
+                f"Column {self.responded!r} is missing in {count:,} eligible rows. Fill it with "
+                "False for nonrespondents; for units that may not be eligible, give eligible=."
+            )
+        if count := np.count_nonzero(responded & unknown):
+            raise InputError(
+                f"Column {self.eligible!r} is missing for {count:,} respondents. It may be missing "
+                "only where nobody answered, so that eligibility is not known."
+            )
+        if not (responded & eligible).any():
+            raise InputError(f"No eligible row has responded, according to {self.responded!r}.")
+        return responded, eligible, unknown
+
+    def applied_to(self, survey: Survey) -> Survey:
+        """First those of known eligibility stand for all, and then respondents for the eligible."""
+        responded, eligible, unknown = self._statuses(survey)
+        chain, sampled = Chain.of(survey.design), survey.design.counted
+        size = None if (sampled & ~eligible & ~unknown).any() else chain.size
+        phases: list[Phase] = []
+        notes: list[Note] = []
+        stages = (~unknown, sampled, "a known eligibility"), (responded, eligible, "a response")
+        for answered, asked, what in stages:
+            if (asked & ~answered).any():
+                current = survey.reweighted(chain.then("", phases, [])) if phases else survey
+                propensities = self._propensities(current, answered, asked)
+                phases.append(phase := _Response(current.design.weights, propensities, what))
+                notes += phase.notes
+        if phases:
+            given = f", given {self.model or self.by!r}," if self.model or self.by else ""
+            notes.append(Note(_ASSUMPTION.format(given)))
+        if not (eligible & ~responded).any() and (sampled & ~eligible & ~unknown).any():
+            phases.append(_LeavingOut(phases[-1].after if phases else chain.weights, eligible))
+        return survey.reweighted(chain.then(repr(self), phases, notes, size=size))
+
+
+def nonresponse(
+    responded: Hashable,
+    by: Hashable | Sequence[Hashable] | None = None,
+    *,
+    model: str | None = None,
+    eligible: Hashable | None = None,
+) -> Step:
+    """A step for `Sample.reweight`: the respondents take on the nonrespondents' weight.
+
+    The sample must hold every unit that was drawn. Nonrespondents get a weight of 0, so their
+    answers may be missing. The step assumes that, given ``by`` or the model's terms, whether a unit
+    responds has nothing to do with its answers.
+
+    Parameters
+    ----------
+    responded : column name
+        True or 1 for a respondent, and False or 0 for a nonrespondent.
+    by : column name or list of them, optional
+        Each weight is divided by the weighted response rate of its class: a combination of these
+        columns' levels. Without ``by`` or ``model`` there is one class.
+    model : str, optional
+        In place of ``by``, the terms of a weighted logistic regression of response, such as
+        ``"~ age + factor(region)"``. Each weight is divided by its fitted chance of responding,
+        which keeps the sum of the weights only roughly.
+    eligible : column name, optional
+        True for a unit of the population, False for one that is not, and missing where that is not
+        known. The weight of the unknown first goes to all the known, in the same classes or by the
+        same terms. The ineligible then get a weight of 0, which nobody takes on.
+
+    Raises
+    ------
+    InputError
+        If a class has no respondents. It names the class.
+
+    Notes
+    -----
+    A factor above 10 gets a warning. Where a replicate or a draw has no respondent left in some
+    class, that class's weight goes to all its other respondents, and a note counts such cases.
+
+    Nonresponse adds error even to a census. So the finite population correction is that of the
+    respondents, and not that of all who were drawn.
+
+    Examples
+    --------
+    >>> import polyapost_py as pp
+    >>> data = pp.datasets.schools("stratified")
+    >>> data["responded"] = data["meals"] < 80
+    >>> sample = pp.Sample(data, strata="stype", population="fpc")
+    >>> adjusted = sample.reweight(pp.nonresponse("responded", by="stype"))
+    >>> int((adjusted.weights > 0).sum()), round(adjusted.weights.sum())
+    (170, 6194)
+    """
+    for name, column in (("responded", responded), ("eligible", eligible)):
+        if not isinstance(column, Hashable) or callable(column):
+            raise InputTypeError(f"{name} must be a column's name; add one with Sample.assign.")
+    if model is not None and by is not None:
+        raise InputError("Give nonresponse by or model, and not both.")
+    if not isinstance(model, (str, type(None))):
+        raise InputTypeError(f"model is {model!r}; give terms such as '~ age + factor(region)'.")
+    return Nonresponse(responded, list(by) if isinstance(by, list) else by, model, eligible)
