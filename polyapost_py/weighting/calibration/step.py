@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...design.design import Design
-from ...errors import InfeasibleError
+from ...design.labels import listing
+from ...errors import FactWarning, InfeasibleError
 from ...facts.constraints import SIZE, STRATA, Constraint, from_sizes
 from ...facts.knowledge import Knowledge
+from ...statistics.notes import Note
 from ...support.checks import Bools, Floats
 from ...support.lazy import cached_property
 from ...variances.projection import Projection, TargetShifts
@@ -18,6 +20,11 @@ from .layout import Layout
 from .newton import EXPONENTIAL, Link
 
 RAKING = Link(EXPONENTIAL)
+
+REVIVED = 1000
+"""A factor this far above the rest can only be bringing back a cluster that a draw left out."""
+
+_VANISHED = 1e-6
 
 
 class Calibration:
@@ -94,6 +101,33 @@ class Calibration:
         if self.weights_if_feasible is None:
             raise self._conflict()
         return self.weights_if_feasible
+
+    @cached_property
+    def cell_factors(self) -> Floats:
+        """The factor by which each cell's design weights became the calibrated ones."""
+        before, after = self.calibrator.masses(np.array([self.design.weights, self.weights]))
+        return np.divide(after, before, out=np.ones(after.size), where=before != 0)
+
+    @property
+    def notes(self) -> list[Note]:
+        """A warning, if the facts leave no weight for some rows, as for a level that they lack."""
+        before, columns = self.design.weights, self.knowledge.survey.columns
+        vanished = (
+            np.abs(self.weights) < _VANISHED * np.abs(before) * self.weights.sum() / before.sum()
+        )
+        if not vanished.any() or self._link.low == 0:
+            return []
+        who = ""
+        for name in sorted((own for own in self.knowledge.columns if not callable(own)), key=str):
+            labels = columns.labels(name)
+            gone = np.setdiff1d(labels.codes[vanished], labels.codes[~vanished & (before != 0)])
+            if gone.min(initial=0) >= 0 and np.isin(labels.codes[vanished], gone).all():
+                who = f", those with {name!r} of {listing(labels.levels[k] for k in gone)}"
+        text = (
+            f"The facts leave no weight for {np.count_nonzero(vanished):,} sampled rows{who}. If "
+            "that is not meant, merge levels, or make them missing with missing_codes."
+        )
+        return [Note(text, FactWarning)]
 
     def _conflict(self) -> InfeasibleError:
         """Drop each fact in turn without which the rest still cannot be met."""
