@@ -81,5 +81,8 @@ from .studies.designs import srs as srs
 from .studies.designs import stratified as stratified
 from .studies.designs import two_stage as two_stage
 from .studies.run import study as study
+from .weighting.calibration.calibrating import calibrate as calibrate
+from .weighting.response import nonresponse as nonresponse
+from .weighting.trimming import trim as trim
 
 __version__: str

@@ -31,7 +31,7 @@ if _TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-__all__ = ["autocorrelation", "distribution", "posterior", "ratios", "table", "trace"]
+__all__ = ["autocorrelation", "distribution", "posterior", "ratios", "table", "trace", "weights"]
 
 _Source = (
     _estimate.Estimate
@@ -313,4 +313,22 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     ax.set(ylim=(len(lines) - 0.5, -0.5), xlabel=_literal(", ".join(filter(None, [title, level]))))
     if by_colour:
         _legend(ax, artists, _literal(keys.columns[-1]))
+    return ax
+
+
+def weights(sample: _sample.Sample, *, ax: "Axes | None" = None) -> "Axes":
+    """Each row's weight after `Sample.reweight`, against its weight before. Weights of 0 are left
+    out, and the title counts them."""
+    design, ax = _sample.survey_of(sample).design, _axes(ax)
+    shown = design.weights != 0
+    before, after = design.base_weights[shown], design.weights[shown]
+    ax.scatter(before, after, s=12, alpha=0.4, linewidth=0, rasterized=before.size > 5000)
+    ax.axline((0, 0), slope=1, color="0.4", linestyle="--", label="unchanged")
+    first, last = sample.weight_summary()["effective size"].iloc[[0, -1]]
+    title = f"Effective size {first:,.0f} before, {last:,.0f} after"
+    if dropped := _np.count_nonzero(design.base_weights[~shown]):
+        title += f"; {dropped:,} rows now have no weight"
+    ax.set(xlabel="weight before", ylabel="weight after")
+    ax.set_title(title, fontsize="medium")
+    ax.legend(loc="best" if before.size <= 5000 else "upper left")
     return ax

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import difflib
 import uuid
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -99,6 +99,14 @@ class Columns:
         """For a synthetic population: the sample's columns, and the row that each row copies."""
         for name in self._codes:
             self._require(name)
+
+    def assigned(self, columns: Mapping[Hashable, Any]) -> Columns:
+        """The same rows, with these columns added or replaced."""
+        fresh = {name: pd.Series(values, self.index) for name, values in columns.items()}
+        codes = {name: own for name, own in self._codes.items() if name not in fresh}
+        changed = Columns(self.table.assigned(fresh), codes)
+        changed.identity = self.identity
+        return changed
 
     def once(self, form: str, name: Hashable, read: Callable[[], Any]) -> Any:
         """What ``read`` makes of a column, which is kept for the next time."""

@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
+from .history import Weighting
 from .labels import Labels, listing
 
 _NO_SCALE = 1.01
@@ -33,6 +34,8 @@ class Stage:
     """How many units each stratum has in the population, if that is known."""
     unrounded: Floats | None = None
     """The same before rounding. From a sampling fraction, 755 can come out as 754.9999999999999."""
+    response: Floats | float = 1.0
+    """The share of each stratum's sample that responded, where that lowers its `fractions`."""
 
     @cached_property
     def sampled(self) -> Ints:
@@ -44,12 +47,26 @@ class Stage:
         """Each stratum's sampling fraction; 0 if its size is not known."""
         if self.in_population is None:
             return np.zeros(self.sampled.size)
-        return self.sampled / self.in_population
+        return self.sampled / self.in_population * self.response
 
     @cached_property
     def lonely(self) -> Bools:
         """The strata from which one unit of several was sampled."""
         return (self.sampled == 1) & (self.fractions < 1)
+
+    def after_nonresponse(self, weights: Floats, factors: Floats) -> Stage:
+        """Responding is a further draw, so the sampling fraction is that of the respondents.
+
+        The rate gives a total of like values its right variance, when the ``factors`` differ.
+        """
+        if self.in_population is None:
+            return self
+        stratum, count = self.stratum[self.unit], self.sampled.size
+        sums, squares = (np.bincount(stratum, weights * factors**k, count) for k in (1, 2))
+        rates = np.divide(sums, squares, out=np.zeros(count), where=squares > 0)
+        complete = np.bincount(stratum, weights * (factors == 0), count) == 0
+        unchanged = (self.sampled == 1) | (complete & (rates > 1 - 1e-9))
+        return dataclasses.replace(self, response=np.where(unchanged, 1.0, rates))
 
     def dimension(self, rows: Ints) -> int:
         """The rank that replicates can have on these rows, when each keeps every stratum's size."""
@@ -139,6 +156,37 @@ class Design:
     counts_units: bool
     """False if neither weights nor a population were given, so that all weights are just 1."""
     replicates: ReplicateWeights | None = None
+    """Those of the `base_weights`. For those of ``weights``, see `final_replicates`."""
+    weighting: Weighting | None = None
+    """The steps that made ``weights``, if there were any."""
+    unweighted: Design | None = None
+    """The design before those steps."""
+
+    @property
+    def base_weights(self) -> Floats:
+        """The weights before any steps."""
+        return self.weights if self.weighting is None else self.weighting.base
+
+    @cached_property
+    def final_replicates(self) -> Any:
+        """A sequence of the replicates' weights, after any steps."""
+        assert self.replicates is not None
+        if self.weighting is None:
+            return self.replicates.columns
+        return self.weighting.repeated_in(self.replicates)
+
+    def reweighted(self, weighting: Weighting) -> Design:
+        """With these steps, in place of any that it has had."""
+        before = self.unweighted or self
+        *earlier, last = before.stages
+        last = last.after_nonresponse(before.weights, weighting.response_factors)
+        replicates = before.replicates
+        if replicates is not None and replicates.source is not None:
+            source = replicates.source.reweighted(weighting)
+            replicates = dataclasses.replace(replicates, source=source)
+        counts_units = before.counts_units or weighting.has_scale
+        known = counts_units, replicates, weighting, before
+        return Design(weighting.weights, before.strata, (*earlier, last), *known)
 
     @property
     def stratum(self) -> Ints:
@@ -148,7 +196,7 @@ class Design:
     @cached_property
     def counted(self) -> Bools:
         """The rows that stand for somebody. The others may lack any value."""
-        return self.weights > 0
+        return self.weights > 0 if self.weighting is None else self.weighting.counted
 
     @property
     def psus_sampled(self) -> Ints:
@@ -179,12 +227,14 @@ class Design:
 
     @property
     def stratum_sizes(self) -> Floats | None:
-        """How many rows each stratum has in the population, if that is known."""
-        return None if self.clustered else self.stages[0].in_population
+        """How many rows each stratum has in the population, if the weights must add up to that."""
+        return None if self.clustered or self.weighting else self.stages[0].in_population
 
     @property
     def population_size(self) -> float | None:
         """N, if it is known. Otherwise the sum of the weights only estimates it."""
+        if self.weighting is not None:
+            return self.weighting.size
         sizes = self.as_drawn.stratum_sizes
         return None if sizes is None else float(sizes.sum())
 
@@ -210,6 +260,8 @@ class Design:
     @cached_property
     def has_scale(self) -> bool:
         """Whether the weights can be taken to count the population's units."""
+        if self.weighting is not None:
+            return self.weighting.has_scale
         most = _NO_SCALE * np.count_nonzero(self.weights)
         nearly_a_census = self.fractions.min() * _NO_SCALE >= 1
         return self.counts_units and bool(self.weights.sum() > most or nearly_a_census)
@@ -223,7 +275,7 @@ class Design:
     @property
     def simple_within_strata(self) -> bool:
         """Whether this is simple random sampling of rows, within the strata if there are any."""
-        return self.of_rows and self.equal_within_strata
+        return self.of_rows and self.weighting is None and self.equal_within_strata
 
     @cached_property
     def take_all(self) -> Bools:
@@ -233,7 +285,7 @@ class Design:
             if stage.fractions.max() < 1:
                 return np.zeros_like(certain)
             certain &= (stage.fractions == 1)[stage.stratum[stage.unit]]
-        return certain
+        return certain if self.weighting is None else certain & self.weighting.untouched
 
     @cached_property
     def deviations(self) -> Floats:
@@ -241,7 +293,7 @@ class Design:
 
         Single precision halves their size.
         """
-        replicates, weights = self.replicates, self.weights
+        replicates, weights = self.replicates, self.base_weights
         assert replicates is not None
         used = np.flatnonzero(replicates.coefficients > 0).tolist()
         require_memory(4 * len(used) * weights.size, "Drawing from the replicates", "use fewer")
@@ -259,6 +311,8 @@ class Design:
     def scaled_to(self, size: float) -> Design:
         """The same design, with weights that add up to ``size``."""
         factor, replicates = size / self.weights.sum(), self.replicates
+        if self.weighting is not None:
+            return self.reweighted(self.weighting.scaled(factor))
         if replicates is not None:
             columns = replicates.columns
             if isinstance(columns, ResampledColumns):

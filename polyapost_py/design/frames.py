@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import copy
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -75,6 +76,17 @@ class Table:
                     "Sort it, or collect it first."
                 )
         self._read |= {name: _converted(frame[name]) for name in fresh}
+
+    def assigned(self, columns: Mapping[Hashable, pd.Series]) -> Table:
+        """A table with these columns too, in place of any of the same names."""
+        changed = copy.copy(self)
+        changed.names = self.names.append(pd.Index([c for c in columns if c not in self.names]))
+        changed._read = self._read | dict(columns)
+        if self._whole is not None:
+            changed._whole = self._whole.copy(deep=False)
+            for name, values in columns.items():
+                changed._whole[name] = values
+        return changed
 
     def column(self, name: Hashable) -> pd.Series | pd.DataFrame:
         self.read([name])

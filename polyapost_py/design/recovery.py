@@ -7,6 +7,8 @@ both marks, and are left as they are.
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from ..support.checks import Floats, Ints
@@ -67,7 +69,7 @@ def _unsampled_shares(deviations: Floats, stratum: Ints, random: bool) -> Floats
 
 def recovered(design: Design) -> Design:
     """The design with strata and PSUs in place of replicates, if they give the same variance."""
-    replicates, weights = design.replicates, design.weights
+    replicates, weights = design.replicates, design.base_weights
     if replicates is None:
         return design
     rows = np.flatnonzero(weights > 0)
@@ -90,4 +92,5 @@ def recovered(design: Design) -> Design:
         sizes = np.bincount(stratum) / (1 - unsampled)
     levels = list(range(sizes.size))
     strata = Labels("the replicates", stratum[psu], levels, levels)
-    return Design(weights, strata, (Stage("the replicates", psu, stratum, sizes),), True)
+    stages = (Stage("the replicates", psu, stratum, sizes),)
+    return dataclasses.replace(design, strata=strata, stages=stages, replicates=None)

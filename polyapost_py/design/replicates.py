@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, InputTypeError
+from ..errors import DataWarning, InputError, InputTypeError
 from ..support import checks
 from ..support.checks import Floats
+from ..support.notices import warn
 from ..support.threads import cores, in_parallel
 from .columns import Columns
 from .design import ReplicateWeights
@@ -28,6 +29,10 @@ _R_NAMES = {"successive-difference": "sdr", "acs": "sdr"}
 _MOST_DRIFT = 1.5
 """On average, replicates add up to about what the weights do. Beyond this factor they are not
 weights of the same kind."""
+
+
+_STRAY = 10
+"""No one replicate's sum should be this far from the others'."""
 
 
 class Replicates:
@@ -196,6 +201,25 @@ def _require_whole_weights(columns: Sequence[Floats], drift: float, weights: Flo
             raise InputError(f"The replicates do not rise and fall with the weights. {remedy}.")
 
 
+def _check_strays(
+    names: Sequence[Hashable], columns: Sequence[Floats], totals: Floats, weights: Floats
+) -> None:
+    """A pattern can catch a flag or a count along with the replicates."""
+    drifts = totals / np.median(totals)
+    for k in np.flatnonzero(~((drifts > 1 / _MOST_DRIFT) & (drifts < _MOST_DRIFT))).tolist():
+        if np.ptp(columns[k]) == 0 < np.ptp(weights):
+            raise InputError(
+                f"The replicate {names[k]!r} is {columns[k][0]:g} in every row, so it is no "
+                "weight; leave it out."
+            )
+        if not 1 / _STRAY < drifts[k] < _STRAY:
+            warn(
+                f"The replicate {names[k]!r} adds up to {drifts[k]:.3g} times what the others do. "
+                "Check that it is one.",
+                DataWarning,
+            )
+
+
 def read_replicates(
     columns: Columns, replicates: Replicates, weights: Floats, weights_name: Any
 ) -> ReplicateWeights:
@@ -222,6 +246,7 @@ def read_replicates(
 
     in_parallel(check, len(names), cores() if weights.size > 50_000 else 1)
     found, totals = zip(*read)
+    _check_strays(names, found, np.array(totals), weights)
     if not replicates._combined:
         if not 1 / _MOST_DRIFT < np.mean(totals) / weights.size < _MOST_DRIFT:
             raise InputError(

@@ -30,6 +30,8 @@ _METHODS = "bootstrap", "subbootstrap", "jackknife", "brr", "fay"
 
 _R_NAMES = {"jk1": "jackknife", "jkn": "jackknife"}
 
+_NEARLY_ALL = 0.9
+
 _USUAL_COUNT = 50
 """The number of bootstrap replicates that R makes, unless it is told."""
 
@@ -229,10 +231,27 @@ def _warn_of_what_is_left_out(design: Design, method: str) -> None:
         )
 
 
+def warn_of_missed_nonresponse(design: Design) -> None:
+    """R's finite population correction takes off the error from nonresponse too."""
+    columns = design.replicates and design.replicates.columns
+    if isinstance(columns, ResampledColumns) and columns.stage.in_population is not None:
+        kept, right = 1 - columns.stage.fractions, 1 - design.as_drawn.fractions
+        if (kept < _NEARLY_ALL * right).any():
+            warn(
+                "As in R, these replicates have the finite population correction of all who were "
+                "drawn, so they leave out part of the error from nonresponse. Estimate without "
+                'replicates, or use "subbootstrap".',
+                DataWarning,
+            )
+
+
 def with_replicates(
     design: Design, method: str, count: int | None, rho: float | None, mse: bool, rng: Seed
 ) -> Design:
     """The design with replicates in place of its strata and stages, which they remember."""
+    if design.weighting is not None and design.unweighted is not None:
+        made = with_replicates(design.unweighted, method, count, rho, mse, rng)
+        return made.reweighted(design.weighting)
     if design.replicates is not None:
         if design.replicates.source is None:
             raise InputError(

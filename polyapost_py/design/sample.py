@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, InputTypeError
 from ..rstream.stream import Seed
 from ..support import checks
 from ..support.lazy import cached_property
-from ..support.memory import require_memory
+from ..support.memory import refusing_excess
 from .codes import read_codes
 from .columns import Columns
 from .design import Design, Stage
+from .exports import replicate_table, warn_of_notes, weighted_frame
 from .frames import Table
+from .history import Weighting, step_table
 from .reading import read_design
 from .replicates import Replicates, read_replicates
-from .resampling import with_replicates
+from .resampling import warn_of_missed_nonresponse, with_replicates
 from .standard import without_certainty_psus
 
 
@@ -40,6 +41,16 @@ class Survey:
 
     def with_design(self, design: Design) -> Survey:
         return dataclasses.replace(self, design=design)
+
+    def reweighted(self, weighting: Weighting) -> Survey:
+        return self.with_design(self.design.reweighted(weighting))
+
+
+class Step:
+    """A weighting step, from `nonresponse`, `calibrate` or `trim`, for `Sample.reweight`."""
+
+    def applied_to(self, survey: Survey) -> Survey:
+        raise NotImplementedError
 
 
 class Sample:
@@ -143,11 +154,14 @@ class Sample:
             parts.append(f"{len(design.stages)} stages")
         if design.replicates is not None:
             parts.append(f"{len(design.replicates.columns)} replicates")
+        if design.weighting is not None:
+            steps = (name.partition("(")[0] for name, _ in design.weighting.history)
+            parts.append(f"reweighted by {' then '.join(steps)}")
         return f"Sample({', '.join(parts)})"
 
     @property
     def weights(self) -> pd.Series:
-        """Each row's design weight; all 1 if neither weights nor a population was given."""
+        """Each row's weight after any `reweight`. With no weights or population they start as 1."""
         return pd.Series(
             self._survey.design.weights, self._survey.columns.index, name="weight", copy=True
         )
@@ -196,30 +210,89 @@ class Sample:
         return self._with(self._survey.with_design(design))
 
     def replicate_weights(self) -> pd.DataFrame:
-        """The replicates, as whole weights: R's ``weights(design, "analysis")``.
+        """The replicates, as whole weights after any `reweight`: R's ``weights(d, "analysis")``.
 
         The columns are ``replicate_1``, ``replicate_2`` and so on. ``attrs`` holds ``scale``,
         ``rscales`` and ``mse``, which `Replicates` and R's ``svrepdesign`` need to read them back
         with the method "other".
         """
-        replicates = self._survey.design.replicates
-        if replicates is None:
-            raise InputError(
-                "This sample has no replicate weights; make some with with_replicates."
-            )
-        count = len(replicates.columns)
-        require_memory(8 * count * len(self), f"A table of {count:,} replicates", "make fewer")
-        values = np.empty((count, len(self)))
-        for row, column in zip(values, replicates.columns):
-            row[:] = column
-        names = [f"replicate_{r + 1}" for r in range(count)]
-        table = pd.DataFrame(values.T, self._survey.columns.index, names, copy=False)
-        scale = float(replicates.coefficients.max())
-        rscales = (replicates.coefficients / scale).tolist()
-        table.attrs = {"scale": scale, "rscales": rscales, "mse": replicates.about_estimate}
-        return table
+        return replicate_table(self._survey.design, self._survey.columns.index, "replicate_")
+
+    @refusing_excess()
+    def reweight(self, *steps: Step | Sequence[Step]) -> Sample:
+        """A new sample, whose weights have been through some steps in turn.
+
+        Every estimator then allows for the steps in its errors: by linearisation, or by repeating
+        them in each replicate, posterior draw or synthetic population. One that cannot refuses the
+        sample. It makes no difference whether `with_replicates` comes before or after.
+
+        Parameters
+        ----------
+        *steps
+            From `nonresponse`, `calibrate` and `trim`.
+
+        See Also
+        --------
+        weight_summary, to_frame
+
+        Examples
+        --------
+        >>> import polyapost_py as pp
+        >>> sample = pp.Sample(pp.datasets.schools("stratified"), strata="stype", weights="pw")
+        >>> sample.reweight(pp.trim(upper=40), pp.calibrate(pp.mean("api99").equals(631.9)))
+        Sample(200 rows, 3 strata, reweighted by trim then calibrate)
+        """
+        listed = [s for own in steps for s in (own if isinstance(own, (list, tuple)) else [own])]
+        survey = self._survey
+        said = [] if survey.design.weighting is None else survey.design.weighting.notes
+        for step in listed or [None]:
+            if not isinstance(step, Step):
+                raise InputTypeError(
+                    f"reweight got {step!r}; give pp.nonresponse, pp.calibrate or pp.trim."
+                )
+            survey = step.applied_to(survey)
+        assert survey.design.weighting is not None
+        warn_of_notes([note for note in survey.design.weighting.notes if note not in said])
+        return self._with(survey)
+
+    def weight_summary(self) -> pd.DataFrame:
+        """A row for the design's weights, and one for each step of `reweight`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The number of ``rows`` whose weight is not 0, the weights' ``sum``, the ``least factor``
+            and ``greatest factor`` by which the step multiplied those, and Kish's ``effective
+            size``, ``sum(w)**2 / sum(w**2)``.
+        """
+        design = self._survey.design
+        return step_table(design.base_weights, design.weighting.history if design.weighting else ())
+
+    def to_frame(self, weight: str = "final_weight", prefix: str = "replicate_") -> pd.DataFrame:
+        """The data, with the final weight and any replicates: the file to publish.
+
+        Parameters
+        ----------
+        weight, prefix : str
+            The name of the weight's column, and what the replicates' numbers follow.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Every row, with a weight of 0 for nonrespondents. ``attrs`` holds the ``scale``,
+            ``rscales``, ``mse`` and ``df`` with which `Replicates`, or R's ``svrepdesign``, reads
+            the replicates back by the method "other". Publish those with the file.
+
+        Notes
+        -----
+        After calibration to estimated facts there are two more replicates for each independent
+        error in them.
+        """
+        return weighted_frame(self.data, self._survey.design, weight, prefix)
 
     def _with(self, survey: Survey) -> Sample:
+        if survey.design is not self._survey.design:
+            warn_of_missed_nonresponse(survey.design)
         changed = copy.copy(self)
         changed._survey = survey
         return changed

@@ -6,6 +6,8 @@ only this form, so two ways to write one design give one answer.
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
@@ -29,7 +31,8 @@ def _by_row(stage: Stage) -> tuple[Ints, Ints, Floats]:
     stratum = stage.stratum[stage.unit]
     if stage.in_population is None:
         return stage.unit, stratum, np.full(stratum.size, np.inf)
-    return stage.unit, stratum, stage.in_population[stratum]
+    with np.errstate(divide="ignore"):
+        return stage.unit, stratum, (stage.in_population / stage.response)[stratum]
 
 
 def without_certainty_psus(design: Design) -> Design:
@@ -55,7 +58,7 @@ def without_certainty_psus(design: Design) -> Design:
         written[codes] = design.stratum
         levels = [design.strata.levels[h] for h in written]
         strata = Labels(design.strata.name, codes, levels, levels)
-        design = Design(design.weights, strata, tuple(stages), design.counts_units)
+        design = dataclasses.replace(design, strata=strata, stages=tuple(stages))
     return design
 
 

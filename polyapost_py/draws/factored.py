@@ -14,6 +14,7 @@ from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..support.matrices import Matrix, from_entries
 from ..support.sorting import crossed
+from .reweighted import ReweightedFactors
 from .stages import StageFactors
 
 _RELATIVE_SD = 0.15
@@ -70,7 +71,9 @@ class Perturbation:
 class ByStages(Perturbation):
     """A factor for each sampling unit."""
 
-    def __init__(self, stages: StageFactors, centre: Floats, cell: Ints) -> None:
+    def __init__(
+        self, stages: StageFactors | ReweightedFactors, centre: Floats, cell: Ints
+    ) -> None:
         super().__init__(centre, cell)
         self._stages, self.width = stages, stages.count
 

@@ -12,7 +12,7 @@ from ..sampler.variates import Key
 from ..support.checks import Floats
 from ..support.lazy import cached_property
 
-_TRACE = 1e-6
+TRACE = 1e-6
 """A unit that a draw would leave out keeps this much of its weight, so that a statistic or a fact
 which rests on it alone still has something to go by."""
 
@@ -56,7 +56,7 @@ class StageFactors:
         2."""
 
         def factors(depth: int, stage: Stage, c: Floats) -> Floats:
-            n, c = stage.sampled, c * (1 - _TRACE)
+            n, c = stage.sampled, c * (1 - TRACE)
             alpha, own = np.where(n > 2, (n - 2) / n, 1.0), (key[0], key[1] ^ depth)
             drawn = dirichlets(own, numbers, self._strata[depth], alpha, 1 - c, c * n)
             if (paired := (n == 2)[stage.stratum]).any():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from ..design.design import Design
@@ -9,7 +11,11 @@ from ..sampler.independent import weighted_urns
 from ..sampler.variates import Key
 from ..support.checks import Floats, Ints
 from ..support.jit import kernel
-from .stages import StageFactors
+from ..weighting.chain import Chain
+from ..weighting.phase import Trouble
+from .stages import TRACE, StageFactors
+
+_TRIES = 30
 
 
 @kernel
@@ -31,8 +37,23 @@ class SyntheticCounts:
     """How many units each row stands for, in ``each`` population of every replicate."""
 
     def __init__(self, design: Design, each: int, key: Key) -> None:
-        self._design, self._factors = design, StageFactors(design)
+        self._chain, self._factors = Chain.of(design), StageFactors(design)
+        self._design = dataclasses.replace(design, weights=design.base_weights, weighting=None)
         self.each, self.key = each, key
+        self.troubles: dict[int, Trouble] = {}
+        """What went wrong in the weighting steps, by the replicate's number."""
+
+    @property
+    def size(self) -> int:
+        """The number of units that the weights stand for, before any steps."""
+        return round(self._design.best_stratum_sizes.sum())
+
+    def resized(self, weights: Floats) -> Floats:
+        """A replicate, scaled to that `size`."""
+        free = weights * ~self._design.take_all
+        return (
+            weights + free * ((self.size - weights.sum()) / free.sum()) if free.any() else weights
+        )
 
     def resampled(self, number: int) -> Floats:
         """The weights of one bootstrap replicate."""
@@ -46,7 +67,24 @@ class SyntheticCounts:
         return weights
 
     def completed(self, weights: Floats, number: int, count: int) -> Floats:
-        """``count`` populations, as counts of the rows. On average they equal the weights."""
+        """``count`` populations, as counts of the rows, with any weighting steps done in each."""
+        counts, chain = self._from_urn(weights, number, count), self._chain
+        if not chain.phases:
+            return counts
+        counts = np.maximum(counts, TRACE * chain.base)
+        masses, rng = chain.masses(counts), np.random.default_rng([*self.key, 6, number])
+        for attempt in range(_TRIES):  # The facts' errors belong to the replicate.
+            errors = np.tile(rng.standard_normal(chain.errors.count), (count, 1))
+            factors, troubles = chain.factors(masses, errors, drawn=True)
+            failures = [own for own in troubles.values() if own.culprit]
+            if troubles and not attempt:
+                self.troubles[number] = next(iter(troubles.values()))
+            if not failures:
+                return counts * factors.take(chain.cell, axis=1)
+        raise failures[0].error("A synthetic population")
+
+    def _from_urn(self, weights: Floats, number: int, count: int) -> Floats:
+        """On average the counts equal the weights."""
         own = np.where(self._design.take_all, weights, np.minimum(weights, 1))
         rows = np.flatnonzero(weights > own)
         extra = (weights - own)[rows]

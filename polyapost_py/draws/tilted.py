@@ -21,10 +21,13 @@ from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
 from ..weighting.calibration.cells import Solution, Targets
 from ..weighting.calibration.newton import LINEAR, RECIPROCAL, Link
-from ..weighting.calibration.step import RAKING, Calibration
+from ..weighting.calibration.step import RAKING, REVIVED, Calibration
+from ..weighting.chain import Chain
+from ..weighting.phase import trouble_notes
 from .base import BLOCK, BlockDraws
 from .factored import ByReplicates, ByStages, FactoredSets, Perturbation
 from .ranges import RangeTargets
+from .reweighted import ReweightedFactors, reweighted_deviations
 from .stages import StageFactors
 
 _PILOT = 1000
@@ -41,9 +44,6 @@ _TRIES = 30
 
 _A_FEW = 0.01
 """The share of draws that may fail to meet the facts with a note, and no warning."""
-
-_REVIVED = 1000
-"""A factor this far above the rest can only be bringing back a cluster that the draw left out."""
 
 _PRODUCT_ROWS = 16
 """The fewest draws for which a matrix product makes good use of one pass over the replicates."""
@@ -85,21 +85,27 @@ class TiltedDraws(BlockDraws):
         self._centre = centre = calibration.weights  # Every draw then starts near its answer.
         cell = calibration.calibrator.cell if calibration.active else np.zeros_like(design.stratum)
         self._perturbation: Perturbation
+        self._reweighted: ReweightedFactors | None = None
         if design.replicates is not None:
-            self._perturbation = ByReplicates(design.deviations, centre, cell)
+            self._perturbation = ByReplicates(reweighted_deviations(design), centre, cell)
             source, how = "replicate weights", "a large-sample approximation from the replicates"
         else:
-            self._perturbation = ByStages(StageFactors(design, fpc), centre, cell)
+            stages = StageFactors(design, fpc)
+            if design.weighting is not None:
+                self._reweighted = ReweightedFactors(stages, Chain.of(design))
+            self._perturbation = ByStages(self._reweighted or stages, centre, cell)
             source, how = "a weighted design", "random weights for the design's units"
         self._shrinkage = self._perturbation.shrinkage
         width = self._perturbation.width + self._perturbation.cells
-        super().__init__(count, width, costly=calibration.active, most=_MOST_IN_A_BLOCK)
+        costly = calibration.active or design.weighting is not None
+        super().__init__(count, width, costly=costly, most=_MOST_IN_A_BLOCK)
         self._failures: dict[int, Counter[str]] = {}
         self._reported = False
         self._ranges = self._from_pilot() if calibration.layout.ranges.size else None
         self.method = f"the Polya posterior for {source} (our extension)"
         if knowledge.constraints:
             how += ", tilted to the facts"
+            self.notes += calibration.notes
         self.notes.append(
             Note(f"This construction is not the papers', and rests on simulation: {how}.")
         )
@@ -114,20 +120,13 @@ class TiltedDraws(BlockDraws):
         sums = perturbation.summed(untilted, np.zeros_like(perturbation.cell), 1) @ np.ones(1)
         return np.bincount(perturbation.pairs[0], sums, perturbation.width).astype(np.float64)
 
-    @cached_property
-    def _centre_factors(self) -> Floats:
-        """The factor by which each cell's design weights became the centre's."""
-        weights = np.array([self.calibration.design.weights, self._centre])
-        before, after = self.calibration.calibrator.masses(weights)
-        return np.divide(after, before, out=np.ones(after.size), where=before > 0)[None]
-
     def _tilt(self, masses: Floats, targets: Targets) -> Solution:
         """The factors on draws of the centre's masses. Where the link fails, a draw is raked."""
         calibrator = self.calibration.calibrator
         if self._link == RAKING:
             return calibrator.solve(masses, RAKING, targets)
         # Two such tilts do not make one, so this one replaces the centre's, and starts from it.
-        centre = self._centre_factors
+        centre = self.calibration.cell_factors[None]
         found = calibrator.solve(masses / centre, self._link, targets, -1 / centre)
         found = found._replace(factors=found.factors / centre)
         if not found.met.all():
@@ -172,7 +171,7 @@ class TiltedDraws(BlockDraws):
             outside = self._ranges.outside(calibrator.range_values(masses * of_cells))
             culprits = np.where(met, layout.ranges[outside.argmax(axis=1)], culprits)
             met &= ~outside.any(axis=1)
-        strained = ~met | (of_cells.max(axis=1, initial=0) > _REVIVED)
+        strained = ~met | (of_cells.max(axis=1, initial=0) > REVIVED)
         failures.update(layout.names[k] for k in culprits[strained])
         return np.hstack((factors, of_cells, np.ones((len(numbers), 1)))), met
 
@@ -206,10 +205,15 @@ class TiltedDraws(BlockDraws):
 
     def _report(self) -> None:
         """Note, once, how many draws could not meet the facts."""
-        failures = sum((own for k, own in self._failures.items() if k < self.count), Counter())
-        if self._reported or not failures:
+        if self._reported:
             return
         self._reported = True
+        if self._reweighted is not None:
+            troubles = [own for k, own in self._reweighted.troubles.items() if k < self.count]
+            self.notes += trouble_notes(troubles, self.count, "draws")
+        failures = sum((own for k, own in self._failures.items() if k < self.count), Counter())
+        if not failures:
+            return
         text = (
             f"{failures.total():,} of {self.count:,} draws could not meet the facts, most often "
             f"{failures.most_common(1)[0][0]}, without clusters that they had left out or at "
@@ -259,7 +263,7 @@ class TiltedDraws(BlockDraws):
         return weights
 
     def stream(self) -> Iterator[Floats]:
-        if self.calibration.knowledge.constraints:
+        if self.calibration.knowledge.constraints or self._reweighted:
             self._count_failures()
         for shrunken in super().stream():
             weights, meets_facts = self._full_size(shrunken)

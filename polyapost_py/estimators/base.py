@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..design.sample import Sample, survey_of
+from ..design.sample import Sample, Survey, survey_of
 from ..errors import DataWarning, InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import FIELDS, Estimates
@@ -40,6 +40,7 @@ from ..support import checks
 from ..support.checks import Floats
 from ..support.memory import refusing_excess, require_memory
 from ..variances.protocol import Variance
+from ..weighting.chain import Chain
 from .requirements import Refusals
 
 _MOST_POINTS = 200
@@ -61,28 +62,32 @@ class Estimator:
     _fpc = True
     _resamples_psus = False
     """Whether it works from the strata and PSUs, even after `Sample.with_replicates`."""
+    _honours_steps = False
+    """Whether its errors allow for the steps of `Sample.reweight`."""
     _skewness_remedy = 'The interval="guarded" of PolyaPosterior is safer.'
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample, self._survey = sample, survey_of(sample)
+    def __init__(self, sample: Sample, survey: Survey | None = None) -> None:
+        """``survey`` is what to work from, if that is not just the sample's own."""
+        self.sample, self._survey = sample, survey or survey_of(sample)
         if self._resamples_psus:
             self._survey = self._survey.with_design(self._survey.design.as_drawn)
-        self._identity = uuid.uuid4().hex
+        self._identity, self._chain = uuid.uuid4().hex, Chain.of(self._survey.design)
         self._knowledge = Knowledge(self._survey, ())
         self._refusals = Refusals(type(self).__name__, self._survey.design)
+        if not self._honours_steps and self._survey.design.weighting is not None:
+            raise self._refusals.of("the steps of reweight", self._refusals.general_estimators)
         self._notes: list[Note] = []
         """Notes and warnings that belong with every result."""
         if (mismatch := self._refusals.mismatch) is not None:
             self._notes.append(Note(mismatch.text, DataWarning if mismatch.serious else None))
+        self._notes += self._chain.notes
 
     def _learn(self, known: Fact | Iterable[Fact], uses_limits: bool = False) -> Knowledge:
         """Read the facts, and take on what follows from them for every result."""
         self._knowledge = knowledge = Knowledge(self._survey, known)
+        self._chain.require_one_source_of_errors(knowledge.errors)
         self._survey = knowledge.survey
-        self._notes += knowledge.notes
-        if knowledge.limits and not uses_limits:
-            text = 'A fact from within bears only on PolyaPosterior\'s interval="guarded".'
-            self._notes.append(Note(text))
+        self._notes += knowledge.notes + ([] if uses_limits else knowledge.unused_limits)
         return knowledge
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:

@@ -13,7 +13,7 @@ class Refusals:
 
     def __init__(self, name: str, design: Design) -> None:
         self._name, self._design = name, design
-        self.mismatch = weights_mismatch(design.as_drawn)
+        self.mismatch = weights_mismatch((design.unweighted or design).as_drawn)
 
     def of(self, what: str, instead: str = "PolyaPosterior") -> UnsupportedError:
         """The error for something that the estimator cannot honour."""
@@ -38,6 +38,13 @@ class Refusals:
                 f"{self._name} cannot honour weights that do not add up to the population's size. "
                 f"{self.mismatch.text}"
             )
+
+    def require_no_negative_weights(self) -> None:
+        weighting = self._design.weighting
+        for name, weights in weighting.history if weighting else ():
+            if weights.min() < 0:
+                instead = 'method="raking" or bounds in that step, or DesignBased'
+                raise self.of(f"the negative weights that {name} made", instead)
 
     def require_plain_strata(self) -> None:
         """Refuse anything but simple random sampling within strata of known relative size."""

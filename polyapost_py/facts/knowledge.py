@@ -92,7 +92,8 @@ class Knowledge:
         self.errors = ErrorSpace(self.facts)
         self.size_loadings: Floats = np.zeros(self.errors.count)
         """How N moves with each of the independent standard errors behind the estimated facts."""
-        self.columns: set[Hashable] = set()
+        weighting = survey.design.weighting
+        self.columns: set[Hashable] = set(weighting.columns if weighting else ())
         self.limits: dict[Hashable, tuple[float, float]] = {}
         self.ranges = [fact for fact in self.facts if isinstance(fact, Range)]
         tables = [MarginTable(survey, fact) for fact in self.facts if isinstance(fact, Margins)]
@@ -149,8 +150,8 @@ class Knowledge:
 
     def _add_margins(self, table: MarginTable) -> None:
         # Counts of only some levels stay counts, unless N is exact.
-        shares = table.shares(self.size if table.complete else self._exact_size)
-        values, among = (table.amounts, None) if shares is None else (shares, table.scope.rows)
+        shares = table.shares(self.size if table.complete else self.exact_size)
+        values, among = (table.amounts, None) if shares is None else (shares, table.among)
         constraint = from_levels(str(table.fact), table.labels.codes, table.levels, values, among)
         if table.errors is not None:
             states_size = self._size_name == str(table.fact)
@@ -169,7 +170,7 @@ class Knowledge:
         self.columns.update(plain_columns(table.fact.column))
 
     @property
-    def _exact_size(self) -> float | None:
+    def exact_size(self) -> float | None:
         return None if self.size_loadings.any() else self.size
 
     def _add_range(self, fact: Range) -> None:
@@ -184,7 +185,7 @@ class Knowledge:
             )
         loadings = None if fact.error is None else self.errors.placed(fact)[None]
         for bound in estimand.bounded(fact.low, fact.high):
-            constraint = from_bound(str(fact), bound, self._exact_size, loadings)
+            constraint = from_bound(str(fact), bound, self.exact_size, loadings)
             if constraint.needs_scale and not self.survey.design.has_scale:
                 raise InputError(
                     f"{fact} needs weights that count the population's units, and these average 1 "
@@ -206,6 +207,12 @@ class Knowledge:
             )
         low, high = self.limits.get(name, (-math.inf, math.inf))
         self.limits[name] = max(low, fact.low), min(high, fact.high)
+
+    @property
+    def unused_limits(self) -> list[Note]:
+        """For a method that has no use for `within`."""
+        text = 'A fact from within bears only on PolyaPosterior\'s interval="guarded".'
+        return [Note(text)] if self.limits else []
 
     def size_rows(self) -> list[Constraint]:
         """The row for N, if it is known."""

@@ -59,6 +59,8 @@ class MarginTable:
         self.scope = Formula(str(fact), categorical=(fact.column,)).scope(survey)
         self.notes: list[Note] = [Note(f"{fact}: {note.text}") for note in self.scope.notes]
         rows = self.scope.rows & survey.design.counted
+        self.among = self.scope.rows | ~survey.design.counted
+        """The rows of which it gives shares. A nonrespondent's level does not matter."""
         sampled = np.bincount(self.labels.codes[rows], minlength=len(self.labels.levels)) > 0
         listed: dict[int, float] = {}
         places, unsampled = np.full(len(fact.amounts), -1), []
@@ -82,6 +84,8 @@ class MarginTable:
         if fact.errors is not None:
             self.errors = np.array([fact.errors[level] for level in fact.amounts]) * (places >= 0)
         self.total, self.complete = float(self.amounts.sum()), len(listed) == sampled.sum()
+        unlisted = np.setdiff1d(np.flatnonzero(sampled), self.levels)
+        self._unlisted = listing(self.labels.levels[k] for k in unlisted)
         self._tolerance = _tolerance(self.amounts)
         self._whole = self._what_they_divide()
 
@@ -115,10 +119,13 @@ class MarginTable:
                 self.scope.dropped or not (size or self.scope.design.has_scale)
             ):
                 raise InputError(
-                    f"{self.fact} counts only some levels; give all of them, or give shares."
+                    f"{self.fact} counts only some levels, and the sample also has "
+                    f"{self._unlisted}. Give all of them, or give shares; or make those missing "
+                    "with missing_codes."
                 )
             if whole is not None and self.total >= whole:
-                raise self._mismatch(whole, ", with some left for the sampled levels not listed")
+                rest = f", with some left for the sampled levels not listed: {self._unlisted}"
+                raise self._mismatch(whole, rest)
             return None if whole is None else self.amounts / whole
         assert whole is not None
         if self._whole is None and self.scope.dropped and self.total <= whole:

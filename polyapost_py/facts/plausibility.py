@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..design.design import Design, ReplicateWeights
+from ..design.design import Design
 from ..errors import FactWarning
 from ..statistics.notes import Note
 from ..support.checks import Floats
@@ -47,11 +47,15 @@ def _sampling_variances(contrasts: StageContrasts, rows: Constraint, weights: Fl
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _replicated_variances(replicates: ReplicateWeights, rows: Constraint) -> Floats:
+def _replicated_variances(design: Design, rows: Constraint) -> Floats:
+    """Like `_sampling_variances`, it takes the factors of any weighting steps as fixed."""
+    replicates, base = design.replicates, design.base_weights
+    assert replicates is not None
+    factors = np.divide(design.weights, base, out=np.zeros(base.size), where=base > 0)
     values = np.array(
         [
             rows.tops @ column / (1.0 if rows.bottom is None else rows.bottom @ column)
-            for column in replicates.columns
+            for column in (factors * own for own in replicates.columns)
         ]
     )
     return replicates.coefficients @ np.nan_to_num(values - np.nanmean(values, axis=0)) ** 2
@@ -116,6 +120,6 @@ def doubts(design: Design, constraints: Sequence[Constraint], unweighted: bool) 
             design, rows, _sampling_variances(contrasts, rows, design.weights), unweighted
         )
         if note is not None and design.replicates is not None:  # Only now are they worth reading.
-            note = _doubt(design, rows, _replicated_variances(design.replicates, rows), unweighted)
+            note = _doubt(design, rows, _replicated_variances(design, rows), unweighted)
         notes += [] if note is None else [note]
     return notes

@@ -21,6 +21,7 @@ from ..variances.freedom import degrees_of_freedom
 from ..variances.linearised import Blend, Effects, Linearised
 from ..variances.projection import Projection
 from ..weighting.calibration.step import Calibration
+from ..weighting.chain import Chain
 
 _VARIANCE_PER_TAIL = 10
 """Cutting a small share off a normal's tail takes at most this times that share off its
@@ -129,13 +130,18 @@ class Spreads:
     def __init__(self, calibration: Calibration, weights: Floats, exact: bool, fpc: bool) -> None:
         self.design, self.knowledge = calibration.design, calibration.knowledge
         self.weights, self.exact, self.fpc = weights, exact, fpc
-        self._calibration = calibration
+        self._calibration, self._chain = calibration, Chain.of(self.design)
+        self._errors = self._chain.errors if self._chain.errors.count else self.knowledge.errors
         self._contrasts = contrasts = contrasts_of(self.design, fpc)
         projection = calibration.projection(weights)
         self.variance = self._linearised(projection)
         """The linearised variance, given the exact facts."""
         fixes_strata = self.design.stratum_sizes is not None or exact
         of_facts = leverage.of_facts(projection, contrasts, fixes_strata, calibration.has_size)
+        for phase in self._chain.phases:
+            of_facts = np.maximum(
+                of_facts, leverage.of_facts(phase.projection, contrasts, False, True)
+            )
         self._leverages = leverage.Leverages(contrasts, weights, of_facts)
         chances = self._chances_of_missing()
         self._missed = chances.sum()
@@ -151,7 +157,7 @@ class Spreads:
 
     def _linearised(self, projection: Projection | None) -> Linearised:
         steps = [] if projection is None else [projection.adjustment()]
-        return Linearised(self._contrasts, self.weights, steps)
+        return Linearised(self._contrasts, self.weights, [*self._chain.adjustments, *steps])
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _chances_of_missing(self) -> Floats:
@@ -197,7 +203,7 @@ class Spreads:
             effects = Blend(pinned, free, self._loosening(drawn, most, least), scope)
             confined = (least == 0) & (most > 0) & (self._missed > _FELT)
         chunks = [
-            _Sums.of(effects.of(chunk), leverages, units[chunk], self.knowledge.errors)
+            _Sums.of(effects.of(chunk), leverages, units[chunk], self._errors)
             for chunk, leverages in self._leverages.of(estimand, free.column_of_unit)
         ]
         sums = _Sums(*map(np.concatenate, zip(*chunks)))

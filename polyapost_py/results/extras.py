@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from ..design.history import effective_size
 from ..intervals.estimates import Estimates
 from ..statistics.formula import Estimand
 from ..support import checks
@@ -58,7 +59,7 @@ def weight_summary(before: Floats, after: Floats) -> pd.Series:
     names = "least factor", "1% factor", "median factor", "99% factor", "greatest factor"
     sizes = {
         "rows": before.size,
-        "effective size before": before.sum() ** 2 / (before @ before),
-        "effective size after": after.sum() ** 2 / (after @ after),
+        "effective size before": effective_size(before),
+        "effective size after": effective_size(after),
     }
     return pd.Series({**dict(zip(names, factors)), **sizes}, name="weights")

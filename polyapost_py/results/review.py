@@ -48,7 +48,7 @@ def reviewed(estimand: Estimand, estimates: Estimates, setting: Setting) -> Esti
 
 def _in_one_hidden_cluster(scope: Scope) -> Bools | bool:
     """Whether every replicate gives all of a domain's rows one factor, to the digits in a file."""
-    replicates, weights = scope.design.replicates, scope.design.weights
+    replicates, weights = scope.design.replicates, scope.design.base_weights
     if replicates is None or (scope.count == 1 and 2 * scope.n[0] > weights.size):
         return False
     with np.errstate(divide="ignore", invalid="ignore"):

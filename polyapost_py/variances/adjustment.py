@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..support.checks import Bools, Floats
+from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.matrices import Matrix, dense, stacked, times_columns
 from ..support.memory import require_memory
@@ -26,7 +26,7 @@ def _unchanged(sums: Floats) -> Floats:
 class Adjustment(NamedTuple):
     """Let each weight before the step grow by a small share d. Then those after it change by
 
-    ``after * follows * d + mixing(sources @ d + error_shifts @ errors) @ responses``.
+    ``after * d + mixing(sources @ d + error_shifts @ errors) @ responses``.
     """
 
     after: Floats
@@ -38,8 +38,6 @@ class Adjustment(NamedTuple):
     """A symmetric linear map, along the last axis."""
     error_shifts: Floats | None = None
     """Of shape (total, error), for the independent errors behind any estimated facts."""
-    follows: Bools | bool = True
-    """The rows whose weight after the step is in proportion to their own before it."""
 
 
 def _per(top: Floats, bottom: Floats) -> Floats:
@@ -60,21 +58,10 @@ class Adjustments:
         self.width: int = self.error_shifts.shape[0]
         self.errors: int = self.error_shifts.shape[1]
 
-    def following(self, weights: Floats, steps: int | None = None) -> Floats:
-        """``weights``, with 0 for the rows that one of the first ``steps`` set without regard to
-        their own weight."""
-        for step in self._steps[:steps]:
-            weights = weights if step.follows is True else weights * step.follows
-        return weights
-
     @cached_property
     def sources(self) -> Matrix:
         """Of shape (total, row): each row's own part in the totals of every step."""
-        parts = []
-        for k, step in enumerate(self._steps):
-            follows = self.following(np.ones(step.after.size), k)
-            parts.append(step.sources if follows.all() else times_columns(step.sources, follows))
-        return stacked(parts)
+        return stacked([step.sources for step in self._steps])
 
     @cached_property
     def _on_earlier(self) -> list[Floats]:
@@ -99,14 +86,11 @@ class Adjustments:
             own = step.mixing(dense(scaled @ step.responses.T))
             loadings[:, first : self._firsts[k + 1]] += own
             loadings[:, :first] += own @ on_earlier[k]
-            weights = weights * step.follows
         return loadings
 
-    def loadings(self, influences: Matrix) -> Floats:
-        """Pull influences on the final weights back: how each estimate moves with `sources`."""
-        if not self._steps:
-            return np.zeros((influences.shape[0], 0))
-        return self._loadings(influences, self._steps[-1].after, self._on_earlier)
+    def loadings(self, influences: Matrix, weights: Floats) -> Floats:
+        """Pull influences on the final ``weights`` back: how each estimate moves with `sources`."""
+        return self._loadings(influences, weights, self._on_earlier)
 
     def changes(self, relative: Floats, errors: Floats) -> Floats:
         """Push relative changes in the design's weights forward, to those in the final weights.
@@ -116,5 +100,5 @@ class Adjustments:
         shifts = errors @ self.error_shifts.T
         for step, first, last in zip(self._steps, self._firsts, self._firsts[1:]):
             response = step.mixing(relative @ step.sources.T + shifts[:, first:last])
-            relative = relative * step.follows + _per(response @ step.responses, step.after)
+            relative = relative + _per(response @ step.responses, step.after)
         return relative

@@ -174,7 +174,7 @@ class ReplicateContrasts(Contrasts):
 
     def __init__(self, design: Design) -> None:
         self.deviations = design.deviations
-        self._to_units = rotation.to_units(design.deviations, design.weights)
+        self._to_units = rotation.to_units(design.deviations, design.base_weights)
         self.width, self.count = self._to_units.shape
 
     def totals(self, values: Matrix, weights: Floats) -> Matrix:

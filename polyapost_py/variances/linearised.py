@@ -10,7 +10,7 @@ from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
-from ..support.matrices import Matrix, by_group, dense, entries, stacked
+from ..support.matrices import Matrix, by_group, dense, entries, from_entries, stacked
 from ..support.memory import require_memory
 from .adjustment import Adjustment, Adjustments
 from .along_cdf import variances_along_cdf
@@ -104,12 +104,12 @@ class _FromInfluence(Effects):
         self._undefined, self._negligible = ~np.isfinite(sizes), (_ROUNDING * sizes) ** 2
         self._linear = linear = linear.defined() if self._undefined.any() else linear
         own = by_group(linear.influence, scope.codes, scope.count)
-        self._totals, self._loadings = variance.totals(own), steps.loadings(own)
+        self._totals, self._loadings = variance.totals(own), steps.loadings(own, weights)
         self._shared_totals = variance.source_totals
         if linear.shared:
             influences = np.array([parameter.influence for parameter in linear.shared])
             loadings = np.column_stack([parameter.loadings for parameter in linear.shared])
-            through_steps = self._loadings + loadings @ steps.loadings(influences)
+            through_steps = self._loadings + loadings @ steps.loadings(influences, weights)
             self._loadings = np.hstack((through_steps, loadings))
             self._shared_totals = stacked([self._shared_totals, variance.totals(influences)])
         self._of_errors = self._loadings[:, : steps.width] @ steps.error_shifts
@@ -131,7 +131,7 @@ class _FromInfluence(Effects):
 
     def by_row(self) -> Floats:
         scope, steps = self._scope, self._variance.adjustments
-        parts = steps.following(self._variance.weights) * self._linear.on_own_group(scope)
+        parts = self._variance.weights * self._linear.on_own_group(scope)
         if steps.width:
             values, source, row = entries(steps.sources)
             parts += np.bincount(row, values * self._loadings[scope.codes[row], source], parts.size)
@@ -189,7 +189,7 @@ class Linearised:
 
     def totals(self, influences: Matrix) -> Matrix:
         """Each unit's own part in some estimates, from influences of shape (estimate, row)."""
-        return self.contrasts.totals(influences, self.adjustments.following(self.weights))
+        return self.contrasts.totals(influences, self.weights)
 
     @cached_property
     def source_totals(self) -> Matrix:
@@ -245,5 +245,23 @@ class Linearised:
         return next(self.effects([estimand])).covariance()
 
     def along_cdf(self, order: Ints) -> Floats:
-        assert isinstance(self.contrasts, StageContrasts) and not self.adjustments.width
-        return variances_along_cdf(self.contrasts, self.weights, order)
+        assert isinstance(self.contrasts, StageContrasts)
+        own = variances_along_cdf(self.contrasts, self.weights, order)
+        return np.maximum(own + self._of_steps_along(order), 0) if self.adjustments.width else own
+
+    def _of_steps_along(self, order: Ints) -> Floats:
+        """What the steps add: their own variance, and twice their covariance with the rest."""
+        weights, steps = self.weights[order], self.adjustments
+        shares = np.cumsum(weights)[:, None] / weights.sum()
+
+        def along(of_rows: Floats) -> Floats:
+            below = np.cumsum(of_rows, axis=0)
+            return (below - shares * below[-1]) / weights.sum()
+
+        shape = order.size, self.weights.size
+        each_row = from_entries(np.ones(order.size), np.arange(order.size), order, shape)
+        loadings = along(steps.loadings(each_row, self.weights))
+        of_sources = self.contrasts.effects(dense(self.source_totals))
+        with_own = along((self.contrasts.perturbations(of_sources)[:, order] * weights).T)
+        covariance = of_sources @ of_sources.T + steps.error_shifts @ steps.error_shifts.T
+        return np.sum(loadings * (2 * with_own + loadings @ covariance), axis=1)

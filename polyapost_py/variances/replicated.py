@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..design.design import ReplicateWeights
+from ..design.design import Design
 from ..errors import SmallSampleWarning
 from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
@@ -34,22 +34,13 @@ def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> li
 
 
 class Replicated:
-    """``replicate(r)`` gives the r-th set of weights, if they are not just the design's.
+    """After the design's replicates come two more for each error behind any estimated facts: the
+    full sample's weights, with that error at plus and at minus `ERROR_STEP`."""
 
-    After the design's replicates it gives two more for each of the estimated facts' ``errors``:
-    the full sample's weights, with that error at plus and at minus `ERROR_STEP`.
-    """
-
-    def __init__(
-        self,
-        replicates: ReplicateWeights,
-        weights: Floats,
-        replicate: Callable[[int], Floats] | None = None,
-        errors: int = 0,
-    ) -> None:
-        self.weights, self._replicates, self._errors = weights, replicates, errors
-        self._replicate = replicate or replicates.columns.__getitem__
-        self._count = len(replicates.columns)
+    def __init__(self, design: Design) -> None:
+        assert design.replicates is not None
+        self.weights, self._replicates = design.weights, design.replicates
+        self._columns, self._count = design.final_replicates, len(design.replicates.columns)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _effects(self, estimate: Floats, repeats: Floats) -> Floats:
@@ -64,10 +55,10 @@ class Replicated:
 
     def _repeats(self, estimands: Sequence[Estimand]) -> list[Floats]:
         """Each statistic in every replicate, and last at the full sample's weights."""
-        count = self._count + 2 * self._errors
+        count = len(self._columns)
 
         def piece(r: int) -> WeightSets:
-            return WeightSets(self.weights if r == count else self._replicate(r))
+            return WeightSets(self.weights if r == count else self._columns[r])
 
         return evaluate(Pieces(piece, count + 1, self.weights.size, "replicates"), estimands)
 
@@ -96,5 +87,5 @@ class Replicated:
             below = np.cumsum(weights[order], dtype=np.float64)
             return below / below[-1]
 
-        repeats = np.array([cdf(self._replicate(r)) for r in range(self._count)])
+        repeats = np.array([cdf(column) for column in self._columns])
         return np.sum(self._effects(cdf(self.weights), repeats) ** 2, axis=0)

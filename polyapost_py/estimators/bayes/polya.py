@@ -108,7 +108,7 @@ class PolyaPosterior(Posterior):
     660.0
     """
 
-    _resamples_psus = True
+    _resamples_psus = _honours_steps = True
 
     @refusing_excess()
     def __init__(
@@ -124,9 +124,10 @@ class PolyaPosterior(Posterior):
         super().__init__(sample, draws)
         self._guarded = guarded = is_guarded(interval)
         self._refusals.require_consistent_weights()
+        self._refusals.require_no_negative_weights()
         self._fpc, design = not checks.flag(limit, "limit"), self._survey.design
         if not design.counts_units:  # The draws are then shares of the population.
-            shares = dataclasses.replace(design, weights=design.weights / design.weights.size)
+            shares = dataclasses.replace(design, weights=design.weights / design.weights.sum())
             self._survey = self._survey.with_design(shares)
         self.known = self._learn(known, uses_limits=guarded).facts
         if design.stratified and not design.counts_units:
@@ -139,6 +140,9 @@ class PolyaPosterior(Posterior):
         self._source = source = posterior_draws(
             self._knowledge, self._design, limit, self._draws, self._key
         )
+        if self._knowledge.constraints:
+            moved = (phase.moved_by(source.centre) for phase in self._chain.phases)
+            self._notes += [note for notes in moved for note in notes]
         if source.exact and guarded:
             self._notes += self._narrow_draws()
         self._method = source.method + (GUARDED if guarded else "")

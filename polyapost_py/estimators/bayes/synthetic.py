@@ -28,6 +28,7 @@ from ...support.memory import require_memory
 from ...variances.contrasts import StageContrasts
 from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import undefined_notes
+from ...weighting.phase import trouble_notes
 from ..base import Estimator
 from .imputation import Imputation, Imputed, Imputer, frame_with_gaps
 from .populations import completed, thinned, whole_units
@@ -112,7 +113,7 @@ class SyntheticPopulations(Estimator):
     """
 
     _method = "synthetic populations"
-    _resamples_psus = True
+    _resamples_psus = _honours_steps = True
 
     def __init__(
         self,
@@ -137,6 +138,7 @@ class SyntheticPopulations(Estimator):
         cause = f"per_replicate = {self._each:,} with replicates = {self._replicates:,}"
         require_memory(32 * (self._each * len(sample) + self._replicates), cause, "use fewer")
         self._refusals.require_consistent_weights()
+        self._refusals.require_no_negative_weights()
         design = self._survey.design
         if design.replicates is not None:
             raise self._refusals.of("replicate weights")
@@ -166,6 +168,10 @@ class SyntheticPopulations(Estimator):
             self._survey = self._imputation.completed_sample(self._survey)
         elif (imputations, executor) != (1, None):
             raise InputError("imputations and executor go with impute; give it too.")
+
+    def _shared_notes(self) -> list[Note]:
+        troubles = [own for k, own in self._counts.troubles.items() if k < self._replicates]
+        return self._notes + trouble_notes(troubles, self._replicates, "replicates")
 
     def _plan(self, impute: Imputer, imputations: int) -> Imputation:
         if not callable(impute):
@@ -252,10 +258,7 @@ class SyntheticPopulations(Estimator):
 
         def repeats() -> Iterator[Ints]:
             for number in itertools.count():
-                weights = self._counts.resampled(number)
-                free = weights * ~design.take_all
-                if free.any():
-                    weights += free * ((size - weights.sum()) / free.sum())
+                weights = self._counts.resized(self._counts.resampled(number))
                 if not weights.any():  # Only clusters of weight 0 were drawn.
                     continue
                 counts = self._counts.completed(weights, number, 1)[0]

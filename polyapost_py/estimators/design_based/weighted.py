@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
-from ...design.sample import Sample
+from ...design.sample import Sample, Survey
 from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.standard import StandardInterval
@@ -20,6 +21,7 @@ from ...variances.contrasts import StageContrasts
 from ...variances.linearised import Linearised
 from ...variances.protocol import Variance
 from ...variances.replicated import Replicated
+from ...weighting.chain import Chain
 from ..base import Estimator
 
 _LONELY_RULES = "error", "certainty", "adjust"
@@ -30,8 +32,13 @@ class Weighted(Estimator):
 
     _variance: Variance
 
-    def __init__(self, sample: Sample, interval: StandardInterval, lonely: str) -> None:
-        super().__init__(sample)
+    _honours_steps = True
+
+    def __init__(
+        self, sample: Sample, interval: StandardInterval, lonely: str, survey: Survey | None = None
+    ) -> None:
+        super().__init__(sample, survey)
+        interval = dataclasses.replace(interval, facts_df=self._chain.errors.df.min(initial=np.inf))
         self._interval, self._fpc = interval, interval.fpc
         self._lonely = checks.choice(lonely, "lonely", _LONELY_RULES)
         if self._survey.design.replicates is not None and (lonely != "error" or not self._fpc):
@@ -57,8 +64,14 @@ class Weighted(Estimator):
     def _of_design_weights(self) -> Variance:
         design = self._survey.design
         if design.replicates is None:
-            return Linearised(self._contrasts(), design.weights)
-        return Replicated(design.replicates, design.weights)
+            return Linearised(self._contrasts(), design.weights, Chain.of(design).adjustments)
+        return Replicated(design)
+
+    def _shared_notes(self) -> list[Note]:
+        design = self._survey.design
+        if design.replicates is None or design.weighting is None:
+            return self._notes
+        return self._notes + design.final_replicates.notes
 
     def _design_df(self, estimand: Estimand) -> Floats:
         return self._interval.design_df(estimand)
