@@ -104,6 +104,16 @@ ESTIMATORS = {
 }
 POSTERIORS = "posterior", "guarded"
 
+STEPS = {
+    "none": [],
+    "classes": [pp.nonresponse("responded", by="g")],
+    "trimmed": [pp.nonresponse("responded"), pp.trim(1.3, times_median=True)],
+    "model and raking": [
+        pp.nonresponse("responded", model="~ other"),
+        pp.calibrate(pp.share("half", True).equals(0.5), "raking"),
+    ],
+}
+
 
 @dataclasses.dataclass(frozen=True)
 class Case:
@@ -115,6 +125,7 @@ class Case:
     facts: str
     statistic: str
     in_domain: bool
+    steps: str = "none"
 
     @cached_property
     def frame(self):
@@ -132,6 +143,8 @@ class Case:
         frame["rows"] = each * (2 + psu % 3)
         if self.gaps:
             frame.loc[rng.choice(n, n // 20, replace=False), "y"] = np.nan
+        frame["responded"] = rng.permutation(np.arange(n) % 7 > 0)
+        frame["half"] = rng.permutation(np.resize([True, False], n))
         return frame
 
     def _factors(self):
@@ -157,7 +170,8 @@ class Case:
         }[self.design]
 
     def sample_of(self, frame, **design):
-        return pp.Sample(frame, **design, missing="drop")
+        sample = pp.Sample(frame, **design, missing="drop")
+        return sample if self.steps == "none" else sample.reweight(STEPS[self.steps])
 
     @cached_property
     def sample(self):
@@ -284,6 +298,7 @@ def cases(draw, designs=tuple(SHAPES), estimators=tuple(ESTIMATORS), facts=None,
         draw(st.sampled_from([name for name in ESTIMATORS[estimator] if name in (facts or FACTS)])),
         draw(st.sampled_from(list(statistics or STATISTICS))),
         draw(st.booleans()),
+        draw(st.sampled_from(["none", "none", *STEPS])),
     )
 
 
