@@ -137,6 +137,23 @@ class Masked:
         return _read_mask(self.mask, columns, "The mask in .where has")
 
 
+@dataclass(frozen=True, eq=False)
+class Marked:
+    """Rows that we have picked out ourselves, in the very columns that it is used on."""
+
+    rows: Bools
+
+    @property
+    def column(self) -> Hashable:
+        return self.select
+
+    def __str__(self) -> str:
+        return "the threshold is met"
+
+    def select(self, columns: Columns) -> tuple[Bools, Bools]:
+        return self.rows, np.zeros_like(self.rows)
+
+
 def _read_mask(answer: Any, columns: Columns, subject: str) -> tuple[Bools, Bools]:
     if np.shape(answer) != (len(columns.index),):
         raise InputError(

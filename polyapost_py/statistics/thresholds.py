@@ -17,7 +17,7 @@ from ..errors import UnsupportedError
 from ..support.checks import Bools, Floats, Ints
 from .arithmetic import Compound, operand
 from .cells import Independence
-from .domains import COMPARISONS, Compared, Masked
+from .domains import COMPARISONS, Compared, Marked
 from .first_order import Tangent
 from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
 from .influence import Linear, chain_rule
@@ -87,7 +87,7 @@ class Thresholded(Compound):
 
     def among(self, mask: Bools) -> Formula:
         """The plain statistic, were these the rows that meet the thresholds."""
-        return self.narrowed_terms[0].within([Masked(mask)])
+        return self.narrowed_terms[0].within([Marked(mask)])
 
     def under(self, unmasked: Estimand, weights: WeightSets, masks: Bools) -> Floats:
         """The statistic under each set of weights, given the rows that meet its thresholds."""

@@ -270,6 +270,15 @@ class Case:
         is_ratio = self.statistic in ("odds ratio", "prevalence ratio")
         return pp.log(self.question) if is_ratio else self.question
 
+    @property
+    def jump(self):
+        """How far a share moves when its threshold passes one more row, as it may by chance."""
+        if self.statistic not in ("poverty rate", "top share"):
+            return 0
+        masses = self.sample.weights * (self.frame["y"] if self.statistic == "top share" else 1)
+        masses = masses[self.frame["g"] == "b"] if self.in_domain else masses
+        return masses.max() / masses.sum()
+
     def ask(self, statistic, level=0.95, estimator=None):
         """The estimate, with the classes of the warnings that it gave as ``warned``."""
         with warnings.catch_warnings(record=True) as caught:
@@ -313,15 +322,17 @@ def assert_same(first, second, share_of_se=1e-6):
     np.testing.assert_allclose(figures(second), figures(first), rtol=0, atol=slack)
 
 
-def assert_alike(first, second):
+def assert_alike(first, second, jump=0):
     """Equal within Monte Carlo error, for two estimates from different draws.
 
     A 2.5% point of normal draws has 2.7 times the error of their mean, and two are compared. Five
     such errors keep false alarms below one in a long run. The draws of a quantile sit on sampled
-    values, so its limits may also move by the gap between two of those.
+    values, so its limits may also move by the gap between two of those. ``jump`` is `Case.jump`.
     """
     half = max(first.upper - first.lower, second.upper - second.lower) / 2
     error = 2.7 * half / 1.96 * np.sqrt(1 / first.ess + 1 / second.ess)
     values = np.unique(np.append(first.draws, second.draws).round(9))
     gap = np.diff(values).max(initial=0) if values.size < first.draws.size / 2 else 0
-    np.testing.assert_allclose(figures(second), figures(first), rtol=1e-9, atol=5 * error + gap)
+    np.testing.assert_allclose(
+        figures(second), figures(first), rtol=1e-9, atol=5 * error + gap + jump
+    )

@@ -67,7 +67,7 @@ def test_a_total_over_a_total_is_a_ratio(case):
         case.ask(case.question),
         case.ask(case.narrowed(pp.total("y") / pp.total("x"))),
     )
-    if pp.DataWarning in spelt_out.warned:  # It says that x's total keeps the rows that lack y.
+    if "different units" in str(spelt_out.notes):  # The total of x keeps the rows that lack y.
         assert case.gaps
     elif case.facts != "bounds":  # Bounds on y tell more about its total than about a ratio.
         assert_same(ratio, spelt_out)
@@ -106,7 +106,7 @@ def test_certainty_psus_may_share_a_stratum_or_not(case):
     question = case.normal_question
     first, second = case.ask(question), case.ask(question, estimator=case.make(sample))
     if first.draws is not None:
-        assert_alike(first, second)
+        assert_alike(first, second, case.jump)
     elif case.statistic not in ("median", "iqr"):  # R's degrees of freedom count written strata.
         assert figures(second)[:2] == pytest.approx(figures(first)[:2])
 
@@ -115,7 +115,7 @@ def test_certainty_psus_may_share_a_stratum_or_not(case):
 @given(cases(designs=SHOW_CLUSTERS, estimators=POSTERIORS))
 def test_replicates_are_their_clusters(case):
     clustered = dataclasses.replace(case, design="clusters")
-    assert_alike(clustered.ask(case.normal_question), case.ask(case.normal_question))
+    assert_alike(clustered.ask(case.normal_question), case.ask(case.normal_question), case.jump)
 
 
 @law
@@ -127,7 +127,9 @@ def test_a_fact_that_says_nothing_changes_nothing(case, kind):
         "total": pp.total("other").at_least(0),
     }[kind]
     told = case.make(more_facts=[idle])
-    assert_alike(case.ask(case.normal_question), case.ask(case.normal_question, estimator=told))
+    assert_alike(
+        case.ask(case.normal_question), case.ask(case.normal_question, estimator=told), case.jump
+    )
 
 
 @law

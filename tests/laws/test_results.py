@@ -42,7 +42,7 @@ def test_with_nothing_known_the_estimate_is_the_samples(case):
 @given(cases(estimators=POSTERIORS, statistics=["mean", "ratio", "slope", "gini", "odds ratio"]))
 def test_the_estimate_is_the_value_at_the_mean_weights(case):
     found = case.ask(case.question)
-    at_mean = case.sample_of(case.frame, weights=case.fitted.mean_weights())
+    at_mean = pp.Sample(case.frame, weights=case.fitted.mean_weights(), missing="drop")
     expected = pp.DesignBased(at_mean).estimate(case.question).value
     # With very many rows the two come from different draws.
     slack = 5 * np.sqrt(2) * found.mcse if case.shape[0] > 50 or case.shape[1] > 1000 else 0
