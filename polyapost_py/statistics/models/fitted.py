@@ -25,7 +25,7 @@ def scope_of(
     matrix: ModelMatrix, survey: Survey, groups: Groups, label: str, domain: Sequence[Condition]
 ) -> Scope:
     scope = narrowed(survey, groups, label, domain, list(matrix.absent.items()), matrix.numeric)
-    matrix.require_finite(scope.rows & (survey.design.weights > 0))
+    matrix.require_finite(scope.rows & survey.design.counted)
     notes = [*scope.notes, *matrix.notes]
     if matrix.learnt and (domain or groups.names):
         notes.append(
@@ -40,7 +40,7 @@ def scope_of(
 
 def members_of(scope: Scope) -> list[Ints]:
     """Each group's rows that have a weight."""
-    counted = np.flatnonzero(scope.rows & (scope.design.weights > 0))
+    counted = np.flatnonzero(scope.rows & scope.design.counted)
     order, start = sort_by_group(counted, scope.groups.codes, scope.count)
     return np.split(order, start[1:-1])
 

@@ -69,10 +69,10 @@ class Glm:
 
     def __init__(self, family: str, x: Floats, y: Floats, offset: Floats, weights: Floats) -> None:
         self.family, self._y, self._offset = family, y, offset
-        weights = weights / weights.sum()
-        self._lengths = np.sqrt(weights @ (x * x))
+        weights = weights / weights.sum()  # Linear calibration can make some negative.
+        self._lengths = np.sqrt(np.abs(weights) @ (x * x))
         self._lengths[self._lengths == 0] = 1
-        triangle = np.linalg.qr(np.sqrt(weights)[:, None] * x / self._lengths, mode="r")
+        triangle = np.linalg.qr(np.sqrt(np.abs(weights))[:, None] * x / self._lengths, mode="r")
         _, spreads, axes = np.linalg.svd(triangle, full_matrices=False)
         self.rank = int(np.count_nonzero(spreads > _COLLINEAR * spreads[0]))
         self._axes = axes[: self.rank]

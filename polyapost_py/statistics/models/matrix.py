@@ -45,9 +45,7 @@ class ModelMatrix(ModelFrame):
         self.notes = self._against_r(terms)
         self._name_columns(built := self._built(self._values))
         self.x, self.offset = self._placed(built)
-        self.y = self._outcome(
-            self._values[OUTCOME], family, self._rows & (survey.design.weights > 0)
-        )
+        self.y = self._outcome(self._values[OUTCOME], family, self._rows & survey.design.counted)
 
     def _require_room(self, terms: list[coding.Product]) -> None:
         """Work the model's size out before anything is built."""
