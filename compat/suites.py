@@ -13,6 +13,7 @@ from . import (
     pooled_test_checks,
     replicate_checks,
     tutorial_checks,
+    weighting_checks,
     workflow_checks,
 )
 
@@ -32,6 +33,9 @@ SUITES = {
         estimated_checks.calibration_cases,
         estimated_checks.observe_calibration,
         estimated_checks.check_calibration,
+    ),
+    "weighting": Suite(
+        "svrep", weighting_checks.cases, weighting_checks.observe, weighting_checks.check
     ),
     "pooling": Suite(
         "mitools",
