@@ -19,6 +19,7 @@ from ..r.seed import or_seeded_stream
 from ..rstream.stream import RStream, Seed, root_seed
 from ..support import checks
 from ..support.checks import Floats, Ints
+from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from ..support.notices import warn
 from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns, Stage
@@ -34,6 +35,9 @@ _NEARLY_ALL = 0.9
 
 _USUAL_COUNT = 50
 """The number of bootstrap replicates that R makes, unless it is told."""
+
+_KEPT_COUNTS = 2**24
+"""A seeded bootstrap keeps this many of its PSUs' counts, at a byte each."""
 
 
 class _Resampling(NamedTuple):
@@ -64,9 +68,13 @@ class _Bootstrap:
     """How many PSUs are drawn from each stratum."""
     sizes: Ints | None
 
+    @cached_property
+    def _per_time(self) -> Floats:
+        return (self.stage.sampled / self.drawn)[self.stage.stratum]
+
     def factors(self, times: NDArray[Any]) -> Floats:
         """From the number of times that each PSU was drawn."""
-        return times * (self.stage.sampled / self.drawn)[self.stage.stratum]
+        return times * self._per_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +105,7 @@ class _StoredBootstrap:
 
 
 class _SeededBootstrap:
-    """Each replicate has its own seed, and is drawn again whenever it is needed."""
+    """Each replicate has its own seed. The first ones are kept, and the rest are drawn again."""
 
     def __init__(self, bootstrap: _Bootstrap, key: list[int]) -> None:
         stage, self._bootstrap, self._key = bootstrap.stage, bootstrap, key
@@ -105,15 +113,23 @@ class _SeededBootstrap:
         self._psus = shuffled[np.argsort(stage.stratum[shuffled], kind="stable")]
         self._first = np.repeat(np.cumsum(stage.sampled) - stage.sampled, bootstrap.drawn)
         self._choices = np.repeat(stage.sampled, bootstrap.drawn)
+        self._kept: dict[int, NDArray[np.uint8]] = {}
 
-    def __call__(self, replicate: int) -> Floats:
+    def _times(self, replicate: int) -> NDArray[np.uint8]:
         rng, sizes = np.random.default_rng([*self._key, replicate + 1]), self._bootstrap.sizes
         if sizes is None:
             picks = (rng.random(self._choices.size) * self._choices).astype(np.int64)
         else:
             strata = zip(sizes, self._bootstrap.drawn)
             picks = np.concatenate([rng.choice(size, n, replace=False) % n for size, n in strata])
-        times = np.bincount(self._psus[self._first + picks], minlength=self._psus.size)
+        times = np.bincount(self._psus.take(self._first + picks), minlength=self._psus.size)
+        return times.astype(np.uint8)
+
+    def __call__(self, replicate: int) -> Floats:
+        if (times := self._kept.get(replicate)) is None:
+            times = self._times(replicate)
+            if replicate * times.size < _KEPT_COUNTS:
+                self._kept[replicate] = times
         return self._bootstrap.factors(times)
 
 
