@@ -327,7 +327,7 @@ def weights(sample: _sample.Sample, *, ax: "Axes | None" = None) -> "Axes":
     first, last = sample.weight_summary()["effective size"].iloc[[0, -1]]
     title = f"Effective size {first:,.0f} before, {last:,.0f} after"
     if dropped := _np.count_nonzero(design.base_weights[~shown]):
-        title += f"; {dropped:,} rows now have no weight"
+        title += f"\n{dropped:,} rows that now have no weight are not shown"
     ax.set(xlabel="weight before", ylabel="weight after")
     ax.set_title(title, fontsize="medium")
     ax.legend(loc="best" if before.size <= 5000 else "upper left")

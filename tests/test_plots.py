@@ -45,6 +45,14 @@ def test_ratios():
     assert set(map(tuple, points)) == set(zip(DATA["api99"], DATA["api00"] / DATA["api99"]))
 
 
+def test_weights_are_drawn_after_against_before_without_those_of_0():
+    rows = DATA[:4].assign(w=[10, 20, 30, 40], responded=[True, False, True, False])
+    ax = pp.plots.weights(pp.Sample(rows, weights="w").reweight(pp.nonresponse("responded")))
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), [[10, 25], [30, 75]])
+    # The effective sizes are 100**2 / 3000 and 100**2 / 6250.
+    assert ax.get_title().startswith("Effective size 3 before, 2 after\n2 rows")
+
+
 def test_an_estimate_without_draws_is_refused():
     with pytest.raises(pp.InputError, match="no draws"):
         pp.plots.trace(pp.DesignBased(SAMPLE).estimate(pp.mean("api00")))

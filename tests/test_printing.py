@@ -82,6 +82,26 @@ def test_a_design_prints_as_the_call_that_made_it(call):
     assert repr(eval(f"pp.{call}")) == call
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        "nonresponse('responded')",
+        "nonresponse('responded', by=['sex', 'age'], eligible='adult')",
+        "nonresponse('responded', model='~ age')",
+        "trim(upper=40)",
+        "trim(upper=3, lower=0.5, times_median=True)",
+    ],
+)
+def test_a_step_prints_as_the_call_that_made_it(call):
+    assert repr(eval(f"pp.{call}")) == call
+
+
+def test_a_calibration_prints_its_facts_and_a_sample_its_steps():
+    assert repr(pp.calibrate(FACT)) == "calibrate(mean(api99) = 632)"
+    weighted = SAMPLE.reweight(pp.trim(40), pp.calibrate(FACT))
+    assert repr(weighted).endswith("population 6,194, reweighted by trim then calibrate)")
+
+
 def test_printing_a_stream_shows_its_place_and_does_not_move_it():
     stream = pp.RStream(1)
     assert repr(stream) == "RStream(next uniform 0.2655087, sample_kind='Rejection')"
