@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
-from . import missing, populations, report, rules, sizes, trials
+from . import missing, nonresponse, populations, report, rules, sizes, trials
 
 
 def _scoreboard(pool: Executor, options: argparse.Namespace) -> None:
@@ -41,6 +41,7 @@ def main() -> None:
     parser.add_argument("--rules", action="store_true", help="turn each correction off in turn")
     parser.add_argument("--tests", action="store_true", help="the sizes of tests")
     parser.add_argument("--missing", action="store_true", help="missing values")
+    parser.add_argument("--nonresponse", action="store_true", help="weighting for nonresponse")
     parser.add_argument("--plot", type=Path, help="where to save the picture")
     parser.add_argument("--csv", type=Path, help="where to save every population's own figures")
     options = parser.parse_args()
@@ -59,6 +60,8 @@ def main() -> None:
             print("|---" * 6 + "|", *lines, sep="\n")
         elif options.missing:
             print(missing.table(options.replicates, pool))
+        elif options.nonresponse:
+            print(nonresponse.table(options.replicates, pool))
         else:
             _scoreboard(pool, options)
 
