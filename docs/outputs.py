@@ -18,7 +18,8 @@ from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
-_GUIDE = [f"docs/guide/{name}.md" for name in ("tables", "facts", "models", "missing", "draws")]
+_TASKS = "tables", "facts", "weighting", "models", "missing", "draws"
+_GUIDE = [f"docs/guide/{name}.md" for name in _TASKS]
 _LESSONS = "docs/tutorials/real-survey.md", "docs/tutorials/synthetic.md"
 PAGES = "README.md", *_GUIDE, "docs/from-r.md", *_LESSONS
 NEEDS_R = "docs/tutorials/checking.md"

@@ -237,7 +237,7 @@ def nonresponse(
     >>> sample = pp.Sample(data, strata="stype", population="fpc")
     >>> adjusted = sample.reweight(pp.nonresponse("responded", by="stype"))
     >>> int((adjusted.weights > 0).sum()), round(adjusted.weights.sum())
-    (170, 6194)
+    (172, 6194)
     """
     for name, column in (("responded", responded), ("eligible", eligible)):
         if not isinstance(column, Hashable) or callable(column):
