@@ -9,13 +9,13 @@ from pathlib import Path
 import polyapost_py as pp
 from polyapost_py.support import jit
 
-from . import analyses, drop_in, posterior, sampler, surveys
+from . import analyses, drop_in, posterior, sampler, surveys, weighting
 from .timing import machine
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "--only", choices=("drop_in", "sampler", "posterior", "surveys", "analyses")
+        "--only", choices=("drop_in", "sampler", "posterior", "surveys", "weighting", "analyses")
     )
     parser.add_argument("--plot", type=Path, help="where to save the plot of speed against n")
     options = parser.parse_args()
@@ -27,6 +27,7 @@ if __name__ == "__main__":
         "sampler": lambda: sampler.main(options.plot),
         "posterior": posterior.main,
         "surveys": surveys.main,
+        "weighting": weighting.main,
         "analyses": analyses.main,
     }
     for name, run in parts.items():
