@@ -29,7 +29,12 @@ def as_factor(state: State, x: Any) -> pd.Series:
 
 
 def factor(
-    state: State, x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
+    state: State,
+    x: Any,
+    levels: Any = None,
+    labels: Any = None,
+    exclude: Any = ...,
+    ordered: bool = False,
 ) -> pd.Series:
     """As in R, a value that is not among the ``levels`` is missing."""
     x = as_factor(state, x.cat.remove_unused_categories() if is_factor(x) else x)
@@ -39,8 +44,17 @@ def factor(
         if not any(level_key(level) in own for level in wanted):
             raise InputError(f"none of the levels occurs; there are {listing(own.values())}")
         x = x.cat.set_categories(wanted)
-    if labels is not None:
-        x = x.cat.rename_categories(list(np.array(labels, dtype=object).flat))
+    if exclude is not ...:
+        if exclude is None:
+            raise InputError('make missing values a level first, as with fillna("unknown")')
+        keys = set(map(level_key, np.array(exclude, dtype=object).flat))
+        x = x.cat.set_categories([own for own in x.cat.categories if level_key(own) not in keys])
+    if labels is not None:  # Levels that get one label are merged.
+        places, distinct = pd.factorize(np.ravel(np.array(labels, dtype=object)))
+        if places.size != x.cat.categories.size:
+            raise InputError(f"there are {places.size} labels for {listing(x.cat.categories)}")
+        codes = np.append(places, -1)[x.cat.codes]
+        x = pd.Series(pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object)), x.index)
     return x.cat.as_ordered() if ordered else x
 
 
@@ -74,6 +88,7 @@ def cut(
     labels: Any = None,
     include_lowest: bool = False,
     right: bool = True,
+    dig_lab: int = 6,
 ) -> pd.Series:
     """Bands of a number. As in R, a value in none of them is missing."""
     x = numbers(x)
@@ -87,8 +102,8 @@ def cut(
     if (np.diff(breaks) == 0).any():
         raise InputError("two of the breaks are the same")
     band = np.searchsorted(breaks, x, "left" if right else "right") - 1
-    pattern = "({:.6g},{:.6g}]" if right else "[{:.6g},{:.6g})"
-    names = [pattern.format(*ends) for ends in pairwise(breaks)]
+    pattern = "({},{}]" if right else "[{},{})"
+    names = [pattern.format(*ends) for ends in pairwise(f"{b:.{int(dig_lab)}g}" for b in breaks)]
     if include_lowest:
         end = 0 if right else len(names) - 1
         band[x == breaks[0 if right else -1]] = end

@@ -19,11 +19,11 @@ def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Missing values are always left out, as with ``na.rm = TRUE``."""
+    """Missing values are always left out, as with ``na.rm = TRUE``; and so are infinite ones."""
 
     def summary(x: Any, *, na_rm: bool = True) -> Any:
         values = np.ravel(numbers(x))
-        return function(values[~np.isnan(values)])
+        return function(values[np.isfinite(values)])
 
     return summary
 
@@ -34,6 +34,15 @@ def _quantile(x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), na_rm: bool = True) 
 
 def _combine(*values: Any) -> list[Any]:
     return [entry for own in values for entry in (own if isinstance(own, list) else [own])]
+
+
+def _sequence(from_: float, to: float, by: float | None = None, length_out: Any = None) -> Any:
+    if length_out is not None:
+        return np.linspace(from_, to, int(length_out)).tolist()
+    by = (1 if from_ <= to else -1) if by is None else by
+    if not 0 <= (steps := (to - from_) / by) <= 10_000:
+        raise InputError("by must lead from the first number to the second, in a few steps")
+    return (from_ + by * np.arange(int(steps + 1e-10) + 1)).tolist()
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
@@ -53,7 +62,10 @@ def _as_numeric(x: Any) -> Any:
     """As in R, a factor gives its levels' places, counting from 1. Text is read as numbers."""
     if is_factor(x) and not is_text(x):
         return (x.cat.codes + 1.0).mask(x.isna())
-    return numbers(x)
+    try:
+        return numbers(x)
+    except InputError as error:
+        raise InputError(f"{error}; for the levels' places write as.numeric(factor(x))") from None
 
 
 def _as_text(x: Any) -> pd.Series:
@@ -98,6 +110,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _summary(function) for name, function in _SUMMARIES.items()},
     "I": lambda x: x,
     "c": _combine,
+    "seq": _sequence,
     "log": lambda x, base=np.e: np.log(numbers(x)) / np.log(base),
     "round": lambda x, digits=0: np.round(numbers(x), int(digits)),
     "pmin": _rowwise(np.minimum),

@@ -146,6 +146,15 @@ class ModelFrame:
         """A column, on the rows that the model has."""
         return self.frame[name][self._rows]
 
+    def in_order_of_levels(self, name: Hashable, values: list[Any]) -> list[Any]:
+        """Some values of a column, in the order of the first factor that the model makes of it."""
+        for key in self._levels:
+            made = plain(self._values[key])
+            if self._variables[key].columns == [name] and is_factor(made):
+                place = dict(zip(self.sampled(name), made[self._rows].cat.codes))
+                return sorted(values, key=place.__getitem__)
+        return values
+
     def _require_rowwise(self, key: str) -> None:
         """A rank or a running sum depends on the other rows, and so has no value for a new one."""
         variable, some = self._variables[key], self._index[self._rows & self._complete][:0:-2]

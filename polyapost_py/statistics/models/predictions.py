@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +26,10 @@ from .glm import mean_and_variance
 from .matrix import ModelMatrix
 from .values import is_factor, is_logical
 
-_STEP = 1e-5
-"""The share of a column's standard deviation over which a slope is measured, on either side."""
+_STEPS = 1e-5, 1e-7, 1e-9, 1e-11
+"""The shares of a column's standard deviation over which a slope is measured, on either side."""
+
+_UNSETTLED = 0.01
 
 _MAKE_FACTORS = "C", "factor", "as.factor", "relevel"
 
@@ -39,7 +42,8 @@ _REFITTED = (
 class Scenario(NamedTuple):
     """The model's columns and offset, were some of the data changed; and its part in the result."""
 
-    factor: float
+    factor: Floats
+    """One for each row."""
     x: Floats
     offset: Floats
 
@@ -63,12 +67,48 @@ def _scenario(
     matrix: ModelMatrix, survey: Survey, values: Mapping[Hashable, Any], factor: float
 ) -> Scenario:
     changes = {name: functools.partial(_set_to, survey, name, own) for name, own in values.items()}
-    return Scenario(factor, *matrix.with_changes(changes))
+    return Scenario(np.full(len(matrix.x), factor), *matrix.with_changes(changes))
 
 
-def _shifted(matrix: ModelMatrix, name: Hashable, shift: float) -> Scenario:
-    """One side of a central difference."""
-    return Scenario(0.5 / shift, *matrix.with_changes({name: lambda column: column + shift}))
+def _on_either_side(matrix: ModelMatrix, name: Hashable, step: Floats | float) -> list[Scenario]:
+    """A central difference."""
+    above, below = matrix.frame[name] + step, matrix.frame[name] - step
+    per_width = np.nan_to_num(1 / (above - below).to_numpy())
+    return [
+        Scenario(per_width, *matrix.with_changes({name: lambda _: above})),
+        Scenario(-per_width, *matrix.with_changes({name: lambda _: below})),
+    ]
+
+
+def _changes_in_steps(label: str, name: Hashable) -> InputError:
+    return InputError(
+        f"{label} changes in steps, so {name!r} has no slope. Take the difference of two "
+        "predictions instead."
+    )
+
+
+@np.errstate(all="ignore")
+def _for_a_slope(matrix: ModelMatrix, name: Hashable) -> list[Scenario]:
+    """Each row gets the step at which its slopes have settled. No one step would serve a skewed
+    column, whose logarithm bends sharply in some rows and hardly at all in others."""
+    steps, slopes = (float(matrix.sampled(name).std()) or 1.0) * np.array(_STEPS), []
+    for step in steps:
+        above, below = _on_either_side(matrix, name, step)
+        changes = np.column_stack((above.x - below.x, above.offset - below.offset))
+        slopes.append(changes * above.factor[:, None])
+    for variable, _ in matrix.uses_of(name):
+        places = [
+            k for labels, own in matrix.terms.items() if variable.label in labels for k in own
+        ]
+        if places and not slopes[0][:, places].any():
+            raise _changes_in_steps(variable.label, name)
+    usual = np.nan_to_num(np.abs(np.column_stack((matrix.x, matrix.offset))), posinf=0).max(axis=0)
+    floor = 1e-3 * usual * _STEPS[0] / steps[0] + 1e-300
+    moves = [np.max(np.abs(a - b) / (np.abs(a) + floor), axis=1) for a, b in pairwise(slopes)]
+    unsettled = np.nan_to_num(np.array(moves), nan=np.inf, posinf=np.inf)
+    above, below = _on_either_side(matrix, name, steps[unsettled.argmin(axis=0)])
+    above.offset[unsettled.min(axis=0) > _UNSETTLED] = np.nan  # It is refused if that row counts.
+    return [above, below]
 
 
 class Prediction(OfModel):
@@ -95,19 +135,18 @@ class Effect(OfModel):
         name = self.part[0]
         uses, column = matrix.uses_of(name), matrix.sampled(name).dropna()
         if is_factor(column):
-            return list(column.cat.remove_unused_categories().cat.categories)
+            sampled = list(column.cat.remove_unused_categories().cat.categories)
+            return matrix.in_order_of_levels(name, sampled)
         levels = np.unique(column.to_numpy(float))
         if is_logical(column):
             return [False, True]
         as_factor = all(own.variable.function in _MAKE_FACTORS for own, _ in uses)
         if levels.tolist() == [0, 1] or as_factor:
-            return [int(k) if k.is_integer() else k for k in levels.tolist()]
+            sampled = [int(k) if k.is_integer() else k for k in levels.tolist()]
+            return matrix.in_order_of_levels(name, sampled)
         for variable, has_levels in uses:
             if has_levels or variable.has_steps:
-                raise InputError(
-                    f"{variable.label} changes in steps, so {name!r} has no slope. Take the "
-                    "difference of two predictions instead."
-                )
+                raise _changes_in_steps(variable.label, name)
         return None
 
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
@@ -124,8 +163,7 @@ class Effect(OfModel):
         matrix, name = self.matrix(survey), self.part[0]
         levels, notes = self._levels(matrix), []
         if levels is None:
-            step = _STEP * (float(matrix.sampled(name).std()) or 1.0)
-            scenarios = [_shifted(matrix, name, shift) for shift in (step, -step)]
+            scenarios = _for_a_slope(matrix, name)
         else:
             if len(levels) != 2 and len(self.part) == 1:
                 raise InputError(f"{self} is a row for each level of {name!r}; use summary.")
@@ -157,7 +195,7 @@ class _Averaged(ModelEstimand):
         if groups.names and not self._shares_fit:
             self.notes += (Note(_REFITTED),)
         self._groups = {
-            g: (rows, [Scenario(own.factor, own.x[rows], own.offset[rows]) for own in scenarios])
+            g: (rows, [Scenario(*(part[rows] for part in own)) for own in scenarios])
             for g, rows in enumerate(members_of(scope))
             if g not in self.empty
         }
@@ -165,8 +203,8 @@ class _Averaged(ModelEstimand):
             x = np.vstack([scenario.x for scenario in own])
             if not (np.isfinite(x).all() and all(np.isfinite(s.offset).all() for s in own)):
                 raise InputError(
-                    f"{formula} is not finite: a term cannot take that value, as with the "
-                    "logarithm of 0."
+                    f"{formula} is not finite: a term cannot take that value, or has no slope at "
+                    "some sampled value, as with the logarithm or the root of 0, or a jump."
                 )
             self._require_estimable(g, x)
 
@@ -200,7 +238,7 @@ class _Averaged(ModelEstimand):
                     self.formula.family, x @ coefficients[self._fit_of(g)] + offset
                 )
                 means += factor * own
-                loadings[g] += factor * (weights[rows] * slopes) @ x / size
+                loadings[g] += (factor * weights[rows] * slopes) @ x / size
             values[g] = weights[rows] @ means / size
             influence[rows] = (means - values[g]) / size
             if not self._shares_fit:

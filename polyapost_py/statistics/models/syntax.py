@@ -17,6 +17,7 @@ _TOKEN = re.compile(
     |`(?P<quoted>[^`]*)`
     |(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![^\W\d]))
     |(?P<member>(?<=[)\]`])\.[^\W\d]\w*)
+    |(?P<package>(?:splines|stats|base)::)
     |(?P<name>\.?[^\W\d][\w.]*)
     |(?P<operator>%[^%\s\d()]*%|\*\*|//|&&|\|\||[<>=!]=|\S)""",
     re.VERBOSE,
@@ -41,7 +42,7 @@ class Token(NamedTuple):
 
 
 def tokens_of(text: str) -> list[Token]:
-    found = _TOKEN.finditer(text)
+    found = (m for m in _TOKEN.finditer(text) if m.lastgroup != "package")
     return [Token(str(m.lastgroup), m[str(m.lastgroup)], m.start(), m.end()) for m in found]
 
 
@@ -90,8 +91,14 @@ def _with_ranges(tokens: list[Token]) -> list[Token]:
         if [own.kind == "number" or own.text for own in last] == [True, ":", True]:
             negative = len(found) > 3 and found[-4].text == "-"
             first, end = (float(own.text.rstrip("L")) for own in last[::2])
-            if not negative and first.is_integer() and first <= end <= first + 1000:
-                listed = str(list(range(int(first), int(end) + 1)))
+            if (
+                not negative
+                and first.is_integer()
+                and end.is_integer()
+                and abs(end - first) <= 1000
+            ):
+                step = 1 if first <= end else -1
+                listed = str(list(range(int(first), int(end) + step, step)))
                 found[-3:] = [last[0]._replace(kind="list", text=listed)]
     return found
 
@@ -102,7 +109,7 @@ def _as_python(tokens: list[Token], translate: bool) -> tuple[str, dict[str, Nam
     for token, following in zip(tokens, [*(own.text for own in tokens[1:]), ""]):
         word = token.text
         if token.kind == "name" and following == "=":
-            word = word.replace(".", "_") if translate else word
+            word = word.replace(".", "_").replace("from", "from_") if translate else word
         elif token.kind == "quoted" or (
             token.kind == "name" and (word not in _PYTHON_WORDS or len(tokens) == 1)
         ):

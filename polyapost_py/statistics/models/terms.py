@@ -112,6 +112,13 @@ def _with_placeholders(text: str, tokens: list[Token]) -> tuple[str, dict[str, V
     return " ".join(words), variables
 
 
+def _with_rs_nesting(right: str) -> str:
+    """In R, ``a %in% b`` is just their interaction. Formulaic would add b by itself."""
+    if "%in% (" in right:
+        raise InputError("After %in% between terms, write one variable, or a product as in b:c.")
+    return re.sub(r"(_variable_\d+_) %in% (_variable_\d+_)", r"\2 : \1", right).replace("%in%", ":")
+
+
 def _refuse_vanishing_powers(right: str, variables: dict[str, Variable]) -> None:
     """Between terms, ``x^2`` and ``x*x`` both mean just x, in R as well. Nobody means that."""
     for placeholder, variable in variables.items():
@@ -145,6 +152,7 @@ def _read(text: str) -> Specification:
     left = text[: tokens[tilde].start].strip()
     outcome = read_variable(left[1:-1] if left[0] + left[-1] == "{}" else left)
     right, variables = _with_placeholders(text, tokens[tilde + 1 :])
+    right = _with_rs_nesting(right)
     _refuse_vanishing_powers(right, variables)
     _require_few_terms(right, len(variables))
     try:

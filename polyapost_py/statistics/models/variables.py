@@ -42,7 +42,7 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 }
 
 
-_ROUNDING = {"floor", "ceiling", "ceil", "round", "sign", "as.integer"}
+_ROUNDING = {"floor", "ceiling", "ceil", "round", "sign", "as.integer", "factor", "as.factor"}
 
 
 def read_column(columns: Columns, name: Hashable) -> pd.Series:

@@ -1,0 +1,64 @@
+"""Marginal effects on awkward columns, and some of R's less common spellings."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import polyapost_py as pp
+
+pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+RNG = np.random.default_rng(0)
+ROWS = pd.DataFrame(
+    {
+        "x": np.floor(RNG.lognormal(5, 4, 300)),
+        "age": RNG.integers(20, 70, 300),
+        "k": RNG.choice([1, 2, 3, 9], 300),
+    }
+)
+ROWS["y"] = np.log1p(ROWS["x"]) + ROWS["k"] + RNG.normal(size=300)
+STANDARD = pp.DesignBased(pp.Sample(ROWS, missing="drop"))
+
+
+def values(statistic):
+    return STANDARD.summary(statistic)["value"].to_numpy()
+
+
+def test_the_slope_of_a_logarithm_of_a_skewed_column():
+    assert ROWS["x"].min() == 0 and ROWS["x"].std() > 1e5
+    slope = np.polyfit(np.log1p(ROWS["x"]), ROWS["y"], 1)[0] * np.mean(1 / (1 + ROWS["x"]))
+    assert values(pp.regression("y ~ log1p(x)").effect("x")) == pytest.approx(slope, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["as.numeric(factor(age))", "age + ifelse(age > 40.5, 1, 0)", "I(age + 9 * (age > 40))"],
+)
+def test_a_term_with_jumps_has_no_slope(terms):
+    with pytest.raises(pp.InputError, match="no slope"):
+        values(pp.regression(f"y ~ {terms}").effect("age"))
+
+
+def test_an_effect_is_from_the_models_reference():
+    means = ROWS.groupby("k")["y"].mean()
+    found = values(pp.regression("y ~ relevel(factor(k), ref = '3')").effect("k"))
+    np.testing.assert_allclose(found, means[[1, 2, 9]] - means[3])
+
+
+@pytest.mark.parametrize(
+    ("spelt", "plain"),
+    [
+        ("age %in% factor(k)", "factor(k):age"),
+        ("factor(k, levels = 3:1)", "factor(k, levels = c(3, 2, 1))"),
+        ("factor(k, exclude = 9)", "factor(k, levels = c(1, 2, 3))"),
+        ("factor(k, labels = c('a', 'a', 'b', 'b'))", "I(k > 2)"),
+        ("cut(age, seq(from = 10, to = 70, by = 20), dig.lab = 3)", "cut(age, c(10, 30, 50, 70))"),
+        ("splines::ns(age, 2)", "ns(age, 2)"),
+    ],
+)
+def test_spellings_that_mean_the_same(spelt, plain):
+    np.testing.assert_allclose(*(values(pp.regression(f"y ~ {own}")) for own in (spelt, plain)))
+
+
+def test_a_nested_term_is_tested_without_its_outer_one():
+    model = pp.regression("y ~ factor(k) + age %in% factor(k)")
+    assert STANDARD.test(model.term("age %in% factor(k)")).df == 4
