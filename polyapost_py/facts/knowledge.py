@@ -8,9 +8,9 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 
 from ..design.crossing import plain_columns
+from ..design.domains import EmptyScopeError
 from ..design.sample import Survey
 from ..errors import FactWarning, InfeasibleError, InputError, InputTypeError, UnsupportedError
-from ..statistics.domains import EmptyScopeError
 from ..statistics.formula import Estimand, Formula
 from ..statistics.notes import Note
 from ..statistics.records import Fact, Margins, Range, Within

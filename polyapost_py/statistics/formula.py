@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..design.crossing import plain_columns
+from ..design.domains import Condition
 from ..design.sample import Survey
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Bools, Floats, Ints
-from .domains import Condition
 from .influence import Linear
 from .narrowing import narrowed
 from .notes import Note

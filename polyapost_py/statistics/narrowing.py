@@ -6,10 +6,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from ..design.domains import Compared, Condition, EmptyScopeError
 from ..design.sample import Survey
 from ..errors import DataWarning, InputError
 from ..support.checks import Bools
-from .domains import Compared, Condition, EmptyScopeError
 from .notes import Note, notes_for
 from .scope import Groups, Scope
 

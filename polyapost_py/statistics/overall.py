@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..design.domains import Condition
 from ..design.sample import Survey
 from ..support.checks import Floats
 from .arithmetic import Compound, operand
-from .domains import Condition
 from .formula import Estimand, Evaluator, Formula, Limits, Replacement
 from .influence import Linear
 from .notes import Note

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..design.crossing import Crossing
 from ..design.design import Design, Stage
+from ..design.domains import Condition, OneOf
 from ..design.sample import Survey
 from ..errors import InputError
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.sorting import crossed, sort_by_group
-from .domains import Condition, OneOf
 from .notes import Note
 
 

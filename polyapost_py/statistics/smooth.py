@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..design.domains import indicator
 from ..design.sample import Survey
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
-from .domains import indicator
 from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits
 from .influence import Linear
 from .scope import Groups, Scope

@@ -10,11 +10,11 @@ from typing import Any, TypeVar, cast
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..design.domains import Compared, read_conditions
 from ..design.sample import Sample, survey_of
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support import checks
 from .arithmetic import Function, combined, operand
-from .domains import Compared, read_conditions
 from .formula import Formula, Threshold
 from .notes import Note
 from .overall import Overall

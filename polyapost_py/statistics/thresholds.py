@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..design.domains import COMPARISONS, Compared, Marked
 from ..design.sample import Survey
 from ..errors import UnsupportedError
 from ..support.checks import Bools, Floats, Ints
 from .arithmetic import Compound, operand
 from .cells import Independence
-from .domains import COMPARISONS, Compared, Marked
 from .first_order import Tangent
 from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
 from .influence import Linear, chain_rule

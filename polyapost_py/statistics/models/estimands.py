@@ -9,11 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...design.domains import Condition
 from ...design.labels import listing
 from ...design.sample import Survey
 from ...errors import InputError, ModelWarning
 from ...support.checks import Floats
-from ..domains import Condition
 from ..first_order import Tangent
 from ..formula import Estimand, Evaluated, Evaluator, Formula
 from ..influence import Linear

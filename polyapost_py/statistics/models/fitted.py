@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...design.domains import Condition
 from ...design.labels import listing
 from ...design.sample import Survey
 from ...support.checks import Bools, Floats, Ints
 from ...support.sorting import sort_by_group
-from ..domains import Condition
 from ..narrowing import narrowed
 from ..notes import Note
 from ..scope import Groups, Scope
