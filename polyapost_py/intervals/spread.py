@@ -22,6 +22,7 @@ from ..variances.linearised import Blend, Effects, Linearised
 from ..variances.projection import Projection
 from ..weighting.calibration.step import Calibration
 from ..weighting.chain import Chain
+from .estimates import ROUNDING
 
 _VARIANCE_PER_TAIL = 10
 """Cutting a small share off a normal's tail takes at most this times that share off its
@@ -223,5 +224,9 @@ class Spreads:
         skewness, by_row = sums.cubes / linearised**1.5, functools.cache(effects.by_row)
         fixed = (determined | _compares_whole_with_itself(estimand)) & (sums.sampling == 0)
         if design.replicates is not None:
-            fixed |= linearised < _CONTROLLED * scope.sums(by_row() ** 2)
+            of_rows = scope.sums(by_row() ** 2)
+            if (controlled := linearised < _CONTROLLED * of_rows).any():
+                # Rows that all have one value differ from it by rounding, which shows nothing.
+                size = sum(np.abs(part.at(self.weights)) for part in estimand.parts)
+                fixed |= controlled & (of_rows > (ROUNDING * size) ** 2)
         return Spread(se, df, units, records, skewness, by_row, fixed, determined & confined)

@@ -25,6 +25,8 @@ class Evidence(NamedTuple):
 
     gaps: Floats
     covariance: Floats
+    places: tuple[int, ...] = ()
+    """Which of the statistics they are, since one that the others imply is left out."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,6 +59,10 @@ class HypothesisTest:
         lines = [f"{self.hypothesis}, by {self.method}"]
         lines.append(f"  F = {self.statistic:.4g} on {degrees}, p = {self.p_value:.3g}")
         return "\n".join(lines + [f"  Note: {note}" for note in self.notes])
+
+
+def evidence_of(test: HypothesisTest) -> Evidence | None:
+    return test._evidence
 
 
 def correlation_of(covariance: Floats) -> Floats:
@@ -138,25 +144,24 @@ def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> t
 
 
 def _without_implied_gaps(answers: Sequence[Answer]) -> list[int]:
-    """Of domains that make up a whole, the last one's gap from that whole says nothing new.
+    """Of domains that make up a whole, the largest one's gap from that whole says nothing new.
 
     The domains' sizes are estimates too, so the correlations would show that only nearly.
     """
-    kept: list[int] = []
+    kept = list(range(len(answers)))
     left: dict[Hashable, Bools] = {}
+    members: dict[Hashable, list[tuple[int, str, int]]] = {}
     for k, estimand in enumerate(answer.estimand for answer in answers):
-        if estimand.formula.involves_overall and len(estimand.parts) == 2:
-            own, whole = sorted(estimand.parts, key=lambda part: part.scope.n[0])
-            if type(own.formula) is type(whole.formula):
-                key, everyone = (
-                    whole.formula.identity,
-                    whole.scope.rows & whole.scope.design.counted,
-                )
-                left[key] = left.get(key, everyone) & ~own.scope.rows
-                if kept and not left[key].any():
-                    del left[key]
-                    continue
-        kept.append(k)
+        if not estimand.formula.involves_overall or len(estimand.parts) != 2:
+            continue
+        own, whole = sorted(estimand.parts, key=lambda part: part.scope.n[0])
+        key, everyone = whole.formula.identity, whole.scope.rows & whole.scope.design.counted
+        if type(own.formula) is type(whole.formula):
+            left[key] = left.get(key, everyone) & ~own.scope.rows
+            members.setdefault(key, []).append((own.scope.n[0], answers[k].label, k))
+            if len(members[key]) > 1 and not left[key].any():
+                kept.remove(max(members.pop(key))[-1])
+                del left[key]
     return kept
 
 
@@ -175,7 +180,7 @@ def wald_test(
     shown = (round(float(own.scale(null)[0]), 12) + 0 for own, null in zip(answers, nulls))
     hypothesis = " and ".join(f"{own.label} = {null:.6g}" for own, null in zip(answers, shown))
     notes = tuple(text for answer in answers for text in answer.texts()[0])
-    evidence = Evidence(gaps, correlation * np.outer(errors, errors))
+    evidence = Evidence(gaps, correlation * np.outer(errors, errors), tuple(kept))
     return HypothesisTest(
         statistic, df, denominator_df(df), np.nan, hypothesis, "Wald's F", notes, evidence
     )

@@ -9,11 +9,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.checks import Floats
-from .hypotheses import HypothesisTest, correlation_of, finished
+from .hypotheses import HypothesisTest, correlation_of, evidence_of, finished
 
 _FEW = (
     "There are too few files or degrees of freedom for Reiter's formula, so the denominator's "
     "degrees of freedom are combined as Barnard and Rubin do for one statistic."
+)
+
+
+_FIXED_DIFFERENTLY = (
+    "Some of these statistics are fixed by the others, but not in the same way in every file, so "
+    "their tests cannot be pooled. Leave those statistics out."
 )
 
 
@@ -22,21 +28,20 @@ def _standardised(tests: Sequence[HypothesisTest]) -> Floats:
 
     A statistic that the others imply adds no axis.
     """
-    evidence = [test._evidence for test in tests if test._evidence is not None]
+    evidence = [own for own in map(evidence_of, tests) if own is not None]
     if len(evidence) < len(tests):
         raise InputError(
             "Only Wald's tests, as Estimator.test returns them, can be pooled; not tests of "
             "independence, nor tests that are pooled already. For independence, regress one column "
             "on the other and pool the tests of that term."
         )
+    if len({own.places for own in evidence}) > 1:
+        raise InputError(_FIXED_DIFFERENTLY)
     within = np.mean([own.covariance for own in evidence], axis=0)
     spreads, axes = np.linalg.eigh(correlation_of(within))
     kept = spreads > 1e-10 * spreads.max()
     if any(test.df != kept.sum() for test in tests):
-        raise InputError(
-            "Some of these statistics are fixed by the others, but not in the same way in every "
-            "file, so their tests cannot be pooled. Leave those statistics out."
-        )
+        raise InputError(_FIXED_DIFFERENTLY)
     gaps = np.array([own.gaps for own in evidence]) / np.sqrt(within.diagonal())
     return gaps @ axes[:, kept] / np.sqrt(spreads[kept])
 

@@ -105,11 +105,11 @@ def test_several_rows_can_share_a_threshold():
 
 
 @pytest.mark.parametrize("column", ["api00", "meals", "enroll"])
-def test_the_last_gap_from_the_whole_adds_nothing_to_a_test(column):
+def test_the_largest_domains_gap_from_the_whole_adds_nothing_to_a_test(column):
     mean, standard = pp.mean(column), pp.DesignBased(pp.Sample(ROWS, weights="pw"))
     gaps = [(mean - mean.overall()).where("stype", level) for level in "EHM"]
     assert standard.test(gaps).df == 2
-    assert standard.test(gaps).statistic == pytest.approx(standard.test(gaps[:2]).statistic)
+    assert standard.test(gaps).statistic == pytest.approx(standard.test(gaps[1:]).statistic)
 
 
 def test_the_whole_does_not_differ_from_itself():
@@ -126,3 +126,21 @@ def test_units_of_unknown_domain_on_only_one_side_are_warned_of():
     with pytest.warns(pp.DataWarning, match="different units"):
         standard.estimate(low / pp.count())
     assert not any("different units" in note for note in standard.estimate(low / high).notes)
+
+
+def test_a_joint_test_of_gaps_does_not_depend_on_their_order():
+    posterior = pp.PolyaPosterior(
+        pp.Sample(ROWS, weights="pw"), draws=200, rng=1, interval="guarded"
+    )
+    share = pp.cdf("enroll", 300)
+    gaps = [(share - share.overall()).where("stype", level) for level in "EHM"]
+    assert posterior.test(gaps).p_value == pytest.approx(posterior.test(gaps[::-1]).p_value)
+
+
+def test_a_guarded_share_of_everyone_has_a_width_under_hidden_clusters():
+    noise = np.random.default_rng(0).uniform(0.6, 1.4, (len(ROWS), 40))
+    rows = ROWS.assign(w=ROWS["pw"] * noise[:, 0], g=ROWS.index % 10)
+    replicates = pp.Replicates(rows[["w"] * 39].set_axis(range(39), axis=1) * noise[:, 1:], "sdr")
+    sample = pp.Sample(rows, weights="w", replicates=replicates)
+    posterior = pp.PolyaPosterior(sample, draws=200, rng=1, interval="guarded")
+    assert (posterior.summary(pp.cdf("api00", 1000), by="g")["lower"] < 0.95).all()
