@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_scalar
 
 from ..errors import InputTypeError
 from ..support.checks import Floats
@@ -36,10 +37,18 @@ def read_codes(missing_codes: Any) -> dict[Hashable, list[Any]]:
         return {}
     if not isinstance(missing_codes, Mapping):
         raise InputTypeError("missing_codes must map each column to its codes: {'age': [-9, 99]}.")
-    return {
+    found = {
         name: list(codes) if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
         for name, codes in missing_codes.items()
     }
+    for name, codes in found.items():
+        unusable = [code for code in codes if not is_scalar(code) or isinstance(code, pd.Interval)]
+        if unusable or isinstance(missing_codes[name], Mapping):
+            raise InputTypeError(
+                f"missing_codes has {(unusable or [missing_codes[name]])[0]!r} for {name!r}. List "
+                "each code, as in [97, 98, 99] or range(97, 100); for a rule use Sample.assign."
+            )
+    return found
 
 
 def without_codes(series: pd.Series, codes: list[Any]) -> pd.Series:
@@ -53,7 +62,7 @@ def without_codes(series: pd.Series, codes: list[Any]) -> pd.Series:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.cat.remove_categories(list(filter(is_code, series.cat.categories)))
     if series.dtype.kind in "iu":
-        series = series if abs(series).max() < 2**53 else series.convert_dtypes()
+        series = series.convert_dtypes() if (abs(series) >= 2**53).any() else series
     if series.dtype.kind in "fiu":
         return series.mask(series.isin(numbers))
     places, distinct = factorize(series)
