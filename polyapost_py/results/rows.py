@@ -20,8 +20,42 @@ from ..intervals.estimates import FIELDS
 from ..statistics import scales
 from ..statistics.scales import Exp, Scale
 from ..support.checks import Floats
+from .extras import EXTRAS
 
 ATTRIBUTE, _FORMAT = "rows", 1
+
+FIGURES = (
+    *FIELDS,
+    *EXTRAS,
+    "ess",
+    "mcse",
+    "rhat",
+    "missing_information",
+    "count",
+    "missing",
+    "note",
+)
+"""The columns that our tables can have."""
+
+
+def label_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns that say what each row is, as `reset_index` makes them."""
+    return table[[name for name in table.columns if name not in FIGURES]]
+
+
+def was_reset(table: pd.DataFrame) -> bool:
+    numbered = table.index.names == [None] and table.index.inferred_type == "integer"
+    return numbered and not label_columns(table).columns.empty
+
+
+class Sizes(NamedTuple):
+    """What a rule of reliability needs to know of each row."""
+
+    n: Floats
+    df: Floats
+    """The design's, whatever the interval used."""
+    whole: Floats
+    """1 for a share, 100 for a percentage, and NaN for anything else."""
 
 
 class Rows(NamedTuple):
@@ -34,21 +68,23 @@ class Rows(NamedTuple):
     most: Floats
     scales: Sequence[Scale]
     """The function of a logarithm that the figures are, if they are one. It starts with `Exp`."""
+    sizes: Sizes | None = None
 
 
-_NUMBERS = Rows._fields[:-1]
+_NUMBERS, _SIZES = Rows._fields[:4], ("n", "design_df", "whole")
 
 
 def encoded(table: pd.DataFrame, rows: Rows) -> str:
     distinct = {scale: k for k, scale in enumerate(dict.fromkeys(rows.scales))}
     places = [distinct[scale] for scale in rows.scales]
-    numbers = np.column_stack([table[list(FIELDS)], *rows[:-1], places]).astype("<f8")
+    columns = (*_NUMBERS, *(_SIZES if rows.sizes else ()))
+    numbers = np.column_stack([table[list(FIELDS)], *rows[:4], *(rows.sizes or ()), places])
     steps = [
         [[type(step).__name__, *dataclasses.astuple(step)] for step in scale.steps]  # type: ignore[call-overload]
         for scale in distinct
     ]
-    text = base64.b64encode(numbers.tobytes()).decode()
-    return json.dumps({"format": _FORMAT, "columns": _NUMBERS, "scales": steps, "numbers": text})
+    text = base64.b64encode(numbers.astype("<f8").tobytes()).decode()
+    return json.dumps({"format": _FORMAT, "columns": columns, "scales": steps, "numbers": text})
 
 
 def _keys(figures: Floats) -> list[bytes]:
@@ -81,11 +117,11 @@ def _stored_numbers(table: pd.DataFrame) -> tuple[list[str], Floats]:
     return columns, numbers.reshape(-1, len(columns))
 
 
-def places_of(table: pd.DataFrame) -> list[int]:
-    """Where each row stood when the table was made."""
+def places_of(table: pd.DataFrame, needed: Sequence[str] = (*_NUMBERS, "scale")) -> list[int]:
+    """Where each row stood when the table was made; or one that is the same in what is needed."""
     if ATTRIBUTE not in table.attrs:
         return list(range(len(table)))
-    numbers = _stored_numbers(table)[1]
+    columns, numbers = _stored_numbers(table)
     stored, wanted = _keys(numbers[:, : len(FIELDS)]), _keys(table[list(FIELDS)].to_numpy(float))
     if wanted == stored:
         return list(range(len(table)))
@@ -95,14 +131,15 @@ def places_of(table: pd.DataFrame) -> list[int]:
             "A table's figures have been changed, as by rounding. Give it as summary made it, "
             "and change the result."
         )
-    whole, defined = _keys(numbers), ~np.isnan(numbers[:, 0])
+    whole = _keys(numbers[:, [columns.index(name) for name in needed]])
+    defined = ~np.isnan(numbers[:, 0])
     ambiguous = {
         key for k, key in enumerate(stored) if defined[k] and whole[k] != whole[place[key]]
     }
     if ambiguous.intersection(wanted):
         raise InputError(
             "A table's rows were moved, and some have the same figures, so they cannot be told "
-            "apart. Pool the tables first, and then sort or filter the result."
+            "apart. Use the table as summary made it, and then sort or filter the result."
         )
     return [place[key] for key in wanted]
 
@@ -123,4 +160,18 @@ def rows_of(table: pd.DataFrame) -> Rows:
         for steps in json.loads(table.attrs[ATTRIBUTE])["scales"]
     ]
     found = dict(zip(columns, numbers[places_of(table)].T))
-    return Rows(*(found[name] for name in _NUMBERS), [known[int(k)] for k in found["scale"]])  # type: ignore[call-arg]
+    sizes = Sizes(*(found[name] for name in _SIZES)) if _SIZES[0] in found else None
+    df, null, least, most = (found[name] for name in _NUMBERS)
+    return Rows(df, null, least, most, [known[int(k)] for k in found["scale"]], sizes)
+
+
+def sizes_of(table: pd.DataFrame) -> Sizes:
+    columns, numbers = _stored_numbers(table) if ATTRIBUTE in table.attrs else ([], np.empty(0))
+    if _SIZES[0] not in columns:
+        raise InputError(
+            "This table no longer says what its rows rest on, as after pd.concat or a CSV file. "
+            "Ask for all its rows in one summary."
+        )
+    places = places_of(table, _SIZES[1:] if "n" in table else _SIZES)
+    found = Sizes(*(numbers[places, columns.index(name)] for name in _SIZES))
+    return found._replace(n=table["n"].to_numpy(float)) if "n" in table else found

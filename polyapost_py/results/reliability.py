@@ -1,0 +1,99 @@
+"""Rules by which a table's estimates are too unreliable to show, or are shown with a flag."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, InputTypeError
+from ..intervals.shares import nchs_limits, nominal_or_effective_size
+from ..support import checks
+from ..support.checks import Bools
+from .rows import sizes_of
+
+_NCHS = "NCHS's standard for proportions (Parker and others, 2017)"
+
+# The standard's limits: on the effective sample size, on the interval's width, on that width over
+# the proportion, and on the degrees of freedom.
+_LEAST_SIZE, _NARROW, _WIDE, _RELATIVELY_WIDE, _LEAST_DF = 30, 0.05, 0.30, 1.3, 8
+
+
+class Finding(NamedTuple):
+    """Some of a table's rows, and the footnote that says what is wrong with them."""
+
+    rows: Bools
+    reason: str
+
+
+class Verdict(NamedTuple):
+    unreliable: list[Finding]
+    doubtful: list[Finding]
+    """Rows that pass, but that the rule wants a reader or a reviewer to be told of."""
+    remarks: list[str]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _by_nchs(table: pd.DataFrame) -> Verdict:
+    """It goes by its own 95% interval, whichever the table shows."""
+    sizes = sizes_of(table)
+    is_share = np.isfinite(sizes.whole)
+    if not is_share.any():
+        raise InputError(
+            f"{_NCHS} is for shares and percentages, and this table has none. Give a count or a "
+            'coefficient of variation instead, as in {"n": 30, "cv": 0.3}.'
+        )
+    p, se = (table[name].to_numpy(float) / sizes.whole for name in ("value", "se"))
+    lower, upper = nchs_limits(p, se, sizes.n, sizes.df, 0.95)
+    width, size = upper - lower, nominal_or_effective_size(p, se, sizes.n)
+    passes = (size >= _LEAST_SIZE) & (width < _WIDE)
+    passes &= (width <= _NARROW) | (width <= _RELATIVELY_WIDE * p)
+    at_an_end = (p < 1e-12) | (p > 1 - 1e-12)
+    complement_fails = (width > _NARROW) & (width > _RELATIVELY_WIDE * (1 - p))
+    review = (
+        f"It has under {_LEAST_DF} degrees of freedom, or is 0 or 100%, so NCHS's standard calls "
+        "for a statistician's review."
+    )
+    doubtful = [
+        Finding(passes & ((sizes.df < _LEAST_DF) | at_an_end), review),
+        Finding(passes & complement_fails, "Its complement does not meet NCHS's standard."),
+    ]
+    remarks = [] if is_share.all() else [f"{_NCHS} was applied to the shares alone."]
+    return Verdict([Finding(is_share & ~passes, f"It does not meet {_NCHS}.")], doubtful, remarks)
+
+
+def _read_limits(rule: Any, name: str) -> Mapping[str, Any]:
+    if isinstance(rule, Mapping) and rule:
+        return rule
+    if isinstance(rule, Real) and not isinstance(rule, bool):
+        return {"n": rule} if isinstance(rule, Integral) else {"cv": rule}
+    raise InputTypeError(
+        f'{name} is {rule!r}; give "nchs", or limits as in {{"n": 30, "cv": 0.3}}.'
+    )
+
+
+def judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
+    """``name`` is the argument that gave the rule."""
+    if rule is None:
+        return Verdict([], [], [])
+    if isinstance(rule, str):
+        checks.choice(rule.lower(), name, ("nchs",))
+        return _by_nchs(table)
+    found = []
+    for measure, limit in _read_limits(rule, name).items():
+        limit = float(checks.positive(limit, f"The limit in {name}", 1)[0])
+        if checks.choice(measure, f"A key of {name}", ("n", "cv")) == "n":
+            n = table["n"].to_numpy(float) if "n" in table else sizes_of(table).n
+            found.append(Finding(n < limit, f"It rests on fewer than {limit:g} sampled units."))
+            continue
+        if limit > 2:
+            raise InputError(f"{name} has a cv of {limit:g}; for {limit:g}% give {limit / 100:g}.")
+        value, se = (table[own].to_numpy(float) for own in ("value", "se"))
+        reason = (
+            f"Its standard error is over {100 * limit:g}% of it, or cannot be compared with it."
+        )
+        found.append(Finding(~(se <= limit * np.abs(value)) | (value == 0), reason))
+    return Verdict(found, [], [])
