@@ -46,6 +46,8 @@ from .r.seed import set_seed as set_seed
 from .r.urn import polyap as polyap
 from .r.urn import wtpolyap as wtpolyap
 from .results.estimate import Estimate as Estimate
+from .results.exports import FormattedTable as FormattedTable
+from .results.formatting import format_table as format_table
 from .results.hypotheses import HypothesisTest as HypothesisTest
 from .results.pooling import pool as pool
 from .rstream.stream import RStream as RStream

@@ -116,6 +116,11 @@ class Columns:
             self._kept[form, name] = read()
         return self._kept[form, name]
 
+    @property
+    def used(self) -> frozenset[Hashable]:
+        """The columns that have been read so far."""
+        return frozenset(name for form, name in self._kept if form == "series")
+
     def series(self, name: Hashable) -> pd.Series:
         """The one column of this name."""
         return self.once("series", name, lambda: self._find(name))

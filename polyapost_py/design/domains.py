@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import re
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,8 +36,25 @@ class Condition(Protocol):
     @property
     def column(self) -> Hashable: ...
 
+    @property
+    def said(self) -> bool: ...
+
     def select(self, columns: Columns) -> tuple[Bools, Bools]:
         """The rows that meet it, and those for which that is not known."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Labelled:
+    said: bool = field(default=True, compare=False, kw_only=True)
+    """Whether it is part of a statistic's label. A sample's own domain is said once instead."""
+
+
+def spoken(domain: Iterable[Condition]) -> str:
+    return " and ".join(str(condition) for condition in domain if condition.said)
+
+
+def unsaid(domain: Iterable[Any]) -> tuple[Condition, ...]:
+    return tuple(replace(condition, said=False) for condition in domain)
 
 
 def _refuse_text(column: Hashable, text: Any) -> None:
@@ -67,7 +84,7 @@ def indicator(labels: Labels, levels: Iterable[Any]) -> Bools:
 
 
 @dataclass(frozen=True)
-class OneOf:
+class OneOf(_Labelled):
     column: Hashable
     levels: tuple[Any, ...]
 
@@ -82,7 +99,7 @@ class OneOf:
 
 
 @dataclass(frozen=True)
-class Compared:
+class Compared(_Labelled):
     column: Hashable
     keyword: str
     limit: Any
@@ -100,7 +117,7 @@ class Compared:
 
 
 @dataclass(frozen=True)
-class Chosen:
+class Chosen(_Labelled):
     function: Callable[[pd.DataFrame], Any]
 
     @property
@@ -119,7 +136,7 @@ class Chosen:
 
 
 @dataclass(frozen=True, eq=False)
-class Masked:
+class Masked(_Labelled):
     mask: Any
 
     @property
@@ -138,7 +155,7 @@ class Masked:
 
 
 @dataclass(frozen=True, eq=False)
-class Marked:
+class Marked(_Labelled):
     """Rows that we have picked out ourselves, in the very columns that it is used on."""
 
     rows: Bools

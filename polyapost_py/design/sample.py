@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, InputTypeError
 from ..rstream.stream import Seed
 from ..support import checks
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
+from .assigning import new_column
 from .codes import read_codes
 from .columns import Columns
 from .design import Design, Stage
+from .domains import Condition, read_conditions, spoken
 from .exports import replicate_table, warn_of_notes, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
@@ -56,14 +59,14 @@ class Step:
 class Sample:
     """The sampled rows, and how they were drawn.
 
-    Give every row of the file, and pick out domains later with `Statistic.where`.
+    Give every row of the file, and pick out domains later with `where` or `Statistic.where`.
 
     Parameters
     ----------
     data : DataFrame
         A row for each sampled unit, from pandas, Polars or Arrow. Later changes to it do not reach
-        the sample. Of a Polars or Arrow frame, lazy or not, only the columns that are used are
-        read.
+        the sample, unless it is lazy. A lazy frame's columns are read when they are first used, so
+        its source must not change; a change is refused where it can be seen.
     population : number, mapping, column name, or list of those, optional
         How many sampling units the population has, as ``fpc`` in R's survey: clusters if there
         are clusters, otherwise rows. With strata, a mapping from stratum to size, or a column
@@ -106,6 +109,9 @@ class Sample:
     Sample(200 rows, 3 strata, population 6,194)
     """
 
+    _domain: tuple[Condition, ...] = ()
+    _design_columns: Collection[Hashable] = ()
+
     def __init__(
         self,
         data: Any,
@@ -132,7 +138,7 @@ class Sample:
                 )
             found = read_replicates(columns, replicates, design.weights, weights)
             design = dataclasses.replace(design, replicates=found)
-        self._survey = Survey(columns, design, drops)
+        self._survey, self._design_columns = Survey(columns, design, drops), columns.used
 
     @property
     def data(self) -> pd.DataFrame:
@@ -157,6 +163,8 @@ class Sample:
         if design.weighting is not None:
             steps = (name.partition("(")[0] for name, _ in design.weighting.history)
             parts.append(f"reweighted by {' then '.join(steps)}")
+        if self._domain:
+            parts.append(f"where {spoken(self._domain)}")
         return f"Sample({', '.join(parts)})"
 
     @property
@@ -165,6 +173,73 @@ class Sample:
         return pd.Series(
             self._survey.design.weights, self._survey.columns.index, name="weight", copy=True
         )
+
+    def where(
+        self,
+        column: Hashable | Callable[[pd.DataFrame], Any] | ArrayLike,
+        level: Any = ...,
+        *,
+        at_least: Any = None,
+        above: Any = None,
+        at_most: Any = None,
+        below: Any = None,
+    ) -> Sample:
+        """A new sample, in which every question is about a domain: R's ``subset``.
+
+        The arguments and the results are those of `Statistic.where` on each statistic. But the
+        domain is said once, in a note, and not in each label.
+
+        The sample keeps all its rows. Facts, weighting steps, exported weights and anything marked
+        `Statistic.overall` stay about the whole population.
+
+        Examples
+        --------
+        >>> import polyapost_py as pp
+        >>> sample = pp.Sample(pp.datasets.schools("srs"), population=6194).where("stype", "H")
+        >>> pp.DesignBased(sample).summary(pp.mean("api00"))["value"].round().to_dict()
+        {'mean(api00)': 605.0}
+        """
+        limits = {"at_least": at_least, "above": above, "at_most": at_most, "below": below}
+        conditions, columns = read_conditions(column, level, limits), self._survey.columns
+        for own in conditions:
+            if not callable(own.column):
+                columns.series(own.column)  # A wrong name is refused now.
+        changed = copy.copy(self)
+        changed._domain = (*self._domain, *conditions)
+        return changed
+
+    def assign(self, /, **columns: Any) -> Sample:
+        """A new sample with more columns, and the same design and weighting: R's ``update``.
+
+        Parameters
+        ----------
+        **columns
+            As in pandas, each is a value for each row, one value for all, or a function of the
+            rows. A function sees the columns before it, and missing codes as missing. A column of
+            the design or of the sample's domain cannot be replaced.
+
+        Notes
+        -----
+        Pandas takes a comparison with a missing value as False, where R gives NA. A warning says
+        when a function has done that.
+
+        Examples
+        --------
+        >>> import polyapost_py as pp
+        >>> sample = pp.Sample(pp.datasets.schools("srs"), population=6194)
+        >>> sample = sample.assign(gain=lambda rows: rows["api00"] - rows["api99"])
+        >>> round(pp.DesignBased(sample).estimate(pp.mean("gain")).value, 1)
+        31.9
+        """
+        found = self._survey.columns
+        for name, values in columns.items():
+            if name in self._design_columns or name in (own.column for own in self._domain):
+                raise InputError(
+                    f"Column {name!r} is part of the sample's design or domain, so it cannot be "
+                    "replaced. Choose another name, or make a new Sample."
+                )
+            found = found.assigned({name: new_column(found, name, values)})
+        return self._with(dataclasses.replace(self._survey, columns=found))
 
     def with_replicates(
         self,
@@ -305,3 +380,8 @@ def survey_of(sample: Sample) -> Survey:
             f"sample is a {type(sample).__name__}; wrap the data as pp.Sample(data, ...)."
         )
     return sample._survey
+
+
+def domain_of(sample: Sample) -> tuple[Condition, ...]:
+    """The conditions from `Sample.where`."""
+    return sample._domain

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import functools
 import uuid
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..design.sample import Sample, Survey, survey_of
+from ..design.domains import spoken, unsaid
+from ..design.sample import Sample, Survey, domain_of, survey_of
 from ..errors import DataWarning, InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import FIELDS, Estimates
-from ..results.answer import Answer, answers_to, distinct_texts, warn_briefly
+from ..results.answer import DOMAIN_NOTE, Answer, answers_to, distinct_texts, warn_briefly
 from ..results.estimate import Estimate
 from ..results.extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
 from ..results.facts import as_facts
@@ -34,16 +37,24 @@ from ..statistics.formula import Estimand, Formula
 from ..statistics.notes import Note, warn_of
 from ..statistics.records import Fact
 from ..statistics.scope import Groups
-from ..statistics.smooth import Cdf, Share
-from ..statistics.statistic import Statistic, formula_of
+from ..statistics.smooth import Cdf, Mean, Share
+from ..statistics.statistic import Statistic, formula_of, narrowed_to
 from ..support import checks
-from ..support.checks import Floats
+from ..support.checks import Bools, Floats, Ints
 from ..support.memory import refusing_excess, require_memory
 from ..variances.protocol import Variance
 from ..weighting.chain import Chain
+from .describing import described, read_variables
 from .requirements import Refusals
 
 _MOST_POINTS = 200
+
+_IGNORES_DOMAIN = Note(
+    "What is marked overall() is about the whole population, and ignores the sample's domain. To "
+    "narrow it too, put .where before .overall()."
+)
+
+F = TypeVar("F", bound=Formula)
 
 
 def read_level(level: float) -> float:
@@ -81,6 +92,14 @@ class Estimator:
         if (mismatch := self._refusals.mismatch) is not None:
             self._notes.append(Note(mismatch.text, DataWarning if mismatch.serious else None))
         self._notes += self._chain.notes
+        self._domain = unsaid(domain_of(sample))
+        if self._domain:
+            self._notes.insert(0, Note(f"{DOMAIN_NOTE}{spoken(domain_of(sample))}."))
+
+    def _asked(self, formula: F) -> F:
+        """A statistic, in the sample's own domain."""
+        self._survey.columns.table.read([*formula.columns, *(own.column for own in self._domain)])
+        return cast(F, narrowed_to(formula, self._domain))
 
     def _learn(self, known: Fact | Iterable[Fact], uses_limits: bool = False) -> Knowledge:
         """Read the facts, and take on what follows from them for every result."""
@@ -168,6 +187,7 @@ class Estimator:
         extras: Sequence[str] = (),
         total: bool = False,
         null: float | None = None,
+        observed: bool = True,
     ) -> pd.DataFrame:
         """Estimate several statistics, as a table.
 
@@ -192,6 +212,9 @@ class Estimator:
         null : float, optional
             The value that "p" tests, which it adds to ``extras``. The default is 0. For a ratio of
             positive things, or a result of `exp`, it is 1. ``attrs["notes"]`` says which was used.
+        observed : bool
+            False gives rows for every combination of the levels of ``by``, with NaN for those that
+            were not sampled. A categorical's levels are those that it declares.
 
         Returns
         -------
@@ -213,7 +236,72 @@ class Estimator:
         >>> table["value"].round().tolist(), table["n"].tolist()
         ([674.0, 626.0, 637.0], [100, 50, 50])
         """
-        return self._table(statistics, by, level, extras, total, null)
+        return self._table(statistics, by, level, extras, total, null, observed)
+
+    def describe(
+        self,
+        columns: Hashable | Sequence[Hashable] | Mapping[Hashable, str],
+        by: Hashable | None = None,
+        *,
+        median: Hashable | Sequence[Hashable] | None = None,
+        categorical: Hashable | Sequence[Hashable] | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """A paper's first table: each column described, in each group and for them all together.
+
+        Give the result to `format_table`.
+
+        Parameters
+        ----------
+        columns : column name, list of them, or mapping
+            A mapping gives each its label. Numbers get a mean. Text and categoricals get the share
+            of each level, and True and False the share of True.
+        by : column name, optional
+        median : column name or list of them, optional
+            Those of ``columns`` that get a median instead.
+        categorical : column name or list of them, optional
+            Those of ``columns`` whose numbers are codes for levels.
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `summary`, by group, variable and statistic. ``n`` counts the sampled rows that
+            an estimate rests on, ``count`` those of them that have the level, and ``missing`` those
+            that were left out, whatever the sample's rule for missing values.
+
+            ``p`` tests that the variable is the same in all groups: by Wald's F for the means, or
+            for the shares at or below the common median; and by Rao and Scott's F for levels.
+
+        Examples
+        --------
+        >>> import polyapost_py as pp
+        >>> sample = pp.Sample(pp.datasets.schools("stratified"), strata="stype", population="fpc")
+        >>> table = pp.DesignBased(sample).describe(["api00", "awards"], by="stype")
+        >>> table.loc["H", "count"].to_dict()
+        {('api00', 'mean'): 50, ('awards', 'No, %'): 34, ('awards', 'Yes, %'): 16}
+        """
+        lenient = copy.copy(self)
+        lenient._survey = dataclasses.replace(self._survey, drops_missing=True)
+        variables = read_variables(self._survey.columns, columns, median, categorical)
+        names = self._survey.columns.names(by)
+        if len(names) > 1 or {"variable", "statistic"} & {*names}:
+            raise InputError(
+                'describe takes one column for by, not named "variable" or "statistic"; make one '
+                "with Sample.assign."
+            )
+        groups, by = Groups.by(self._survey, names, in_table=True), next(iter(names), None)
+        everyone = self._asked(Mean("the table", ()))
+        if not isinstance(everyone, Mean):
+            raise self._refusals.of("describe in a domain whose limit is a statistic", "summary")
+        scope = everyone.scope(lenient._survey, groups)
+        lenient._notes = self._notes + list(scope.notes)
+
+        def count(rows: Bools | bool) -> Ints:
+            found = scope.sums(scope.design.counted & rows).astype(np.int64)
+            return np.append(found, found.sum()) if names else found
+
+        return described(lenient, self._survey.columns, variables, by, level, count)
 
     @refusing_excess()
     def covariance(self, *statistics: Statistic | Sequence[Statistic]) -> pd.DataFrame:
@@ -230,7 +318,7 @@ class Estimator:
         mean(api00)         86.0         86.0
         mean(api99)         86.0         90.0
         """
-        answers = self._together(statistics)
+        answers = self._together(self._entries(statistics))
         labels = [answer.label for answer in answers]
         covariance = self._covariance(answers)
         warn_briefly(answers, self._shared_notes())
@@ -273,9 +361,9 @@ class Estimator:
         if len(formulas) == 1 and isinstance(formulas[0], Independence):
             if null is not None:
                 raise InputError("null has no meaning for a test of independence; leave it out.")
-            found = self._test_independence(formulas[0])
+            found = self._test_independence(self._asked(formulas[0]))
         else:
-            answers = self._together(statistics)
+            answers = self._together(self._entries(statistics))
             correlation, df = self._correlation(answers), self._denominator_df(answers)
             found = wald_test(answers, _read_null(null), correlation, df)
             warn_briefly(answers, self._shared_notes())
@@ -303,8 +391,10 @@ class Estimator:
         >>> reference.facts(pp.mean("api99"))
         [mean(api99) = 624.685 (se 9.5)]
         """
-        formulas = self._entries(statistics, Groups.by(self._survey))
-        answers = self._together([Statistic(formula) for formula in formulas])
+        whole = copy.copy(self)
+        whole._domain = domain_of(self.sample)  # A fact's label must say what it is about.
+        formulas = whole._entries(statistics)
+        answers = self._together(formulas)
         deviations, shared = self._deviations(answers), self._shared_notes()
         if deviations.shape[1] == 1 or answers[0].unscaled.draws is not None:
             method = self._identity  # The deviations are this estimator's own, not the design's.
@@ -322,7 +412,7 @@ class Estimator:
             shares, covariance = cells.at(variance.weights), variance.covariance_of_groups(cells)
         else:
             each = [Share(formula.categorical[0], own).within(formula.domain) for own in levels]
-            answers = self._together([Statistic(share) for share in each])
+            answers = self._together(each)
             shares = np.concatenate([answer.estimates.value for answer in answers])
             covariance = self._covariance(answers)
             cautions = (note for answer in answers for _, note in answer.warnings())
@@ -339,7 +429,13 @@ class Estimator:
     ) -> list[Answer]:
         estimation = functools.partial(self._estimates, level=level, **options)
         setting = Setting(self._knowledge, self._fpc, self._has_intervals, self._skewness_remedy)
-        return answers_to(formulas, self._survey, groups, estimation, setting)
+        answers = answers_to(formulas, self._survey, groups, estimation, setting)
+        return [
+            dataclasses.replace(answer, notes=(*answer.notes, _IGNORES_DOMAIN))
+            if self._domain and formula.involves_overall
+            else answer
+            for formula, answer in zip(formulas, answers)
+        ]
 
     def _correlation(self, answers: list[Answer]) -> Floats:
         deviations = self._deviations(answers)
@@ -349,14 +445,13 @@ class Estimator:
         errors = [np.sign(a.scale.slope(a.unscaled.value)[0]) * a.estimates.se[0] for a in answers]
         return self._correlation(answers) * np.outer(errors, errors)
 
-    def _together(self, statistics: Sequence[Any]) -> list[Answer]:
+    def _together(self, formulas: Sequence[Formula]) -> list[Answer]:
         """The answers for the whole sample, each of which must exist and have an error."""
         if not self._has_intervals:
             raise self._refusals.of(
                 "a covariance, since it gives no errors", self._refusals.general_estimators
             )
-        groups = Groups.by(self._survey)
-        answers = self._answers(self._entries(statistics, groups), groups, 0.95)
+        answers = self._answers(list(formulas), Groups.by(self._survey), 0.95)
         for answer in answers:
             if answer.empty or np.isnan(answer.estimates.se[0]):
                 raise InputError(f"{answer.label} has no error: {' '.join(answer.texts()[0])}")
@@ -370,7 +465,7 @@ class Estimator:
 
         ``at`` defaults to the sampled values, thinned to 200 at most.
         """
-        rows = Cdf(y, 0).scope(self._survey).rows
+        rows = self._asked(Cdf(y, 0)).scope(self._survey).rows
         sampled = self._survey.columns.numbers(y)[rows]
         if at is None:
             values = np.unique(sampled)
@@ -384,7 +479,7 @@ class Estimator:
     def _distribution(self, y: Hashable, points: Floats, level: float) -> list[Floats]:
         """Near its ends a distribution function has little spread, which is nothing to warn of."""
         groups = Groups.by(self._survey)
-        answers = self._answers([Cdf(y, point) for point in points], groups, level)
+        answers = self._answers([self._asked(Cdf(y, point)) for point in points], groups, level)
         expected = IntervalWarning, SkewnessWarning
         cautions = (note for answer in answers for _, note in answer.warnings())
         warn_of(
@@ -395,15 +490,17 @@ class Estimator:
     @refusing_excess()
     def _single(self, statistic: Statistic, level: float, **options: Any) -> Estimate:
         level, groups = read_level(level), Groups.by(self._survey)
-        answers = self._answers([formula_of(statistic)], groups, level, **options)
+        answers = self._answers([self._asked(formula_of(statistic))], groups, level, **options)
         found = as_estimate(answers[0], self._shared_notes(), level, self._method)
         warn_briefly(answers, self._shared_notes())
         return found
 
-    def _entries(self, statistics: Sequence[Any], groups: Groups) -> list[Formula]:
+    def _entries(self, statistics: Sequence[Any], groups: Groups | None = None) -> list[Formula]:
         """A formula for each row that these statistics have in one group."""
-        found = []
-        for formula in map(formula_of, _flat(statistics)):
+        formulas, found = list(map(formula_of, _flat(statistics))), []
+        self._survey.columns.table.read([name for own in formulas for name in own.columns])
+        groups = groups or Groups.by(self._survey)
+        for formula in map(self._asked, formulas):
             for entry in formula.entries(self._survey, groups):
                 renamed = formula.label is not None and entry is not formula
                 found.append(entry.named(f"{formula.label}: {entry.name}") if renamed else entry)
@@ -425,6 +522,7 @@ class Estimator:
         extras: Sequence[str],
         total: bool,
         null: float | None,
+        observed: bool,
         **options: Any,
     ) -> pd.DataFrame:
         names, level, null = self._survey.columns.names(by), read_level(level), _read_null(null)
@@ -432,6 +530,8 @@ class Estimator:
         if checks.flag(total, "total") and not names:
             raise InputError("total=True adds a row for all the groups together; give by too.")
         groups = Groups.by(self._survey, names, in_table=True)
+        if not checks.flag(observed, "observed") and names:
+            groups = groups.with_unsampled(self._survey)
         formulas = self._entries(statistics, groups)
         parts = [self._answers(formulas, groups, level, **options)]
         if total:
@@ -439,7 +539,8 @@ class Estimator:
             one_group = Groups.by(self._survey, in_table=True)
             parts.append(self._answers(together, one_group, level, **options))
         shared, columns = self._shared_notes(), self._extras(level, null)
-        table = as_table(groups, parts, {name: columns[name] for name in wanted}, null, shared)
+        chosen = {name: columns[name] for name in wanted}
+        table = as_table(groups, parts, chosen, null, shared, columns["df"])
         table.attrs |= {"method": self._method, "level": level}
         warn_briefly([answer for part in parts for answer in part], shared)
         return table

@@ -68,7 +68,7 @@ class StandardInterval:
         return np.where((df < 1) & estimand.scope.census & self.fpc, np.inf, df)
 
     def _bounded_share(self, estimand: Estimand) -> bool:
-        return estimand.formula.is_share and self.for_shares != "wald"
+        return estimand.is_share and self.for_shares != "wald"
 
     def estimates(
         self, variance: Variance, estimands: Sequence[Estimand], level: float

@@ -17,8 +17,8 @@ from ..errors import InputError, ModelWarning
 from ..intervals.estimates import Estimates
 from ..intervals.known import range_by_signs
 from ..statistics.formula import Estimand, Formula
-from ..statistics.notes import Note, warn_of
-from ..statistics.scales import Exp, Scale
+from ..statistics.notes import Note, merged, warn_of
+from ..statistics.scales import Affine, Exp, Scale
 from ..statistics.scope import Groups
 from ..support.checks import Floats
 from .review import Setting, divisor_notes, reviewed
@@ -27,6 +27,8 @@ Estimation = Callable[[list[Estimand]], list[Estimates]]
 """How an estimator gives the bare figures of some statistics."""
 
 _MOST_WARNINGS = 3
+
+DOMAIN_NOTE = "The results are about the units where "
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,14 @@ class Answer:
         ends = range_by_signs(self.estimand) if by_signs else formula.possible({})
         least, most = self.scale.limits(*ends)
         return float(least), float(most)
+
+    @property
+    def whole(self) -> float:
+        """For a share or a multiple of one, its value were it everyone's; otherwise NaN."""
+        least, most = self.scale.limits(0.0, 1.0)
+        is_linear = all(isinstance(step, Affine) for step in self.scale.steps)
+        is_share = self.estimand.is_share and is_linear and abs(least) < 1e-9 * abs(most)
+        return float(most) if is_share else np.nan
 
     @property
     def is_ratio(self) -> bool:
@@ -163,7 +173,7 @@ def _answers(
 
 def warn_briefly(answers: Sequence[Answer], shared: Sequence[Note]) -> None:
     """Issue the warnings about the estimator, then the first few about rows, and count the rest."""
-    warn_of(shared)
+    warn_of(merged(shared))
     distinct = {
         (k, g, note.text): (answer, g, note)
         for k, answer in enumerate(answers)
@@ -181,4 +191,4 @@ def warn_briefly(answers: Sequence[Answer], shared: Sequence[Note]) -> None:
 
 
 def distinct_texts(notes: Sequence[Note]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(note.text for note in notes))
+    return tuple(dict.fromkeys(note.text for note in merged(notes)))

@@ -16,13 +16,12 @@ from ..intervals.estimates import FIELDS, Estimates, critical_value
 from ..statistics.scales import Exp, Scale
 from ..support import checks
 from ..support.checks import Floats
+from .answer import DOMAIN_NOTE
 from .estimate import Estimate
-from .extras import EXTRAS, coefficient_of_variation, margin_of_error
+from .extras import coefficient_of_variation, margin_of_error
 from .hypotheses import HypothesisTest, p_values
 from .pooled_tests import pooled_test
-from .rows import ATTRIBUTE, Rows, encoded, places_of, rows_of
-
-_FIGURES = *FIELDS, *EXTRAS, "ess", "mcse", "rhat", "missing_information", "note"
+from .rows import ATTRIBUTE, Rows, Sizes, encoded, label_columns, places_of, rows_of, was_reset
 
 _NAME_THEM = (
     "If they are plausible values, each in its own column, give the statistics one label, as in "
@@ -93,7 +92,9 @@ def _pooled_rows(
             found[field][rows] = getattr(shown, field)
         found["missing_information"][rows] = information
         found["p"][rows] = p_values(pooled, scale.inverse(first.null[rows]), level)
-    return found, first._replace(df=found["df"], least=least, most=most, scales=scales)
+    each = [own.sizes for own in known if own.sizes]
+    sizes = Sizes(*np.mean(each, axis=0)) if len(each) == len(known) else None
+    return found, Rows(found["df"], first.null, least, most, scales, sizes)
 
 
 def _require_same(values: Sequence[Any], what: str, remedy: str = "") -> None:
@@ -101,6 +102,10 @@ def _require_same(values: Sequence[Any], what: str, remedy: str = "") -> None:
         if other != values[0]:
             problem = f"The results differ in their {what}: {values[0]!r} and {other!r}."
             raise InputError(f"{problem} {remedy}".strip())
+
+
+def _domain(notes: Sequence[str]) -> str:
+    return next((note for note in notes if note.startswith(DOMAIN_NOTE)), "everyone")
 
 
 def _method(own: str, count: int) -> str:
@@ -117,6 +122,7 @@ def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
     _require_same([own.statistic for own in results], "statistic", _NAME_THEM)
     for what in ("level", "method"):
         _require_same([getattr(own, what) for own in results], what)
+    _require_same([_domain(own.notes) for own in results], "domain")
     first = results[0]
     figures = np.array([[[getattr(own, field)] for own in results] for field in FIELDS])
     pooled, known = _pooled_rows(figures, [*map(_rows_of_estimate, results)], first.level, df)
@@ -135,19 +141,14 @@ def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
 def _of_tests(tests: Sequence[HypothesisTest], df: float | None) -> HypothesisTest:
     _require_same([own.hypothesis for own in tests], "hypothesis", _NAME_THEM)
     _require_same([own.method for own in tests], "method")
+    _require_same([_domain(own.notes) for own in tests], "domain")
     return pooled_test(tests, df, _method(tests[0].method, len(tests)))
-
-
-def _labels(table: pd.DataFrame) -> pd.DataFrame:
-    """The columns that say what each row is, as `reset_index` makes them."""
-    return table[[name for name in table.columns if name not in _FIGURES]]
 
 
 def _keys(table: pd.DataFrame) -> pd.MultiIndex:
     """What tells each row from the others: the index, or after `reset_index` the columns."""
-    labels = _labels(table)
-    was_reset = table.index.names == [None] and table.index.inferred_type == "integer"
-    if not (was_reset and len(labels.columns)):
+    labels = label_columns(table)
+    if not was_reset(table):
         labels = pd.concat(
             [table.index.to_frame(index=False), labels.reset_index(drop=True)], axis=1
         )
@@ -160,7 +161,7 @@ def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
         return table
     if own.is_unique and len(own) == len(wanted) and set(own) == set(wanted):
         return table.iloc[own.get_indexer(wanted)]
-    for name in _labels(first).select_dtypes(float):
+    for name in label_columns(first).select_dtypes(float):
         raise InputError(
             f"The tables differ in the column {name!r}, which pool does not know. Pool them as "
             "summary made them, and then add or rename columns."
@@ -175,12 +176,15 @@ def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
 
 def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame:
     first = tables[0]
+    if "count" in first:
+        raise InputError("Tables from describe cannot be pooled; pool summaries and tests instead.")
+    _require_same([_domain(own.attrs.get("notes", ())) for own in tables], "domain")
     _require_same([list(own.columns) for own in tables], "columns")
     tables = [_in_order_of(first, table) for table in tables]
     known = [rows_of(table) for table in tables]
     for what in ("level", "method"):
         _require_same([own.attrs.get(what) for own in tables], what)
-    unlabelled = _labels(first).columns.empty and first.index.inferred_type == "integer"
+    unlabelled = label_columns(first).columns.empty and first.index.inferred_type == "integer"
     if unlabelled and len({tuple(places_of(table)) for table in tables}) > 1:
         raise InputError(
             "The tables have lost their labels, and their rows were moved in different ways. Pool "
@@ -204,7 +208,7 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
         "cv": coefficient_of_variation(pooled),
         "moe": margin_of_error(pooled),
     }
-    table = _labels(first).copy()
+    table = label_columns(first).copy()
     for name, values in (columns | {k: v for k, v in optional.items() if k in first}).items():
         table[name] = values
     lost = np.isnan(known[0].null) & (first["p"].notna().to_numpy() if "p" in first else False)

@@ -126,7 +126,7 @@ def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
     remedy = 'The interval="guarded" of PolyaPosterior stays inside.'
     if is_ratio:
         remedy = "For a / b write pp.exp(pp.log(a) - pp.log(b)), whose limits are above 0."
-    elif formula.is_share:
+    elif estimand.is_share:
         remedy = (
             'DesignBased and RegressionEstimator take share_interval="logit" or "beta", which stay '
             "inside."

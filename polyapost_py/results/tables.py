@@ -65,7 +65,8 @@ def _index(groups: Groups, parts: Sequence[Sequence[Answer]]) -> pd.Index:
         return pd.Index(labels, name="statistic")
     arrays = []
     for name, levels in zip(groups.names, zip(*groups.keys)):
-        order, kind = columns.labels(name).levels, columns.series(name).dtype
+        known, kind = columns.labels(name), columns.series(name).dtype
+        order = known.declared if groups.unsampled else known.levels
         if len(parts) > 1:
             if TOTAL in order:
                 raise InputError(f"Column {name!r} has a level {TOTAL!r} already; rename it.")
@@ -110,6 +111,7 @@ def as_table(
     extras: Mapping[str, Callable[[Answer], Any]],
     null: float | None,
     shared: Sequence[Note],
+    design_df: Callable[[Answer], Any],
 ) -> pd.DataFrame:
     """A row for each group and statistic. A second part has the answers for all groups together."""
 
@@ -138,6 +140,7 @@ def as_table(
         column(lambda answer: answer.possible[0]),
         column(lambda answer: answer.possible[1]),
         column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
+        rows.Sizes(*map(column, (lambda own: own.estimand.n, design_df, lambda own: own.whole))),
     )
     notes = distinct_texts(shared) + ((_what_p_tests(parts[0], null),) if "p" in extras else ())
     frame.attrs = {"notes": notes, rows.ATTRIBUTE: rows.encoded(frame, known)}

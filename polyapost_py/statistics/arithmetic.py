@@ -14,6 +14,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
+from ..design.domains import spoken
 from ..design.sample import Survey
 from ..errors import DataWarning, InputError, UnsupportedError
 from ..support.checks import Floats
@@ -61,7 +62,7 @@ class Compound(Formula):
 
     def __repr__(self) -> str:
         text = super().__repr__()
-        if self.domain and self.needs_brackets and self.label is None:
+        if spoken(self.domain) and self.needs_brackets and self.label is None:
             return f"({self.name}){text[len(self.name) :]}"
         return text
 
@@ -172,6 +173,11 @@ class _CompoundEstimand(Estimand):
         self.df_spent = functools.reduce(np.maximum, spent) if spent else None
 
     @property
+    def is_share(self) -> bool:
+        is_mean = isinstance(self.formula, Sum) and self.formula.is_standardised
+        return is_mean and all(term.is_share for term in self._terms)
+
+    @property
     def parts(self) -> list[Estimand]:
         return [part for term in self._terms for part in term.parts]
 
@@ -254,10 +260,22 @@ class Sum(Compound):
         return max(low, self.least), high
 
     def unscaled(self) -> tuple[Formula, Scale]:
+        if self.is_standardised and (self.constant != 0 or abs(sum(self.factors) - 1) > 1e-12):
+            whole, mean = sum(self.factors), copy.copy(self)
+            mean.factors, mean.constant = [factor / whole for factor in self.factors], 0.0
+            mean.settings = (0.0, *mean.factors)
+            return mean, Scale().then(Affine(self.constant, whole))
         if len(self.terms) > 1 or self.factors[0] == 0:
             return self, Scale()
         inner, scale = self.narrowed_terms[0].unscaled()
         return inner, scale.then(Affine(self.constant, self.factors[0]))
+
+    @property
+    def is_standardised(self) -> bool:
+        """Whether it adds up one mean or share in several domains, with factors of one sign."""
+        kinds = {term.everywhere().identity for term in self.terms}
+        one_sign = min(self.factors) > 0 or max(self.factors) < 0
+        return len(self.terms) > 1 and len(kinds) == 1 and self.terms[0].is_mean and one_sign
 
     @property
     def is_log_of_ratio(self) -> bool:
@@ -358,7 +376,7 @@ def operand(term: Formula | float) -> str:
     """How a term is written inside a larger expression."""
     if isinstance(term, float):
         return f"{term:.10g}"
-    compound = term.domain or (isinstance(term, Compound) and term.needs_brackets)
+    compound = spoken(term.domain) or (isinstance(term, Compound) and term.needs_brackets)
     return f"({term})" if compound and term.label is None else str(term)
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..design.crossing import plain_columns
-from ..design.domains import Condition
+from ..design.domains import Condition, spoken
 from ..design.sample import Survey
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Bools, Floats, Ints
@@ -118,7 +118,7 @@ class Formula:
     def __repr__(self) -> str:
         if self.label is not None:
             return self.label
-        domain = " and ".join(map(str, self.domain))
+        domain = spoken(self.domain)
         return f"{self.name} where {domain}" if domain else self.name
 
     @property
@@ -201,8 +201,8 @@ class Formula:
             return self
         smaller = copy.copy(self)
         smaller.domain = (*self.domain, *domain)
-        if self.label is not None:
-            smaller.label = f"{self.label} where {' and '.join(map(str, domain))}"
+        if self.label is not None and spoken(domain):
+            smaller.label = f"{self.label} where {spoken(domain)}"
         return smaller
 
     def everywhere(self: F) -> F:
@@ -266,6 +266,11 @@ class Estimand:
         """What belongs with any estimate of it."""
         self.empty: Mapping[int, str] = scope.empty
         """Why it cannot be estimated, for each such group."""
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it is a share, or a weighted mean of shares, as one standardised by age is."""
+        return self.formula.is_share
 
     @property
     def parts(self) -> list[Estimand]:

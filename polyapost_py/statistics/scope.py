@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from ..design.sample import Survey
 from ..errors import InputError
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
+from ..support.memory import require_memory
 from ..support.sorting import crossed, sort_by_group
 from .notes import Note
 
@@ -29,6 +32,8 @@ class Groups(NamedTuple):
     """Whether a statistic with no rows gets a row of NaN, and is not an error."""
     shared: dict[Hashable, Any]
     """What several of the table's statistics have in common, such as one model's matrix."""
+    unsampled: bool = False
+    """Whether it has every combination of the declared levels, sampled or not."""
 
     @classmethod
     def by(cls, survey: Survey, names: Sequence[Hashable] = (), in_table: bool = False) -> Groups:
@@ -41,6 +46,15 @@ class Groups(NamedTuple):
         if not keys:
             raise InputError(f"by is {list(names)!r}, which is missing in all {codes.size} rows.")
         return cls(list(names), codes, keys, in_table or bool(names), {})
+
+    def with_unsampled(self, survey: Survey) -> Groups:
+        declared = [survey.columns.labels(name).declared for name in self.names]
+        cause = f"A row for each of {math.prod(map(len, declared)):,} combinations of levels"
+        require_memory(600 * math.prod(map(len, declared)), cause, "leave observed out")
+        keys = list(itertools.product(*declared))
+        place = {key: k for k, key in enumerate(keys)}
+        codes = np.array([*(place[key] for key in self.keys), -1])[self.codes]
+        return self._replace(codes=codes, keys=keys, unsampled=True)
 
     def together(self, survey: Survey) -> Groups:
         """One group of all the rows, for what the groups of this table share."""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from numbers import Real
 from typing import Any, TypeVar, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..design.domains import Compared, read_conditions
+from ..design.domains import Compared, Condition, read_conditions
 from ..design.sample import Sample, survey_of
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support import checks
@@ -83,15 +83,11 @@ class Statistic:
         mean(bmi) where age >= 20 and age < 40 and race in [1, 3]
         """
         limits = {"at_least": at_least, "above": above, "at_most": at_most, "below": below}
-        plain, thresholds = [], []
-        for own in read_conditions(column, level, limits):
-            if isinstance(own, Compared) and isinstance(own.limit, Statistic):
-                thresholds.append(Threshold(own.column, own.keyword, formula_of(own.limit)))
-            else:
-                plain.append(own)
-        narrowed = self._formula.within(plain)
-        if thresholds:  # A model's coefficients must be picked before this.
-            return cast(S, Statistic(beyond(narrowed, thresholds)))
+        narrowed = narrowed_to(self._formula, read_conditions(column, level, limits))
+        if type(narrowed) is not type(
+            self._formula
+        ):  # A threshold makes a model a plain statistic.
+            return cast(S, Statistic(narrowed))
         return type(self)(narrowed)
 
     def overall(self) -> Statistic:
@@ -235,3 +231,14 @@ def formula_of(statistic: Any) -> Formula:
     if not isinstance(statistic, Statistic):
         raise InputTypeError(f"{statistic!r} is not a statistic; write one as pp.mean('y').")
     return statistic._formula
+
+
+def narrowed_to(formula: Formula, conditions: Iterable[Condition]) -> Formula:
+    """The formula in a domain, some of whose limits may be statistics."""
+    plain, thresholds = [], []
+    for own in conditions:
+        if isinstance(own, Compared) and isinstance(own.limit, Statistic):
+            thresholds.append(Threshold(own.column, own.keyword, formula_of(own.limit)))
+        else:
+            plain.append(own)
+    return beyond(formula.within(plain), thresholds) if thresholds else formula.within(plain)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design.domains import COMPARISONS, Compared, Marked
+from ..design.domains import COMPARISONS, Compared, Marked, spoken
 from ..design.sample import Survey
 from ..errors import UnsupportedError
 from ..support.checks import Bools, Floats, Ints
@@ -136,7 +136,7 @@ def beyond(formula: Formula, thresholds: Sequence[Threshold]) -> Formula:
         raise UnsupportedError(
             f"{formula} cannot have a statistic as a threshold; estimate that, and give its value."
         )
-    word = "and" if formula.domain or isinstance(formula, Thresholded) else "where"
+    word = "and" if spoken(formula.domain) or isinstance(formula, Thresholded) else "where"
     shown = operand(formula) if word == "where" else formula
     name = f"{shown} {word} {describe(thresholds)}"
     if isinstance(formula, Thresholded):

@@ -191,7 +191,12 @@ class Imputation:
         self._require_no_gaps(imputed, set(imputed.filled) if by_function else used)
         sample = estimands[0].scope.survey
         survey = self._survey(imputed, sample)
-        groups = Groups.by(survey, asked.names, in_table=True)
+
+        def groups_of(own: Survey) -> Groups:
+            sampled = Groups.by(own, asked.names, in_table=True)
+            return sampled.with_unsampled(own) if asked.unsampled else sampled
+
+        groups = groups_of(survey)
         if groups.keys != asked.keys:
             raise InputError(
                 f"impute made a group of {asked.names!r} that no sampled row is in. Fill "
@@ -202,7 +207,7 @@ class Imputation:
             own = estimand.formula.bind(survey, groups)
             if own.empty:  # The population lacks a domain: its total is 0, and it has no mean.
                 wider = self._survey(imputed, sample, sample_counts=True)
-                own = estimand.formula.bind(wider, Groups.by(wider, asked.names, in_table=True))
+                own = estimand.formula.bind(wider, groups_of(wider))
             found.append(own.at(survey.design.weights))
             found[-1][list(own.empty)] = np.nan
         return np.array(found)

@@ -318,7 +318,7 @@ class PolyaPosterior(Posterior):
             Which quantile.
         limit : bool
             Give the Dirichlet limit, for a very large population, instead. It takes any facts.
-            With strata or facts, and for other designs, it is tabulated from draws.
+            With strata or facts, in a domain, and for other designs, it is tabulated from draws.
 
         Returns
         -------
@@ -329,9 +329,13 @@ class PolyaPosterior(Posterior):
         ----------
         Nelson and Meeden, Polya posterior quantile estimation for stratified populations.
         """
-        quantile = Quantile(f"quantile({y}, {p})", y, probability(p)).bind(self._survey)
+        quantile = self._asked(Quantile(f"quantile({y}, {p})", y, probability(p))).bind(
+            self._survey
+        )
+        if quantile.as_quantile() is None:
+            raise self._refusals.of("this in a domain whose limit is a statistic", "estimate")
         values, limit = np.unique(quantile.ordered[2]), checks.flag(limit, "limit") or not self._fpc
-        below = exact_cdf(quantile, self._knowledge, limit)
+        below = None if self._domain else exact_cdf(quantile, self._knowledge, limit)
         exact = below is not None
         if below is None:
             weights = self._source

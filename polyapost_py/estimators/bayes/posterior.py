@@ -52,9 +52,11 @@ class Posterior(Estimator):
         extras: Sequence[str] = (),
         total: bool = False,
         null: float | None = None,
+        observed: bool = True,
     ) -> pd.DataFrame:
         """As `Estimator.summary`, with ``point`` as in `estimate`."""
-        return self._table(statistics, by, level, extras, total, null, point=_read_point(point))
+        options = by, level, extras, total, null, observed
+        return self._table(statistics, *options, point=_read_point(point))
 
     def _require_room(self, estimands: list[Estimand]) -> None:
         rows = sum(estimand.scope.count for estimand in estimands)

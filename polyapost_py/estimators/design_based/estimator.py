@@ -51,9 +51,11 @@ class DesignBased(Weighted):
     lonely : {"error", "certainty", "adjust"}
         What a stratum with one sampled cluster adds to the variance: an error; nothing; or the
         square of its total's distance from the mean of all clusters', which errs on the wide side.
-    share_interval : {"wald", "logit", "beta"}
+    share_interval : {"wald", "logit", "beta", "nchs"}
         For a share: the estimate plus and minus a multiple of its error; the same on the logit
-        scale; or Korn and Graubard's interval. The last two stay between 0 and 1.
+        scale; Korn and Graubard's interval; or that interval as the US National Center for Health
+        Statistics has it, with an effective sample size of at most the rows. All but the first stay
+        between 0 and 1, and serve a weighted mean of one share in several domains too.
 
     Notes
     -----
@@ -102,10 +104,10 @@ class DesignBased(Weighted):
             self._notes.append(Note(text))
 
     def _distribution(self, y: Hashable, points: Floats, level: float) -> list[Floats]:
-        mean = Mean(f"distribution({y})", (y,)).bind(self._survey)
-        if mean.scope.psus[0] == 1 or self._interval.for_shares != "wald":
+        mean = self._asked(Mean(f"distribution({y})", (y,))).bind(self._survey)
+        if mean.scope.psus[0] == 1 or not mean.smooth or self._interval.for_shares != "wald":
             return super()._distribution(y, points, level)
-        cdf = WeightedCdf(Quantile("", y, 0.5).bind(self._survey), self._variance)
+        cdf = WeightedCdf(self._asked(Quantile("", y, 0.5)).bind(self._survey), self._variance)
         cuts = [self._survey.columns.cut_off(y, point) for point in points]
         places = np.searchsorted(cdf.values, cuts, "right")
         shares, errors = np.append(0, cdf.shares)[places], np.append(0, cdf.se)[places]
@@ -122,7 +124,7 @@ class DesignBased(Weighted):
         """
         shares = [probability(share) for share in checks.vector(p, "p")]
         quantiles = [Quantile(f"quantile({y}, {share:.10g})", y, share) for share in shares]
-        estimands = [quantile.bind(self._survey) for quantile in quantiles]
+        estimands = [self._asked(quantile).bind(self._survey) for quantile in quantiles]
         lines = [
             self._interval.straightened(self._variance, e, read_level(level)) for e in estimands
         ]
@@ -144,8 +146,9 @@ class DesignBased(Weighted):
 
         ``where`` maps columns to levels, to pick a domain. ``p`` lists the quantiles.
         """
-        middle = formula_of(narrowed(median(y), where or {})).bind(self._survey)
-        assert isinstance(middle, QuantileEstimand)
+        middle = self._asked(formula_of(narrowed(median(y), where or {}))).bind(self._survey)
+        if not isinstance(middle, QuantileEstimand):
+            raise self._refusals.of("a report in a domain whose limit is a statistic", "summary")
         return build_report(
             self, middle.scope, WeightedCdf(middle, self._variance), y, where or {}, p, level
         )

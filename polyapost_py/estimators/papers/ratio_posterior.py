@@ -194,6 +194,6 @@ class RatioPosterior(Posterior):
 
     def populations(self, y: Hashable, count: int = 1) -> Iterator[pd.DataFrame]:
         """Yield completed populations of x and ``y``: the sampled units first, then the rest."""
-        self._refusals.require_everyone(Mean(f"{y}", (y,)).bind(self._survey))
+        self._refusals.require_everyone(self._asked(Mean(f"{y}", (y,))).bind(self._survey))
         blocks = self._completed({y}, checks.count(count, "count"))
         return (pd.DataFrame(dict(zip(b, rows))) for b in blocks for rows in zip(*b.values()))

@@ -1,0 +1,166 @@
+"""A paper's first table, put together from an estimator's summaries and tests."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..design.columns import Columns
+from ..design.domains import indicator
+from ..design.labels import listing
+from ..errors import DataWarning, InputError, InputTypeError, UnsupportedError
+from ..statistics import vocabulary
+from ..statistics.statistic import Statistic
+from ..support.checks import Bools, Ints
+from ..support.notices import collecting, warn
+
+_FEW_CODES = 7
+"""Whole numbers with no more different values than this may well be codes."""
+
+
+_LEFT_OUT = r"Units with no .+? are left out: \d+ of \d+ sampled\. ?"
+"""The column of missing counts says that."""
+
+
+class Variable(NamedTuple):
+    column: Hashable
+    label: str
+    kind: str
+    """One of "mean", "median" and "levels"."""
+    statistics: dict[str, Statistic]
+    levels: Sequence[Any] = ()
+
+
+def _is_numeric(series: pd.Series) -> bool:
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    return kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+def _variable(columns: Columns, name: Hashable, label: str, kind: str | None) -> Variable:
+    series = columns.series(name)
+    if series.dtype.kind in "mM" and kind is None:
+        raise InputTypeError(f"Column {name!r} holds {series.dtype} values; convert it to numbers.")
+    if kind == "median":
+        return Variable(name, label, kind, {kind: vocabulary.median(name)})
+    if kind is None and _is_numeric(series) and not columns.is_indicator(name):
+        return Variable(name, label, "mean", {"mean": vocabulary.mean(name)})
+    levels = columns.labels(name).declared
+    if kind is None and (_is_numeric(series) or pd.api.types.infer_dtype(series) == "boolean"):
+        return Variable(name, label, "levels", {"%": vocabulary.share(name, True)}, [True])
+    shown = (int(own) if isinstance(own, float) and own.is_integer() else own for own in levels)
+    shares = {f"{text}, %": vocabulary.share(name, own) for text, own in zip(shown, levels)}
+    return Variable(name, label, "levels", shares, levels)
+
+
+def read_variables(columns: Columns, wanted: Any, median: Any, categorical: Any) -> list[Variable]:
+    def listed(names: Any) -> list[Hashable]:
+        return list(names) if isinstance(names, pd.Index) else columns.names(names)
+
+    labels = dict(wanted) if isinstance(wanted, Mapping) else {own: own for own in listed(wanted)}
+    kinds = dict.fromkeys(listed(median), "median") | dict.fromkeys(listed(categorical), "levels")
+    if len(kinds) < len(listed(median)) + len(listed(categorical)):
+        raise InputError("A column is named twice in median and categorical.")
+    if strays := [name for name in kinds if name not in labels]:
+        raise InputError(f"{listing(strays)} must be among the columns to describe too.")
+    if not labels or len(set(map(str, labels.values()))) < len(labels):
+        raise InputError("Give at least one column to describe, and each its own label.")
+    columns.table.read(labels)
+    return [_variable(columns, name, str(own), kinds.get(name)) for name, own in labels.items()]
+
+
+def _test(estimator: Any, variable: Variable, by: Hashable, groups: Sequence[Any]) -> Any:
+    if variable.kind == "levels":
+        return estimator.test(vocabulary.independence(variable.column, by))
+    statistic = vocabulary.mean(variable.column)
+    if variable.kind == "median":
+        common = estimator.estimate(vocabulary.median(variable.column).where(by, list(groups)))
+        statistic = vocabulary.cdf(variable.column, common.value)
+    first, *others = (statistic.where(by, group) for group in groups)
+    return estimator.test([own - first for own in others])
+
+
+def _p_value(estimator: Any, variable: Variable, by: Hashable, n: pd.Series) -> tuple[float, str]:
+    """With the reason, if there is none. ``n`` has each group's rows, and last their total."""
+    groups = [group for group, count in n.iloc[:-1].items() if count]
+    if len(groups) < 2:
+        return np.nan, "fewer than two groups have it."
+    try:
+        with collecting():  # The estimates have given the same warnings.
+            test = _test(estimator, variable, by, groups)
+    except (InputError, UnsupportedError) as error:
+        return np.nan, str(error)
+    return test.p_value, "" if np.isfinite(test.p_value) else test.notes[-1]
+
+
+def _doubts(columns: Columns, variable: Variable) -> list[str]:
+    if variable.kind != "mean":
+        return []
+    values = np.unique(columns.numbers(variable.column))
+    values = values[~np.isnan(values)]
+    if not 0 < values.size <= _FEW_CODES or (values % 1).any():
+        return []
+    return [
+        f"{variable.label} is averaged, though it has only {values.size} values. If they are "
+        "codes, list it in categorical."
+    ]
+
+
+def described(
+    estimator: Any,
+    columns: Columns,
+    variables: Sequence[Variable],
+    by: Any,
+    level: float,
+    count: Callable[[Bools | bool], Ints],
+) -> pd.DataFrame:
+    """``count`` gives how many of some sampled rows each group has, and last all the groups."""
+    entries = [
+        (own, name, statistic) for own in variables for name, statistic in own.statistics.items()
+    ]
+    statistics = [statistic.named(f"{own.label}, {name}") for own, name, statistic in entries]
+    table = estimator.summary(statistics, by=by, level=level, extras=["n"], total=by is not None)
+    n = table["n"].to_numpy().reshape(-1, len(entries))
+    groups = table.index.get_level_values(0)[:: len(entries)]
+    counts: list[Ints] = []
+    p_values, notes = [], list(table.attrs["notes"])
+    for variable in variables:
+        own_n, p = n[:, len(counts)], np.nan
+        if by is not None:
+            p, reason = _p_value(estimator, variable, by, pd.Series(own_n, groups))
+            notes += [f"There is no test of {variable.label}: {reason}"] if reason else []
+        labels = columns.labels(variable.column) if variable.levels else None
+        counts += [count(indicator(labels, [own])) for own in variable.levels if labels] or [own_n]
+        p_values += [p] * len(variable.statistics)
+        for text in _doubts(columns, variable):
+            warn(text, DataWarning)
+            notes.append(text)
+    added = {"count": np.transpose(counts), "missing": count(True)[:, None] - n}
+    if by is not None:
+        added["p"] = np.tile(p_values, (len(n), 1))
+        notes.append(_what_p_tests(variables))
+    for name, values in added.items():
+        table.insert(table.columns.get_loc("note"), name, values.ravel())
+    table["note"] = table["note"].str.replace(_LEFT_OUT, "", regex=True).str.strip()
+    levels = [
+        [own.label for own, _, _ in entries] * len(n),
+        [name for _, name, _ in entries] * len(n),
+    ]
+    levels = levels if by is None else [table.index.get_level_values(0), *levels]
+    table.index = pd.MultiIndex.from_arrays(
+        levels, names=[by, "variable", "statistic"][-len(levels) :]
+    )
+    table.attrs["notes"] = tuple(notes)
+    return table
+
+
+def _what_p_tests(variables: Sequence[Variable]) -> str:
+    methods = {
+        "mean": "Wald's F for means",
+        "median": "Wald's F on the shares up to the common median for medians",
+        "levels": "Rao and Scott's F for percentages",
+    }
+    used = (text for kind, text in methods.items() if any(own.kind == kind for own in variables))
+    return f"p tests that the groups do not differ, by {'; '.join(used)}."
