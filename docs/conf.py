@@ -39,7 +39,7 @@ html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"
 
 _TUTORIALS = [f"docs/tutorials/{name}" for name in ("synthetic", "real-survey", "checking")]
-_TASKS = "tables", "facts", "weighting", "models", "missing", "draws"
+_TASKS = "tables", "facts", "weighting", "publishing", "models", "missing", "draws"
 _GUIDE = [f"docs/guide/{name}" for name in _TASKS]
 _REFERENCE = [f"docs/reference/{name}" for name in ("surveys", "estimators", "r", "tools")]
 _CONTENTS = {

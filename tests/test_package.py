@@ -29,7 +29,7 @@ SurveyWarning SyntheticPopulations UnsupportedError cdf cluster constrained_diri
 constrppprob count datasets feasible gini hitrun iqr margins mean median plots polya_counts
 polyap pps quantile ratio set_seed share shares slope srs statistic stratified study total
 two_stage within wtpolyap
-calibrate nonresponse trim
+calibrate nonresponse trim FormattedTable format_table
 """
 
 

@@ -33,6 +33,7 @@ EXAMPLES = {
     "Estimate": lambda: pp.DesignBased(SAMPLE).estimate(MEAN),
     "HypothesisTest": lambda: pp.DesignBased(SAMPLE).test(MEAN),
     "Report": lambda: pp.DesignBased(SAMPLE).report("api00"),
+    "FormattedTable": lambda: pp.format_table(pp.DesignBased(SAMPLE).summary(MEAN)),
     "Sample": lambda: SAMPLE,
     "Replicates": lambda: pp.Replicates(["a", "b"], "bootstrap"),
     "Statistic": lambda: pp.mean("api00").where("stype", "E") / pp.median("api99"),

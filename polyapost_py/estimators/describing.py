@@ -13,16 +13,13 @@ from ..design.domains import indicator
 from ..design.labels import listing
 from ..errors import DataWarning, InputError, InputTypeError, UnsupportedError
 from ..statistics import vocabulary
+from ..statistics.narrowing import LEFT_OUT
 from ..statistics.statistic import Statistic
 from ..support.checks import Bools, Ints
 from ..support.notices import collecting, warn
 
 _FEW_CODES = 7
 """Whole numbers with no more different values than this may well be codes."""
-
-
-_LEFT_OUT = r"Units with no .+? are left out: \d+ of \d+ sampled\. ?"
-"""The column of missing counts says that."""
 
 
 class Variable(NamedTuple):
@@ -143,7 +140,7 @@ def described(
         notes.append(_what_p_tests(variables))
     for name, values in added.items():
         table.insert(table.columns.get_loc("note"), name, values.ravel())
-    table["note"] = table["note"].str.replace(_LEFT_OUT, "", regex=True).str.strip()
+    table["note"] = table["note"].str.replace(LEFT_OUT, "", regex=True).str.strip()
     levels = [
         [own.label for own, _, _ in entries] * len(n),
         [name for _, name, _ in entries] * len(n),

@@ -122,7 +122,7 @@ class FormattedTable:
         styler = self._styler(self._grid(escape, "<sup>{}</sup>"))
         styler.set_table_styles([*_CSS, {"selector": left, "props": "text-align: left"}])
         table = styler.to_html(caption=self._title and escape(self._title), max_rows=10**9)
-        notes = "<br>\n".join(self._notes(escape, "<sup>{}</sup> "))
+        notes = "<br/>\n".join(self._notes(escape, "<sup>{}</sup> "))
         # These classes keep a notebook from reading text between dollar signs as mathematics.
         start = '<div class="tex2jax_ignore mathjax_ignore">'
         return _saved(f'{start}\n{table}<p style="font-size: 85%">{notes}</p>\n</div>\n', path)

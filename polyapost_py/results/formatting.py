@@ -11,6 +11,7 @@ import pandas as pd
 from ..design.labels import listing
 from ..errors import InputError, InputTypeError
 from ..intervals.estimates import FIELDS
+from ..statistics.narrowing import LEFT_OUT
 from ..support import checks
 from .exports import FormattedTable, Marked
 from .layout import NO_ESTIMATE, Footnotes, spread
@@ -108,6 +109,21 @@ def _further_columns(table: pd.DataFrame, hidden: Any) -> dict[str, list[str]]:
     return found
 
 
+def _gathered(row_notes: list[str]) -> tuple[list[str], list[str]]:
+    """The rows' own notes, and those for the whole table: on missing values, or on every row."""
+    counts: dict[str, list[int]] = {}
+    for name, count in (found for note in row_notes for found in LEFT_OUT.findall(note)):
+        counts.setdefault(name, []).append(int(count))
+    general = [
+        f"Sampled units with no {name} are left out: at most {max(own):,} from any one estimate."
+        for name, own in counts.items()
+    ]
+    row_notes = [LEFT_OUT.sub("", note).strip() for note in row_notes]
+    if len(set(row_notes)) == 1:
+        return [""] * len(row_notes), [*general, row_notes[0]]
+    return row_notes, general
+
+
 def _read_across(across: Any, labels: pd.DataFrame) -> list[Hashable]:
     names = [] if across is None else list(across) if isinstance(across, list) else [across]
     for name in names:
@@ -202,7 +218,7 @@ def format_table(
     ]
 
     said = summary["note"].fillna("") if notes and "note" in summary else [""] * len(texts)
-    row_notes = ["" if hide else str(note) for note, hide in zip(said, hidden)]
+    row_notes, on_all = _gathered(["" if hide else str(own) for own, hide in zip(said, hidden)])
     columns = {"": texts, **_further_columns(summary, hidden)}
     if across is None and described:
         across = [name for name in labels if name not in ("variable", "statistic")]
@@ -212,7 +228,7 @@ def format_table(
     )
 
     general = [_heading(summary, cell), *(summary.attrs.get("notes", ()) if notes else ())]
-    general += dict.fromkeys([*hiding.remarks, *flagging.remarks])
+    general += dict.fromkeys([*on_all, *hiding.remarks, *flagging.remarks])
     lines = [Marked(text) for text in general if text]
     if described:
         lines.insert(1, Marked("n counts the sampled rows, and all other figures are weighted."))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -12,6 +13,9 @@ from ..errors import DataWarning, InputError
 from ..support.checks import Bools
 from .notes import Note, notes_for
 from .scope import Groups, Scope
+
+LEFT_OUT = re.compile(r"Units with no (.+?) are left out: (\d+) of \d+ sampled\. ?")
+"""It finds our note on missing values, for a table that has a better place for them."""
 
 
 class _Narrowing:
@@ -85,9 +89,10 @@ def narrowed(
     It notes doubtful values in the ``numeric`` columns, and in those that set limits.
     """
     left = _Narrowing(survey, groups, label)
-    for name in groups.names:
-        left.drop_from_all(name, survey.columns.labels(name).codes < 0, True)
     chosen = [condition.select(survey.columns) for condition in domain]
+    for name in groups.names:
+        maybe_inside = np.logical_and.reduce([met | unknown for met, unknown in chosen])
+        left.drop_from_all(name, survey.columns.labels(name).codes < 0, maybe_inside)
     for condition, (_, unknown) in zip(domain, chosen):
         if unknown.any():  # It is counted among the rows that the other columns let in.
             others = [

@@ -170,3 +170,13 @@ def test_text_stays_text_in_excel(awkward, tmp_path):
     cells = [cell for row in sheet for cell in row if cell.value]
     assert {cell.data_type for cell in cells} == {"s"}
     assert [[cell.value for cell in cells].count(text) for text in TEXTS] == [3, 4, 3]
+
+
+def test_missing_values_make_one_footnote_and_count_only_in_the_domain():
+    strict = pp.DesignBased(pp.Sample(PEOPLE, **DESIGN).where("ridageyr", at_least=20))
+    assert (strict.summary(pp.mean("ridageyr"), by="dmdeduc2")["note"] == "").all()
+    notes = pp.format_table(NCHS.summary(OBESE, by="sex")).notes
+    most = ROWS["obese"].isna().groupby(ROWS["sex"]).sum().max()
+    assert [note for note in notes if "left out" in note] == [
+        f"Sampled units with no 'obese' are left out: at most {most} from any one estimate."
+    ]
