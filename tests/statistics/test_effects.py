@@ -62,3 +62,14 @@ def test_spellings_that_mean_the_same(spelt, plain):
 def test_a_nested_term_is_tested_without_its_outer_one():
     model = pp.regression("y ~ factor(k) + age %in% factor(k)")
     assert STANDARD.test(model.term("age %in% factor(k)")).df == 4
+
+
+def test_an_offset_after_a_minus_is_refused_and_not_dropped():
+    with pytest.raises(pp.InputError, match="follows a minus"):
+        pp.regression("y ~ k - offset(age)")
+
+
+def test_the_effect_of_a_column_of_two_values_in_a_condition():
+    rows = ROWS[ROWS["k"] < 3]
+    found = pp.regression("y ~ I(k == 1)").effect("k").of(rows)
+    assert found == pytest.approx(rows.groupby("k")["y"].mean().diff()[2])

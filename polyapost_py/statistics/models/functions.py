@@ -74,8 +74,11 @@ def _as_text(x: Any) -> pd.Series:
     return text
 
 
-def _rowwise(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: functools.reduce(function, map(numbers, values))
+def _rowwise(function: Callable[..., Any], skipping_gaps: Callable[..., Any]) -> Callable[..., Any]:
+    def rowwise(*values: Any, na_rm: bool = False) -> Any:
+        return functools.reduce(skipping_gaps if na_rm else function, map(numbers, values))
+
+    return rowwise
 
 
 _OF_NUMBERS: dict[str, Callable[..., Any]] = {
@@ -90,6 +93,8 @@ _OF_NUMBERS: dict[str, Callable[..., Any]] = {
     "sign": np.sign,
     "floor": np.floor,
     "ceiling": np.ceil,
+    "trunc": np.trunc,
+    "asinh": np.arcsinh,
     "sin": np.sin,
     "cos": np.cos,
     "offset": lambda x: x,
@@ -113,8 +118,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "seq": _sequence,
     "log": lambda x, base=np.e: np.log(numbers(x)) / np.log(base),
     "round": lambda x, digits=0: np.round(numbers(x), int(digits)),
-    "pmin": _rowwise(np.minimum),
-    "pmax": _rowwise(np.maximum),
+    "pmin": _rowwise(np.minimum, np.fmin),
+    "pmax": _rowwise(np.maximum, np.fmax),
     "quantile": _quantile,
     "ifelse": _ifelse,
     "is.na": lambda x: as_rows(x.isna(), x.index),

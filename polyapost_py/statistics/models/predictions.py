@@ -141,6 +141,7 @@ class Effect(OfModel):
         if is_logical(column):
             return [False, True]
         as_factor = all(own.variable.function in _MAKE_FACTORS for own, _ in uses)
+        as_factor |= levels.size == 2 and all(has_levels for _, has_levels in uses)
         if levels.tolist() == [0, 1] or as_factor:
             sampled = [int(k) if k.is_integer() else k for k in levels.tolist()]
             return matrix.in_order_of_levels(name, sampled)

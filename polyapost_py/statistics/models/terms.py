@@ -159,6 +159,9 @@ def _read(text: str) -> Specification:
         found = Specification(text, outcome, variables, formulaic.Formula(right))
     except formulaic.errors.FormulaicError:
         raise InputError("An operator lacks a term, or two terms lack an operator.") from None
+    for placeholder, variable in variables.items():
+        if variable.function == "offset" and not any(placeholder in term for term in found.terms):
+            raise InputError("R would add an offset that follows a minus; write offset(-x).")
     for term in ([variables[own] for own in term] for term in found.terms):
         if [own.label for own in term] == [outcome.label]:
             raise InputError(f"The outcome {outcome.label} is a predictor too; leave it out.")

@@ -42,7 +42,17 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 }
 
 
-_ROUNDING = {"floor", "ceiling", "ceil", "round", "sign", "as.integer", "factor", "as.factor"}
+_ROUNDING = {
+    "floor",
+    "ceiling",
+    "ceil",
+    "round",
+    "sign",
+    "trunc",
+    "as.integer",
+    "factor",
+    "as.factor",
+}
 
 
 def read_column(columns: Columns, name: Hashable) -> pd.Series:
