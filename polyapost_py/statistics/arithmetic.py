@@ -18,6 +18,7 @@ from ..design.domains import spoken
 from ..design.sample import Survey
 from ..errors import DataWarning, InputError, UnsupportedError
 from ..support.checks import Floats
+from ..support.memory import refusing_excess
 from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, Replacement
 from .influence import Linear, chain_rule
 from .notes import notes_for
@@ -420,6 +421,7 @@ def _multiplied(name: str, terms: list[Formula], powers: list[int]) -> Formula:
 
 
 @np.errstate(all="ignore")
+@refusing_excess()
 def combined(symbol: str, left: Formula | float, right: Formula | float) -> Formula:
     """``left symbol right``, for one of + - * /."""
     name = f"{operand(left)} {symbol} {operand(right)}"

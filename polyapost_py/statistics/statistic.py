@@ -14,6 +14,7 @@ from ..design.domains import Compared, Condition, read_conditions
 from ..design.sample import Sample, survey_of
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support import checks
+from ..support.memory import refusing_excess
 from .arithmetic import Function, combined, operand
 from .formula import Formula, Threshold
 from .notes import Note
@@ -113,6 +114,7 @@ class Statistic:
             raise InputTypeError(f"A statistic's name must be some text, not {label!r}.")
         return type(self)(self._formula.named(label))
 
+    @refusing_excess()
     def of(self, population: Any) -> float:
         """The true value in a whole population, given as a DataFrame."""
         census = survey_of(Sample(population, population=1))

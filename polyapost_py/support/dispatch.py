@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import pickle
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Iterator
@@ -28,6 +29,9 @@ class Plan(Protocol):
 
     def run(self, numbers: range) -> list[Any]: ...
 
+
+_LOOK_FOR_WORKERS = 0.25
+"""Seconds between counts of the workers, since a cluster may grow."""
 
 _PLANS_KEPT = 4
 _plans: dict[str, Plan] = {}
@@ -91,12 +95,16 @@ def dispatch(
     starts = enumerate(range(0, replicates, step))
     waiting = deque((range(k, min(k + step, replicates)), i < workers) for i, k in starts)
     running: dict[Future[Any], range] = {}
+    counted = time.monotonic()
     try:
         while waiting or running:
             while waiting and len(running) < workers:
                 numbers, carry = waiting.popleft()
                 running[_submit(executor, key, parcel if carry else None, numbers)] = numbers
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            finished = wait(running, _LOOK_FOR_WORKERS, FIRST_COMPLETED).done
+            if time.monotonic() > counted + _LOOK_FOR_WORKERS:
+                workers, counted = _workers(executor), time.monotonic()
+            for future in finished:
                 numbers, outcomes = running.pop(future), future.result()
                 if outcomes is None:
                     waiting.appendleft((numbers, True))

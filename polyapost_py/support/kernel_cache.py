@@ -14,7 +14,6 @@ import os
 import pickle
 import re
 import sys
-import tempfile
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
@@ -66,9 +65,12 @@ def _folders(source: Path) -> Iterator[Path]:
 
 @functools.cache
 def _writable(folder: Path) -> bool:
+    """It does not ask tempfile, which on Windows tries name after name in a read-only folder."""
+    trial = folder / f"{uuid.uuid4().hex}.tmp"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        trial.touch()
+        trial.unlink()
     except OSError:
         return False
     return True
@@ -113,22 +115,22 @@ class KernelCache:
                 stored = (folder / self._file_name(sig, target_context.codegen())).read_bytes()
                 if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                     return self._serialiser.rebuild(target_context, pickle.loads(stored[32:]))
-            if _writable(folder):
-                break
         _announce_compiling()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         for folder in filter(_writable, _folders(self._source)):
-            with contextlib.suppress(Exception):  # A full disk, say.
+            unfinished = folder / f"{uuid.uuid4().hex}.tmp"
+            with contextlib.suppress(Exception):  # A full disk, say, or too long a path.
                 data = numba.core.serialize.dumps(self._serialiser.reduce(cres))
-                unfinished = folder / f"{uuid.uuid4().hex}.tmp"
                 unfinished.write_bytes(hashlib.sha256(data).digest() + data)
                 unfinished.replace(folder / self._file_name(sig, cres.codegen))
                 for path in folder.glob(f"{self._name}-*.nb[ic]"):
                     if self._key not in path.name:
                         path.unlink(missing_ok=True)
                 return
+            with contextlib.suppress(OSError):
+                unfinished.unlink()
         _warn_of_no_cache("Set NUMBA_CACHE_DIR to a folder that can be written.")
 
 

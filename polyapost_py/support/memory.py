@@ -76,11 +76,17 @@ def require_memory(size: float, cause: str, remedy: str) -> None:
 
 @contextlib.contextmanager
 def refusing_excess() -> Iterator[None]:
-    """Turn a failure to allocate that no estimate foresaw into a `SizeError`. Also a decorator."""
+    """Turn a lack of memory or of stack that nothing foresaw into a `SizeError`. Also a
+    decorator."""
     try:
         yield
     except SizeError:
         raise
+    except RecursionError:
+        raise SizeError(
+            "The functions or products in this statistic are nested too deeply. Write it with "
+            "fewer levels, or as your own function with pp.statistic."
+        ) from None
     except MemoryError as error:
         raise SizeError(
             f"This request does not fit in memory; ask for less at a time. {error}"

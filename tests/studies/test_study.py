@@ -1,4 +1,5 @@
 import multiprocessing
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -171,3 +172,17 @@ def test_the_interval_score_and_silent_misses():
     options = {"design": pp.srs(5), "estimators": methods, "replicates": 3, "truth": 2.5}
     table = pp.study(pp.datasets.schools(), pp.mean("ell"), **options)
     assert table[["interval_score", "silent_misses"]].iloc[0].tolist() == pytest.approx([12, 1])
+
+
+def test_workers_that_arrive_late_get_work(monkeypatch):
+    """The first replicate ends only once a second one is running beside it."""
+    counts, both = iter([1]), threading.Barrier(2, timeout=20)
+    monkeypatch.setattr(dispatch, "_workers", lambda executor: next(counts, 2))
+
+    class Plan:
+        def run(self, numbers):
+            both.wait()
+            return list(numbers)
+
+    with ThreadPoolExecutor(2) as threads:
+        assert dispatch.run_all(Plan(), 2, threads) == [0, 1]

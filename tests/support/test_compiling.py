@@ -14,10 +14,20 @@ from polyapost_py.sampler import lane_check
 FIRST_GAMMA = "import polyapost_py as pp; print(pp.RStream(1).rgamma(1, 0.5)[0])"
 AT_A_TERMINAL = "import sys; sys.modules['ipykernel'] = sys\n"
 READ_ONLY = """
-import tempfile
+import pathlib, tempfile
 def refuse(*args, **kwargs): raise PermissionError
-tempfile.TemporaryFile = refuse
+def hang(*args, **kwargs): raise SystemExit("On Windows, tempfile would now try names for ever.")
+pathlib.Path.touch, tempfile.TemporaryFile = refuse, hang
 """  # Permissions would not stop root.
+FULL = """
+import pathlib
+from polyapost_py.support import kernel_cache
+kernel_cache._folders = lambda source: [pathlib.Path("full"), pathlib.Path("free")]
+def write(path, data, write=pathlib.Path.write_bytes):
+    if path.parent.name == "full": raise OSError("No space left on device")
+    return write(path, data)
+pathlib.Path.write_bytes = write
+"""
 
 
 def install(home):
@@ -54,6 +64,12 @@ def test_a_cache_that_cannot_be_written(tmp_path):
     assert run(AT_A_TERMINAL + FIRST_GAMMA, tmp_path).stderr.count("compiling") == 1
     warm = run(AT_A_TERMINAL + READ_ONLY + FIRST_GAMMA, tmp_path)
     assert (warm.returncode, warm.stderr) == (0, "")
+
+
+def test_a_kernel_that_fitted_only_in_the_second_folder_is_found_there(tmp_path):
+    install(tmp_path)
+    first, second = (run(AT_A_TERMINAL + FULL + FIRST_GAMMA, tmp_path) for _ in range(2))
+    assert "compiling" in first.stderr and (second.stderr, second.stdout) == ("", first.stdout)
 
 
 def test_a_damaged_cache_costs_only_time(tmp_path):

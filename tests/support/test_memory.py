@@ -69,3 +69,24 @@ def test_a_failure_that_was_not_foreseen_is_a_size_error():
 
     with pytest.raises(pp.SizeError, match="does not fit"):
         pp.PolyaPosterior(pp.Sample(pp.datasets.schools("srs"))).estimate(pp.statistic(greedy))
+
+
+@pytest.mark.parametrize("deeper", [pp.sqrt, lambda inner: pp.log(inner + pp.mean("api99"))])
+def test_two_thousand_nested_functions_are_refused(deeper):
+    statistic, sample = pp.mean("api00"), pp.Sample(pp.datasets.schools("srs"))
+    with pytest.raises(pp.SizeError, match="nested too deeply"):
+        for _ in range(2000):
+            statistic = deeper(statistic)
+        pp.DesignBased(sample).estimate(statistic)
+
+
+def test_a_population_that_does_not_fit_is_refused(monkeypatch):
+    def fail(*_, **__):
+        raise MemoryError
+
+    sample = pp.Sample(pp.datasets.schools("srs"), population=6194)
+    populations = pp.PolyaPosterior(sample, rng=1).populations()
+    monkeypatch.setattr("pandas.DataFrame.take", fail)
+    monkeypatch.setattr("pandas.DataFrame._take_with_is_copy", fail, raising=False)
+    with pytest.raises(pp.SizeError, match="6,194 does not fit"):
+        next(populations)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...design.design import Design
+from ...errors import SizeError
 from ...support import checks
 from ...support.checks import Floats, Ints
 from ...support.memory import require_memory
@@ -51,6 +52,16 @@ def completed(
 ) -> Iterator[pd.DataFrame]:
     """``count`` populations: the sampled rows under their own index, each repeated so often."""
     each = data.memory_usage().sum() / len(data) + 24
-    require_memory(each * size, f"A population of {size:,.0f}", remedy)
+    # Taking rows makes a second copy of each block of columns for a moment.
+    require_memory(2 * each * size, f"A population of {size:,.0f}", remedy)
     rows, drawn = np.arange(len(data)), itertools.islice(repeats, checks.count(count, "count"))
-    return (data.iloc[np.repeat(rows, times)] for times in drawn)
+
+    def repeated(times: Ints) -> pd.DataFrame:
+        try:
+            return data.iloc[np.repeat(rows, times)]
+        except MemoryError:
+            raise SizeError(
+                f"A population of {size:,.0f} does not fit in the memory that is free; {remedy}."
+            ) from None
+
+    return map(repeated, drawn)
