@@ -3,13 +3,25 @@ PYTHON ?= python3
 PAPERS := lazar_meeden_nelson nelson_meeden meeden francisco_fuller little
 RUN := .venv/bin/python
 
-.PHONY: demo test laws lint crosscheck papers bench coverage docs outputs
+.PHONY: demo test lowest lines laws lint crosscheck papers bench coverage docs outputs
 
 demo: .venv/.core
 	$(RUN) examples/demo.py
 
 test: .venv/.test
 	OPENBLAS_NUM_THREADS=1 $(RUN) -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+
+# The manual and a quick part of the tests, on the lowest versions that pyproject.toml allows.
+QUICK := tests/test_docs.py tests/design tests/results tests/weighting/test_steps.py \
+	tests/statistics/test_models.py tests/statistics/test_formulas.py
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	grep -Eo '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest/versions.txt
+	build/lowest/bin/python -m pip install --quiet --constraint build/lowest/versions.txt --editable ".[test]"
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/python -m pytest --quiet --numprocesses=2 $(QUICK) $(ARGS)
+
+lines: .venv/.dev
+	$(MAKE) test ARGS="--cov=polyapost_py --cov-report=term-missing:skip-covered $(ARGS)"
 
 laws: .venv/.test
 	$(MAKE) test ARGS="tests/laws --hypothesis-profile=long $(ARGS)"
