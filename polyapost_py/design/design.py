@@ -55,17 +55,21 @@ class Stage:
         return (self.sampled == 1) & (self.fractions < 1)
 
     def after_nonresponse(self, weights: Floats, factors: Floats) -> Stage:
-        """Responding is a further draw, so the sampling fraction is that of the respondents.
-
-        The rate gives a total of like values its right variance, when the ``factors`` differ.
-        """
+        """Responding is a further draw, so the sampling fraction is that of the units with any
+        response. Where their ``factors`` differ, those with the larger ones count for more."""
         if self.in_population is None:
             return self
-        stratum, count = self.stratum[self.unit], self.sampled.size
-        sums, squares = (np.bincount(stratum, weights * factors**k, count) for k in (1, 2))
-        rates = np.divide(sums, squares, out=np.zeros(count), where=squares > 0)
-        complete = np.bincount(stratum, weights * (factors == 0), count) == 0
-        unchanged = (self.sampled == 1) | (complete & (rates > 1 - 1e-9))
+        mass, responding, adjusted = (
+            np.bincount(self.unit, weights * own, self.stratum.size)
+            for own in (1, factors > 0, factors)
+        )
+        factor = np.divide(adjusted, responding, out=np.zeros(mass.size), where=responding > 0)
+        silent, once, twice = (
+            np.bincount(self.stratum, mass * own) for own in (factor == 0, factor, factor**2)
+        )
+        whole = np.bincount(self.stratum, mass)
+        rates = np.divide(once**2, whole * twice, out=np.zeros(whole.size), where=twice > 0)
+        unchanged = (self.sampled == 1) | (silent == 0)
         return dataclasses.replace(self, response=np.where(unchanged, 1.0, rates))
 
     def dimension(self, rows: Ints) -> int:
@@ -73,6 +77,30 @@ class Stage:
         present = np.bincount(self.stratum[np.unique(self.unit[rows])], minlength=self.sampled.size)
         free = np.minimum(present, self.sampled - 1) * (self.fractions < 1)
         return int(free.sum()) + bool((present > free).any())
+
+
+def _after_nonresponse(stages: Sequence[Stage], weights: Floats, factors: Floats) -> list[Stage]:
+    """Nonresponse counts at the stage at which it happened. Inside the last clusters it makes a
+    stage of its own, whose units are the rows."""
+    last, found = stages[-1], []
+    rows = Stage(None, np.arange(weights.size), last.unit, 1.0 * np.bincount(last.unit))
+    for stage in [*stages, rows]:
+        found.append(stage.after_nonresponse(weights, factors))
+        weights = weights * (np.bincount(stage.unit, weights * factors) > 0)[stage.unit]
+    matters = last.in_population is not None and np.any(np.less(found[-1].response, 1))
+    found = found if matters else found[:-1]
+    return [*map(_with_chance_counts, found, found[1:]), found[-1]]
+
+
+def _with_chance_counts(stage: Stage, within: Stage) -> Stage:
+    """How many respond in each unit is chance too, which brings back a little of the variance
+    between the units that the sampling fraction took off."""
+    if within.in_population is None:
+        return stage
+    n = within.sampled
+    lost = n * (n / within.in_population - within.fractions)
+    share = np.bincount(stage.stratum, lost) / np.bincount(stage.stratum, n * n)
+    return dataclasses.replace(stage, response=stage.response * (1 - share * (stage.sampled > 1)))
 
 
 PsuFactors = Callable[[int], Floats]
@@ -178,15 +206,16 @@ class Design:
     def reweighted(self, weighting: Weighting) -> Design:
         """With these steps, in place of any that it has had."""
         before = self.unweighted or self
-        *earlier, last = before.stages
-        last = last.after_nonresponse(before.weights, weighting.response_factors)
+        stages, factors = before.stages, weighting.response_factors
+        if stages[0].in_population is not None and not factors.all():
+            stages = tuple(_after_nonresponse(stages, before.weights, factors))
         replicates = before.replicates
         if replicates is not None and replicates.source is not None:
             source = replicates.source.reweighted(weighting)
             replicates = dataclasses.replace(replicates, source=source)
         counts_units = before.counts_units or weighting.has_scale
         known = counts_units, replicates, weighting, before
-        return Design(weighting.weights, before.strata, (*earlier, last), *known)
+        return Design(weighting.weights, before.strata, stages, *known)
 
     @property
     def stratum(self) -> Ints:

@@ -250,8 +250,16 @@ def _warn_of_what_is_left_out(design: Design, method: str) -> None:
 def warn_of_missed_nonresponse(design: Design) -> None:
     """R's finite population correction takes off the error from nonresponse too."""
     columns = design.replicates and design.replicates.columns
-    if isinstance(columns, ResampledColumns) and columns.stage.in_population is not None:
-        kept, right = 1 - columns.stage.fractions, 1 - design.as_drawn.fractions
+    if not isinstance(columns, ResampledColumns) or columns.stage.in_population is None:
+        return
+    if design.weighting is not None:
+        stage, base = columns.stage, design.base_weights
+        whole, lost = (
+            np.bincount(stage.stratum[stage.unit], base * own)
+            for own in (1, design.weighting.response_factors == 0)
+        )
+        kept = 1 - stage.fractions
+        right = kept + stage.fractions * lost / np.maximum(whole, 1e-300)
         if (kept < _NEARLY_ALL * right).any():
             warn(
                 "As in R, these replicates have the finite population correction of all who were "

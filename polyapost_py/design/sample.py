@@ -156,8 +156,8 @@ class Sample:
             parts.append(f"{design.psus_sampled.sum():,} clusters")
         if design.stages[0].in_population is not None:
             parts.append(f"population {design.stages[0].in_population.sum():,.0f}")
-        if len(design.stages) > 1:
-            parts.append(f"{len(design.stages)} stages")
+        if (stages := len((design.unweighted or design).stages)) > 1:
+            parts.append(f"{stages} stages")
         if design.replicates is not None:
             parts.append(f"{len(design.replicates.columns)} replicates")
         if design.weighting is not None:
@@ -361,7 +361,7 @@ class Sample:
         Notes
         -----
         After calibration to estimated facts there are two more replicates for each independent
-        error in them.
+        error in them, with their own ``rscales``.
         """
         return weighted_frame(self.data, self._survey.design, weight, prefix)
 

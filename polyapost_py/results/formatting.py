@@ -48,7 +48,7 @@ def _labels(table: pd.DataFrame) -> pd.DataFrame:
     if not was_reset(table):
         names = ["statistic" if name is None else name for name in table.index.names]
         index = table.index.to_frame(index=False).set_axis(names, axis=1)
-        labels = pd.concat([index, labels], axis=1)
+        labels = pd.concat([index, labels], axis=1) if len(labels.columns) else index
     return labels.astype(object).map(_text)
 
 

@@ -62,7 +62,8 @@ class HypothesisTest:
 
 
 def evidence_of(test: HypothesisTest) -> Evidence | None:
-    return test._evidence
+    """None for a test that is not Wald's, or that an earlier release stored."""
+    return vars(test).get("_evidence")
 
 
 def correlation_of(covariance: Floats) -> Floats:

@@ -149,9 +149,8 @@ def _keys(table: pd.DataFrame) -> pd.MultiIndex:
     """What tells each row from the others: the index, or after `reset_index` the columns."""
     labels = label_columns(table)
     if not was_reset(table):
-        labels = pd.concat(
-            [table.index.to_frame(index=False), labels.reset_index(drop=True)], axis=1
-        )
+        parts = table.index.to_frame(index=False), labels.reset_index(drop=True)
+        labels = pd.concat([part for part in parts if len(part.columns)], axis=1)
     return pd.MultiIndex.from_frame(labels.astype(str), names=range(len(labels.columns)))
 
 

@@ -15,9 +15,6 @@ from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
 from .protocol import Moments
 
-ERROR_STEP = 0.01
-"""The share of a standard error by which the estimated facts are moved, to see its effect."""
-
 
 def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> list[Note]:
     """Warn where the statistic was undefined in some, but not all, of the draws or replicates."""
@@ -35,7 +32,7 @@ def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> li
 
 class Replicated:
     """After the design's replicates come two more for each error behind any estimated facts: the
-    full sample's weights, with that error at plus and at minus `ERROR_STEP`."""
+    full sample's weights, with that error moved up and moved down."""
 
     def __init__(self, design: Design) -> None:
         assert design.replicates is not None
@@ -46,12 +43,14 @@ class Replicated:
     def _effects(self, estimate: Floats, repeats: Floats) -> Floats:
         """Both of shape (replicate, quantity). As in R, undefined replicates are left out."""
         own, shifted = repeats[: self._count], repeats[self._count :]
+        if len(shifted):
+            shifted = np.sqrt(self._columns.error_coefficient) * (shifted - estimate)
         coefficients = self._replicates.coefficients[:, None]
         used = np.isfinite(own) & (coefficients > 0)
         if not self._replicates.about_estimate:
             estimate = own.sum(axis=0, where=used) / used.sum(axis=0)
         effects = np.where(used | ~used.any(axis=0), np.sqrt(coefficients) * (own - estimate), 0)
-        return np.vstack((effects, (shifted[::2] - shifted[1::2]) / (2 * ERROR_STEP)))
+        return np.vstack((effects, shifted))
 
     def _repeats(self, estimands: Sequence[Estimand]) -> list[Floats]:
         """Each statistic in every replicate, and last at the full sample's weights."""

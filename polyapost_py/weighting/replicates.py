@@ -13,11 +13,14 @@ from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..support.matrices import Matrix, from_entries
 from ..support.sorting import crossed
-from ..variances.replicated import ERROR_STEP
 from .phase import Factors, Trouble, trouble_notes
 
 _KEPT = 2**23
 """The cells' factors are kept up to this many numbers. More are worked out again when needed."""
+
+_ERROR_STEPS = 1.0, 0.3, 0.1, 0.01
+"""Standard errors by which an estimated fact may be moved. A small step would magnify the rounding
+in a published file."""
 
 _BLOCK = 2**19
 
@@ -35,10 +38,7 @@ class _Steps(Protocol):
 
 class AdjustedReplicates(Sequence[Floats]):
     """After the design's replicates come two for each of the estimated facts' ``errors``: the full
-    sample's weights, with that error at plus and at minus `ERROR_STEP`."""
-
-    error_coefficient = 1 / (2 * ERROR_STEP**2)
-    """With this, those two add their error's variance as any replicate would."""
+    sample's weights, with that error moved up and moved down."""
 
     def __init__(self, steps: _Steps, replicates: ReplicateWeights, errors: int) -> None:
         self._steps, self._columns, self.errors = steps, replicates.columns, errors
@@ -62,13 +62,31 @@ class AdjustedReplicates(Sequence[Floats]):
             return np.asarray(np.array([columns.factors(r) for r in numbers]) @ self._by_psu)
         return np.concatenate([steps.masses(columns[r][None]) for r in numbers])
 
+    def _moved_errors(self, step: float) -> Floats:
+        """Of shape (replicate, error), for the replicates after the design's."""
+        return np.kron(np.eye(self.errors), [[step], [-step]])
+
+    @cached_property
+    def _error_step(self) -> float:
+        """The largest at which the facts can still be met, with no weight changing its sign."""
+        masses = self._masses(range(len(self._columns), len(self)))
+        usual = self._steps.factors(masses[:1]).values
+        for step in _ERROR_STEPS[:-1]:
+            moved = self._steps.factors(masses, self._moved_errors(step))
+            if not moved.troubles and (moved.values * usual >= 0).all():
+                return step
+        return _ERROR_STEPS[-1]
+
+    @property
+    def error_coefficient(self) -> float:
+        """With this, those two add their error's variance as any replicate would."""
+        return 1 / (2 * self._error_step**2)
+
     def _factors(self, numbers: range) -> Floats:
         """For some of the design's replicates, or for some of those after them."""
         errors = None
         if numbers.start >= len(self._columns):
-            errors = np.zeros((len(numbers), self.errors))
-            which, downwards = np.divmod(np.array(numbers) - len(self._columns), 2)
-            errors[np.arange(len(numbers)), which] = np.where(downwards, -ERROR_STEP, ERROR_STEP)
+            errors = self._moved_errors(self._error_step)[np.array(numbers) - len(self._columns)]
         found = self._steps.factors(self._masses(numbers), errors)
         for k, trouble in sorted(found.troubles.items()):
             if trouble.culprit:

@@ -227,7 +227,9 @@ def nonresponse(
     class, that class's weight goes to all its other respondents, and a note counts such cases.
 
     Nonresponse adds error even to a census. So the finite population correction is that of the
-    respondents, and not that of all who were drawn.
+    respondents, and not that of all who were drawn. A cluster in which nobody responded counts at
+    its own stage, and other nonresponse counts within the clusters. Where most of a stratum was
+    drawn, put the strata among the classes; otherwise the error can come out a little too small.
 
     Examples
     --------

@@ -44,5 +44,6 @@ def test_a_negligible_error_leaves_a_polls_weights_and_their_spread():
 def test_a_fact_that_leaves_some_units_no_weight_is_still_met():
     rows = pp.datasets.schools("srs")
     known = [pp.share("stype", "H").equals(0), pp.mean("api99").equals(632, se=2)]
-    weights = pp.PolyaPosterior(pp.Sample(rows), known, 200, 0).replicate_weights(20)
+    with pytest.warns(pp.FactWarning, match="no weight for 25 sampled rows"):
+        weights = pp.PolyaPosterior(pp.Sample(rows), known, 200, 0).replicate_weights(20)
     assert weights.min().min() >= 0 and weights[rows["stype"] == "H"].sum().max() < 1e-7

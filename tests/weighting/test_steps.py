@@ -308,3 +308,29 @@ def test_a_column_that_is_no_weight_is_not_taken_for_a_replicate():
         pp.Sample(ROWS, weights="w", replicates=pp.Replicates(table.assign(flag=1), "jk2"))
     with pytest.warns(pp.DataWarning, match="'flag' adds up to"):
         pp.Sample(ROWS, weights="w", replicates=pp.Replicates(table.assign(flag=1 * R), "jk2"))
+
+
+@pytest.mark.parametrize("who", ["clusters", "rows"])
+def test_nonresponse_counts_at_the_stage_at_which_it_happens(who):
+    """All 60 clusters are drawn, so the error is only that of who responds."""
+    rng = np.random.default_rng(1)
+    rows = ROWS.assign(y=3 * rng.normal(size=60)[ROWS["psu"]] + rng.normal(size=720), K=60, M=12)
+    stages = {"clusters": ["psu", "row"], "population": ["K", "M"]}
+    design = stages if who == "clusters" else {"clusters": "psu", "population": 60}
+    units = rows["y"].groupby(rows["psu"]).mean() if who == "clusters" else rows["y"]
+    chosen = rng.permutation(units.size) < 0.6 * units.size
+    rows = rows.assign(row=rows.index, responded=chosen.repeat(720 // units.size))
+    adjusted = pp.Sample(rows, **design).reweight(pp.nonresponse("responded"))
+    se = np.sqrt(0.4 * units[chosen].var() / chosen.sum())
+    assert pp.DesignBased(adjusted).estimate(pp.mean("y")).se == pytest.approx(se, rel=0.06)
+    drawn = pp.PolyaPosterior(adjusted, draws=1000, rng=1).estimate(pp.mean("y")).se
+    assert drawn == pytest.approx(se, rel=0.06 + 4 / np.sqrt(2000))
+
+
+def test_the_errors_of_estimated_facts_survive_a_files_rounding():
+    adjusted = SAMPLE.reweight(STEPS["estimated"]).with_replicates("bootstrap", rng=1, mse=True)
+    frame = adjusted.to_frame()
+    replicates = pp.Replicates("replicate_", "other", **frame.attrs)
+    rounded = frame.round(dict.fromkeys(frame.columns[len(ROWS.columns) :], 0))
+    read = pp.DesignBased(pp.Sample(rounded, weights="final_weight", replicates=replicates))
+    np.testing.assert_allclose(errors(read), errors(pp.DesignBased(adjusted)), rtol=0.02)
