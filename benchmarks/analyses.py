@@ -222,10 +222,15 @@ def _small() -> None:
         pp.constrained_dirichlet, np.ones(50), A_eq=rows["api99"], b_eq=631.9, draws=250, rng=0
     )
     alone = seconds(sampler, 200)
+    numpy = seconds(partial(np.random.default_rng(0).dirichlet, np.ones(50), 1000), 200)
+
+    def over(other: float) -> str:
+        return figure(whole / other)
+
     show(
         "A guarded mean given a mean, n = 50",
-        ["from the frame", "the sampler alone", "ratio"],
-        [[duration(whole), duration(alone), figure(whole / alone)]],
+        ["from the frame", "the sampler alone", "ratio", "NumPy's Dirichlet", "ratio"],
+        [[duration(whole), *(f(t) for t in (alone, numpy) for f in (duration, over))]],
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
+from ..support.lazy import cached_property
 
 T = TypeVar("T")
 
@@ -79,3 +80,32 @@ def group_totals(weights: Floats, features: Features) -> Floats:
     for out, first, second in zip(pairs, values[::2], [*values[1::2], values[-1]]):
         _totals_of_pair(weights, first, second, features.codes, out)
     return pairs.transpose(0, 3, 1, 2).reshape(-1, len(weights), features.count)[: len(values)]
+
+
+class ColumnSets(WeightSets):
+    """Sets that are held as separate long columns, for totals of one group.
+
+    It goes through the rows a stretch at a time, so the features are read from memory only once.
+    """
+
+    _STRETCH = 2**15
+
+    def __init__(self, columns: Sequence[Floats]) -> None:
+        super().__init__(np.empty(0))
+        self._columns = columns
+
+    @cached_property
+    def rows(self) -> Floats:
+        return np.array(self._columns, dtype=np.float64)
+
+    def totals(self, features: Features) -> Floats:
+        if features.count > 1:
+            each = [group_totals(column[None], features) for column in self._columns]
+            return np.concatenate(each, axis=1)
+        found = np.zeros((len(self._columns), len(features.values)))
+        for first in range(0, features.codes.size, self._STRETCH):
+            stretch = slice(first, first + self._STRETCH)
+            values = np.array([own[stretch] for own in features.values])
+            for totals, column in zip(found, self._columns):
+                totals += values @ column[stretch]
+        return found.T[:, :, None]

@@ -16,7 +16,7 @@ from .checks import Floats, Ints
 Matrix: TypeAlias = Any
 """A NumPy array or a SciPy sparse array, with two axes."""
 
-_SMALL = 2**16
+_SMALL, _LARGE = 2**16, 2**21
 
 
 def from_entries(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Matrix:
@@ -39,7 +39,8 @@ def by_group(values: Floats, group: Ints, count: int) -> Matrix:
         return values[None]
     if count * values.size <= _SMALL:
         return np.where(group == np.arange(count)[:, None], values, 0.0)
-    arrays = values, np.maximum(group, 0), np.arange(values.size + 1)
+    kind = np.int32 if values.size < 2**31 - 1 else np.int64  # Short indices take half the room.
+    arrays = values, np.maximum(group, 0).astype(kind), np.arange(values.size + 1, dtype=kind)
     return sparse.csc_array(arrays, shape=(count, values.size))
 
 
@@ -66,7 +67,10 @@ def times_columns(matrix: Matrix, factors: Floats) -> Matrix:
     """Each column times its factor."""
     if isinstance(matrix, np.ndarray):
         return matrix * factors
-    return sparse.csr_array(matrix @ sparse.diags_array(factors))
+    matrix = sparse.csr_array(matrix)
+    values = factors.take(matrix.indices).astype(np.float64, copy=False)
+    values *= matrix.data
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def summed_columns(matrix: Matrix, weights: Floats, group: Ints, count: int) -> Matrix:
@@ -76,6 +80,9 @@ def summed_columns(matrix: Matrix, weights: Floats, group: Ints, count: int) -> 
         bins = group + 1 if skip else group
         sums = [np.bincount(bins, row * weights, count + skip)[skip:] for row in matrix]
         return np.array(sums).reshape(len(matrix), count)
+    if not isinstance(matrix, np.ndarray) and matrix.nnz > _LARGE:  # With no copy of its entries.
+        sums = matrix @ by_group(weights, group, count).T
+        return dense(sums) if sums.shape[0] * count <= 4 * matrix.nnz else sparse.csr_array(sums)
     values, rows, columns = entries(matrix)
     if group.min(initial=0) < 0:
         kept = group[columns] >= 0

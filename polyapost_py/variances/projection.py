@@ -74,10 +74,11 @@ class Projection:
             growth = weights * (start > 0) / weights[start > 0].sum()
             missed = shifts.with_size - self.features @ growth
             with_size = growth + self.coefficients(missed) @ responses
+        responses = stacked([responses, with_size[None]])
         return Adjustment(
             weights,
             stacked([times_columns(self.features, weights), start[None] * shifts.keeps_size]),
-            stacked([responses, with_size[None]]),
+            responses,
             self._mixing,
             np.vstack((-shifts.with_errors, shifts.size_loadings)),
         )
