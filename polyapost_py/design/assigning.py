@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,25 +14,49 @@ from ..support.notices import warn
 from .columns import Columns
 from .frames import as_pandas
 
+_TRIALS, _FEW_VALUES = 5, 20
 
-def _warn_of_comparisons_with_gaps(
+
+def _filled(rows: pd.DataFrame, names: Sequence[Hashable], trial: int) -> pd.DataFrame:
+    """With these columns' gaps filled: by their least value in the first trial, up to their
+    greatest in the last."""
+    filled = rows.copy()
+    for name in names:
+        known = rows[name].dropna().sort_values()
+        filled[name] = rows[name].fillna(known.iloc[trial * (known.size - 1) // (_TRIALS - 1)])
+    return filled
+
+
+def _guessed(function: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, found: pd.Series) -> int:
+    """In how many rows a recoding gave one of the answers that a missing value could have given.
+
+    The function is tried again with the gaps filled in several ways.
+    """
+    code = getattr(function, "__code__", None)
+    named = [own for own in rows if code and own in (*code.co_consts, *code.co_names)]
+    names = [own for own in named or rows if 0 < rows[own].count() < len(rows)]
+    given = found.to_numpy(object)
+    only_fills = any((rows[own].isna() | rows[own].astype(object).eq(given)).all() for own in names)
+    if not names or found.nunique() > _FEW_VALUES or only_fills:
+        return 0
+    trials = (function(_filled(rows, names, trial)) for trial in range(_TRIALS))
+    same = np.array([pd.Series(own, found.index).astype(object).eq(given) for own in trials])
+    has_gap = rows[names].isna().any(axis=1).to_numpy()
+    return int(np.sum(has_gap & same.any(axis=0) & ~same.all(axis=0)))
+
+
+def _warn_of_guesses(
     name: str, function: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, found: pd.Series
 ) -> None:
-    """With pandas' nullable types, such a comparison is missing, as in R. So they show them."""
-    incomplete = rows.columns[rows.isna().any().to_numpy()]
-    if found.nunique() > 2 or incomplete.empty or not rows.columns.is_unique:
-        return
-    for own in incomplete:
-        rows[own] = rows[own].convert_dtypes()
     try:
-        lost = np.count_nonzero(np.asarray(pd.isna(function(rows))) & found.notna().to_numpy())
-    except Exception:  # The function need not work on those types.
+        count = _guessed(function, rows, found)
+    except Exception:  # The function need not work on such rows.
         return
-    if lost:
+    if count:
         warn(
-            f"{name!r} has a value in {lost:,} rows only because pandas takes a comparison with a "
-            "missing value as False. To keep them missing, as R does, write it as in "
-            '(rows["x"] >= 30).where(rows["x"].notna()).',
+            f"{name!r} has a value in {count:,} rows where it depends on one that is missing, as "
+            "when pandas takes a comparison with NaN as False. To keep them missing, as R does, "
+            'write it as in (rows["x"] >= 30).where(rows["x"].notna()).',
             DataWarning,
         )
 
@@ -51,5 +75,5 @@ def new_column(columns: Columns, name: str, given: Any) -> pd.Series:
         values = values.reindex(index)
     found = pd.Series(copy.deepcopy(values), index)
     if callable(given):
-        _warn_of_comparisons_with_gaps(name, given, columns.for_users(), found)
+        _warn_of_guesses(name, given, columns.for_users(), found)
     return found

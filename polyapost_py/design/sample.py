@@ -221,7 +221,7 @@ class Sample:
         Notes
         -----
         Pandas takes a comparison with a missing value as False, where R gives NA. A warning says
-        when a function has done that.
+        when a function seems to have done that; to find out, it is called a few more times.
 
         Examples
         --------

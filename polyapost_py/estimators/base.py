@@ -249,7 +249,7 @@ class Estimator:
     ) -> pd.DataFrame:
         """A paper's first table: each column described, in each group and for them all together.
 
-        Give the result to `format_table`.
+        Give the result to `format_table`. It cannot be pooled.
 
         Parameters
         ----------

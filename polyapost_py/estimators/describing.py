@@ -149,7 +149,7 @@ def described(
     table.index = pd.MultiIndex.from_arrays(
         levels, names=[by, "variable", "statistic"][-len(levels) :]
     )
-    table.attrs["notes"] = tuple(notes)
+    table.attrs |= {"notes": tuple(notes), "described": True}
     return table
 
 

@@ -9,10 +9,30 @@ import html
 import importlib
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
+
+_GREEK = [
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "eta",
+    "theta",
+    "kappa",
+    "mu",
+    "pi",
+    "rho",
+    "sigma",
+    "tau",
+    "phi",
+    "chi",
+    "omega",
+]
 
 _LATEX = str.maketrans(
     {
@@ -21,7 +41,9 @@ _LATEX = str.maketrans(
         **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
         **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "},
         **{"≤": r"$\leq$", "≥": r"$\geq$", "≠": r"$\neq$", "\N{MINUS SIGN}": "$-$", "†": r"\dag{}"},
-        **{"\N{GREEK SMALL LETTER MU}": r"$\mu$", '"': "''", "`": r"\textasciigrave{}"},
+        **{'"': "''", "`": r"\textasciigrave{}"},
+        **{unicodedata.lookup(f"GREEK SMALL LETTER {name}"): f"$\\{name}$" for name in _GREEK},
+        **{"\N{GREEK SMALL LETTER LAMDA}": r"$\lambda$", "Δ": r"$\Delta$", "Σ": r"$\Sigma$"},
     }
 )
 

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..design.labels import listing
-from ..errors import InputError, InputTypeError
+from ..errors import DataWarning, InputError, InputTypeError
 from ..intervals.estimates import FIELDS
 from ..statistics.narrowing import LEFT_OUT
 from ..support import checks
+from ..support.notices import warn
 from .exports import FormattedTable, Marked
 from .layout import NO_ESTIMATE, Footnotes, spread
 from .reliability import Finding, judged
 from .rows import FIGURES, label_columns, sizes_of, was_reset
 
 HIDDEN, FLAGGED = "*", "†"
+
+_COUNTS = "n counts the sampled rows, and all other figures are weighted."
+
+_LOST_NOTES = (
+    "This table has lost the notes on all its rows, such as its domain, as after pd.concat. To "
+    "stack several summaries, give format_table a list of them."
+)
 
 _CELL = "{value} ({lower} to {upper})"
 
@@ -84,25 +93,30 @@ def _any(findings: Sequence[Finding], has_estimate: pd.Series) -> Any:
     return found & has_estimate.to_numpy()
 
 
-def _explained(symbol: str, start: str, findings: Sequence[Finding], rows: Any) -> list[Marked]:
+def _explained(start: str, findings: Sequence[Finding], rows: Any) -> list[str]:
     reasons = dict.fromkeys(own.reason for own in findings if (own.rows & rows).any())
-    text = " Or: ".join(reasons)
-    return [Marked(f"{symbol} {start}{text}")] if reasons else []
+    return [f"{start} {' Or: '.join(reasons)}"] if reasons else []
 
 
-def _further_columns(table: pd.DataFrame, hidden: Any) -> dict[str, list[str]]:
+def _other_figure(value: float, whole: bool) -> str:
+    """Two decimal places, or more to show two digits."""
+    digits = max(2, 1 - math.floor(math.log10(abs(value)))) if 0 < abs(value) < np.inf else 2
+    return f"{value:.1e}" if digits > 6 else _number(value, 0 if whole else digits).strip("?")
+
+
+def _further_columns(table: pd.DataFrame, hidden: Any, described: bool) -> dict[str, list[str]]:
     """The columns that go beside each estimate. What would give a hidden one away is hidden too."""
-    described, found = "count" in table, {}
+    found = {}
     for name in table.columns:
         if name in (*FIELDS, "note", "ess", "mcse", "rhat", "missing_information"):
             continue
         if name in FIGURES or name in _users_figures(table):
-            digits = 0 if name in ("n", "count", "missing", "df") else 2
             values = table[name].to_numpy(float)
-            texts = [_p_value(v) if name == "p" else _number(v, digits).strip("?") for v in values]
+            whole = name in ("n", "df") or not np.nansum(values % 1)
+            texts = [_p_value(v) if name == "p" else _other_figure(v, whole) for v in values]
             stays = name in ("n", "missing", "df") or (described and name == "p")
             found[name] = texts if stays else list(np.where(hidden, HIDDEN, texts))
-    if described:  # A first table counts the rows that have each level.
+    if described and "count" in found:  # A first table counts the rows that have each level.
         found["n"] = found.pop("count")
     if "missing_information" in table:  # Pooling adds df unasked.
         found.pop("df", None)
@@ -142,8 +156,82 @@ def _heading(table: pd.DataFrame, cell: str) -> str:
     return f"{held}, from {method}." if method else f"{held}."
 
 
+def _is_described(table: pd.DataFrame, labels: pd.DataFrame) -> bool:
+    """Whether it is from describe, whose rows and columns must then have kept their names."""
+    has_its_labels = {"variable", "statistic"} <= set(labels)
+    if not table.attrs.get("described"):
+        return has_its_labels and ("count" in table or labels["statistic"].str.endswith("%").any())
+    if not has_its_labels or _users_figures(table):
+        raise InputError(
+            "A table from describe must keep the names of its columns and of its index. To show "
+            "others, give format_table headings=."
+        )
+    return True
+
+
+class _Block(NamedTuple):
+    """One summary as text, with an entry for each of its rows."""
+
+    labels: pd.DataFrame
+    columns: dict[str, list[str]]
+    row_notes: list[str]
+    general: list[str]
+    """The notes on all its rows."""
+    symbols: list[str]
+    """What its asterisks and daggers mean."""
+    described: bool
+
+
+def _block(table: Any, digits: Any, suppress: Any, flag: Any, cell: str, notes: bool) -> _Block:
+    if not isinstance(table, pd.DataFrame) or not set(FIELDS) <= set(table.columns):
+        raise InputTypeError("Give a table from summary, with its value, se, lower and upper.")
+    if table.empty:
+        raise InputError("The table has no rows.")
+    labels = _labels(table)
+    described = _is_described(table, labels)
+    figures = table[[own for own in (*FIELDS, "n", "count") if own in table]].astype(float)
+    figures = figures.reset_index(drop=True)
+    if described:
+        figures.loc[sizes_of(table).whole == 1, list(FIELDS)] *= 100
+    has_estimate = figures["value"].notna()
+    hiding, flagging = judged(table, suppress, "suppress"), judged(table, flag, "flag")
+    doubts = [*hiding.doubtful, *flagging.unreliable, *flagging.doubtful]
+    hidden = _any(hiding.unreliable, has_estimate)
+    flagged = _any(doubts, has_estimate) & ~hidden
+    rows = zip(figures.to_dict("records"), _digits(digits, figures, labels), hidden, flagged)
+    texts = [
+        HIDDEN if hide else _cell(cell, own, places) + FLAGGED * int(mark)
+        for own, places, hide, mark in rows
+    ]
+    if notes and "notes" not in table.attrs:
+        warn(_LOST_NOTES, DataWarning)
+    said = table["note"].fillna("") if notes and "note" in table else [""] * len(texts)
+    general = [_heading(table, cell), *[_COUNTS] * described]
+    general += table.attrs.get("notes", ()) if notes else ()
+    symbols = [*hiding.remarks, *flagging.remarks]
+    symbols += _explained(f"{HIDDEN} Not shown.", hiding.unreliable, hidden)
+    symbols += _explained(FLAGGED, doubts, flagged)
+    columns = {"": texts, **_further_columns(table, hidden, described)}
+    row_notes = ["" if hide else str(note) for note, hide in zip(said, hidden)]
+    return _Block(labels, columns, row_notes, general, symbols, described)
+
+
+def _stacked(labels: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Where the tables go by different columns, those become a "group" and its "level"."""
+    common = [name for name in labels[0] if all(name in own for own in labels)]
+    if any(own.shape[1] > len(common) for own in labels):
+        apart = [own.drop(columns=common) for own in labels]
+        groups = [", ".join(map(str, own.columns)) or "All" for own in apart]
+        levels = [[", ".join(row) for row in own.to_numpy()] for own in apart]
+        labels = [
+            pd.DataFrame({"group": group, "level": level}).join(own[common])
+            for own, group, level in zip(labels, groups, levels)
+        ]
+    return pd.concat(labels, ignore_index=True)
+
+
 def format_table(
-    summary: pd.DataFrame,
+    summary: pd.DataFrame | Sequence[pd.DataFrame],
     across: Hashable | Sequence[Hashable] | None = None,
     digits: int | Mapping[str, int] | None = None,
     *,
@@ -151,15 +239,16 @@ def format_table(
     flag: Any = None,
     cell: str = _CELL,
     title: str | None = None,
+    headings: Mapping[Hashable, str] | None = None,
     notes: bool = True,
 ) -> FormattedTable:
     """Lay a table of estimates out for a paper.
 
     Parameters
     ----------
-    summary : pandas.DataFrame
+    summary : pandas.DataFrame, or a list of them
         From `Estimator.summary`, `Estimator.describe` or `pool`. Its rows may have been renamed,
-        sorted or filtered. Its ``extras`` become columns.
+        sorted or filtered. Its ``extras`` become columns. Several are stacked, each with its notes.
     across : name or list of them, optional
         The columns of ``by`` whose groups go across the page, or "statistic". A table from
         `Estimator.describe` has its groups across unasked, and its shares as percentages.
@@ -174,6 +263,8 @@ def format_table(
     cell : str
         How to write an estimate, such as ``"{value} ({se})"``.
     title : str, optional
+    headings : mapping, optional
+        Other names for some columns, as in ``{"p": "P value", "variable": "Characteristic"}``.
     notes : bool
         False leaves out the estimator's notes, which you should then read for yourself.
 
@@ -198,43 +289,32 @@ def format_table(
     >>> pp.format_table(summary, across="stype", digits=0).to_frame().loc["mean(api00)", "H"]
     '626 (597 to 655)'
     """
-    if not isinstance(summary, pd.DataFrame) or not set(FIELDS) <= set(summary.columns):
-        raise InputTypeError("Give a table from summary, with its value, se, lower and upper.")
-    if summary.empty:
-        raise InputError("The table has no rows.")
-    labels, described = _labels(summary), "count" in summary
-    figures = summary[[own for own in (*FIELDS, "n", "count") if own in summary]].astype(float)
-    figures = figures.reset_index(drop=True)
-    if described:
-        figures.loc[sizes_of(summary).whole == 1, list(FIELDS)] *= 100
-    has_estimate = figures["value"].notna()
-    hiding, flagging = judged(summary, suppress, "suppress"), judged(summary, flag, "flag")
-    doubts = [*hiding.doubtful, *flagging.unreliable, *flagging.doubtful]
-    hidden = _any(hiding.unreliable, has_estimate)
-    flagged = _any(doubts, has_estimate) & ~hidden
-    rows = zip(figures.to_dict("records"), _digits(digits, figures, labels), hidden, flagged)
-    texts = [
-        HIDDEN if hide else _cell(cell, own, d) + FLAGGED * int(mark) for own, d, hide, mark in rows
-    ]
-
-    said = summary["note"].fillna("") if notes and "note" in summary else [""] * len(texts)
-    row_notes, on_all = _gathered(["" if hide else str(own) for own, hide in zip(said, hidden)])
-    columns = {"": texts, **_further_columns(summary, hidden)}
+    tables = list(summary) if isinstance(summary, (list, tuple)) and summary else [summary]
+    blocks = [_block(table, digits, suppress, flag, cell, notes) for table in tables]
+    labels, described = _stacked([own.labels for own in blocks]), blocks[0].described
+    if any(own.described != described for own in blocks):
+        raise InputError("Tables from describe cannot be stacked with those from summary.")
+    columns = {
+        name: [text for own in blocks for text in own.columns.get(name, [""] * len(own.labels))]
+        for name in dict.fromkeys(name for own in blocks for name in own.columns)
+    }
     if across is None and described:
         across = [name for name in labels if name not in ("variable", "statistic")]
-    footnotes, once = Footnotes(), ("missing", "p") if described else ()
-    labels, cells = spread(
-        labels, _read_across(across, labels), columns, once, row_notes, footnotes
+    across, once = _read_across(across, labels), ("missing", "p") if described else ()
+    footnotes, (row_notes, on_all) = (
+        Footnotes(),
+        _gathered([n for b in blocks for n in b.row_notes]),
     )
+    shared = [text for text in blocks[0].general if all(text in own.general for own in blocks)]
+    apart = [
+        " ".join(t for t in own.general if t not in shared) for own in blocks for _ in own.row_notes
+    ]
+    row_notes = [" ".join(filter(None, both)) for both in zip(apart, row_notes)]
+    labels, cells = spread(labels, across, columns, once, row_notes, footnotes, headings or {})
 
-    general = [_heading(summary, cell), *(summary.attrs.get("notes", ()) if notes else ())]
-    general += dict.fromkeys([*on_all, *hiding.remarks, *flagging.remarks])
-    lines = [Marked(text) for text in general if text]
-    if described:
-        lines.insert(1, Marked("n counts the sampled rows, and all other figures are weighted."))
-    lines += _explained(HIDDEN, "Not shown. ", hiding.unreliable, hidden)
-    lines += _explained(FLAGGED, "", doubts, flagged)
+    general = [*shared, *on_all, *(text for own in blocks for text in own.symbols)]
     if any(own.text == NO_ESTIMATE for column in cells.values() for own in column):
-        lines.append(Marked(f"{NO_ESTIMATE} There is no estimate."))
+        general.append(f"{NO_ESTIMATE} There is no estimate.")
+    lines = [Marked(text) for text in dict.fromkeys(general) if text]
     lines += [Marked(note, [mark]) for note, mark in footnotes.marks.items()]
     return FormattedTable(labels, cells, lines, None if title is None else str(title))

@@ -9,6 +9,7 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ..design.labels import listing
 from ..errors import InputError
 from .exports import Marked
 
@@ -44,13 +45,19 @@ def spread(
     once: Collection[str],
     notes: Sequence[str],
     footnotes: Footnotes,
+    renamed: Mapping[Hashable, str],
 ) -> tuple[pd.DataFrame, dict[str, list[Marked]]]:
     """The labels of the rows that are left, and each column's cells under its heading.
 
     The column named "" holds the estimates. Those in ``once`` are about a whole variable: they are
     shown for the last group, and in the variable's first row.
     """
-    down = labels.drop(columns=across)
+    down, used = labels.drop(columns=across), set()
+
+    def shown(name: Hashable) -> str:
+        used.add(name)
+        return str(renamed.get(name, name))
+
     row, group = _numbered(down), _numbered(labels[list(across)])
     if not across:
         row = pd.Series(labels.index)
@@ -71,22 +78,27 @@ def spread(
     for heading, own in zip(headings, places.T.tolist()):
         further = {
             name: (
-                f"{name}, {heading}".rstrip(", "),
+                f"{shown(name)}, {shown(heading)}".rstrip(", "),
                 [Marked(texts[k] if k >= 0 else "") for k in own],
             )
             for name, texts in columns.items()
             if name and name not in once
         }
         cells += [further.pop("n")] if "n" in further else []
-        cells.append((heading or "Estimate", [estimates.get(k, Marked(NO_ESTIMATE)) for k in own]))
+        cells.append(
+            (shown(heading or "Estimate"), [estimates.get(k, Marked(NO_ESTIMATE)) for k in own])
+        )
         cells += further.values()
     repeated = down.drop(columns="statistic").duplicated() if once and down.shape[1] > 1 else []
     for name in (name for name in once if name in columns):
         texts = [columns[name][k] if k >= 0 else "" for k in places[:, -1]]
-        shown = itertools.zip_longest(texts, repeated)
-        cells.append((name, [Marked("" if again else text) for text, again in shown]))
+        pairs = itertools.zip_longest(texts, repeated)
+        cells.append((shown(name), [Marked("" if again else text) for text, again in pairs]))
     if len(dict(cells)) < len(cells):
         raise InputError(f"Two columns would have one heading, of {[name for name, _ in cells]}.")
     if down.columns.empty:
         down = pd.DataFrame({"statistic": [""]})
-    return down.rename(columns=str), dict(cells)
+    down = down.rename(columns=shown)
+    if unknown := set(renamed) - used:
+        raise InputError(f"headings has {listing(unknown)}; the table has {listing(used - {''})}.")
+    return down, dict(cells)

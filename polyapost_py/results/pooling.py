@@ -175,7 +175,7 @@ def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
 
 def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame:
     first = tables[0]
-    if "count" in first:
+    if first.attrs.get("described"):
         raise InputError("Tables from describe cannot be pooled; pool summaries and tests instead.")
     _require_same([_domain(own.attrs.get("notes", ())) for own in tables], "domain")
     _require_same([list(own.columns) for own in tables], "columns")

@@ -170,7 +170,7 @@ def sizes_of(table: pd.DataFrame) -> Sizes:
     if _SIZES[0] not in columns:
         raise InputError(
             "This table no longer says what its rows rest on, as after pd.concat or a CSV file. "
-            "Ask for all its rows in one summary."
+            "To stack several summaries, give format_table a list of them."
         )
     places = places_of(table, _SIZES[1:] if "n" in table else _SIZES)
     found = Sizes(*(numbers[places, columns.index(name)] for name in _SIZES))

@@ -100,8 +100,14 @@ def test_assign_refuses(columns, words):
 @pytest.mark.filterwarnings("error")
 def test_a_comparison_with_a_missing_value_is_warned_of():
     sample = pp.Sample(pd.DataFrame({"bmi": [20, 35, 999, np.nan]}), missing_codes={"bmi": 999})
-    with pytest.warns(pp.DataWarning, match="in 2 rows only because"):
-        sample.assign(obese=lambda rows: rows["bmi"] >= 30)
+    for recode in (
+        lambda rows: rows["bmi"] >= 30,
+        lambda rows: (rows.bmi >= 30).astype(int),
+        lambda rows: np.select([rows.bmi < 25, rows.bmi < 30], ["low", "middle"], "high"),
+    ):
+        with pytest.warns(pp.DataWarning, match="in 2 rows where it depends"):
+            sample.assign(obese=recode)
+    sample.assign(a=lambda rows: rows.bmi.isna(), b=lambda rows: rows.bmi.fillna(20))
     kept = sample.assign(obese=lambda rows: (rows["bmi"] >= 30).where(rows["bmi"].notna()))
     assert kept.data["obese"].isna().sum() == 2
 

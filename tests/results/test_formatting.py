@@ -180,3 +180,37 @@ def test_missing_values_make_one_footnote_and_count_only_in_the_domain():
     assert [note for note in notes if "left out" in note] == [
         f"Sampled units with no 'obese' are left out: at most {most} from any one estimate."
     ]
+
+
+def test_several_summaries_are_stacked_with_their_own_notes():
+    men = pp.DesignBased(ADULTS.where("sex", "men"), share_interval="nchs")
+    blocks = [NCHS.summary(OBESE, by="sex"), men.summary(OBESE, by="ridreth3"), NCHS.summary(OBESE)]
+    table = pp.format_table(blocks, digits=1, suppress="nchs")
+    each = [pp.format_table(own, digits=1, suppress="nchs").to_frame() for own in blocks]
+    assert table.to_frame()["Estimate"].tolist() == [
+        cell for own in each for cell in own["Estimate"]
+    ]
+    assert table.to_frame().index[[0, 2, -1]].get_level_values(0).tolist() == [
+        "sex",
+        "ridreth3",
+        "All",
+    ]
+    assert (
+        "[b] The results are about the units where ridageyr >= 20 and sex = 'men'." in table.notes
+    )
+    with pytest.warns(pp.DataWarning, match="lost the notes"):
+        pp.format_table(pd.concat([blocks[0], blocks[1].rename_axis(["sex", "statistic"])]))
+
+
+def test_a_changed_first_table_is_right_or_refused():
+    first = NCHS.describe(["obese", "bmxbmi"], by="sex")
+    bare = pp.format_table(first[["value", "se", "lower", "upper"]], digits=1).to_frame()
+    assert bare.loc[("obese", "%"), "Total"].startswith("39.8 (")
+    for changed in (first.rename(columns={"p": "P"}), first.rename_axis(index={"variable": "Row"})):
+        with pytest.raises(pp.InputError, match="headings="):
+            pp.format_table(changed)
+    named = pp.format_table(first, headings={"p": "P", "variable": "Row", "n": "N"}).to_frame()
+    assert (named.index.names[0], named.columns[0], named.columns[-1]) == ("Row", "N, men", "P")
+    renamed = NCHS.summary(OBESE, null=33).rename(columns={"p": "P value"})
+    shown = pp.format_table(renamed).to_frame()["P value"].iloc[0]
+    assert float(shown) == pytest.approx(renamed["P value"].iloc[0], rel=0.05)
