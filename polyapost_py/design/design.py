@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -206,16 +207,35 @@ class Design:
     def reweighted(self, weighting: Weighting) -> Design:
         """With these steps, in place of any that it has had."""
         before = self.unweighted or self
-        stages, factors = before.stages, weighting.response_factors
+        drawn, factors = before, weighting.response_factors
+        stages = before.stages
         if stages[0].in_population is not None and not factors.all():
-            stages = tuple(_after_nonresponse(stages, before.weights, factors))
+            # Those known to be ineligible have neither responded nor failed to.
+            asked = before.weights * (weighting.counted | (factors == 0))
+            drawn = before._with_certain_psus_together(asked, factors)
+            stages = tuple(_after_nonresponse(drawn.stages, asked, factors))
         replicates = before.replicates
         if replicates is not None and replicates.source is not None:
             source = replicates.source.reweighted(weighting)
             replicates = dataclasses.replace(replicates, source=source)
         counts_units = before.counts_units or weighting.has_scale
         known = counts_units, replicates, weighting, before
-        return Design(weighting.weights, before.strata, stages, *known)
+        return Design(weighting.weights, drawn.strata, stages, *known)
+
+    def _with_certain_psus_together(self, asked: Floats, factors: Floats) -> Design:
+        """PSUs that are each a stratum can show the error from their nonresponse only as one."""
+        first, *later = self.stages
+        alone = (first.sampled == 1) & (first.fractions == 1)
+        whole, responding = (np.bincount(self.stratum, asked * own) for own in (1, factors))
+        if alone.sum() < 2 or not (alone & (whole > 0) & (responding == 0)).any():
+            return self
+        assert first.in_population is not None
+        renumbered = np.where(alone, np.count_nonzero(~alone), np.cumsum(~alone) - 1)
+        levels = [*itertools.compress(self.strata.levels, ~alone), "taken for certain"]
+        sizes = np.append(first.in_population[~alone], alone.sum())
+        first = Stage(first.name, first.unit, renumbered[first.stratum], sizes)
+        strata = Labels(self.strata.name, renumbered[self.stratum], levels, levels)
+        return dataclasses.replace(self, strata=strata, stages=(first, *later))
 
     @property
     def stratum(self) -> Ints:

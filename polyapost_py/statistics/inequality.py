@@ -42,7 +42,7 @@ class Gini(Formula):
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         scope = self.scope(survey, groups)
-        least = scope.numbers(self.numeric[0]).min()
+        least = scope.numbers(self.numeric[0])[survey.design.counted].min()
         if least < 0:
             raise InputError(f"{self} needs values of 0 or more, and the column holds {least:g}.")
         return _GiniEstimand(self, scope)

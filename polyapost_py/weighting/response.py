@@ -228,8 +228,12 @@ def nonresponse(
 
     Nonresponse adds error even to a census. So the finite population correction is that of the
     respondents, and not that of all who were drawn. A cluster in which nobody responded counts at
-    its own stage, and other nonresponse counts within the clusters. Where most of a stratum was
-    drawn, put the strata among the classes; otherwise the error can come out a little too small.
+    its own stage, and other nonresponse counts within the clusters. Strata of one PSU taken
+    for certain become one stratum, if any of them did not respond.
+
+    That correction is approximate where most of a stratum was drawn. A total's error can then be
+    too large: up to about twice, in a census of uneven clusters. Any error can be a little too
+    small if the classes cut across strata whose means differ.
 
     Examples
     --------

@@ -334,3 +334,21 @@ def test_the_errors_of_estimated_facts_survive_a_files_rounding():
     rounded = frame.round(dict.fromkeys(frame.columns[len(ROWS.columns) :], 0))
     read = pp.DesignBased(pp.Sample(rounded, weights="final_weight", replicates=replicates))
     np.testing.assert_allclose(errors(read), errors(pp.DesignBased(adjusted)), rtol=0.02)
+
+
+def test_certain_units_have_one_error_however_their_strata_are_written():
+    rows = ROWS.iloc[:200].assign(each=range(200), one=1, y=lambda rows: rows["y"].fillna(-9))
+    step, asked = pp.nonresponse("responded"), [pp.mean("y"), pp.gini("y")]
+    apart = pp.Sample(rows, strata="each", population="one").reweight(step)
+    together = pp.Sample(rows, population=200).reweight(step)
+    np.testing.assert_allclose(*(errors(pp.DesignBased(own), asked) for own in (apart, together)))
+
+
+def test_an_ineligible_row_does_not_make_its_cluster_a_respondent():
+    rows = ROWS.assign(responded=ROWS["psu"] % 5 > 1, y=ROWS["x"], ok=ROWS.index % 12 > 0)
+    step = pp.nonresponse("responded", eligible="ok")
+    listed, unlisted = (
+        pp.DesignBased(pp.Sample(own, clusters="psu", population=60).reweight(step))
+        for own in (rows, rows[rows["ok"]])
+    )
+    np.testing.assert_allclose(errors(listed), errors(unlisted))
