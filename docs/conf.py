@@ -42,10 +42,11 @@ _TUTORIALS = [f"docs/tutorials/{name}" for name in ("synthetic", "real-survey", 
 _TASKS = "tables", "facts", "weighting", "publishing", "models", "missing", "draws"
 _GUIDE = [f"docs/guide/{name}" for name in _TASKS]
 _REFERENCE = [f"docs/reference/{name}" for name in ("surveys", "estimators", "r", "tools")]
+_METHODS = "estimators", "posterior", "design-error", "warnings", "sampler", "sources"
 _CONTENTS = {
     "Tutorials": ["examples/tutorial", *_TUTORIALS],
     "Guide": _GUIDE,
-    "Methods": ["docs/estimators", "docs/posterior", "docs/sampler"],
+    "Methods": [f"docs/{name}" for name in _METHODS],
     "R": ["docs/from-r", "docs/checking-against-r"],
     "Evidence": ["docs/coverage", "docs/scoreboard", "docs/benchmarks", "docs/replications"],
     "Reference": _REFERENCE,

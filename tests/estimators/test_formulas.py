@@ -1,4 +1,4 @@
-"""Both intervals of a mean under strata and clusters, rebuilt from docs/posterior.md alone."""
+"""Both intervals of a mean under strata and clusters, rebuilt from the manual's formulas alone."""
 
 import numpy as np
 import pytest
