@@ -232,7 +232,7 @@ def nonresponse(
     for certain become one stratum, if any of them did not respond.
 
     That correction is approximate where most of a stratum was drawn. A total's error can then be
-    too large: up to about twice, in a census of uneven clusters. Any error can be a little too
+    too large: by 2.5 times in one census of uneven clusters. Any error can be a little too
     small if the classes cut across strata whose means differ.
 
     Examples
