@@ -150,7 +150,13 @@ def described(
         levels, names=[by, "variable", "statistic"][-len(levels) :]
     )
     table.attrs |= {"notes": tuple(notes), "described": True}
-    return table
+    # Levels and groups that occur only outside the sample's domain are left out.
+    declared = [
+        isinstance(columns.series(own.column).dtype, pd.CategoricalDtype) for own, *_ in entries
+    ]
+    only_row = [len(own.statistics) == 1 for own, *_ in entries]
+    occurs = (added["count"][-1] > 0) | np.logical_or(declared, only_row)
+    return table[np.outer(count(True) > 0, occurs).ravel()]
 
 
 def _what_p_tests(variables: Sequence[Variable]) -> str:

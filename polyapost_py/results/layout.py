@@ -11,7 +11,9 @@ import pandas as pd
 
 from ..design.labels import listing
 from ..errors import InputError
+from ..support.checks import Ints
 from .exports import Marked
+from .tables import TOTAL
 
 NO_ESTIMATE = "\N{EN DASH}"
 
@@ -36,6 +38,10 @@ def _numbered(labels: pd.DataFrame) -> pd.Series:
     if labels.columns.empty:
         return pd.Series(0, labels.index)
     return labels.groupby(list(labels.columns), sort=False).ngroup()
+
+
+def _same_across(texts: Sequence[str], places: Ints) -> bool:
+    return all(len({texts[k] if k >= 0 else None for k in row}) == 1 for row in places.tolist())
 
 
 def spread(
@@ -63,12 +69,15 @@ def spread(
         row = pd.Series(labels.index)
     if (twice := pd.concat([row, group], axis=1).duplicated()).any():
         raise InputError(
-            f"Several rows are labelled {tuple(labels[twice].iloc[0])}; part them with .named."
+            f"Several rows are labelled {tuple(labels[twice].iloc[0])}; give each its own label."
         )
     places = np.full((row.max() + 1, group.max() + 1), -1)
     places[row, group] = labels.index
     headings = [", ".join(own) for own in labels.loc[~group.duplicated(), list(across)].to_numpy()]
     down = down[~row.duplicated()].reset_index(drop=True)
+    once = [name for name in once if name in columns]
+    if headings[-1] != TOTAL:  # The last group's figure then serves only where all have the same.
+        once = [name for name in once if _same_across(columns[name], places)]
     # Reading order decides the footnotes' letters.
     estimates = {
         k: footnotes.marked(columns[""][k], [notes[k]] if notes[k] else [])
@@ -89,8 +98,12 @@ def spread(
             (shown(heading or "Estimate"), [estimates.get(k, Marked(NO_ESTIMATE)) for k in own])
         )
         cells += further.values()
-    repeated = down.drop(columns="statistic").duplicated() if once and down.shape[1] > 1 else []
-    for name in (name for name in once if name in columns):
+    repeated = (
+        down.drop(columns="statistic", errors="ignore").duplicated()
+        if once and down.shape[1] > 1
+        else []
+    )
+    for name in once:
         texts = [columns[name][k] if k >= 0 else "" for k in places[:, -1]]
         pairs = itertools.zip_longest(texts, repeated)
         cells.append((shown(name), [Marked("" if again else text) for text, again in pairs]))

@@ -13,7 +13,7 @@ from ..errors import InputError, InputTypeError
 from ..intervals.shares import nchs_limits, nominal_or_effective_size
 from ..support import checks
 from ..support.checks import Bools
-from .rows import sizes_of
+from .rows import ATTRIBUTE, sizes_of
 
 _NCHS = "NCHS's standard for proportions (Parker and others, 2017)"
 
@@ -86,7 +86,8 @@ def judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
     for measure, limit in _read_limits(rule, name).items():
         limit = float(checks.positive(limit, f"The limit in {name}", 1)[0])
         if checks.choice(measure, f"A key of {name}", ("n", "cv")) == "n":
-            n = table["n"].to_numpy(float) if "n" in table else sizes_of(table).n
+            only_column = "n" in table and ATTRIBUTE not in table.attrs
+            n = table["n"].to_numpy(float) if only_column else sizes_of(table).n
             found.append(Finding(n < limit, f"It rests on fewer than {limit:g} sampled units."))
             continue
         if limit > 2:

@@ -174,4 +174,6 @@ def sizes_of(table: pd.DataFrame) -> Sizes:
         )
     places = places_of(table, _SIZES[1:] if "n" in table else _SIZES)
     found = Sizes(*(numbers[places, columns.index(name)] for name in _SIZES))
-    return found._replace(n=table["n"].to_numpy(float)) if "n" in table else found
+    return (
+        found._replace(n=np.minimum(found.n, table["n"].to_numpy(float))) if "n" in table else found
+    )

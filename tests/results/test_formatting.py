@@ -214,3 +214,25 @@ def test_a_changed_first_table_is_right_or_refused():
     renamed = NCHS.summary(OBESE, null=33).rename(columns={"p": "P value"})
     shown = pp.format_table(renamed).to_frame()["P value"].iloc[0]
     assert float(shown) == pytest.approx(renamed["P value"].iloc[0], rel=0.05)
+
+
+def test_a_p_value_or_a_missing_count_is_shown_once_only_if_it_serves_every_group():
+    tables = [NCHS.describe("bmxbmi", by=by) for by in ("sex", "ridreth3")]
+    frame = pp.format_table(tables).to_frame()
+    assert "p" not in frame and frame["p, sex, men"].iloc[0] == f"{tables[0]['p'].iloc[0]:.3f}"
+    groups = pp.format_table(tables[0].drop("Total")).to_frame()
+    men = ROWS.loc[ROWS["sex"] == "men", "bmxbmi"]
+    assert "p" in groups and groups["missing, men"].iloc[0] == str(men.isna().sum())
+
+
+def test_a_comparison_is_hidden_if_either_side_is_small():
+    mean = pp.mean("bmxbmi")
+    summary = NCHS.summary(mean.where("dmdeduc2", 9) - mean.where("dmdeduc2", 5), extras=["n"])
+    assert pp.format_table(summary, suppress={"n": 30}).to_frame()["Estimate"].tolist() == ["*"]
+
+
+def test_the_first_table_keeps_to_the_levels_and_groups_of_its_domain():
+    some = pp.DesignBased(ADULTS.where("ridreth3", [1, 2]).where("ridageyr", below=23))
+    table = some.describe("ridageyr", by="ridreth3", categorical="ridageyr")
+    assert table.index.get_level_values(0).unique().tolist() == [1, 2, "Total"]
+    assert table.index.get_level_values(2).unique().tolist() == ["20, %", "21, %", "22, %"]
