@@ -36,7 +36,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=200, help="samples from each population")
     parser.add_argument("--only", default="", help="a pattern for 'design/known/population'")
     parser.add_argument(
-        "--held-out", action="store_true", help="the populations that chose nothing"
+        "--held-out", action="store_true", help="the populations that were kept aside"
     )
     parser.add_argument("--rules", action="store_true", help="turn each correction off in turn")
     parser.add_argument("--tests", action="store_true", help="the sizes of tests")

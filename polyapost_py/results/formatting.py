@@ -257,9 +257,9 @@ def format_table(
         variable.) The default shows two digits of each statistic's margin of error.
     suppress, flag : "nchs" or mapping, optional
         The estimates to hide, and those to show with a dagger. ``{"n": 30}`` means those that rest
-        on fewer sampled rows (for a comparison, on either side), ``{"cv": 0.3}`` those whose standard error is a larger share of them,
-        and a mapping with both means either. "nchs" is the standard for proportions of the US
-        National Center for Health Statistics.
+        on fewer sampled rows (for a comparison, on either side), ``{"cv": 0.3}`` those whose
+        standard error is a larger share of them, and a mapping with both means either. "nchs" is
+        the standard for proportions of the US National Center for Health Statistics.
     cell : str
         How to write an estimate, such as ``"{value} ({se})"``.
     title : str, optional
