@@ -226,8 +226,7 @@ class Design:
         """PSUs that are each a stratum can show the error from their nonresponse only as one."""
         first, *later = self.stages
         alone = (first.sampled == 1) & (first.fractions == 1)
-        whole, responding = (np.bincount(self.stratum, asked * own) for own in (1, factors))
-        if alone.sum() < 2 or not (alone & (whole > 0) & (responding == 0)).any():
+        if alone.sum() < 2 or not (alone[self.stratum] & (asked > 0) & (factors == 0)).any():
             return self
         assert first.in_population is not None
         renumbered = np.where(alone, np.count_nonzero(~alone), np.cumsum(~alone) - 1)

@@ -229,7 +229,7 @@ def nonresponse(
     Nonresponse adds error even to a census. So the finite population correction is that of the
     respondents, and not that of all who were drawn. A cluster in which nobody responded counts at
     its own stage, and other nonresponse counts within the clusters. Strata of one PSU taken
-    for certain become one stratum, if any of them did not respond.
+    for certain become one stratum, if they have any nonresponse.
 
     That correction is approximate where most of a stratum was drawn. A total's error can then be
     too large: by 2.5 times in one census of uneven clusters. Any error can be a little too
