@@ -45,7 +45,7 @@ def _guessed(function: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, found:
     return int(np.sum(has_gap & same.any(axis=0) & ~same.all(axis=0)))
 
 
-def _warn_of_guesses(
+def warn_of_guesses(
     name: str, function: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, found: pd.Series
 ) -> None:
     try:
@@ -54,7 +54,7 @@ def _warn_of_guesses(
         return
     if count:
         warn(
-            f"{name!r} has a value in {count:,} rows where it depends on one that is missing, as "
+            f"{name} has a value in {count:,} rows where it depends on one that is missing, as "
             "when pandas takes a comparison with NaN as False. To keep them missing, as R does, "
             'write it as in (rows["x"] >= 30).where(rows["x"].notna()).',
             DataWarning,
@@ -75,5 +75,5 @@ def new_column(columns: Columns, name: str, given: Any) -> pd.Series:
         values = values.reindex(index)
     found = pd.Series(copy.deepcopy(values), index)
     if callable(given):
-        _warn_of_guesses(name, given, columns.for_users(), found)
+        warn_of_guesses(repr(name), given, columns.for_users(), found)
     return found

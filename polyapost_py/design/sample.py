@@ -15,11 +15,11 @@ from ..rstream.stream import Seed
 from ..support import checks
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
-from .assigning import new_column
+from .assigning import new_column, warn_of_guesses
 from .codes import read_codes
 from .columns import Columns
 from .design import Design, Stage
-from .domains import Condition, read_conditions, spoken
+from .domains import Chosen, Condition, read_conditions, spoken
 from .exports import replicate_table, warn_of_notes, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
@@ -204,6 +204,10 @@ class Sample:
         for own in conditions:
             if not callable(own.column):
                 columns.series(own.column)  # A wrong name is refused now.
+            elif isinstance(own, Chosen):
+                met, unknown = own.select(columns)
+                found = pd.Series(met, columns.index, dtype=object).mask(unknown)
+                warn_of_guesses("The domain", own.function, columns.for_users(), found)
         changed = copy.copy(self)
         changed._domain = (*self._domain, *conditions)
         return changed

@@ -12,6 +12,7 @@ from ..design.columns import Columns
 from ..design.domains import indicator
 from ..design.labels import listing
 from ..errors import DataWarning, InputError, InputTypeError, UnsupportedError
+from ..results.rows import subset
 from ..statistics import vocabulary
 from ..statistics.narrowing import LEFT_OUT
 from ..statistics.statistic import Statistic
@@ -156,7 +157,7 @@ def described(
     ]
     only_row = [len(own.statistics) == 1 for own, *_ in entries]
     occurs = (added["count"][-1] > 0) | np.logical_or(declared, only_row)
-    return table[np.outer(count(True) > 0, occurs).ravel()]
+    return subset(table, np.outer(count(True) > 0, occurs).ravel())
 
 
 def _what_p_tests(variables: Sequence[Variable]) -> str:

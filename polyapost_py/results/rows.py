@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import base64
 import dataclasses
+import itertools
 import json
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from ..errors import InputError
 from ..intervals.estimates import FIELDS
 from ..statistics import scales
 from ..statistics.scales import Exp, Scale
-from ..support.checks import Floats
+from ..support.checks import Bools, Floats
 from .extras import EXTRAS
 
 ATTRIBUTE, _FORMAT = "rows", 1
@@ -172,8 +173,23 @@ def sizes_of(table: pd.DataFrame) -> Sizes:
             "This table no longer says what its rows rest on, as after pd.concat or a CSV file. "
             "To stack several summaries, give format_table a list of them."
         )
-    places = places_of(table, _SIZES[1:] if "n" in table else _SIZES)
-    found = Sizes(*(numbers[places, columns.index(name)] for name in _SIZES))
+    places = places_of(table, ["whole"])
+    sizes = pd.DataFrame(numbers, columns=columns)[list(_SIZES)]
+    if places != list(range(len(numbers))):  # Rows with the same figures may have changed places.
+        sizes = sizes.groupby(
+            pd.factorize(pd.Series(_keys(numbers[:, : len(FIELDS)])))[0]
+        ).transform("min")
+    found = Sizes(*sizes.to_numpy()[places].T)
     return (
         found._replace(n=np.minimum(found.n, table["n"].to_numpy(float))) if "n" in table else found
     )
+
+
+def subset(table: pd.DataFrame, kept: Bools) -> pd.DataFrame:
+    """Some of a table's rows, as if it had been made with only those."""
+    known, smaller = rows_of(table), table[kept].copy()
+    sizes = known.sizes and Sizes(*(own[kept] for own in known.sizes))
+    df, null, least, most = (own[kept] for own in known[:4])
+    scales_kept = list(itertools.compress(known.scales, kept))
+    smaller.attrs[ATTRIBUTE] = encoded(smaller, Rows(df, null, least, most, scales_kept, sizes))
+    return smaller

@@ -107,6 +107,8 @@ def test_a_comparison_with_a_missing_value_is_warned_of():
     ):
         with pytest.warns(pp.DataWarning, match="in 2 rows where it depends"):
             sample.assign(obese=recode)
+    with pytest.warns(pp.DataWarning, match="The domain has a value in 2 rows"):
+        sample.where(lambda rows: ~(rows.bmi < 30))
     sample.assign(a=lambda rows: rows.bmi.isna(), b=lambda rows: rows.bmi.fillna(20))
     kept = sample.assign(obese=lambda rows: (rows["bmi"] >= 30).where(rows["bmi"].notna()))
     assert kept.data["obese"].isna().sum() == 2
@@ -177,3 +179,12 @@ def test_a_file_that_was_rewritten_is_refused(tmp_path):
     ROWS.assign(api00=ROWS["api00"] * 10).to_csv(path)
     with pytest.raises(pp.InputError, match="has changed since"):
         pp.DesignBased(sample).estimate(MEAN)
+
+
+def test_long_stored_replicates_are_added_up_whole():
+    rng = np.random.default_rng(0)
+    y, table = rng.normal(size=70_000), pd.DataFrame(rng.integers(5, 16, (70_000, 20)))
+    replicates = pp.Replicates(table, "sdr", mse=True)
+    sample = pp.Sample(pd.DataFrame({"y": y, "w": 10}), weights="w", replicates=replicates)
+    se = np.sqrt(4 * np.mean((y @ table.to_numpy() - 10 * y.sum()) ** 2))
+    assert pp.DesignBased(sample).estimate(pp.total("y")).se == pytest.approx(se)

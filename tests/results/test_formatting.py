@@ -236,3 +236,10 @@ def test_the_first_table_keeps_to_the_levels_and_groups_of_its_domain():
     table = some.describe("ridageyr", by="ridreth3", categorical="ridageyr")
     assert table.index.get_level_values(0).unique().tolist() == [1, 2, "Total"]
     assert table.index.get_level_values(2).unique().tolist() == ["20, %", "21, %", "22, %"]
+
+
+def test_rows_with_the_same_figures_can_be_left_out_or_moved():
+    first = pp.DesignBased(ADULTS.where("sex", "men")).describe(["sex", "obese"], by="ridreth3")
+    for table in (first, first.iloc[::-1]):
+        frame = pp.format_table(table, digits=0, suppress={"n": 30}).to_frame()
+        assert frame.loc[("sex", "men, %"), "Total"] == "100 (100 to 100)"

@@ -200,3 +200,9 @@ def test_a_posteriors_pooled_total_of_positive_values_stays_above_0():
         posterior = pp.PolyaPosterior(pp.Sample(rows, population=5000), draws=200, rng=1)
         each.append(posterior.estimate(pp.total("y")))
     assert pp.pool(each).lower == 0
+
+
+def test_a_ratio_of_positive_things_is_tested_against_1():
+    standard = pp.DesignBased(pp.Sample(pp.datasets.schools("srs"), population=6194))
+    row = standard.summary(pp.mean("api00") / pp.mean("api99"), extras=["p"]).iloc[0]
+    assert row["p"] == pytest.approx(2 * stats.norm.sf((row["value"] - 1) / row["se"]), 1e-6, 0)

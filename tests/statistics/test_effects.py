@@ -73,3 +73,8 @@ def test_the_effect_of_a_column_of_two_values_in_a_condition():
     rows = ROWS[ROWS["k"] < 3]
     found = pp.regression("y ~ I(k == 1)").effect("k").of(rows)
     assert found == pytest.approx(rows.groupby("k")["y"].mean().diff()[2])
+
+
+def test_a_polynomial_in_two_columns_is_refused_with_a_remedy():
+    with pytest.raises(pp.InputError, match="poly takes one column"):
+        values(pp.regression("y ~ poly(age, k, degree = 2)"))

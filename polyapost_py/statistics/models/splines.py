@@ -41,8 +41,13 @@ def from_formulaic(name: str) -> Callable[..., Any]:
     return transform
 
 
-def poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Any:
-    """Orthogonal polynomials, as in R."""
+def poly(state: State, x: Any, *several: Any, degree: Any = None, raw: bool = False) -> Any:
+    """Orthogonal polynomials, as in R. The degree and raw may be given without their names."""
+    if degree is None:
+        degree, raw = (*several, raw)[:2] if several else (1, raw)
+        several = ()
+    if several or np.ndim(degree):
+        raise InputError("poly takes one column; write poly(x, 2) * poly(z, 2), or each product")
     if not raw and not state and np.unique(numbers(x).dropna()).size <= degree:
         raise InputError(f"a polynomial of degree {degree} needs more different values than that")
     found = from_formulaic("poly")(state, x, degree=int(degree), raw=bool(raw))
