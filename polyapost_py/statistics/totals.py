@@ -10,10 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..support.checks import Floats, Ints
-from ..support.jit import light_kernel
-from ..support.lazy import cached_property
+from ..support.jit import in_place_kernel, light_kernel, reordering
 
 T = TypeVar("T")
+
+
+_WORTH_COMPILING = 200_000
+"""Weights from which one compiled pass is enough quicker than a product for each feature."""
 
 
 class Features:
@@ -69,43 +72,31 @@ def _totals_of_pair(
                 totals[codes[j], 1] += row[j] * second[j]
 
 
+@reordering
+def _two_dots(row: Floats, first: Floats, second: Floats) -> tuple[float, float]:
+    one = other = 0.0
+    for j in range(row.size):
+        one += row[j] * first[j]
+        other += row[j] * second[j]
+    return one, other
+
+
+@in_place_kernel
+def _totals_of_one_group(weights: Floats, first: Floats, second: Floats, out: Floats) -> None:
+    """As `_totals_of_pair`, where the sums can be vectorised."""
+    for d in range(len(weights)):
+        out[d, 0, 0], out[d, 0, 1] = _two_dots(weights[d], first, second)
+
+
 def group_totals(weights: Floats, features: Features) -> Floats:
     """From weights of shape (set, row), an array of (feature, set, group)."""
     values = features.values
-    if features.count == 1 and weights.dtype == np.float64:
+    if features.count == 1 and (weights.size < _WORTH_COMPILING or len(values) == 1):
         return np.array([weights @ feature for feature in values])[:, :, None]
-    if features.count == 1:  # Unlike BLAS, this converts whole numbers as it goes.
-        return np.array([np.einsum("sr,r->s", weights, feature) for feature in values])[:, :, None]
     pairs = np.zeros((math.ceil(len(values) / 2), len(weights), features.count, 2))
     for out, first, second in zip(pairs, values[::2], [*values[1::2], values[-1]]):
-        _totals_of_pair(weights, first, second, features.codes, out)
+        if features.count == 1:
+            _totals_of_one_group(weights, first, second, out)
+        else:
+            _totals_of_pair(weights, first, second, features.codes, out)
     return pairs.transpose(0, 3, 1, 2).reshape(-1, len(weights), features.count)[: len(values)]
-
-
-class ColumnSets(WeightSets):
-    """Sets that are held as separate long columns, for totals of one group.
-
-    It goes through the rows a stretch at a time, so the features are read from memory only once.
-    """
-
-    _STRETCH = 2**15
-
-    def __init__(self, columns: Sequence[Floats]) -> None:
-        super().__init__(np.empty(0))
-        self._columns = columns
-
-    @cached_property
-    def rows(self) -> Floats:
-        return np.array(self._columns, dtype=np.float64)
-
-    def totals(self, features: Features) -> Floats:
-        if features.count > 1:
-            each = [group_totals(column[None], features) for column in self._columns]
-            return np.concatenate(each, axis=1)
-        found = np.zeros((len(self._columns), len(features.values)))
-        for first in range(0, features.codes.size, self._STRETCH):
-            stretch = slice(first, first + self._STRETCH)
-            values = np.array([own[stretch] for own in features.values])
-            for totals, column in zip(found, self._columns):
-                totals += values @ column[stretch]
-        return found.T[:, :, None]

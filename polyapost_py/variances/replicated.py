@@ -11,12 +11,9 @@ from ..errors import SmallSampleWarning
 from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
 from ..statistics.notes import Note, notes_for
-from ..statistics.totals import ColumnSets, WeightSets
+from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
 from .protocol import Moments
-
-_TOGETHER = 14
-"""Stored replicates that share one pass over the rows."""
 
 
 def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> list[Note]:
@@ -58,13 +55,6 @@ class Replicated:
     def _repeats(self, estimands: Sequence[Estimand]) -> list[Floats]:
         """Each statistic in every replicate, and last at the full sample's weights."""
         count = len(self._columns)
-
-        if isinstance(self._columns, tuple) and all(own.from_totals for own in estimands):
-            every = (*self._columns, self.weights)
-            firsts = range(0, len(every), _TOGETHER)
-            sets = [ColumnSets(every[first : first + _TOGETHER]) for first in firsts]
-            source = Pieces(sets.__getitem__, len(sets), self.weights.size, "replicates")
-            return evaluate(source, estimands)
 
         def piece(r: int) -> WeightSets:
             return WeightSets(self.weights if r == count else self._columns[r])

@@ -183,7 +183,7 @@ def test_a_file_that_was_rewritten_is_refused(tmp_path):
 
 def test_long_stored_replicates_are_added_up_whole():
     rng = np.random.default_rng(0)
-    y, table = rng.normal(size=70_000), pd.DataFrame(rng.integers(5, 16, (70_000, 20)))
+    y, table = rng.normal(size=210_000), pd.DataFrame(rng.integers(5, 16, (210_000, 20)))
     replicates = pp.Replicates(table, "sdr", mse=True)
     sample = pp.Sample(pd.DataFrame({"y": y, "w": 10}), weights="w", replicates=replicates)
     se = np.sqrt(4 * np.mean((y @ table.to_numpy() - 10 * y.sum()) ** 2))
