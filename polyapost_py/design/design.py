@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,92 +16,10 @@ from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from .history import Weighting
 from .labels import Labels, listing
+from .stages import Stage, with_nonresponse
 
 _NO_SCALE = 1.01
 """Weights whose mean is no more than this were normalised, and do not count units."""
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """One stage of sampling. After the first, its strata are the units of the stage before."""
-
-    name: Hashable | None
-    """The column that labels the units, or None where they are the rows, in their order."""
-    unit: Ints
-    """Each row's sampling unit."""
-    stratum: Ints
-    """Each unit's stratum."""
-    in_population: Floats | None
-    """How many units each stratum has in the population, if that is known."""
-    unrounded: Floats | None = None
-    """The same before rounding. From a sampling fraction, 755 can come out as 754.9999999999999."""
-    response: Floats | float = 1.0
-    """The share of each stratum's sample that responded, where that lowers its `fractions`."""
-
-    @cached_property
-    def sampled(self) -> Ints:
-        """How many units were sampled in each stratum."""
-        return np.bincount(self.stratum)
-
-    @cached_property
-    def fractions(self) -> Floats:
-        """Each stratum's sampling fraction; 0 if its size is not known."""
-        if self.in_population is None:
-            return np.zeros(self.sampled.size)
-        return self.sampled / self.in_population * self.response
-
-    @cached_property
-    def lonely(self) -> Bools:
-        """The strata from which one unit of several was sampled."""
-        return (self.sampled == 1) & (self.fractions < 1)
-
-    def after_nonresponse(self, weights: Floats, factors: Floats) -> Stage:
-        """Responding is a further draw, so the sampling fraction is that of the units with any
-        response. Where their ``factors`` differ, those with the larger ones count for more."""
-        if self.in_population is None:
-            return self
-        mass, responding, adjusted = (
-            np.bincount(self.unit, weights * own, self.stratum.size)
-            for own in (1, factors > 0, factors)
-        )
-        factor = np.divide(adjusted, responding, out=np.zeros(mass.size), where=responding > 0)
-        silent, once, twice = (
-            np.bincount(self.stratum, mass * own) for own in (factor == 0, factor, factor**2)
-        )
-        whole = np.bincount(self.stratum, mass)
-        rates = np.divide(once**2, whole * twice, out=np.zeros(whole.size), where=twice > 0)
-        unchanged = (self.sampled == 1) | (silent == 0)
-        return dataclasses.replace(self, response=np.where(unchanged, 1.0, rates))
-
-    def dimension(self, rows: Ints) -> int:
-        """The rank that replicates can have on these rows, when each keeps every stratum's size."""
-        present = np.bincount(self.stratum[np.unique(self.unit[rows])], minlength=self.sampled.size)
-        free = np.minimum(present, self.sampled - 1) * (self.fractions < 1)
-        return int(free.sum()) + bool((present > free).any())
-
-
-def _after_nonresponse(stages: Sequence[Stage], weights: Floats, factors: Floats) -> list[Stage]:
-    """Nonresponse counts at the stage at which it happened. Inside the last clusters it makes a
-    stage of its own, whose units are the rows."""
-    last, found = stages[-1], []
-    rows = Stage(None, np.arange(weights.size), last.unit, 1.0 * np.bincount(last.unit))
-    for stage in [*stages, rows]:
-        found.append(stage.after_nonresponse(weights, factors))
-        weights = weights * (np.bincount(stage.unit, weights * factors) > 0)[stage.unit]
-    matters = last.in_population is not None and np.any(np.less(found[-1].response, 1))
-    found = found if matters else found[:-1]
-    return [*map(_with_chance_counts, found, found[1:]), found[-1]]
-
-
-def _with_chance_counts(stage: Stage, within: Stage) -> Stage:
-    """How many respond in each unit is chance too, which brings back a little of the variance
-    between the units that the sampling fraction took off."""
-    if within.in_population is None:
-        return stage
-    n = within.sampled
-    lost = n * (n / within.in_population - within.fractions)
-    share = np.bincount(stage.stratum, lost) / np.bincount(stage.stratum, n * n)
-    return dataclasses.replace(stage, response=stage.response * (1 - share * (stage.sampled > 1)))
 
 
 PsuFactors = Callable[[int], Floats]
@@ -213,7 +131,7 @@ class Design:
             # Those known to be ineligible have neither responded nor failed to.
             asked = before.weights * (weighting.counted | (factors == 0))
             drawn = before._with_certain_psus_together(asked, factors)
-            stages = tuple(_after_nonresponse(drawn.stages, asked, factors))
+            stages = tuple(with_nonresponse(drawn.stages, asked, factors))
         replicates = before.replicates
         if replicates is not None and replicates.source is not None:
             source = replicates.source.reweighted(weighting)

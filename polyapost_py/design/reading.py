@@ -16,8 +16,9 @@ from ..support.checks import Bools, Floats
 from ..support.sorting import renumbered
 from .columns import Columns, read_numbers
 from .crossing import one_or_crossed
-from .design import Design, Stage
+from .design import Design
 from .labels import Labels, read_labels
+from .stages import Stage
 
 
 def refuse_gaps(absent: Bools, name: str) -> None:

@@ -12,8 +12,9 @@ import dataclasses
 import numpy as np
 
 from ..support.checks import Floats, Ints
-from .design import Design, ReplicateWeights, Stage
+from .design import Design, ReplicateWeights
 from .labels import Labels
+from .stages import Stage
 
 _ROUNDING = 5e-3
 """How far two factors may differ through a file's rounding, as a share of their spread."""

@@ -22,10 +22,11 @@ from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from ..support.notices import warn
-from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns, Stage
+from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns
 from .hadamard import Signs, hadamard
 from .labels import Labels
 from .replicates import fay_factor
+from .stages import Stage
 
 _METHODS = "bootstrap", "subbootstrap", "jackknife", "brr", "fay"
 

@@ -18,7 +18,7 @@ from ..support.memory import refusing_excess
 from .assigning import new_column, warn_of_guesses
 from .codes import read_codes
 from .columns import Columns
-from .design import Design, Stage
+from .design import Design
 from .domains import Chosen, Condition, read_conditions, spoken
 from .exports import replicate_table, warn_of_notes, weighted_frame
 from .frames import Table
@@ -26,6 +26,7 @@ from .history import Weighting, step_table
 from .reading import read_design
 from .replicates import Replicates, read_replicates
 from .resampling import warn_of_missed_nonresponse, with_replicates
+from .stages import Stage
 from .standard import without_certainty_psus
 
 

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ..support.checks import Bools, Floats, Ints
-from .design import Design, Stage
+from .design import Design
 from .labels import Labels
 from .recovery import recovered
+from .stages import Stage
 
 
 def standard_form(design: Design) -> Design:

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..design.design import Design, Stage
+from ..design.design import Design
+from ..design.stages import Stage
 from ..sampler.independent import Partition, dirichlets
 from ..sampler.variates import Key
 from ..support.checks import Floats

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..design.crossing import Crossing
-from ..design.design import Design, Stage
+from ..design.design import Design
 from ..design.domains import Condition, OneOf
 from ..design.sample import Survey
+from ..design.stages import Stage
 from ..errors import InputError
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..design.design import Design, Stage
+from ..design.design import Design
+from ..design.stages import Stage
 from ..statistics.formula import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Floats
