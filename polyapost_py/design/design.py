@@ -130,7 +130,7 @@ class Design:
         if stages[0].in_population is not None and not factors.all():
             # Those known to be ineligible have neither responded nor failed to.
             asked = before.weights * (weighting.counted | (factors == 0))
-            drawn = before._with_certain_psus_together(asked, factors)
+            drawn = _with_certain_psus_together(before, asked, factors)
             stages = tuple(with_nonresponse(drawn.stages, asked, factors))
         replicates = before.replicates
         if replicates is not None and replicates.source is not None:
@@ -139,20 +139,6 @@ class Design:
         counts_units = before.counts_units or weighting.has_scale
         known = counts_units, replicates, weighting, before
         return Design(weighting.weights, drawn.strata, stages, *known)
-
-    def _with_certain_psus_together(self, asked: Floats, factors: Floats) -> Design:
-        """PSUs that are each a stratum can show the error from their nonresponse only as one."""
-        first, *later = self.stages
-        alone = (first.sampled == 1) & (first.fractions == 1)
-        if alone.sum() < 2 or not (alone[self.stratum] & (asked > 0) & (factors == 0)).any():
-            return self
-        assert first.in_population is not None
-        renumbered = np.where(alone, np.count_nonzero(~alone), np.cumsum(~alone) - 1)
-        levels = [*itertools.compress(self.strata.levels, ~alone), "taken for certain"]
-        sizes = np.append(first.in_population[~alone], alone.sum())
-        first = Stage(first.name, first.unit, renumbered[first.stratum], sizes)
-        strata = Labels(self.strata.name, renumbered[self.stratum], levels, levels)
-        return dataclasses.replace(self, strata=strata, stages=(first, *later))
 
     @property
     def stratum(self) -> Ints:
@@ -301,3 +287,18 @@ class Design:
         if depth == 0:
             return self.describe(which)
         return f"{np.count_nonzero(which)} of the clusters in {self.stages[depth - 1].name!r}"
+
+
+def _with_certain_psus_together(design: Design, asked: Floats, factors: Floats) -> Design:
+    """PSUs that are each a stratum can show the error from their nonresponse only as one."""
+    first, *later = design.stages
+    alone = (first.sampled == 1) & (first.fractions == 1)
+    if alone.sum() < 2 or not (alone[design.stratum] & (asked > 0) & (factors == 0)).any():
+        return design
+    assert first.in_population is not None
+    renumbered = np.where(alone, np.count_nonzero(~alone), np.cumsum(~alone) - 1)
+    levels = [*itertools.compress(design.strata.levels, ~alone), "taken for certain"]
+    sizes = np.append(first.in_population[~alone], alone.sum())
+    first = Stage(first.name, first.unit, renumbered[first.stratum], sizes)
+    strata = Labels(design.strata.name, renumbered[design.stratum], levels, levels)
+    return dataclasses.replace(design, strata=strata, stages=(first, *later))
