@@ -11,7 +11,7 @@ import pandas as pd
 import polyapost_py as pp
 from polyapost_py.compat import Check, same_numbers
 from polyapost_py.compat.session import evaluate
-from polyapost_py.support.notices import silenced
+from polyapost_py.support.notices import collecting
 
 from .case import Case
 
@@ -52,7 +52,7 @@ def observe(case: Case) -> dict[str, Any]:
 def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
     term = pp.regression("api00 ~ meals + stype").term("stype")
     files = (rows for _, rows in _rows(case.inputs["files"]).groupby("file"))
-    with silenced():
+    with collecting():
         tests = [pp.DesignBased(pp.Sample(rows, weights="pw")).test(term) for rows in files]
     pooled = pp.pool(tests, df=case.inputs["df"] or math.inf)
     return [
