@@ -48,8 +48,10 @@ class Constraint(NamedTuple):
     @property
     def needs_scale(self) -> bool:
         """Whether it is about a total, so that scaling the weights could break it."""
-        limits = np.append(self.low, self.high)
-        return self.bottom is None and bool(limits[np.isfinite(limits)].any())
+        if self.bottom is not None:
+            return False
+        limits = np.concatenate((self.low, self.high))
+        return bool(limits[np.isfinite(limits)].any())
 
     def as_totals(self, size: float | None) -> Constraint:
         """The same fact with no bottom, where that is possible. ``size`` is N, if it is known."""
@@ -80,8 +82,10 @@ def from_levels(
     """Some levels' counts; or, ``among`` some rows, their shares."""
     place = np.full(codes.max() + 2, -1)
     place[levels] = np.arange(levels.size)
-    tops = by_group(np.ones(codes.size), place[codes], levels.size)
-    bottom = None if among is None else 1.0 * among
+    ones = np.broadcast_to(1.0, codes.shape)  # They take no room.
+    tops, bottom = by_group(ones, place[codes], levels.size), None
+    if among is not None:
+        bottom = ones if among.all() else 1.0 * among
     return Constraint(name, tops, bottom, values, values, disjoint=True)
 
 

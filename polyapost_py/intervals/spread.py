@@ -72,11 +72,11 @@ def next_record(values: Floats, units: Ints | int) -> Floats:
     next one.
     """
     width = values.shape[-1]
-    counts = np.clip(np.sqrt(np.broadcast_to(units, len(values))).astype(int), 1, max(width - 1, 1))
+    counts = np.maximum(np.minimum(np.sqrt(units).astype(int), width - 1), 1)
     kept = min(counts.max() + 1, width)
     top = -np.sort(np.partition(-values, kept - 1)[:, :kept])
     each = np.arange(len(values))
-    mean = np.cumsum(top, axis=1)[each, counts - 1] / counts
+    mean = top.cumsum(axis=1)[each, counts - 1] / counts
     return top[:, 0] + mean - top[each, np.minimum(counts, width - 1)]
 
 
@@ -92,15 +92,15 @@ class _Sums(NamedTuple):
 
     @classmethod
     def of(cls, effects: Floats, leverages: Floats, units: Ints, space: ErrorSpace) -> _Sums:
-        effects, errors = np.split(effects, [leverages.shape[1]], axis=1)
+        effects, errors = effects[:, : leverages.shape[1]], effects[:, leverages.shape[1] :]
         squares = effects * effects
         return cls(
             squares.sum(axis=1),
-            np.sum(errors**2, axis=1),
+            (errors**2).sum(axis=1),
             space.squares_per_df(errors) if errors.size else np.zeros(len(errors)),
-            np.sum(squares / (1 - leverages) ** 2, axis=1),
+            (squares / (1 - leverages) ** 2).sum(axis=1),
             np.einsum("gu,gu->g", squares, effects),
-            np.transpose([next_record(-effects, units), next_record(effects, units)]),
+            np.array([next_record(-effects, units), next_record(effects, units)]).T,
         )
 
 
@@ -165,13 +165,14 @@ class Spreads:
         """For each range, about how often a draw that knew nothing of it would lie outside."""
         layout, chances = self._calibration.layout, []
         for row, value in zip(layout.ranges, self._calibration.range_values(self.weights)):
-            top, bottom = dense(layout.features[[row, layout.divisor[row]]])
+            chosen = np.array([[row], [layout.divisor[row]]]) == np.arange(layout.features.height)
+            top, bottom = layout.features.combined(1.0 * chosen)
             divisor = 1.0 if layout.is_total[row] else bottom @ self.weights
             totals = self._contrasts.totals((top - value * bottom)[None] / divisor, self.weights)
             se = np.linalg.norm(self._contrasts.effects(dense(totals)))
             room = np.array([value - layout.low[row], layout.high[row] - value])
             chances.append(special.ndtr(-room / se).sum())
-        return np.nan_to_num(np.array(chances))
+        return np.fmax(chances, 0.0)  # NaN, for a range that nothing can move, counts as 0.
 
     def measure(
         self, estimands: Sequence[Estimand], variances: Sequence[Floats]
@@ -193,7 +194,7 @@ class Spreads:
     ) -> Spread:
         scope, design = estimand.scope, self.design
         rests_on = scope.everyone if estimand.adds_totals else scope
-        units = np.broadcast_to(rests_on.units(design.stages[0]), scope.count)
+        units = np.full(scope.count, rests_on.units(design.stages[0]))
         if design.replicates is not None:
             units = np.minimum(units, self._contrasts.count)
         if self.exact:

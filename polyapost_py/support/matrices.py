@@ -16,7 +16,7 @@ from .checks import Floats, Ints
 Matrix: TypeAlias = Any
 """A NumPy array or a SciPy sparse array, with two axes."""
 
-_SMALL, _LARGE = 2**16, 2**21
+_SMALL = 2**16
 
 
 def from_entries(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Matrix:
@@ -67,6 +67,9 @@ def times_columns(matrix: Matrix, factors: Floats) -> Matrix:
     """Each column times its factor."""
     if isinstance(matrix, np.ndarray):
         return matrix * factors
+    if matrix.format == "csc":
+        values = np.repeat(factors, np.diff(matrix.indptr)) * matrix.data
+        return sparse.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
     matrix = sparse.csr_array(matrix)
     values = factors.take(matrix.indices).astype(np.float64, copy=False)
     values *= matrix.data
@@ -80,9 +83,6 @@ def summed_columns(matrix: Matrix, weights: Floats, group: Ints, count: int) -> 
         bins = group + 1 if skip else group
         sums = [np.bincount(bins, row * weights, count + skip)[skip:] for row in matrix]
         return np.array(sums).reshape(len(matrix), count)
-    if not isinstance(matrix, np.ndarray) and matrix.nnz > _LARGE:  # With no copy of its entries.
-        sums = matrix @ by_group(weights, group, count).T
-        return dense(sums) if sums.shape[0] * count <= 4 * matrix.nnz else sparse.csr_array(sums)
     values, rows, columns = entries(matrix)
     if group.min(initial=0) < 0:
         kept = group[columns] >= 0

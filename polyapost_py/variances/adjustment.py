@@ -7,16 +7,17 @@ through those totals.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..support.checks import Floats
 from ..support.lazy import cached_property
-from ..support.matrices import Matrix, dense, stacked, times_columns
+from ..support.matrices import Matrix, times_columns
 from ..support.memory import require_memory
+from ..support.stack import Stack
 
 
 def _unchanged(sums: Floats) -> Floats:
@@ -30,9 +31,9 @@ class Adjustment(NamedTuple):
     """
 
     after: Floats
-    sources: Matrix
+    sources: Stack
     """Of shape (total, row): what each row adds to the totals that decide the factors."""
-    responses: Matrix
+    responses: Stack
     """Of shape (total, row)."""
     mixing: Callable[[Floats], Floats] = _unchanged
     """A symmetric linear map, along the last axis."""
@@ -45,30 +46,32 @@ def _per(top: Floats, bottom: Floats) -> Floats:
 
 
 class Adjustments:
-    """Several steps in turn, as one. ``sources`` stacks those of them all."""
+    """Several steps in turn, as one."""
 
     def __init__(self, steps: Sequence[Adjustment]) -> None:
         self._steps = steps
-        self._firsts = np.cumsum([0, *(step.sources.shape[0] for step in steps)])
-        shifts = [
-            np.zeros((step.sources.shape[0], 0)) if step.error_shifts is None else step.error_shifts
-            for step in steps
-        ]
-        self.error_shifts: Floats = linalg.block_diag(*shifts) if steps else np.zeros((0, 0))
-        self.width: int = self.error_shifts.shape[0]
+        self._firsts = [0, *itertools.accumulate(step.sources.height for step in steps)]
+        self.width: int = self._firsts[-1]
+        self.error_shifts: Floats = np.zeros((self.width, 0))
+        """Of shape (total, error)."""
+        for step, first, last in zip(steps, self._firsts, self._firsts[1:]):
+            if step.error_shifts is not None and step.error_shifts.size:
+                placed = np.pad(step.error_shifts, ((first, self.width - last), (0, 0)))
+                self.error_shifts = np.hstack((self.error_shifts, placed))
         self.errors: int = self.error_shifts.shape[1]
 
     @cached_property
-    def sources(self) -> Matrix:
+    def sources(self) -> Stack:
         """Of shape (total, row): each row's own part in the totals of every step."""
-        return stacked([step.sources for step in self._steps])
+        return Stack(*(step.sources for step in self._steps))
 
     @cached_property
     def _on_earlier(self) -> list[Floats]:
         """For each step, how its sources move with those of the steps before it."""
-        found: list[Floats] = []
-        for step in self._steps:
-            found.append(self._loadings(step.sources, np.ones(step.after.size), found))
+        found: list[Floats] = [np.zeros((step.sources.height, 0)) for step in self._steps[:1]]
+        for step in self._steps[1:]:
+            ones = np.ones(step.after.size)
+            found.append(np.vstack([self._loadings(own, ones, found) for _, own in step.sources]))
         return found
 
     def _loadings(self, values: Matrix, weights: Floats, on_earlier: list[Floats]) -> Floats:
@@ -83,7 +86,7 @@ class Adjustments:
                 if weights is step.after
                 else times_columns(values, _per(weights, step.after))
             )
-            own = step.mixing(dense(scaled @ step.responses.T))
+            own = step.mixing((step.responses @ scaled.T).T)
             loadings[:, first : self._firsts[k + 1]] += own
             loadings[:, :first] += own @ on_earlier[k]
         return loadings
@@ -99,6 +102,6 @@ class Adjustments:
         """
         shifts = errors @ self.error_shifts.T
         for step, first, last in zip(self._steps, self._firsts, self._firsts[1:]):
-            response = step.mixing(relative @ step.sources.T + shifts[:, first:last])
-            relative = relative + _per(response @ step.responses, step.after)
+            response = step.mixing((step.sources @ relative.T).T + shifts[:, first:last])
+            relative = relative + _per(step.responses.combined(response), step.after)
         return relative

@@ -27,7 +27,8 @@ def of_facts(
         return 0.0
     start = projection.start
     masses = dense(contrasts.totals(np.ones((1, start.size)), start))[0]
-    leverages = projection.leverages(contrasts.totals(projection.features, start), masses)
+    totals = projection.features.each(lambda part: contrasts.totals(part, start))
+    leverages = projection.leverages(totals, masses)
     if fixes_strata:
         leverages -= (
             masses / np.maximum(np.bincount(contrasts.stratum, masses), 1e-300)[contrasts.stratum]

@@ -132,9 +132,10 @@ class _FromInfluence(Effects):
     def by_row(self) -> Floats:
         scope, steps = self._scope, self._variance.adjustments
         parts = self._variance.weights * self._linear.on_own_group(scope)
-        if steps.width:
-            values, source, row = entries(steps.sources)
-            parts += np.bincount(row, values * self._loadings[scope.codes[row], source], parts.size)
+        for own, sources in steps.sources if steps.width else ():
+            values, source, row = entries(sources)
+            loadings = self._loadings[:, own][scope.codes[row], source]
+            parts += np.bincount(row, values * loadings, parts.size)
         return scope.inside(parts)
 
     def _sparse_contrasts(self) -> StageContrasts | None:
@@ -196,7 +197,8 @@ class Linearised:
         """Each unit's part in the totals that the steps depend on."""
         if not self.adjustments.width:
             return np.zeros((0, self.contrasts.width))
-        return self.contrasts.totals(self.adjustments.sources, np.ones(self.weights.size))
+        ones = np.ones(self.weights.size)
+        return self.adjustments.sources.each(lambda part: self.contrasts.totals(part, ones))
 
     def _changes(self, amounts: Floats) -> Floats:
         """The changes in the weights that move a total by these amounts of its effects."""

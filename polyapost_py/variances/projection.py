@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.checks import Floats, Ints
-from ..support.matrices import Matrix, by_group, dense, stacked, summed_columns, times_columns
+from ..support.matrices import Matrix, by_group, dense, summed_columns, times_columns
+from ..support.stack import Stack
 from .adjustment import Adjustment
 
 _DEPENDENT = 1e-11
@@ -39,7 +40,7 @@ class Projection:
 
     def __init__(
         self,
-        features: Matrix,
+        features: Stack,
         mixing: Floats,
         block: Ints,
         blocks: int,
@@ -48,14 +49,14 @@ class Projection:
         shifts: TargetShifts,
     ) -> None:
         self.start, self._weights, self._shifts = start, weights, shifts
-        self._count = features.shape[0]
+        self._count = features.height
         self._rank = blocks
         masses = np.bincount(block + 1, start, blocks + 1)[1:]
         self._per_mass = np.divide(1, masses, out=np.zeros(blocks), where=masses > 0)
-        sums = summed_columns(features, start, block, blocks)
+        sums = features.each(lambda part: summed_columns(part, start, block, blocks))
         self._means = times_columns(sums, self._per_mass)
-        products = dense(times_columns(features, start) @ features.T)
-        lengths = np.sqrt(np.maximum(np.sum(mixing * (products @ mixing), axis=0), 1e-300))
+        products = features.times_columns(start).each(lambda part: (features @ part.T).T)
+        lengths = np.sqrt(np.maximum((mixing * (products @ mixing)).sum(axis=0), 1e-300))
         mixing = mixing / lengths
         spreads, axes = np.linalg.eigh(mixing.T @ (products - dense(self._means @ sums.T)) @ mixing)
         kept = spreads > _DEPENDENT
@@ -63,22 +64,21 @@ class Projection:
         self._rank += int(kept.sum())
         self.features = features
         if blocks:
-            self.features = stacked([features, by_group(np.ones(block.size), block, blocks)])
+            self.features = Stack(features, by_group(np.ones(block.size), block, blocks))
 
     def adjustment(self) -> Adjustment:
         """The totals that decide the factors are those of the features, and last N."""
         shifts, start, weights = self._shifts, self.start, self._weights
-        responses = times_columns(self.features, start)
+        responses = self.features.times_columns(start)
         with_size = np.zeros(start.size)
         if shifts.keeps_size or shifts.size_loadings.any():
             growth = weights * (start > 0) / weights[start > 0].sum()
             missed = shifts.with_size - self.features @ growth
-            with_size = growth + self.coefficients(missed) @ responses
-        responses = stacked([responses, with_size[None]])
+            with_size = growth + responses.combined(self.coefficients(missed))
         return Adjustment(
             weights,
-            stacked([times_columns(self.features, weights), start[None] * shifts.keeps_size]),
-            responses,
+            Stack(self.features.times_columns(weights), start[None] * shifts.keeps_size),
+            Stack(responses, with_size[None]),
             self._mixing,
             np.vstack((-shifts.with_errors, shifts.size_loadings)),
         )
@@ -99,5 +99,5 @@ class Projection:
             return self._rank * masses / masses.sum()
         of_rows, of_blocks = totals[: self._count], totals[self._count :]
         centred = self._root.T @ (dense(of_rows) - dense(self._means @ of_blocks))
-        squares = np.sum(centred**2, axis=0) + self._per_mass @ (of_blocks * of_blocks)
+        squares = (centred**2).sum(axis=0) + self._per_mass @ (of_blocks * of_blocks)
         return np.divide(squares, masses, out=np.zeros(masses.size), where=masses > 0)

@@ -15,7 +15,7 @@ from ..statistics.models.matrix import ModelMatrix
 from ..statistics.models.terms import parse
 from ..statistics.notes import Note
 from ..support.checks import Bools, Floats
-from ..support.matrices import times_columns
+from ..support.stack import Stack
 from ..variances.adjustment import Adjustment
 from .chain import Chain
 from .phase import Factors, Phase, Trouble
@@ -87,8 +87,8 @@ class _Response(Phase):
 
     def adjustment(self) -> Adjustment:
         scores, slopes, mixing = self._propensities.linear_form(self._before, self._chances)
-        sources, responses = times_columns(scores, self._before), times_columns(slopes, -self.after)
-        return Adjustment(self.after, sources, responses, mixing)
+        sources = Stack(scores).times_columns(self._before)
+        return Adjustment(self.after, sources, Stack(slopes).times_columns(-self.after), mixing)
 
 
 class _LeavingOut(Phase):

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..statistics.notes import Note
 from ..support import checks
 from ..support.checks import Floats
+from ..support.stack import Stack
 from ..variances.adjustment import Adjustment
 from .chain import Chain
 from .phase import Factors, Phase
@@ -51,7 +52,8 @@ class _Trimming(Phase):
 
     def adjustment(self) -> Adjustment:
         after = self.after
-        return Adjustment(after, (self._before - after)[None], after[None] / after.sum())
+        cut_off, shares = self._before - after, after / after.sum()
+        return Adjustment(after, Stack(cut_off[None]), Stack(shares[None]))
 
 
 @dataclass(frozen=True, repr=False)

@@ -57,7 +57,7 @@ class Calibrator:
 
         self.held_size, self._held = float(held.sum()), layout.features @ held
         self._held_in_blocks = np.bincount(layout.block + 1, held, layout.blocks + 1)[1:]
-        self._features = layout.features[:, example[order]].T
+        self._features = layout.features.each(lambda part: part[:, example[order]]).T
         values, cells, features = entries(self._features)
         self._cost = 100 + 10 * values.size + self.cells + layout.rows**3 / 20
         in_order = np.lexsort((features, cells))

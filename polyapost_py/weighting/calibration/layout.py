@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from ...errors import SizeError
 from ...facts.constraints import SIZE, Constraint
 from ...support.checks import Floats
-from ...support.matrices import stacked
 from ...support.memory import require_memory
+from ...support.stack import Stack
 
 _MOST_ROWS = 3000
 """Beyond this many dense rows, one Newton step takes seconds."""
@@ -61,9 +62,9 @@ class Layout:
         self.names = [part.name for part in parts for _ in range(part.low.size)]
         self.low = np.concatenate([[], *(part.low for part in parts)])
         self.high = np.concatenate([[], *(part.high for part in parts)])
-        self.per_unit = np.repeat([is_per_unit(part) for part in parts], sizes).astype(bool)
+        self.per_unit = np.array([is_per_unit(part) for part in parts], dtype=bool).repeat(sizes)
         self.loadings: Floats = np.zeros((self.low.size, errors))
-        for part, end in zip(parts, np.cumsum(sizes)):
+        for part, end in zip(parts, itertools.accumulate(sizes)):
             if part.loadings is not None:
                 self.loadings[end - part.low.size : end] = part.loadings
         self.ranges = np.flatnonzero(self.low < self.high)
@@ -80,7 +81,7 @@ class Layout:
         self.divisor = np.where(self.is_total, self.rows + len(bottoms), divisors).astype(np.int64)
         """For a total it points at the last feature, which is all 0."""
         tops = [part.tops for part in others]
-        self.features = stacked([*tops, np.array([*bottoms.values(), np.zeros(units)])])
+        self.features = Stack(*tops, np.array([*bottoms.values(), np.zeros(units)]))
         counts_nobody = [c.positive and not c.origin for c in others for _ in range(c.low.size)]
         self.vanishing = (self.high[: self.rows] == 0) & np.array(counts_nobody, dtype=bool)
 
