@@ -16,7 +16,7 @@ import pandas as pd
 
 import polyapost_py as pp
 
-from .timing import duration, figure, has_r, in_r, peak_megabytes, seconds, show
+from .timing import duration, figure, has_r, in_r, in_turns, peak_megabytes, seconds, show
 
 _ROWS, _MEAN = 200_000, pp.mean("y")
 _MARGIN = pp.margins("kind", dict.fromkeys(range(5), 0.2))
@@ -217,12 +217,11 @@ def small_estimate(rows: pd.DataFrame) -> pp.Estimate:
 
 def _small() -> None:
     rows = pp.datasets.schools().sample(50, random_state=0)
-    whole = seconds(partial(small_estimate, rows), 200)
     sampler = partial(
         pp.constrained_dirichlet, np.ones(50), A_eq=rows["api99"], b_eq=631.9, draws=250, rng=0
     )
-    alone = seconds(sampler, 200)
-    numpy = seconds(partial(np.random.default_rng(0).dirichlet, np.ones(50), 1000), 200)
+    dirichlet = partial(np.random.default_rng(0).dirichlet, np.ones(50), 1000)
+    whole, alone, numpy = in_turns([partial(small_estimate, rows), sampler, dirichlet], 40, 25)
 
     def over(other: float) -> str:
         return figure(whole / other)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,12 @@ def seconds(work: Callable[[], object], repeats: int = 7, warm: bool = True) -> 
         work()
         times.append(time.perf_counter() - began)
     return statistics.median(times)
+
+
+def in_turns(jobs: Sequence[Callable[[], object]], rounds: int, repeats: int = 1) -> list[float]:
+    """Each job's median time. They take turns, since the machine's pace varies."""
+    times = [[seconds(job, repeats, warm=k == 0) for job in jobs] for k in range(rounds)]
+    return [statistics.median(own) for own in zip(*times)]
 
 
 def peak_megabytes(code: str, printed: list[str] | None = None) -> float:

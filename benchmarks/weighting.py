@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import statistics
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ import pandas as pd
 
 import polyapost_py as pp
 
-from .timing import duration, figure, peak_megabytes, seconds, show
+from .timing import duration, figure, in_turns, peak_megabytes, show
 
 ROWS, REPLICATES, _ROUNDS = 50_000, 200, 7
 _LEVELS = {"sex": 2, "age": 6, "region": 10}
@@ -64,13 +63,11 @@ def _by_svy(data: Any) -> Any:
 
 
 def _times(frame: pd.DataFrame, has_svy: bool) -> list[str]:
-    """The two take turns, since the machine's pace varies."""
     jobs = [partial(_table, frame)]
     if has_svy:
         status = np.where(frame["responded"], "rr", "nr")
         jobs.append(partial(_by_svy, _in_polars(frame.assign(status=status))))
-    rounds = [[seconds(job, 1, warm=k == 0) for job in jobs] for k in range(_ROUNDS)]
-    ours, *theirs = map(statistics.median, zip(*rounds))
+    ours, *theirs = in_turns(jobs, _ROUNDS)
     other = theirs[0] if theirs else None
     return [duration(ours), duration(other), figure(other and other / ours)]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
-import uuid
+import os
 from collections.abc import Callable, Hashable, Mapping
 from numbers import Real
 from typing import Any
@@ -64,8 +64,8 @@ def read_numbers(series: pd.Series, name: Hashable) -> Floats:
     kind = series.dtype.kind
     if kind in "mMc":
         raise InputTypeError(f"Column {name!r} holds {series.dtype} values; convert it to numbers.")
-    if series.dtype == np.float64:
-        values = np.ascontiguousarray(series.to_numpy()).view()
+    if kind in "fiub" and isinstance(series.dtype, np.dtype):
+        values = np.ascontiguousarray(series.to_numpy(), dtype=np.float64).view()
         with contextlib.suppress(ValueError):  # Numba would compile again for read-only arrays.
             values.flags.writeable = True
     elif kind in "fiub":
@@ -93,7 +93,7 @@ class Columns:
         self.table, self.index = table, table.index
         self._codes = missing_codes or {}
         self._kept: dict[Any, Any] = {}
-        self.identity = uuid.uuid4().hex
+        self.identity = os.urandom(16).hex()
         """It tells facts that come from these rows from those of another survey."""
         self.copied_from: tuple[Columns, Ints] | None = None
         """For a synthetic population: the sample's columns, and the row that each row copies."""

@@ -182,7 +182,7 @@ class Design:
         """How many rows each stratum has in the population, if the weights must add up to that."""
         return None if self.clustered or self.weighting else self.stages[0].in_population
 
-    @property
+    @cached_property
     def population_size(self) -> float | None:
         """N, if it is known. Otherwise the sum of the weights only estimates it."""
         if self.weighting is not None:

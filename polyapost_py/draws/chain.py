@@ -101,4 +101,5 @@ class ChainDraws(BlockDraws):
     def mean(self) -> Floats:
         if self._replays:
             return base.Draws.mean(self)
-        return self._components.mean_weights(self._total * self._points.mean(axis=0))
+        sums = np.einsum("dc->c", self._points)
+        return self._components.mean_weights(self._total * (sums / self.count))

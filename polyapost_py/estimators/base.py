@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
-import uuid
+import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
@@ -82,7 +82,7 @@ class Estimator:
         self.sample, self._survey = sample, survey or survey_of(sample)
         if self._resamples_psus:
             self._survey = self._survey.with_design(self._survey.design.as_drawn)
-        self._identity, self._chain = uuid.uuid4().hex, Chain.of(self._survey.design)
+        self._identity, self._chain = os.urandom(16).hex(), Chain.of(self._survey.design)
         self._knowledge = Knowledge(self._survey, ())
         self._refusals = Refusals(type(self).__name__, self._survey.design)
         if not self._honours_steps and self._survey.design.weighting is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,7 @@ from scipy import special
 from ..design.design import Design
 from ..errors import FactWarning
 from ..statistics.notes import Note
-from ..support.checks import Floats
+from ..support.checks import Bools, Floats
 from ..support.matrices import dense
 from ..variances.contrasts import StageContrasts
 from .constraints import Constraint
@@ -35,8 +36,9 @@ _FACTOR, _DEVIATIONS = 1.25, 0.5
 this factor, or by this many of the units' standard deviations."""
 
 
-def _sampling_variances(contrasts: StageContrasts, rows: Constraint, weights: Floats) -> Floats:
+def _sampling_variances(design: Design, rows: Constraint) -> Floats:
     """The variance of the sample's own estimate of each of a fact's values."""
+    contrasts, weights = StageContrasts(design, fpc=False), design.weights
     tops = contrasts.totals(rows.tops, weights)
     if rows.bottom is None:
         return contrasts.power_sums(tops)[0]
@@ -61,43 +63,63 @@ def _replicated_variances(design: Design, rows: Constraint) -> Floats:
     return replicates.coefficients @ np.nan_to_num(values - np.nanmean(values, axis=0)) ** 2
 
 
+class _Gap(NamedTuple):
+    """Between each of a fact's values and the sample's estimate of it."""
+
+    stated: Floats
+    estimate: Floats
+    size: Floats
+    material: Bools
+    """Whether it is large enough to matter, if it is not due to chance."""
+
+
 @np.errstate(divide="ignore", invalid="ignore")
-def _farthest(design: Design, rows: Constraint, variances: Floats) -> tuple[float, float] | None:
-    """If some row is implausible, what the fact says there and what the sample says."""
-    weights = design.weights
+def _gap(rows: Constraint, weights: Floats) -> _Gap:
     divisor = 1.0 if rows.bottom is None else rows.bottom @ weights
     estimate = rows.tops @ weights / divisor
-    stated = np.clip(estimate, rows.low, rows.high)
-    se, gap = np.sqrt(variances), np.abs(stated - estimate)
-    material = np.zeros(gap.size, dtype=bool)
+    stated = np.minimum(np.maximum(estimate, rows.low), rows.high)
+    size = np.abs(stated - estimate)
+    material = np.zeros(size.size, dtype=bool)
     if rows.bottom is not None and not rows.disjoint:
         residuals = dense(rows.tops)[0] - estimate * rows.bottom
         units = weights @ (rows.bottom > 0)
-        material |= gap > _DEVIATIONS * np.sqrt(weights @ residuals**2 * units) / divisor
+        material |= size > _DEVIATIONS * np.sqrt(weights @ residuals**2 * units) / divisor
     stated, estimate = stated + rows.origin, estimate + rows.origin
     if rows.positive:  # Errors are then relative, and few clusters cannot hide a wrong unit.
         logarithm = np.abs(np.log(stated / estimate))
-        gap, material = logarithm * estimate, material | (logarithm > np.log(_FACTOR))
+        size, material = logarithm * estimate, material | (logarithm > np.log(_FACTOR))
+    return _Gap(stated, estimate, size, material)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _farthest(
+    design: Design, rows: Constraint, gap: _Gap, variances: Floats
+) -> tuple[float, float] | None:
+    """If some row is implausible, what the fact says there and what the sample says."""
     df = max((design.psus_sampled - 1).sum(), 1)
-    excess = gap / (se * -special.stdtrit(df, _FALSE_ALARMS / 2 / gap.size))
+    critical = -special.stdtrit(df, _FALSE_ALARMS / 2 / variances.size)
+    excess = gap.size / (np.sqrt(variances) * critical)
     # A wrong unit, such as thousands, shows however few the clusters are.
-    far = material & ((excess > 1) | (rows.positive & (gap > np.log(_WRONG_UNIT) * estimate)))
+    wrong_unit = rows.positive & (gap.size > np.log(_WRONG_UNIT) * gap.estimate)
+    far = gap.material & ((excess > 1) | wrong_unit)
     if not far.any():
         return None
     worst = np.argmax(np.where(far, excess, -1))
-    return stated[worst], estimate[worst]
+    return gap.stated[worst], gap.estimate[worst]
 
 
-def _doubt(design: Design, rows: Constraint, own: Floats, unweighted: bool) -> Note | None:
+def _doubt(
+    design: Design, rows: Constraint, gap: _Gap, own: Floats, unweighted: bool
+) -> Note | None:
     """``own`` holds the variances of the sample's estimates."""
     of_fact = np.zeros(own.size) if rows.loadings is None else np.sum(rows.loadings**2, axis=1)
-    if (found := _farthest(design, rows, own + of_fact)) is not None:
-        gap = f"it implies {found[0]:.4g} where the sample gives {found[1]:.4g}"
+    if (found := _farthest(design, rows, gap, own + of_fact)) is not None:
+        both = f"it implies {found[0]:.4g} where the sample gives {found[1]:.4g}"
         in_right_units = 1 / _WRONG_UNIT < abs(found[0] / (found[1] or 1e-300)) < _WRONG_UNIT
         if unweighted and rows.loadings is not None and in_right_units:
-            return Note(f"The sample is unlike the fact {rows.name}: {gap}. {_OPT_IN}")
+            return Note(f"The sample is unlike the fact {rows.name}: {both}. {_OPT_IN}")
         text = (
-            f"The fact {rows.name} is far from the sample: {gap}. Check its units: a share is "
+            f"The fact {rows.name} is far from the sample: {both}. Check its units: a share is "
             f"0.83, not 83. {_OPT_IN if unweighted else _UNLIKE}"
         )
         return Note(text, FactWarning)
@@ -113,13 +135,13 @@ def _doubt(design: Design, rows: Constraint, own: Floats, unweighted: bool) -> N
 
 def doubts(design: Design, constraints: Sequence[Constraint], unweighted: bool) -> list[Note]:
     """An ``unweighted`` sample may well be far from estimated facts: that is why they are used."""
-    design = design.as_drawn
-    contrasts, notes = StageContrasts(design, fpc=False), []
+    design, notes = design.as_drawn, []
     for rows in constraints:
-        note = _doubt(
-            design, rows, _sampling_variances(contrasts, rows, design.weights), unweighted
-        )
+        gap = _gap(rows, design.weights)
+        if rows.loadings is None and not gap.material.any():
+            continue
+        note = _doubt(design, rows, gap, _sampling_variances(design, rows), unweighted)
         if note is not None and design.replicates is not None:  # Only now are they worth reading.
-            note = _doubt(design, rows, _replicated_variances(design, rows), unweighted)
+            note = _doubt(design, rows, gap, _replicated_variances(design, rows), unweighted)
         notes += [] if note is None else [note]
     return notes

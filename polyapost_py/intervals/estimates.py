@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -86,7 +85,11 @@ class Estimates:
         return self.draws.reshape(self.chains, -1, self.value.size)
 
     def replace(self, **changes: Any) -> Estimates:
-        return dataclasses.replace(self, **changes)
+        """As `dataclasses.replace`, which takes ten times as long."""
+        assert changes.keys() <= vars(self).keys()
+        changed = object.__new__(Estimates)
+        vars(changed).update(vars(self), **changes)
+        return changed
 
     def with_notes(self, notes: Iterable[Note]) -> Estimates:
         more = tuple(notes)
@@ -94,7 +97,7 @@ class Estimates:
 
     def where(self, which: Bools, **fields: Any) -> Estimates:
         """With other figures in the groups of a mask."""
-        if not np.any(which):
+        if not np.count_nonzero(which):
             return self
         changed = {name: np.where(which, new, getattr(self, name)) for name, new in fields.items()}
         return self.replace(**changed)

@@ -30,7 +30,8 @@ def extra_shares(first: int, count: int, units: Ints) -> Floats:
 
     It comes from the golden-ratio sequence, which is evener than random numbers and needs no state.
     """
-    uniforms = (np.arange(first, first + count) * (math.sqrt(5) - 1) / 2 + 0.5) % 1
+    steps = np.arange(first, first + count) * (math.sqrt(5) - 1) / 2 + 0.5
+    uniforms = steps - np.floor(steps)
     return -np.expm1(np.log1p(-uniforms)[:, None] / units)
 
 

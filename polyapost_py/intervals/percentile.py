@@ -26,15 +26,15 @@ def quantiles(draws: Floats, p: float) -> Floats:
     ordered = draws.T.copy()
     ordered[np.isinf(ordered)] = np.nan
     ordered.sort()
-    counts = np.count_nonzero(~np.isnan(ordered), axis=1)
+    counts = (~np.isnan(ordered)).sum(axis=1)
     places = np.maximum(np.ceil(counts * round(p, 15) * (1 - 1e-15)), 1).astype(np.int64) - 1
     return ordered[np.arange(len(ordered)), places]
 
 
 def equal_tails(lows: Floats, highs: Floats, level: float) -> tuple[Floats, Floats]:
     """The lower limit from ``lows`` and the upper from ``highs``, both of shape (draw, group)."""
-    tail = (1 - level) / 2
-    return quantiles(lows, tail), -quantiles(-highs, tail)
+    limits = quantiles(np.concatenate((lows.T, -highs.T)).T, (1 - level) / 2)
+    return limits[: lows.shape[1]], -limits[lows.shape[1] :]
 
 
 def percentile(estimand: Estimand, draws: Floats, level: float, point: str) -> Estimates:

@@ -41,7 +41,7 @@ def unseen_unit(estimand: Estimand, spread: Spread, spreads: Spreads) -> Unseen:
     scope, room, found = estimand.scope, headroom_of(estimand, spreads), []
     sides = (-1, room.fall, room.has_floor), (1, room.rise, room.has_ceiling)
     for record, (sign, change, bounded) in zip(spread.records.T, sides):
-        if np.any(change) or bounded:
+        if bounded or np.count_nonzero(change):
             at_bound = sign * (spread.by_row() + spreads.weights * change) * spreads.root_unsampled
             at_bound = _largest_in_group(scope, at_bound)
             # No row can pass its bound, but a whole cluster can be heavier than one row.

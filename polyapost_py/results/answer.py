@@ -90,9 +90,7 @@ class Answer:
     def logarithm_scales(self) -> list[Scale]:
         """For each group, the function of a logarithm that the statistic is, if it is one."""
         plain, logged = self.scale.of_logarithm, Scale((Exp(), *self.scale.steps)).of_logarithm
-        return [
-            logged if own else plain for own in np.broadcast_to(self.unscaled.log_scale, self.count)
-        ]
+        return [logged if own else plain for own in np.full(self.count, self.unscaled.log_scale)]
 
     def describe(self, group: int) -> str:
         return self.estimand.scope.groups.describe(self.label, group)
@@ -115,6 +113,8 @@ class Answer:
 
 
 def _blanked(estimates: Estimates, empty: Mapping[int, str]) -> Estimates:
+    if not empty:
+        return estimates
     gone = np.zeros(estimates.value.size, dtype=bool)
     gone[list(empty)] = True
     return estimates.where(gone, value=np.nan).without_intervals(gone)

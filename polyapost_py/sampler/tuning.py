@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,11 +61,16 @@ def _pilot(chain: Chain, budget: float) -> Tuned:
 def _candidates(target: Target) -> Iterator[tuple[float, Callable[[], Moves]]]:
     """Sets of kernels, likeliest first, each with the least that a draw from it could cost."""
     m, n = target.A.shape
-    by_pivots, by_blocks = (cache(lambda k=k: k.plan(target)) for k in (pivots, grouping))
+    plans: dict[ModuleType, Any] = {}
+
+    def planned(kernel: ModuleType) -> Any:
+        if kernel not in plans:
+            plans[kernel] = kernel.plan(target)
+        return plans[kernel]
 
     def combine(use_pivots: bool, use_blocks: bool, period: int = 0) -> Moves:
-        p, p_cost, p_sticky = by_pivots() if use_pivots else (None, 0.0, True)
-        b, b_cost, b_sticky = by_blocks() if use_blocks else (None, 0.0, True)
+        p, p_cost, p_sticky = planned(pivots) if use_pivots else (None, 0.0, True)
+        b, b_cost, b_sticky = planned(grouping) if use_blocks else (None, 0.0, True)
         if p_sticky and b_sticky and not period:  # As often as will about double the cost.
             period = math.ceil(vertices.plan(target, 1)[1] / (p_cost + b_cost))
         v, v_cost = vertices.plan(target, period) if period else (None, 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -37,7 +38,8 @@ def evaluate(source: Source, estimands: Sequence[Estimand]) -> list[Floats]:
         threaded=all(estimand.formula.thread_safe for estimand in estimands),
         by_row=not all(estimand.from_totals for estimand in estimands),
     )
-    return np.split(values, np.cumsum([own.scope.count for own in estimands[:-1]]), axis=1)
+    firsts = itertools.accumulate((own.scope.count for own in estimands), initial=0)
+    return [values[:, first:last] for first, last in itertools.pairwise(firsts)]
 
 
 def in_order(job: Callable[[int], Floats], count: int, threaded: bool, label: str) -> list[Floats]:

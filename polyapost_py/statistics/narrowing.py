@@ -109,7 +109,7 @@ def narrowed(
     for name in (*numeric, *(part.column for part in domain if isinstance(part, Compared))):
         for text, rows in survey.columns.doubts(name):
             left.notes += notes_for(np.greater(left.count(rows), 0), text, DataWarning)
-    for g in np.flatnonzero(np.equal(left.count(True), 0)).tolist():
+    for g in (g for g, count in enumerate(left.count(True)) if not count):
         reason = f"No sampled row with a positive weight bears on {groups.describe(label, g)}."
         left.empty.setdefault(g, reason)
     if left.empty and not groups.in_table:

@@ -24,7 +24,7 @@ class Note(NamedTuple):
 
 def notes_for(which: Bools, text: str, category: type[Warning] | None = None) -> list[Note]:
     """A note for the groups in a mask; or no note, if there are none."""
-    return [Note(text, category, np.flatnonzero(which))] if np.any(which) else []
+    return [Note(text, category, np.flatnonzero(which))] if np.count_nonzero(which) else []
 
 
 def _shared_words(texts: Sequence[Sequence[str]]) -> int:

@@ -121,8 +121,9 @@ class Scope:
 
     def sums(self, values: Any) -> Floats:
         """Each group's sum of a value that every row has."""
-        if self.count == 1 and np.ndim(values):
-            return np.array([np.sum(values if self._has_all else values[self.rows], dtype=float)])
+        if self.count == 1 and isinstance(values, np.ndarray) and values.ndim:
+            inside = values if self._has_all else values[self.rows]
+            return np.add.reduce(inside, dtype=float, keepdims=True)
         values = np.broadcast_to(values, self.rows.shape)
         return np.asarray(np.bincount(self._bins, values, self.count + 1)[1:], dtype=np.float64)
 

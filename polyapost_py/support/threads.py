@@ -50,7 +50,12 @@ def in_parallel(
 
     ``stop`` is set on any failure, for long jobs to look at.
     """
-    stopped, threads = stop or threading.Event(), min(threads, count)
+    threads = min(threads, count)
+    if threads <= 1:
+        for index in range(count):
+            job(index)
+        return
+    stopped = stop or threading.Event()
 
     def share(first: int) -> None:
         try:
@@ -63,8 +68,6 @@ def in_parallel(
             stopped.set()
             raise
 
-    if threads <= 1:
-        return share(0) if count else None
     with _without_blas_threads(), ThreadPoolExecutor(threads - 1) as pool:
         try:
             others = [pool.submit(share, first) for first in range(1, threads)]

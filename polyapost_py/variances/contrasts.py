@@ -6,10 +6,13 @@ or where those are hidden a combination of the replicates.
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ..design.design import Design
 from ..support.checks import Bools, Floats, Ints
+from ..support.lazy import cached_property
 from ..support.matrices import Matrix, dense, entries, stacked, summed_columns, times_columns
 from ..support.sorting import crossed, sort_by_group
 from . import rotation
@@ -61,16 +64,19 @@ class StageContrasts(Contrasts):
             if not (reached * fractions).any():
                 break
             reached = (reached * fractions)[stage.stratum]
-        firsts = np.cumsum([0, *(stage.sampled.size for stage in self.stages)])
+        firsts = itertools.accumulate((stage.sampled.size for stage in self.stages), initial=0)
         self.stratum: Ints = np.concatenate([s.stratum + k for s, k in zip(self.stages, firsts)])
         """The stratum of each unit, through all the stages."""
-        self._stage_of_stratum = np.repeat(np.arange(len(self.stages)), np.diff(firsts))
         self.sampled = n = np.concatenate([stage.sampled for stage in self.stages])
         self.scale = np.concatenate(shares) * np.where(
             n > 1, n / np.maximum(n - 1, 1), adjust_lonely
         )
         self.adjusts_lonely = bool(((n == 1) & (self.scale > 0)).any())
         self.count = self.width = self.stratum.size
+
+    @cached_property
+    def _stage_of_stratum(self) -> Ints:
+        return np.repeat(np.arange(len(self.stages)), [own.sampled.size for own in self.stages])
 
     def totals(self, values: Matrix, weights: Floats) -> Matrix:
         by_stage = [
@@ -83,7 +89,7 @@ class StageContrasts(Contrasts):
 
     def _by_stratum(self, totals: Matrix) -> Floats:
         if self.sampled.size == 1:
-            return np.reshape(totals.sum(axis=1), (-1, 1))
+            return totals.sum(axis=1).reshape(-1, 1)
         return dense(summed_columns(totals, np.ones(self.count), self.stratum, self.sampled.size))
 
     def _by_unit(self, of_strata: Floats) -> Floats:

@@ -19,7 +19,7 @@ from .protocol import Moments
 def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> list[Note]:
     """Warn where the statistic was undefined in some, but not all, of the draws or replicates."""
     notes = []
-    for number in np.unique(lost[(lost > 0) & (lost < count)]):
+    for number in sorted(set(lost.tolist()) - {0, count}):
         notes += notes_for(
             (lost == number) & (estimand.scope.psus > 1),
             f"The statistic is undefined in {number} of {count} {what}, where "
