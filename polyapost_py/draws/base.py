@@ -9,10 +9,10 @@ import numpy as np
 
 from ..statistics.evaluation import evaluate, in_order
 from ..statistics.formula import Estimand, Evaluator
-from ..statistics.notes import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from ..support.progress import Progress
 
 KEPT = 2**24

@@ -12,10 +12,10 @@ from ..polytope.standard_form import Polytope
 from ..sampler.sampler import Sampler
 from ..sampler.variates import Key
 from ..statistics.formula import Evaluator
-from ..statistics.notes import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from ..support.notices import collecting
 from . import base
 from .base import BlockDraws

@@ -10,8 +10,8 @@ from ..facts.constraints import STRATA, Constraint, from_sizes
 from ..facts.knowledge import Knowledge
 from ..facts.polytope import weight_polytope
 from ..sampler.variates import Key
-from ..statistics.notes import Note
 from ..support.checks import Floats
+from ..support.notes import Note
 from ..weighting.calibration.step import Calibration
 from . import base
 from .base import Draws

@@ -26,9 +26,9 @@ from ..facts.constraints import Constraint
 from ..sampler.independent import gammas
 from ..sampler.variates import Key
 from ..statistics.formula import Evaluator
-from ..statistics.notes import Note
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from ..weighting.calibration.cells import Calibrator, Solution, Targets
 from ..weighting.calibration.layout import Layout
 from ..weighting.calibration.newton import RECIPROCAL, Link

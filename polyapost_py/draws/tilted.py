@@ -15,10 +15,10 @@ from ..errors import FactWarning
 from ..facts.knowledge import Knowledge
 from ..sampler.variates import Key
 from ..statistics.formula import Estimand, Evaluated, Evaluator
-from ..statistics.notes import Note
 from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from ..weighting.calibration.cells import Solution, Targets
 from ..weighting.calibration.newton import LINEAR, RECIPROCAL, Link
 from ..weighting.calibration.step import RAKING, REVIVED, Calibration

@@ -34,7 +34,6 @@ from ..results.review import Setting
 from ..results.tables import as_estimate, as_table
 from ..statistics.cells import CellShares, Independence
 from ..statistics.formula import Estimand, Formula
-from ..statistics.notes import Note, warn_of
 from ..statistics.records import Fact
 from ..statistics.scope import Groups
 from ..statistics.smooth import Cdf, Mean, Share
@@ -42,6 +41,7 @@ from ..statistics.statistic import Statistic, formula_of, narrowed_to
 from ..support import checks
 from ..support.checks import Bools, Floats, Ints
 from ..support.memory import refusing_excess, require_memory
+from ..support.notes import Note, warn_of
 from ..variances.protocol import Variance
 from ..weighting.chain import Chain
 from .describing import described, read_variables

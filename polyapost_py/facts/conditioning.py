@@ -14,9 +14,9 @@ import numpy as np
 from scipy import special
 
 from ..errors import FactWarning, InfeasibleError
-from ..statistics.notes import Note
 from ..support.checks import Bools, Floats
 from ..support.matrices import dense, stacked
+from ..support.notes import Note
 from .constraints import Constraint
 
 _DEPENDENT = 1e-13

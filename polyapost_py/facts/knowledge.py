@@ -12,12 +12,12 @@ from ..design.domains import EmptyScopeError
 from ..design.sample import Survey
 from ..errors import FactWarning, InfeasibleError, InputError, InputTypeError, UnsupportedError
 from ..statistics.formula import Estimand, Formula
-from ..statistics.notes import Note
 from ..statistics.records import Fact, Margins, Range, Within
 from ..statistics.scope import Groups
 from ..statistics.smooth import Count
 from ..support import checks
 from ..support.checks import Bools, Floats
+from ..support.notes import Note
 from .conditioning import conditioned
 from .constraints import SIZE, STRATA, Constraint, from_bound, from_levels, from_sizes
 from .errors import ErrorSpace

@@ -12,9 +12,9 @@ from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InfeasibleError, InputError
 from ..statistics.formula import Formula
-from ..statistics.notes import Note
 from ..statistics.records import Margins
 from ..support.checks import Floats
+from ..support.notes import Note
 from .constraints import Constraint
 from .errors import summing_to_zero
 

@@ -10,9 +10,9 @@ from scipy import special
 
 from ..design.design import Design
 from ..errors import FactWarning
-from ..statistics.notes import Note
 from ..support.checks import Bools, Floats
 from ..support.matrices import dense
+from ..support.notes import Note
 from ..variances.contrasts import StageContrasts
 from .constraints import Constraint
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..statistics.notes import Note
 from ..statistics.scales import Scale
 from ..support.checks import Bools, Floats
+from ..support.notes import Note
 
 ROUNDING = 1e-11
 """An interval shorter than this share of its estimate has no width."""

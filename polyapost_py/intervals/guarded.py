@@ -14,8 +14,8 @@ import numpy as np
 
 from ..errors import SmallSampleWarning
 from ..statistics.formula import Estimand, Limits
-from ..statistics.notes import notes_for
 from ..support.checks import Floats, Ints
+from ..support.notes import notes_for
 from .estimates import Estimates
 from .percentile import equal_tails
 from .shortness import uncertain

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..statistics.notes import notes_for
 from ..statistics.scope import Scope
 from ..support.checks import Floats, Ints
+from ..support.notes import notes_for
 from .estimates import Estimates, critical_value
 
 SHARE_INTERVALS = "wald", "logit", "beta", "nchs"

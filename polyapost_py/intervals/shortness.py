@@ -8,9 +8,9 @@ from scipy import special
 from ..errors import SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..statistics.formula import Estimand
-from ..statistics.notes import Note, notes_for
 from ..statistics.quantiles import QuantileEstimand
 from ..support.checks import Bools
+from ..support.notes import Note, notes_for
 from .estimates import Estimates, critical_value
 from .spread import kept_share
 

@@ -12,10 +12,10 @@ import numpy as np
 from ..errors import InputError, IntervalWarning, SmallSampleWarning
 from ..statistics.first_order import Tangent, moves_smoothly
 from ..statistics.formula import Estimand
-from ..statistics.notes import Note, notes_for
 from ..statistics.quantiles import QuantileEstimand
 from ..support import checks
 from ..support.checks import Floats
+from ..support.notes import Note, notes_for
 from ..variances.protocol import Moments, Variance
 from .estimates import Estimates, critical_value
 from .shares import SHARE_INTERVALS, with_share_limits

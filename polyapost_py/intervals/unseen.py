@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..statistics.formula import UNBOUNDED, Estimand, Headroom
-from ..statistics.notes import Note
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats
+from ..support.notes import Note
 from .skewness import too_skewed
 from .spread import Spread, Spreads
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..statistics.formula import Estimand
-from ..statistics.notes import notes_for
+from ..support.notes import notes_for
 from . import ratios, unseen
 from .estimates import Estimates, critical_value
 from .guarded import beyond_the_sample, guarded

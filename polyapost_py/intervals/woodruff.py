@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..statistics.notes import Note
 from ..statistics.quantiles import QuantileEstimand, ShareUpTo, allowance
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from ..variances.protocol import Variance
 
 

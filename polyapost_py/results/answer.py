@@ -17,10 +17,10 @@ from ..errors import InputError, ModelWarning
 from ..intervals.estimates import Estimates
 from ..intervals.known import range_by_signs
 from ..statistics.formula import Estimand, Formula
-from ..statistics.notes import Note, merged, warn_of
 from ..statistics.scales import Affine, Exp, Scale
 from ..statistics.scope import Groups
 from ..support.checks import Floats
+from ..support.notes import Note, merged, warn_of
 from .review import Setting, divisor_notes, reviewed
 
 Estimation = Callable[[list[Estimand]], list[Estimates]]

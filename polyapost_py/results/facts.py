@@ -8,10 +8,10 @@ import numpy as np
 
 from ..intervals.estimates import ROUNDING, critical_value
 from ..statistics.formula import Formula
-from ..statistics.notes import Note
 from ..statistics.records import Fact, Uncertainty
 from ..statistics.statistic import known_range
 from ..support.checks import Floats
+from ..support.notes import Note
 from .answer import Answer
 
 

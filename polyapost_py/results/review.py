@@ -11,9 +11,9 @@ from ..facts.knowledge import Knowledge
 from ..intervals.estimates import ROUNDING, Estimates
 from ..intervals.skewness import too_skewed
 from ..statistics.formula import Estimand, Formula
-from ..statistics.notes import Note, notes_for
 from ..statistics.scope import Scope
 from ..support.checks import Bools
+from ..support.notes import Note, notes_for
 
 NO_INTERVAL = "This method gives no standard error and no interval."
 

@@ -14,9 +14,9 @@ from ..design.labels import listing
 from ..errors import InputError
 from ..intervals.estimates import FIELDS, Estimates
 from ..sampler import diagnostics
-from ..statistics.notes import Note
 from ..statistics.scope import Groups
 from ..support.checks import Floats
+from ..support.notes import Note
 from ..support.threads import cores, in_parallel
 from . import rows
 from .answer import Answer, distinct_texts

@@ -19,9 +19,9 @@ from ..design.sample import Survey
 from ..errors import DataWarning, InputError, UnsupportedError
 from ..support.checks import Floats
 from ..support.memory import refusing_excess
+from ..support.notes import notes_for
 from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, Replacement
 from .influence import Linear, chain_rule
-from .notes import notes_for
 from .scales import Affine, Log, Power, Scale, Transform
 from .scope import Groups, Scope
 

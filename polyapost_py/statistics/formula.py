@@ -17,9 +17,9 @@ from ..design.domains import Condition, spoken
 from ..design.sample import Survey
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Bools, Floats, Ints
+from ..support.notes import Note
 from .influence import Linear
 from .narrowing import narrowed
-from .notes import Note
 from .scales import Scale
 from .scope import Groups, Scope
 from .totals import WeightSets

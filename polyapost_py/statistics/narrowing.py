@@ -11,7 +11,7 @@ from ..design.domains import Compared, Condition, EmptyScopeError
 from ..design.sample import Survey
 from ..errors import DataWarning, InputError
 from ..support.checks import Bools
-from .notes import Note, notes_for
+from ..support.notes import Note, notes_for
 from .scope import Groups, Scope
 
 LEFT_OUT = re.compile(r"Units with no (.+?) are left out: (\d+) of \d+ sampled\. ?")

@@ -9,10 +9,10 @@ import numpy as np
 from ..design.domains import Condition
 from ..design.sample import Survey
 from ..support.checks import Floats
+from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .formula import Estimand, Evaluator, Formula, Limits, Replacement
 from .influence import Linear
-from .notes import Note
 from .scales import Scale
 from .scope import Groups, Scope
 

@@ -13,9 +13,9 @@ from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from .formula import UNBOUNDED, WINDOW, Estimand, Evaluator, Formula, Headroom, Limits, LinearBound
 from .influence import Linear
-from .notes import Note
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
 

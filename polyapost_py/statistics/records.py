@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..support.notes import Note
 from .formula import Formula
-from .notes import Note
 
 
 class Fact:

@@ -19,8 +19,8 @@ from ..errors import InputError
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
+from ..support.notes import Note
 from ..support.sorting import crossed, sort_by_group
-from .notes import Note
 
 
 class Groups(NamedTuple):

@@ -15,9 +15,9 @@ from ..design.sample import Sample, survey_of
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support import checks
 from ..support.memory import refusing_excess
+from ..support.notes import Note
 from .arithmetic import Function, combined, operand
 from .formula import Formula, Threshold
-from .notes import Note
 from .overall import Overall
 from .records import Fact, Range, Uncertainty
 from .scales import Power

@@ -16,12 +16,12 @@ from ..design.domains import COMPARISONS, Compared, Marked, spoken
 from ..design.sample import Survey
 from ..errors import UnsupportedError
 from ..support.checks import Bools, Floats, Ints
+from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .cells import Independence
 from .first_order import Tangent
 from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
 from .influence import Linear, chain_rule
-from .notes import Note
 from .scope import Groups
 from .smooth import Proportion
 from .totals import Features, WeightSets

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from ..statistics.formula import Estimand
-from ..statistics.notes import Note
 from ..support.checks import Floats, Ints
+from ..support.notes import Note
 
 
 class Moments(NamedTuple):

@@ -10,9 +10,9 @@ from ..design.design import Design
 from ..errors import SmallSampleWarning
 from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
-from ..statistics.notes import Note, notes_for
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
+from ..support.notes import Note, notes_for
 from .protocol import Moments
 
 

@@ -17,10 +17,10 @@ import numpy as np
 from ..design.design import Design, ReplicateWeights
 from ..errors import UnsupportedError
 from ..facts.errors import ErrorSpace
-from ..statistics.notes import Note
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.matrices import by_group
+from ..support.notes import Note
 from ..support.sorting import crossed
 from ..variances.adjustment import Adjustment
 from .phase import Factors, Phase, Scaling

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import InfeasibleError, SmallSampleWarning
 from ..facts.errors import ErrorSpace
-from ..statistics.notes import Note
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from ..variances.adjustment import Adjustment
 from ..variances.projection import Projection
 

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..design.design import ReplicateWeights, ResampledColumns
-from ..statistics.notes import Note
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..support.matrices import Matrix, from_entries
+from ..support.notes import Note
 from ..support.sorting import crossed
 from .phase import Factors, Trouble, trouble_notes
 

@@ -13,8 +13,8 @@ from ..design.sample import Step, Survey
 from ..errors import DataWarning, InputError, InputTypeError
 from ..statistics.models.matrix import ModelMatrix
 from ..statistics.models.terms import parse
-from ..statistics.notes import Note
 from ..support.checks import Bools, Floats
+from ..support.notes import Note
 from ..support.stack import Stack
 from ..variances.adjustment import Adjustment
 from .chain import Chain

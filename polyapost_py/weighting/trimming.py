@@ -8,9 +8,9 @@ import numpy as np
 
 from ..design.sample import Step, Survey
 from ..errors import InputError
-from ..statistics.notes import Note
 from ..support import checks
 from ..support.checks import Floats
+from ..support.notes import Note
 from ..support.stack import Stack
 from ..variances.adjustment import Adjustment
 from .chain import Chain

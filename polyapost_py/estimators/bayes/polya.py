@@ -25,7 +25,6 @@ from ...results.extras import weight_summary
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
 from ...statistics.formula import Estimand
-from ...statistics.notes import Note, notes_for, warn_of
 from ...statistics.quantiles import Quantile, probability
 from ...statistics.records import Fact
 from ...statistics.scope import Scope
@@ -34,6 +33,7 @@ from ...support import checks
 from ...support.checks import Floats
 from ...support.lazy import cached_property
 from ...support.memory import refusing_excess, require_memory
+from ...support.notes import Note, notes_for, warn_of
 from ...variances.protocol import Variance
 from .populations import completed, whole_units
 from .posterior import Posterior, is_guarded

@@ -19,12 +19,12 @@ from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
 from ...statistics.evaluation import Pieces, evaluate, in_order
 from ...statistics.formula import Estimand
-from ...statistics.notes import Note, warn_of
 from ...statistics.totals import WeightSets
 from ...support import checks, dispatch
 from ...support.checks import Floats, Ints
 from ...support.lazy import cached_property
 from ...support.memory import require_memory
+from ...support.notes import Note, warn_of
 from ...variances.contrasts import StageContrasts
 from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import undefined_notes

@@ -13,13 +13,13 @@ from ...design.sample import Sample
 from ...intervals.estimates import FIELDS, Estimates
 from ...intervals.standard import StandardInterval
 from ...intervals.woodruff import WeightedCdf
-from ...statistics.notes import Note, warn_of
 from ...statistics.quantiles import Quantile, QuantileEstimand, probability
 from ...statistics.smooth import Mean
 from ...statistics.statistic import formula_of
 from ...statistics.vocabulary import median
 from ...support import checks
 from ...support.checks import Floats
+from ...support.notes import Note, warn_of
 from ..base import read_level
 from .report import Report, build_report, narrowed
 from .weighted import Weighted

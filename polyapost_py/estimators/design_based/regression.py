@@ -9,9 +9,9 @@ import pandas as pd
 from ...design.sample import Sample, survey_of
 from ...intervals.standard import StandardInterval
 from ...results.extras import weight_summary
-from ...statistics.notes import warn_of
 from ...statistics.records import Fact
 from ...support.memory import refusing_excess
+from ...support.notes import warn_of
 from ...weighting.calibration.calibrating import calibrate
 from .weighted import Weighted
 

@@ -13,10 +13,10 @@ from ...intervals.estimates import Estimates
 from ...intervals.standard import StandardInterval
 from ...results.answer import Answer
 from ...statistics.formula import Estimand
-from ...statistics.notes import Note
 from ...statistics.scope import Scope
 from ...support import checks
 from ...support.checks import Floats
+from ...support.notes import Note
 from ...variances.contrasts import StageContrasts
 from ...variances.linearised import Linearised
 from ...variances.protocol import Variance

@@ -15,8 +15,8 @@ from ...facts.polytope import weight_polytope
 from ...intervals.estimates import Estimates
 from ...polytope.centre import Barrier, barrier, find_centre
 from ...statistics.formula import Estimand
-from ...statistics.notes import warn_of
 from ...statistics.records import Fact
+from ...support.notes import warn_of
 from ..base import Estimator
 
 

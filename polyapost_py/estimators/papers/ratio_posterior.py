@@ -20,11 +20,11 @@ from ...intervals.skewness import too_skewed, with_skewness
 from ...intervals.spread import next_record
 from ...rstream.stream import Seed, root_seed
 from ...statistics.formula import Estimand, Formula
-from ...statistics.notes import notes_for
 from ...statistics.smooth import Mean
 from ...support import checks
 from ...support.checks import Floats, Ints
 from ...support.jit import kernel
+from ...support.notes import notes_for
 from ...support.progress import Progress
 from ..bayes.posterior import Posterior, is_guarded
 from .auxiliary import split_auxiliary

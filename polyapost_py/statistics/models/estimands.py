@@ -14,10 +14,10 @@ from ...design.labels import listing
 from ...design.sample import Survey
 from ...errors import InputError, ModelWarning
 from ...support.checks import Floats
+from ...support.notes import Note
 from ..first_order import Tangent
 from ..formula import Estimand, Evaluated, Evaluator, Formula
 from ..influence import Linear
-from ..notes import Note
 from ..overall import Overall
 from ..scope import Groups, Scope
 from .fitted import Fitted, scope_of

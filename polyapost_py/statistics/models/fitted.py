@@ -11,9 +11,9 @@ from ...design.domains import Condition
 from ...design.labels import listing
 from ...design.sample import Survey
 from ...support.checks import Bools, Floats, Ints
+from ...support.notes import Note
 from ...support.sorting import sort_by_group
 from ..narrowing import narrowed
-from ..notes import Note
 from ..scope import Groups, Scope
 from ..totals import WeightSets
 from .glm import Glm

@@ -15,7 +15,7 @@ from ...design.sample import Survey
 from ...errors import InputError, SizeError
 from ...support.checks import Bools, Floats
 from ...support.memory import require_memory
-from ..notes import Note
+from ...support.notes import Note
 from . import coding
 from .model_frame import OUTCOME, ModelFrame, plain
 from .terms import Specification

@@ -15,9 +15,9 @@ from ...design.sample import Survey
 from ...errors import InputError
 from ...support import checks
 from ...support.checks import Floats
+from ...support.notes import Note
 from ..formula import UNBOUNDED, Estimand, Evaluator, Formula, Limits
 from ..influence import Linear, Shared
-from ..notes import Note
 from ..scope import Groups
 from ..totals import WeightSets
 from .estimands import ModelEstimand, OfModel

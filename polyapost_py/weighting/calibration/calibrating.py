@@ -10,11 +10,11 @@ import numpy as np
 from ...design.sample import Step, Survey
 from ...errors import FactWarning, InputError, InputTypeError, UnsupportedError
 from ...facts.knowledge import Knowledge, read_facts
-from ...statistics.notes import Note
 from ...statistics.records import Fact
 from ...support import checks
 from ...support.checks import Floats
 from ...support.lazy import cached_property
+from ...support.notes import Note
 from ...variances.adjustment import Adjustment
 from ...variances.projection import Projection
 from ..chain import Chain

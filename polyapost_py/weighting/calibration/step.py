@@ -11,9 +11,9 @@ from ...design.labels import listing
 from ...errors import FactWarning, InfeasibleError
 from ...facts.constraints import SIZE, STRATA, Constraint, from_sizes
 from ...facts.knowledge import Knowledge
-from ...statistics.notes import Note
 from ...support.checks import Bools, Floats
 from ...support.lazy import cached_property
+from ...support.notes import Note
 from ...variances.projection import Projection, TargetShifts
 from .cells import Calibrator, Solution, Targets
 from .layout import Layout

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Bools, Ints
-from ..support.notices import warn
+from .checks import Bools, Ints
+from .notices import warn
 
 _SAME_ENDING, _WORTH_MERGING = 4, 3
 
