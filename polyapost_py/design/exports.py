@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,9 @@ import pandas as pd
 
 from ..errors import DataWarning, InputError
 from ..support.memory import require_memory
+from ..support.notes import warn_of
 from ..support.notices import warn
 from .design import Design
-
-
-def warn_of_notes(notes: Sequence[Any]) -> None:
-    for note in notes:
-        if note.category is not None:
-            warn(note.text, note.category)
 
 
 def replicate_table(design: Design, index: pd.Index, prefix: str) -> pd.DataFrame:
@@ -33,7 +27,7 @@ def replicate_table(design: Design, index: pd.Index, prefix: str) -> pd.DataFram
         row[:] = columns[r]
     coefficients, mse = replicates.coefficients, replicates.about_estimate
     if design.weighting is not None:
-        warn_of_notes(columns.notes)
+        warn_of(columns.notes)
         if values.min() < 0 <= min(column.min() for column in replicates.columns):
             warn(
                 "Some of these replicate weights are negative, which much software refuses. "

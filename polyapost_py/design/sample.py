@@ -15,12 +15,13 @@ from ..rstream.stream import Seed
 from ..support import checks
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
+from ..support.notes import warn_of
 from .assigning import new_column, warn_of_guesses
 from .codes import read_codes
 from .columns import Columns
 from .design import Design
 from .domains import Chosen, Condition, read_conditions, spoken
-from .exports import replicate_table, warn_of_notes, weighted_frame
+from .exports import replicate_table, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
 from .reading import read_design
@@ -332,7 +333,7 @@ class Sample:
                 )
             survey = step.applied_to(survey)
         assert survey.design.weighting is not None
-        warn_of_notes([note for note in survey.design.weighting.notes if note not in said])
+        warn_of([note for note in survey.design.weighting.notes if note not in said])
         return self._with(survey)
 
     def weight_summary(self) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from ...statistics.formula import Estimand
 from ...statistics.scope import Groups
 from ...support.checks import Bools, Floats
 from ...support.progress import silenced
+from ...weighting.phase import Trouble
 from .populations import thinned
 
 Imputer = Callable[[pd.DataFrame, np.random.Generator], Any]
@@ -34,6 +35,8 @@ class Imputed(NamedTuple):
     """How many units it stands for."""
     filled: dict[Hashable, pd.Series]
     """For each column with gaps, the values that were put in them."""
+    trouble: Trouble | None = None
+    """What went wrong in its weighting steps. It travels with it from a worker's process."""
 
 
 def frame_with_gaps(columns: Columns) -> pd.DataFrame:
@@ -144,7 +147,8 @@ class Imputation:
             given = self.frame.iloc[rows].reset_index(drop=True)
             for _ in range(self.imputations):
                 answer = self.impute(given.copy(), rng.spawn(1)[0])
-                yield Imputed(rows, size, _additions(given, answer))
+                trouble = self.counts.troubles.get(number)
+                yield Imputed(rows, size, _additions(given, answer), trouble)
 
     def run(self, numbers: range) -> list[list[Imputed]]:
         """For each of these replicates, its completed populations."""

@@ -189,7 +189,11 @@ class SyntheticPopulations(Estimator):
     def _imputed(self) -> list[list[Imputed]]:
         """Each replicate's completed populations. Every question is answered from the same ones."""
         assert self._imputation is not None
-        return dispatch.run_all(self._imputation, self._replicates, self._executor)
+        found = dispatch.run_all(self._imputation, self._replicates, self._executor)
+        self._counts.troubles |= {
+            k: own[0].trouble for k, own in enumerate(found) if own[0].trouble
+        }
+        return found
 
     def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> Floats:
         """An array of (statistic, replicate, population, group), averaged over the imputations."""
@@ -252,7 +256,7 @@ class SyntheticPopulations(Estimator):
         design, rng = self._design, np.random.default_rng(self._counts.key)
         size = round(design.best_stratum_sizes.sum())
         rows = min(size, self._most_rows or size)
-        warn_of(self._notes)
+        warn_of(self._shared_notes())
         if self._imputation is not None:
             return map(self._imputation.first_of, range(checks.count(count, "count")))
 

@@ -112,7 +112,7 @@ class DesignBased(Weighted):
         places = np.searchsorted(cdf.values, cuts, "right")
         shares, errors = np.append(0, cdf.shares)[places], np.append(0, cdf.se)[places]
         estimates = Estimates.around(shares, errors, level, self._interval.degrees_of_freedom(mean))
-        warn_of(self._notes)
+        warn_of(self._shared_notes())
         return [getattr(estimates, field) for field in FIELDS]
 
     def quantile_covariance(
@@ -130,8 +130,8 @@ class DesignBased(Weighted):
         ]
         deviations = self._variance.deviations([line.estimand for line in lines])
         covariance = deviations @ deviations.T
-        for notes in (self._notes, estimands[0].notes, [n for line in lines for n in line.notes]):
-            warn_of(notes)
+        of_lines = [note for line in lines for note in line.notes]
+        warn_of([*self._shared_notes(), *estimands[0].notes, *of_lines])
         return pd.DataFrame(covariance, pd.Index(shares, name="p"), shares)
 
     def report(

@@ -74,7 +74,7 @@ class RegressionEstimator(Weighted):
     @property
     def weights(self) -> pd.Series:
         """The calibrated weights, under the sample's index."""
-        warn_of(self._notes)
+        warn_of(self._shared_notes())
         return pd.Series(
             self._variance.weights, self._survey.columns.index, name="weight", copy=True
         )

@@ -77,7 +77,7 @@ class EmpiricalLikelihood(Estimator):
     @property
     def weights(self) -> pd.Series:
         """How many units of the population each row stands for; shares, if its size is unknown."""
-        warn_of(self._notes)
+        warn_of(self._shared_notes())
         return pd.Series(self._fitted, index=self._survey.columns.index, name="weight", copy=True)
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
