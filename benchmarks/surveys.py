@@ -11,7 +11,7 @@ import pandas as pd
 
 import polyapost_py as pp
 
-from .timing import duration, figure, has_r, in_r, peak_megabytes, seconds, show
+from .timing import duration, figure, has_r, in_r, in_turns, peak_megabytes, seconds, show
 
 ROWS, REPLICATES = 10**6, 80
 _NAMES = [f"r{k + 1}" for k in range(REPLICATES)]
@@ -41,7 +41,7 @@ def replicated(frame: pd.DataFrame) -> pp.DesignBased:
     return pp.DesignBased(pp.Sample(frame, weights="w", replicates=replicates))
 
 
-def _svy(frame: pd.DataFrame, name: str, by: str | None = None) -> float | None:
+def _by_svy(frame: pd.DataFrame, name: str, by: str | None = None) -> Callable[[], object] | None:
     if importlib.util.find_spec("svy") is None:
         return None
     import polars
@@ -57,12 +57,22 @@ def _svy(frame: pd.DataFrame, name: str, by: str | None = None) -> float | None:
         design = svy.Design(wgt="w", rep_wgts=svy.SdrWgts(prefix="r", n_reps=REPLICATES))
         return getattr(svy.Sample(data, design).estimation, name)("y", method="replication")
 
-    return seconds(work, 1, warm=by is None)
+    return work
 
 
-def _row(label: str, ours: Callable[[], object], svy: float | None, r: float | None) -> list[str]:
-    own = seconds(ours, 5)
-    others = [(duration(t), figure(t and t / own)) for t in (svy, r)]
+def _row(
+    label: str,
+    ours: Callable[[], object],
+    svy: Callable[[], object] | None,
+    r: float | None,
+    slow: bool = False,
+) -> list[str]:
+    """We and svy take turns, unless it is so ``slow`` that it is timed only once."""
+    if svy is None or slow:
+        own, theirs = seconds(ours, 5), svy and seconds(svy, 1, warm=False)
+    else:
+        own, theirs = in_turns([ours, svy], 7, 3)
+    others = [(duration(t), figure(t and t / own)) for t in (theirs, r)]
     return [label, duration(own), *others[0], *others[1]]
 
 
@@ -93,21 +103,16 @@ def main() -> None:
     r = _r_times(frame, wide) if has_r("survey") else {}
     rows = []
     for name, statistic in (("mean", pp.mean("y")), ("median", pp.median("y"))):
-        rows.append(
-            _row(f"a {name}", partial(table, frame, statistic), _svy(frame, name), r.get(name))
-        )
-        by_domain = partial(table, frame, statistic, "g")
-        rows.append(
-            _row(
-                f"{name}s of 1,000 domains", by_domain, _svy(frame, name, "g"), r.get(f"{name} by")
-            )
-        )
+        overall, by_domain = (partial(table, frame, statistic, by) for by in (None, "g"))
+        rows.append(_row(f"a {name}", overall, _by_svy(frame, name), r.get(name)))
+        label, by_svy = f"{name}s of 1,000 domains", _by_svy(frame, name, "g")
+        rows.append(_row(label, by_domain, by_svy, r.get(f"{name} by"), slow=True))
     mean, made = pp.mean("y"), replicated(wide)
     rows.append(
         _row(
             "a mean, 80 replicates",
             lambda: replicated(wide).estimate(mean),
-            _svy(wide, "mean"),
+            _by_svy(wide, "mean"),
             r.get("replicates"),
         )
     )

@@ -214,7 +214,7 @@ class Design:
         """Whether the weights can be taken to count the population's units."""
         if self.weighting is not None:
             return self.weighting.has_scale
-        most = _NO_SCALE * np.count_nonzero(self.weights)
+        most = _NO_SCALE * np.count_nonzero(self.counted)
         nearly_a_census = self.fractions.min() * _NO_SCALE >= 1
         return self.counts_units and bool(self.weights.sum() > most or nearly_a_census)
 

@@ -32,7 +32,7 @@ class Stage:
     @cached_property
     def sampled(self) -> Ints:
         """How many units were sampled in each stratum."""
-        return np.bincount(self.stratum)
+        return np.bincount(self.stratum) if self.stratum.any() else np.array([self.stratum.size])
 
     @cached_property
     def fractions(self) -> Floats:

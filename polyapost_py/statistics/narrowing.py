@@ -33,7 +33,9 @@ class _Narrowing:
 
     def count(self, rows: Bools | bool) -> list[int]:
         """How many of these rows each group still has."""
-        kept = self.rows & self._counted & rows
+        kept = self.rows & self._counted
+        if rows is not True:
+            kept &= rows
         if len(self._groups.keys) == 1:
             return [int(np.count_nonzero(kept))]
         return np.bincount(self._groups.codes[kept], minlength=len(self._groups.keys)).tolist()

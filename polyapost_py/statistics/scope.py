@@ -116,29 +116,31 @@ class Scope:
         return Scope(self.survey, self.groups.together(self.survey), np.ones_like(self.rows))
 
     @cached_property
-    def _has_all(self) -> bool:
+    def has_all(self) -> bool:
+        """Whether every row is in it."""
         return bool(self.rows.all())
 
-    def sums(self, values: Any) -> Floats:
-        """Each group's sum of a value that every row has."""
+    def sums(self, values: Any, piece: slice = slice(None)) -> Floats:
+        """Each group's sum of a value that every row has, or every row of a ``piece``."""
         if self.count == 1 and isinstance(values, np.ndarray) and values.ndim:
-            inside = values if self._has_all else values[self.rows]
+            inside = values if self.has_all else values[self.rows[piece]]
             return np.add.reduce(inside, dtype=float, keepdims=True)
-        values = np.broadcast_to(values, self.rows.shape)
-        return np.asarray(np.bincount(self._bins, values, self.count + 1)[1:], dtype=np.float64)
+        bins = self._bins[piece]
+        sums = np.bincount(bins, np.broadcast_to(values, bins.shape), self.count + 1)
+        return np.asarray(sums[1:], dtype=np.float64)
 
     @cached_property
     def _bins(self) -> Ints:
         return self.codes + 1
 
-    def for_rows(self, values: Floats) -> Any:
+    def for_rows(self, values: Floats, piece: slice = slice(None)) -> Any:
         """From a value for each group to one for each row. Outside the scope it means nothing."""
-        return values[0] if self.count == 1 else values.take(self.groups.codes)
+        return values[0] if self.count == 1 else values.take(self.groups.codes[piece])
 
     @cached_property
     def codes(self) -> Ints:
         """Each row's group, or -1 outside the scope."""
-        return self.groups.codes if self._has_all else np.where(self.rows, self.groups.codes, -1)
+        return self.groups.codes if self.has_all else np.where(self.rows, self.groups.codes, -1)
 
     def numbers(self, name: Hashable) -> Floats:
         """A column, with 0 outside the scope."""
@@ -146,7 +148,7 @@ class Scope:
 
     def inside(self, values: Any) -> Floats:
         """A value for each row, with 0 outside the scope. Do not write to it."""
-        if self._has_all and np.shape(values) == self.rows.shape:
+        if self.has_all and np.shape(values) == self.rows.shape:
             return np.asarray(values, dtype=np.float64)
         return np.where(self.rows, values, 0.0)
 

@@ -78,8 +78,9 @@ class SmoothEstimand(Estimand):
         """Each feature of each row, with 0 outside the scope."""
         scope = self.scope
         found = self.formula.features(scope.survey, self.formula.read(scope))
-        values = [scope.inside(feature) for feature in found]
-        return Features(values, scope.codes, scope.count)
+        is_ones = [scope.has_all and np.isscalar(own) and own == 1 for own in found]
+        given = [None if ones else scope.inside(own) for own, ones in zip(found, is_ones)]
+        return Features(given, scope.codes, scope.count)
 
     @property
     def sensitive_to_outliers(self) -> bool:

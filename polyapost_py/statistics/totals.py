@@ -11,6 +11,7 @@ import numpy as np
 
 from ..support.checks import Floats, Ints
 from ..support.jit import in_place_kernel, light_kernel, reordering
+from ..support.lazy import cached_property
 
 T = TypeVar("T")
 
@@ -22,14 +23,19 @@ _WORTH_COMPILING = 200_000
 class Features:
     """Some values that every row has, to be added up in each group.
 
-    They are 0 where a row's code is negative, which puts it in no group.
+    They are 0 where a row's code is negative, which puts it in no group. One that is 1 in every row
+    may be ``given`` as None, and then need not be read beside each set of weights.
     """
 
-    def __init__(self, values: Sequence[Floats], codes: Ints, count: int) -> None:
-        self.values, self.codes, self.count = values, codes, count
+    def __init__(self, given: Sequence[Floats | None], codes: Ints, count: int) -> None:
+        self.given, self.codes, self.count = given, codes, count
         self.summed: dict[Hashable, Any] = {}
         """Partial sums, which a source of draws may keep here so that it reads the rows once."""
         self.lock = threading.Lock()
+
+    @cached_property
+    def values(self) -> list[Floats]:
+        return [np.ones(self.codes.size) if own is None else own for own in self.given]
 
 
 class WeightSets:
@@ -73,16 +79,18 @@ def _totals_of_pair(
 
 
 @reordering
-def _two_dots(row: Floats, first: Floats, second: Floats) -> tuple[float, float]:
+def _two_dots(row: Floats, first: Floats, second: Floats | None) -> tuple[float, float]:
     one = other = 0.0
     for j in range(row.size):
         one += row[j] * first[j]
-        other += row[j] * second[j]
+        other += row[j] if second is None else row[j] * second[j]
     return one, other
 
 
 @in_place_kernel
-def _totals_of_one_group(weights: Floats, first: Floats, second: Floats, out: Floats) -> None:
+def _totals_of_one_group(
+    weights: Floats, first: Floats, second: Floats | None, out: Floats
+) -> None:
     """As `_totals_of_pair`, where the sums can be vectorised."""
     for d in range(len(weights)):
         out[d, 0, 0], out[d, 0, 1] = _two_dots(weights[d], first, second)
@@ -90,13 +98,17 @@ def _totals_of_one_group(weights: Floats, first: Floats, second: Floats, out: Fl
 
 def group_totals(weights: Floats, features: Features) -> Floats:
     """From weights of shape (set, row), an array of (feature, set, group)."""
-    values = features.values
-    if features.count == 1 and (weights.size < _WORTH_COMPILING or len(values) == 1):
-        return np.array([weights @ feature for feature in values])[:, :, None]
-    pairs = np.zeros((math.ceil(len(values) / 2), len(weights), features.count, 2))
-    for out, first, second in zip(pairs, values[::2], [*values[1::2], values[-1]]):
-        if features.count == 1:
-            _totals_of_one_group(weights, first, second, out)
+    given, count = features.given, features.count
+    if count == 1 and (weights.size < _WORTH_COMPILING or len(given) == 1):
+        return np.array([weights @ feature for feature in features.values])[:, :, None]
+    pairs = np.zeros((math.ceil(len(given) / 2), len(weights), count, 2))
+    for out, k in zip(pairs, range(0, len(given), 2)):
+        other = min(k + 1, len(given) - 1)
+        if count == 1:
+            first = features.values[k] if (own := given[k]) is None else own
+            _totals_of_one_group(weights, first, given[other], out)
         else:
-            _totals_of_pair(weights, first, second, features.codes, out)
-    return pairs.transpose(0, 3, 1, 2).reshape(-1, len(weights), features.count)[: len(values)]
+            _totals_of_pair(
+                weights, features.values[k], features.values[other], features.codes, out
+            )
+    return pairs.transpose(0, 3, 1, 2).reshape(-1, len(weights), count)[: len(given)]
