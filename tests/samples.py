@@ -45,3 +45,19 @@ def villages():
     x = 40.0 + (i * 7) % 23
     v = np.repeat(np.arange(6), [2, 3, 3, 4, 6, 12])
     return pd.DataFrame({"v": v, "x": x, "y": x + i % 5, "g": np.where(i % 3, "a", "b")})
+
+
+def in_two_stages():
+    """4 strata, each with 6 of 48 PSUs, each with 10 of 50 units. Weights average 10."""
+    rng, i = np.random.default_rng(0), np.arange(240)
+    x = rng.random(240)
+    y = 2 * x + rng.normal(size=240) + rng.normal(size=24)[i // 10]
+    rows = {"h": i // 60, "psu": i // 10, "unit": i, "x": x, "y": y, "w": 8.0 + i % 5}
+    return pd.DataFrame(rows).assign(psus=48, units=50, N=600)
+
+
+def with_hidden_psus(rows, spread=0.2):
+    """Eight replicates with a factor of its own for each row, so that no PSUs can be found."""
+    factors = np.random.default_rng(1).gamma(1 / spread**2, spread**2, (len(rows), 8))
+    replicates = pp.Replicates(pd.DataFrame(factors * rows[["w"]].to_numpy()), "sdr", mse=True)
+    return pp.Sample(rows, weights="w", replicates=replicates)
