@@ -94,9 +94,12 @@ class Projection:
         return np.concatenate((slopes, of_blocks * self._per_mass - slopes @ self._means), axis=-1)
 
     def leverages(self, totals: Matrix, masses: Floats) -> Floats:
-        """Each unit's leverage, from its totals of the features and its weight."""
+        """Each unit's leverage, from its totals of the features and its weight.
+
+        The units may be of several stages, so their weights need not add up to the sample's.
+        """
         if self._count * masses.size > _MOST_DENSE:
-            return self._rank * masses / masses.sum()
+            return self._rank * masses / self.start.sum()
         of_rows, of_blocks = totals[: self._count], totals[self._count :]
         centred = self._root.T @ (dense(of_rows) - dense(self._means @ of_blocks))
         squares = (centred**2).sum(axis=0) + self._per_mass @ (of_blocks * of_blocks)
