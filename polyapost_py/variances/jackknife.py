@@ -39,6 +39,16 @@ def signs(units: int) -> Floats:
     return np.where(np.arange(units) < MOST_PERTURBATIONS, 1.0, drawn)
 
 
+def batched(effects: Floats) -> Floats:
+    """From the units' own effects to those of their batches."""
+    return np.bincount(batches(effects.size), effects * signs(effects.size)).astype(np.float64)
+
+
+def growth(estimand: Estimand, weights: Floats) -> Floats:
+    """Each group's slope as all the weights grow together: 0 for a mean, and a total itself."""
+    return (estimand.at(weights * (1 + _STEP)) - estimand.at(weights * (1 - _STEP))) / (2 * _STEP)
+
+
 def jackknife(
     estimands: Sequence[Estimand],
     weights: Floats,

@@ -15,7 +15,7 @@ from ..support.memory import require_memory
 from .adjustment import Adjustment, Adjustments
 from .along_cdf import variances_along_cdf
 from .contrasts import Contrasts, StageContrasts
-from .jackknife import batches, jackknife, signs
+from .jackknife import batched, batches, growth, jackknife
 from .protocol import Moments, in_chunks
 
 _ROUNDING = 1e-11
@@ -61,6 +61,20 @@ class _Perturbed(Effects):
         self.value, self._effects = estimand.at(variance.weights), effects
         self.column_of_unit = batches(variance.contrasts.count)
         self._rows, self._errors = variance.weights.size, variance.errors
+        if variance.adjusts_lonely and not (
+            variance.adjustments.width or estimand.formula.involves_overall
+        ):
+            self._centre_within_domains(estimand, variance)
+
+    def _centre_within_domains(self, estimand: Estimand, variance: Linearised) -> None:
+        """The perturbations measure a lonely unit from the mean of all units, but only the strata
+        that a group reaches should count. The difference is in proportion to the `growth`."""
+        contrasts, sums = variance.contrasts, growth(estimand, variance.weights)
+        members = variance.members(estimand.scope)
+        for g, rows in enumerate(estimand.scope.sums(np.ones(self._rows))):
+            shares = dense(members[g : g + 1]) / max(rows, 1)
+            change = contrasts.effects(shares, shares) - contrasts.effects(shares)
+            self._effects[g] += sums[g] * batched(change[0])
 
     def of(self, groups: slice | Ints) -> Floats:
         return self._effects[groups]
@@ -115,14 +129,12 @@ class _FromInfluence(Effects):
         self._of_errors = self._loadings[:, : steps.width] @ steps.error_shifts
 
     def of(self, groups: slice | Ints) -> Floats:
-        contrasts, scope = self._variance.contrasts, self._scope
+        contrasts = self._variance.contrasts
         totals = dense(self._totals[groups])
         if self._loadings.size:
             effects = contrasts.effects(totals + self._loadings[groups] @ self._shared_totals)
-        elif isinstance(contrasts, StageContrasts) and contrasts.adjusts_lonely:
-            members = by_group(np.ones(scope.codes.size), scope.codes, scope.count)[groups]
-            present = contrasts.totals(members, np.ones(scope.codes.size))
-            effects = contrasts.effects(totals, dense(present))
+        elif self._variance.adjusts_lonely:
+            effects = contrasts.effects(totals, dense(self._variance.members(self._scope, groups)))
         else:
             effects = contrasts.effects(totals.copy())
         effects[np.einsum("gu,gu->g", effects, effects) <= self._negligible[groups]] = 0
@@ -187,6 +199,12 @@ class Linearised:
         self.contrasts, self.weights, self.adjustments = contrasts, weights, Adjustments(steps)
         self.errors = self.adjustments.errors
         """How many independent errors lie behind the estimated facts."""
+        self.adjusts_lonely = isinstance(contrasts, StageContrasts) and contrasts.adjusts_lonely
+
+    def members(self, scope: Scope, groups: slice | Ints = slice(None)) -> Matrix:
+        """How many rows of each group each unit holds."""
+        ones = np.ones(scope.codes.size)
+        return self.contrasts.totals(by_group(ones, scope.codes, scope.count)[groups], ones)
 
     def totals(self, influences: Matrix) -> Matrix:
         """Each unit's own part in some estimates, from influences of shape (estimate, row)."""
@@ -235,11 +253,11 @@ class Linearised:
         units, rows = self.contrasts.count, []
         require_memory(8 * units * len(estimands), "This covariance", "ask for fewer statistics")
         each = list(self.effects(estimands))
-        batched = next((e.column_of_unit for e in each if e.column_of_unit is not None), None)
+        any_batched = any(effects.column_of_unit is not None for effects in each)
         for effects in each:
             own = effects.of(slice(None))[0]
-            if batched is not None and effects.column_of_unit is None:
-                own = np.append(np.bincount(batched, own[:units] * signs(units)), own[units:])
+            if any_batched and effects.column_of_unit is None:
+                own = np.append(batched(own[:units]), own[units:])
             rows.append(own)
         return np.array(rows)
 
