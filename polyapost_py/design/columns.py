@@ -130,7 +130,12 @@ class Columns:
         if by is None:
             return []
         several = isinstance(by, list) or (isinstance(by, tuple) and by not in self.table.names)
-        return list(by) if several else [by]
+        names = list(by) if several else [by]
+        for name in names:
+            if not isinstance(name, Hashable):
+                given = type(name).__name__ + " inside a list" * several
+                raise InputTypeError(f"Give a column's name or a list of them, not a {given}.")
+        return names
 
     def _require(self, name: Hashable) -> None:
         names = self.table.names

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from ..errors import InputError, InputTypeError
 from ..support.checks import Bools
@@ -208,10 +209,10 @@ def read_conditions(column: Any, level: Any, limits: dict[str, Any]) -> tuple[Co
     if limits:
         return tuple(Compared(column, keyword, limit) for keyword, limit in limits.items())
     if isinstance(level, (str, bytes, tuple)) or not isinstance(level, Iterable):
-        return (OneOf(column, (level,)),)
+        level = [level]
     levels = sorted(level, key=repr) if isinstance(level, (set, frozenset)) else list(level)
     if not levels:
         raise InputError(f"The list of levels of {column!r} is empty; give at least one.")
-    if not all(isinstance(one, Hashable) for one in levels):
+    if not all(map(is_hashable, levels)):
         raise InputTypeError(f"Give the levels of {column!r} as one flat list.")
     return (OneOf(column, tuple(v.item() if isinstance(v, np.number) else v for v in levels)),)

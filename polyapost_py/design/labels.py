@@ -41,7 +41,8 @@ def listing(values: Iterable[Any], most: int = 8) -> str:
     """A few values, for a message."""
     every = list(values)
     more = f" and {len(every) - most} more" if len(every) > most else ""
-    return ", ".join(map(repr, every[:most])) + more
+    shown = (own.item() if isinstance(own, (np.number, np.bool_)) else own for own in every[:most])
+    return ", ".join(map(repr, shown)) + more
 
 
 def plain(value: Any) -> Any:
