@@ -111,8 +111,7 @@ class AdjustedReplicates(Sequence[Floats]):
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints, Ints] | None:
         """Each row's pair of a PSU and a cell, and each pair's two; if they are few."""
-        if not isinstance(self._columns, ResampledColumns):
-            return None
+        assert isinstance(self._columns, ResampledColumns)
         found = crossed(self._columns.stage.unit, self._steps.cell)
         return found if 2 * found[1].size < found[0].size else None
 
