@@ -11,7 +11,7 @@ import pandas as pd
 from ...design.labels import listing
 from ...errors import InputError
 from .splines import State
-from .values import Coded, is_factor, is_logical, level_key, numbers
+from .values import Coded, is_factor, is_logical, key_for, level_text, numbers
 
 
 def as_factor(state: State, x: Any) -> pd.Series:
@@ -38,17 +38,18 @@ def factor(
 ) -> pd.Series:
     """As in R, a value that is not among the ``levels`` is missing."""
     x = as_factor(state, x.cat.remove_unused_categories() if is_factor(x) else x)
+    key = key_for(x, levels, exclude)
     if levels is not None:
-        own = {level_key(level): level for level in x.cat.categories}
-        wanted = [own.get(level_key(level), level) for level in np.array(levels, dtype=object).flat]
-        if not any(level_key(level) in own for level in wanted):
+        own = {key(level): level for level in x.cat.categories}
+        wanted = [own.get(key(level), level) for level in np.array(levels, dtype=object).flat]
+        if not any(key(level) in own for level in wanted):
             raise InputError(f"none of the levels occurs; there are {listing(own.values())}")
         x = x.cat.set_categories(wanted)
     if exclude is not ...:
         if exclude is None:
             raise InputError('make missing values a level first, as with fillna("unknown")')
-        keys = set(map(level_key, np.array(exclude, dtype=object).flat))
-        x = x.cat.set_categories([own for own in x.cat.categories if level_key(own) not in keys])
+        keys = set(map(key, np.array(exclude, dtype=object).flat))
+        x = x.cat.set_categories([own for own in x.cat.categories if key(own) not in keys])
     if labels is not None:  # Levels that get one label are merged.
         places, distinct = pd.factorize(np.ravel(np.array(labels, dtype=object)))
         if places.size != x.cat.categories.size:
@@ -64,7 +65,7 @@ def relevel(x: Any, ref: Any) -> pd.Series:
         raise InputError("relevel needs a factor, as in relevel(factor(race), ref = '3')")
     levels = list(x.cat.categories)
     if isinstance(ref, str):
-        keys = [str(level).upper() if is_logical(level) else level_key(level) for level in levels]
+        keys = list(map(level_text, levels))
         place = keys.index(ref) if ref in keys else -1
     else:
         place = int(ref) - 1

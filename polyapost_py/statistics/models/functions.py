@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ...errors import InputError
 from . import factors, splines
-from .values import as_rows, is_factor, is_logical, is_text, logical, numbers
+from .values import as_rows, is_factor, is_logical, is_text, level_text, logical, numbers
 
 
 def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -38,9 +39,11 @@ def _combine(*values: Any) -> list[Any]:
 
 def _sequence(from_: float, to: float, by: float | None = None, length_out: Any = None) -> Any:
     if length_out is not None:
-        return np.linspace(from_, to, int(length_out)).tolist()
+        if by is not None:
+            raise InputError("seq takes by or length.out, not both")
+        return np.linspace(from_, to, math.ceil(length_out)).tolist()
     by = (1 if from_ <= to else -1) if by is None else by
-    if not 0 <= (steps := (to - from_) / by) <= 10_000:
+    if by == 0 or not 0 <= (steps := (to - from_) / by) <= 10_000:
         raise InputError("by must lead from the first number to the second, in a few steps")
     return (from_ + by * np.arange(int(steps + 1e-10) + 1)).tolist()
 
@@ -69,7 +72,9 @@ def _as_numeric(x: Any) -> Any:
 
 
 def _as_text(x: Any) -> pd.Series:
-    text = factors.factor({}, x)
+    """Its levels are then in the order of the alphabet, so "10" comes before "5"."""
+    text = factors.factor({}, x).cat.rename_categories(level_text)
+    text = text.cat.reorder_categories(sorted(text.cat.categories), ordered=False)
     text.attrs["is_text"] = True
     return text
 

@@ -84,6 +84,11 @@ def bs(
 ) -> Any:
     """B-splines, as in R. With any of formulaic's own arguments, they are formulaic's."""
     if formulaics:
+        if intercept or Boundary_knots is not None:
+            raise InputError(
+                f"R's intercept and Boundary.knots cannot go with {', '.join(formulaics)}; write "
+                "formulaic's include_intercept, lower_bound and upper_bound instead"
+            )
         return from_formulaic("bs")(state, x, df=df, knots=knots, degree=degree, **formulaics)
     degree, skipped = int(degree), 0 if intercept else 1
 

@@ -93,11 +93,29 @@ def level_key(level: Any) -> str:
     return str(int(level) if is_whole else level)
 
 
-def _keys(value: Any) -> Any:
+def level_text(level: Any) -> str:
+    """A level as R writes it."""
+    return str(level).upper() if is_logical(level) else level_key(level)
+
+
+def key_for(*sides: Any) -> Callable[[Any], str]:
+    """`level_key`; but beside a condition, the text "TRUE" is True, as it is in R."""
+
+    def holds_conditions(side: Any) -> bool:
+        if isinstance(side, pd.Series) and not is_factor(side):
+            return is_logical(side)
+        levels = side.cat.categories if is_factor(side) else np.array(side, dtype=object).flat
+        return any(map(is_logical, levels))
+
+    spelt = {"TRUE": True, "FALSE": False} if any(map(holds_conditions, sides)) else {}
+    return lambda level: level_key(spelt.get(str(level), level))
+
+
+def _keys(value: Any, key: Callable[[Any], str] = level_key) -> Any:
     if not isinstance(value, pd.Series):
-        return level_key(value)
+        return key(value)
     codes, levels = pd.factorize(value)
-    return np.array([*map(level_key, levels), None], dtype=object)[codes]
+    return np.array([*map(key, levels), None], dtype=object)[codes]
 
 
 def _places(value: Any, scale: pd.Series) -> Any:
@@ -116,7 +134,8 @@ def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     scale = next((side for side in rows if is_factor(side) and side.cat.ordered), None)
     as_text = any(is_factor(side) or isinstance(side, str) for side in sides)
     if compare in (operator.eq, operator.ne) and as_text:
-        left, right = _keys(left), _keys(right)
+        key = key_for(left, right)
+        left, right = _keys(left, key), _keys(right, key)
     elif scale is not None:
         left, right = _places(left, scale), _places(right, scale)
     elif any(isinstance(side, str) for side in sides):
@@ -135,7 +154,8 @@ def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
 def is_in(value: Any, choices: Any) -> Any:
     """R's ``%in%``, which is False for a missing value unless NA is among the choices."""
     choices = list(np.ravel(np.array(choices, dtype=object)))
-    keys = {None if pd.isna(choice) else level_key(choice) for choice in choices}
+    key = key_for(value, choices)
+    keys = {None if pd.isna(choice) else key(choice) for choice in choices}
     if not isinstance(value, pd.Series):
-        return level_key(value) in keys
-    return pd.Series([key in keys for key in _keys(value)], value.index, "boolean")
+        return key(value) in keys
+    return pd.Series([own in keys for own in _keys(value, key)], value.index, "boolean")
