@@ -58,8 +58,8 @@ class Compound(Formula):
         raise NotImplementedError
 
     def ratio(self, terms: Sequence[Estimand]) -> tuple[Floats, Floats | None]:
-        """As `Estimand.as_ratio`."""
-        raise UnsupportedError(f"{self} is not linear in the weights.")
+        """As `Estimand.as_ratio`. Only a compound that is `linear` is asked."""
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         text = super().__repr__()
