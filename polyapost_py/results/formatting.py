@@ -82,7 +82,7 @@ def _cell(pattern: str, figures: Mapping[Any, float], digits: int) -> str:
     texts = {name: _number(own, digits if name in FIELDS else 0) for name, own in figures.items()}
     try:
         text = pattern.format(**texts)
-    except (KeyError, IndexError, ValueError):
+    except (LookupError, ValueError, AttributeError, TypeError):
         fields = ", ".join(f"{{{name}}}" for name in figures)
         raise InputError(f"cell is {pattern!r}; it can hold only {fields}.") from None
     return texts["value"] if np.isnan([figures["lower"], figures["upper"]]).all() else text
