@@ -1,5 +1,8 @@
+import sys
+
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -108,6 +111,7 @@ def test_arrays_and_frames_are_plotted_under_their_names(plot):
         (SAMPLE, None, "not this Sample"),
         (np.eye(11), None, "11 columns.*column="),
         (np.eye(3), 3, "no column 3; they run from 0 to 2"),
+        (pd.DataFrame(np.eye(2), columns=["a", "a"]), None, "same name"),
         ([0.1] * 7, None, "all the same"),
     ],
 )
@@ -158,3 +162,13 @@ def test_a_table_is_drawn_with_its_intervals():
     np.testing.assert_allclose(drawn, table.xs("Yes", level="awards")[["lower", "upper"]])
     with pytest.raises(pp.InputTypeError, match="table from summary"):
         pp.plots.table(table["value"])
+
+
+def test_what_cannot_be_drawn_is_refused(monkeypatch):
+    with pytest.raises(pp.InputError, match="'ell' holds 0; x must be above 0"):
+        pp.plots.ratios(SAMPLE, "api00", "ell")
+    with pytest.raises(pp.InputError, match="no rows to plot"):
+        pp.plots.table(pp.DesignBased(SAMPLE).summary(pp.mean("api00"))[:0])
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ModuleNotFoundError, match="pip install matplotlib"):
+        pp.plots.posterior(MEAN)
