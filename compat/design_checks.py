@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import linalg
 
 import polyapost_py as pp
-from polyapost_py.compat import Check, same_numbers
+from polyapost_py.compat import Check
 from polyapost_py.compat.session import from_r, function
 
-from .case import Case
+from .case import Case, by_name
 
 _TYPES = {
     "brr": "BRR",
@@ -173,7 +173,4 @@ def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pp.SurveyWarning)  # The sample is small, on purpose.
         ours = _ours(**case.inputs)
-    return [
-        same_numbers(ours[name], figures, 1e-8, relative=True, case=case.name, measure=name)
-        for name, figures in theirs.items()
-    ]
+    return by_name(ours, theirs, 1e-8, case.name)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import polyapost_py as pp
-from polyapost_py.compat import Check, same_numbers
+from polyapost_py.compat import Check
 
 from . import design_checks
-from .case import Case
+from .case import Case, by_name
 
 _DESIGNS = "clusters in strata", "clusters, with a size", "two stages", "fay", "jk1", "bootstrap"
 _MISSING = -99
@@ -75,7 +75,4 @@ def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
         ours = _analyse(pp.DesignBased(sample))
         calibrated = _analyse(pp.RegressionEstimator(sample, facts))
     ours |= {f"calibrated {name}": own for name, own in calibrated.items()}
-    return [
-        same_numbers(ours[name], figures, 1e-8, relative=True, case=case.name, measure=name)
-        for name, figures in theirs.items()
-    ]
+    return by_name(ours, theirs, 1e-8, case.name)

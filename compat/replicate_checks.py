@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import polyapost_py as pp
-from polyapost_py.compat import Check, same_numbers
+from polyapost_py.compat import Check
 from polyapost_py.compat.session import evaluate
 
-from .case import Case
+from .case import Case, by_name
 
 _R_CODE = """
 term <- function(name, otherwise = NULL) if (name %in% names(data)) reformulate(name) else otherwise
@@ -105,7 +105,4 @@ def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pp.SurveyWarning)  # The samples are small, on purpose.
         ours = _ours(**case.inputs)
-    return [
-        same_numbers(ours[name], figures, 1e-10, relative=True, case=case.label, measure=name)
-        for name, figures in theirs.items()
-    ]
+    return by_name(ours, theirs, 1e-10, case.label)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import polyapost_py as pp
-from polyapost_py.compat import Check, same_numbers
+from polyapost_py.compat import Check
 from polyapost_py.compat.session import evaluate
 
-from .case import Case
+from .case import Case, by_name
 
 _SEED, _COUNT, _SIZE = 5, 20, 6194
 _TYPES, _AWARDS, _LAST_YEAR = {"E": 4421, "H": 755, "M": 1018}, {"No": 2027, "Yes": 4167}, 3914069
@@ -154,7 +154,4 @@ def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
         "weights": every[:12, :3],
         "projected": sample.data["snum"].to_numpy() @ every,
     }
-    return [
-        same_numbers(ours[name], figures, 1e-8, relative=True, case=case.label, measure=name)
-        for name, figures in theirs.items()
-    ]
+    return by_name(ours, theirs, 1e-8, case.label)
