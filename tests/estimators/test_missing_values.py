@@ -86,10 +86,19 @@ def test_imputed_values_do_not_hide_a_code_for_a_missing_answer():
         synthetic(impute, pp.Sample(rows, clusters="dnum", weights="pw")).estimate(MEAN)
 
 
+def test_an_imputer_may_leave_the_gaps_of_a_column_that_is_not_used():
+    rows = pp.datasets.schools("cluster")[["dnum", "pw"]].assign(y=np.arange(183.0))
+    plain, with_gaps = (
+        synthetic(lambda rows, _: rows, pp.Sample(own, clusters="dnum", weights="pw"))
+        for own in (rows, rows.assign(unused=rows["y"].where(rows["y"] > 40)))
+    )
+    assert with_gaps.estimate(MEAN).value == plain.estimate(MEAN).value
+
+
 @pytest.mark.parametrize(
     ("impute", "message"),
     [
-        (lambda rows, _: rows, "left all the gaps"),
+        (lambda rows, _: rows, r"left [\d,]+ gaps in 'y'"),
         (lambda rows, _: rows.ffill(limit=1), r"left [\d,]+ gaps in 'y'"),
         (lambda rows, _: rows.assign(y=1.0), "changed an observed value of 'y'"),
         (lambda rows, _: rows.fillna(0).assign(stype="E"), "changed an observed value of 'stype'"),

@@ -97,8 +97,6 @@ def _additions(given: pd.DataFrame, answer: Any) -> dict[Hashable, pd.Series]:
             )
         if gaps.any():
             filled[name] = completed[name][gaps]
-    if filled and all(values.isna().all() for values in filled.values()):
-        raise InputError(f"impute left all the gaps, as in {next(iter(filled))!r}; fill them in.")
     return filled
 
 
