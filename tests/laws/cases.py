@@ -68,12 +68,14 @@ STATISTICS = {
     "poverty rate": pp.cdf("y", 0.9 * pp.median("y").overall()),
     "top share": pp.total("y").where("y", above=pp.quantile("y", 0.6)) / pp.total("y"),
     "gap": MEAN.where("flag", True) - MEAN.overall(),
+    "standardised": 0.3 * pp.share("flag", True).where("half", True)
+    + 0.7 * pp.share("flag", True).where("half", False),
     "own": pp.statistic(own_mean, columns=["y"]),
 }
 QUANTILES = "median", "iqr"
 SMOOTH = [name for name in STATISTICS if name not in QUANTILES]
 RANGES = {
-    **dict.fromkeys(["share", "cdf", "gini", "poverty rate", "one fit"], (0, 1)),
+    **dict.fromkeys(["share", "cdf", "gini", "poverty rate", "one fit", "standardised"], (0, 1)),
     **dict.fromkeys(
         ["count", "iqr", "sd", "odds ratio", "prevalence ratio", "prediction"], (0, np.inf)
     ),
@@ -95,6 +97,7 @@ FACTS = [*EXACT_FACTS, "range", "total range", "quantile range", "bounds"]
 ESTIMATORS = {
     "design": ["nothing"],
     "beta": ["nothing"],
+    "nchs": ["nothing"],
     "synthetic": ["nothing"],
     "imputed": ["nothing"],
     "linear": EXACT_FACTS[1:],
@@ -112,6 +115,9 @@ STEPS = {
         pp.nonresponse("responded", model="~ other"),
         pp.calibrate(pp.share("half", True).equals(0.5), "raking"),
     ],
+    "eligibility": [pp.nonresponse("responded", by="g", eligible="eligible")],
+    "linear": [pp.calibrate(pp.share("half", True).equals(0.52))],
+    "bounded": [pp.calibrate(pp.mean("spare").equals(0.01), bounds=(0.6, 1.5))],
 }
 
 
@@ -145,6 +151,10 @@ class Case:
             frame.loc[rng.choice(n, n // 20, replace=False), "y"] = np.nan
         frame["responded"] = rng.permutation(np.arange(n) % 7 > 0)
         frame["half"] = rng.permutation(np.resize([True, False], n))
+        frame["spare"] = rng.permutation(np.linspace(-1, 1, n))
+        if self.steps == "eligibility":
+            eligible = np.where(frame["responded"], True, rng.choice([True, False, None], n))
+            frame["eligible"] = pd.array(eligible, dtype="boolean")
         return frame
 
     def _factors(self):
@@ -251,7 +261,8 @@ class Case:
             return pp.SyntheticPopulations(sample, 100, 2, self.seed)
         if self.estimator in ("linear", "raking"):
             return pp.RegressionEstimator(sample, known, method=self.estimator, df="design")
-        return pp.DesignBased(sample, share_interval="beta" if self.estimator == "beta" else "wald")
+        for_shares = "wald" if self.estimator == "design" else self.estimator
+        return pp.DesignBased(sample, share_interval=for_shares)
 
     @cached_property
     def fitted(self):
@@ -307,7 +318,7 @@ def cases(draw, designs=tuple(SHAPES), estimators=tuple(ESTIMATORS), facts=None,
         draw(st.sampled_from([name for name in ESTIMATORS[estimator] if name in (facts or FACTS)])),
         draw(st.sampled_from(list(statistics or STATISTICS))),
         draw(st.booleans()),
-        draw(st.sampled_from(["none", "none", *STEPS])),
+        draw(st.sampled_from(["none"] * 4 + list(STEPS))),
     )
 
 

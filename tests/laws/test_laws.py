@@ -95,6 +95,15 @@ def test_a_table_is_its_domains(case):
 
 
 @law
+@given(cases())
+def test_a_samples_domain_is_each_statistics(case):
+    statistic, narrowed = STATISTICS[case.statistic], case.make(case.sample.where("g", "b"))
+    first, second = case.ask(statistic.where("g", "b")), case.ask(statistic, estimator=narrowed)
+    assert_same(first, second)
+    assert first.warned <= second.warned
+
+
+@law
 @given(cases(designs=["certainty"], estimators=["beta", "linear", "synthetic", *POSTERIORS]))
 def test_certainty_psus_may_share_a_stratum_or_not(case):
     rows = case.sample.data
@@ -186,6 +195,12 @@ def test_means_and_shares_say_nothing_of_the_size(case):
     plain, found = pp.DesignBased(case.sample).estimate(pp.count()), case.ask(pp.count())
     if found.draws is None:
         assert figures(found)[:2] == pytest.approx(figures(plain)[:2], abs=1e-8 * plain.value)
+    elif case.steps == "model and raking":
+        # A fitted model makes the count curve in the weights, which linearisation cannot see.
+        untold = dataclasses.replace(case, facts="nothing").ask(pp.count())
+        error = untold.se * np.sqrt(1 / untold.ess + 1 / found.ess) + 1e-9 * plain.value
+        assert found.value == pytest.approx(untold.draws.mean(), abs=5 * error)
+        assert found.se == pytest.approx(untold.se, abs=5 * error)
     else:
         assert found.value == pytest.approx(plain.value, abs=5 * found.mcse + 1e-8 * plain.value)
         if case.design != "bootstrap":  # Its replicates' own variance has an error.

@@ -84,7 +84,11 @@ def test_a_limit_has_the_p_value_of_its_level(case, side):
     assert table["p"].item() == pytest.approx(0.05, abs=1e-6)
     test = case.fitted.test(case.question, null=limit)
     assert test.statistic == pytest.approx(stats.t.ppf(0.975, min(found.df, 1e12)) ** 2)
-    if case.estimator not in ("design", "beta"):  # Those take R's degrees of freedom for a test.
+    if case.estimator not in (
+        "design",
+        "beta",
+        "nchs",
+    ):  # Those take R's degrees of freedom for a test.
         assert test.p_value == pytest.approx(0.05, abs=1e-6)
 
 
