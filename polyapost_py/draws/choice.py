@@ -6,7 +6,7 @@ import numpy as np
 
 from ..design.design import Design
 from ..errors import FactWarning, InfeasibleError
-from ..facts.constraints import STRATA, Constraint, from_sizes
+from ..facts.constraints import STRATA, Constraint, emptied, from_sizes
 from ..facts.knowledge import Knowledge
 from ..facts.polytope import weight_polytope
 from ..sampler.variates import Key
@@ -58,6 +58,8 @@ def _constrained(
     polytope = weight_polytope(facts, size, components.example, dirichlet.base)
     total, centre = size - dirichlet.base.sum(), polytope.point(polytope.centre)
     weights = components.mean_weights(total * centre)
+    if names := emptied(facts, weights):
+        raise InfeasibleError("", names)
     if finite and weights.min() < 1 - 1e-9:  # A base is below 1, so this has yet to be shown.
         weight_polytope(facts, size, components.example, np.ones(weights.size))
     free = polytope.dimension or components.merged

@@ -14,6 +14,9 @@ from ..support.matrices import Matrix, by_group, entries
 
 STRATA, SIZE = "the stratum sizes", "the population's size"
 
+_NO_WEIGHT = 1e-7
+"""A domain whose rows have, on average, this share of a typical weight has none."""
+
 
 class Constraint(NamedTuple):
     """One fact: ``low <= (tops @ w) / (bottom @ w) <= high``, or with no bottom ``tops @ w``.
@@ -58,6 +61,17 @@ class Constraint(NamedTuple):
         if size is not None and self.about_everyone:
             return self._replace(bottom=None, low=self.low * size, high=self.high * size)
         return self._replace(bottom=None) if not (self.low.any() or self.high.any()) else self
+
+
+def emptied(facts: Sequence[Constraint], weights: Floats) -> list[str]:
+    """The facts that these weights meet only as 0 over 0, by leaving out their whole domain."""
+    typical = np.abs(weights).mean()
+    return [
+        rows.name
+        for rows in facts
+        if rows.bottom is not None
+        and abs(rows.bottom @ weights) <= _NO_WEIGHT * typical * rows.bottom.sum()
+    ]
 
 
 def from_bound(

@@ -9,7 +9,7 @@ import numpy as np
 from ...design.design import Design
 from ...design.labels import listing
 from ...errors import FactWarning, InfeasibleError
-from ...facts.constraints import SIZE, STRATA, Constraint, from_sizes
+from ...facts.constraints import SIZE, STRATA, Constraint, emptied, from_sizes
 from ...facts.knowledge import Knowledge
 from ...support.checks import Bools, Floats
 from ...support.lazy import cached_property
@@ -93,7 +93,7 @@ class Calibration:
         if self.errors and solution.met[0]:  # Facts that repeat each other must err together.
             slight = 1e-2 * np.random.default_rng(0).standard_normal(self.errors)
             solution = self.adjust(self.design.weights, slight)[1]
-        return weights if solution.met[0] else None
+        return weights if solution.met[0] and not emptied(self._facts, weights) else None
 
     @property
     def weights(self) -> Floats:
