@@ -91,7 +91,8 @@ def _exact(design: Design, knowledge: Knowledge, limit: bool, count: int, key: K
     finite = design.stratum_sizes is not None and not limit
     if not knowledge.constraints:
         return UrnDraws(design.stratum, sizes, finite, count, key)
-    facts, notes = [from_sizes(STRATA, design.stratum, sizes), *knowledge.constraints], []
+    strata = [from_sizes(STRATA, design.stratum, sizes)] if design.stratified else []
+    facts, notes = strata + knowledge.constraints, []
     if finite:
         try:
             draws = _constrained(
@@ -104,8 +105,7 @@ def _exact(design: Design, knowledge: Knowledge, limit: bool, count: int, key: K
     try:
         draws = _constrained(facts, sizes, ShiftedDirichlet.limit(design.weights.size), count, key)
     except InfeasibleError as error:
-        names = [name for name in error.conflict if name != STRATA or design.stratified]
-        raise knowledge.infeasible(names) from None
+        raise knowledge.infeasible(error.conflict) from None
     draws.method = _CONSTRAINED
     draws.notes += notes
     return draws

@@ -40,6 +40,7 @@ from ..statistics.smooth import Cdf, Mean, Share
 from ..statistics.statistic import Statistic, formula_of, narrowed_to
 from ..support import checks
 from ..support.checks import Bools, Floats, Ints
+from ..support.lazy import cached_property
 from ..support.memory import refusing_excess, require_memory
 from ..support.notes import Note, warn_of
 from ..variances.protocol import Variance
@@ -83,7 +84,6 @@ class Estimator:
         if self._resamples_psus:
             self._survey = self._survey.with_design(self._survey.design.as_drawn)
         self._identity, self._chain = os.urandom(16).hex(), Chain.of(self._survey.design)
-        self._knowledge = Knowledge(self._survey, ())
         self._refusals = Refusals(type(self).__name__, self._survey.design)
         if not self._honours_steps and self._survey.design.weighting is not None:
             raise self._refusals.of("the steps of reweight", self._refusals.general_estimators)
@@ -95,6 +95,11 @@ class Estimator:
         self._domain = unsaid(domain_of(sample))
         if self._domain:
             self._notes.insert(0, Note(f"{DOMAIN_NOTE}{spoken(domain_of(sample))}."))
+
+    @cached_property
+    def _knowledge(self) -> Knowledge:
+        """No facts, until `_learn` is given some."""
+        return Knowledge(self._survey, ())
 
     def _asked(self, formula: F) -> F:
         """A statistic, in the sample's own domain."""

@@ -94,13 +94,14 @@ class _Sums(NamedTuple):
     def of(cls, effects: Floats, leverages: Floats, units: Ints, space: ErrorSpace) -> _Sums:
         effects, errors = effects[:, : leverages.shape[1]], effects[:, leverages.shape[1] :]
         squares = effects * effects
+        records = next_record(np.concatenate((-effects, effects)), np.concatenate((units, units)))
         return cls(
             squares.sum(axis=1),
             (errors**2).sum(axis=1),
             space.squares_per_df(errors) if errors.size else np.zeros(len(errors)),
             (squares / (1 - leverages) ** 2).sum(axis=1),
             np.einsum("gu,gu->g", squares, effects),
-            np.array([next_record(-effects, units), next_record(effects, units)]).T,
+            records.reshape(2, -1).T,
         )
 
 
