@@ -46,22 +46,26 @@ def _without_blas_threads() -> Iterator[None]:
 def in_parallel(
     job: Callable[[int], None], count: int, threads: int, stop: threading.Event | None = None
 ) -> None:
-    """Run ``job(0)`` to ``job(count - 1)``. This thread takes a share, and so hears Ctrl-C.
+    """Run ``job(0)`` to ``job(count - 1)``, each on the first thread that is free.
 
-    ``stop`` is set on any failure, for long jobs to look at.
+    This thread takes a share, and so hears Ctrl-C. ``stop`` is set on any failure, for long jobs
+    to look at.
     """
     threads = min(threads, count)
     if threads <= 1:
         for index in range(count):
             job(index)
         return
-    stopped = stop or threading.Event()
+    stopped, waiting, taking = stop or threading.Event(), iter(range(count)), threading.Lock()
 
-    def share(first: int) -> None:
+    def next_job() -> int | None:
+        with taking:
+            return None if stopped.is_set() else next(waiting, None)
+
+    def share() -> None:
         try:
-            for index in range(first, count, threads):
-                if not stopped.is_set():
-                    job(index)
+            while (index := next_job()) is not None:
+                job(index)
         except CancelledError:
             pass
         except BaseException:
@@ -70,8 +74,8 @@ def in_parallel(
 
     with _without_blas_threads(), ThreadPoolExecutor(threads - 1) as pool:
         try:
-            others = [pool.submit(share, first) for first in range(1, threads)]
-            share(0)
+            others = [pool.submit(share) for _ in range(1, threads)]
+            share()
             for future in others:
                 future.result()
         finally:
