@@ -175,8 +175,10 @@ def _column(source: Columns, name: Hashable, weights: Floats) -> tuple[Floats, f
     series = source.series(name)
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
         values = np.ascontiguousarray(series.to_numpy())
-        # Of NumPy's sums, einsum's comes nearest to the speed of the memory.
-        total = np.einsum("j->", values) if values.dtype.kind == "f" else values.sum(dtype=np.int64)
+        if values.dtype == np.float64:
+            total = np.einsum("j->", values)  # It comes nearer than sum to the memory's speed.
+        else:
+            total = values.sum(dtype=np.int64 if values.dtype.kind in "iu" else np.float64)
         if 0 < total < np.inf and (values.dtype.kind == "f" or values.min() > R_NA):
             return values, float(total)
     values = source.numbers(name)

@@ -85,7 +85,7 @@ class Estimates:
         return self.draws.reshape(self.chains, -1, self.value.size)
 
     def replace(self, **changes: Any) -> Estimates:
-        """As `dataclasses.replace`, which takes ten times as long."""
+        """As `dataclasses.replace`, but quicker: one estimate needs a dozen of these."""
         assert changes.keys() <= vars(self).keys()
         changed = object.__new__(Estimates)
         vars(changed).update(vars(self), **changes)

@@ -33,8 +33,8 @@ def quantiles(draws: Floats, p: float) -> Floats:
 
 def equal_tails(lows: Floats, highs: Floats, level: float) -> tuple[Floats, Floats]:
     """The lower limit from ``lows`` and the upper from ``highs``, both of shape (draw, group)."""
-    limits = quantiles(np.concatenate((lows.T, -highs.T)).T, (1 - level) / 2)
-    return limits[: lows.shape[1]], -limits[lows.shape[1] :]
+    tail = (1 - level) / 2
+    return quantiles(lows, tail), -quantiles(-highs, tail)
 
 
 def percentile(estimand: Estimand, draws: Floats, level: float, point: str) -> Estimates:
