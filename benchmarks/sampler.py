@@ -98,7 +98,7 @@ def r_walk(name: str) -> Rate:
     code = f'set.seed(1); t <- system.time(p <- {call})[["elapsed"]]; list(p, t)'
     form = r_form(name)
     draws, elapsed = in_r(code, **form)
-    return Rate.of(draws[None], form["ysamp"], elapsed[0])
+    return Rate.of(np.asarray(draws)[None], form["ysamp"], elapsed[0])
 
 
 def _hopsy_chain(form: dict[str, Any], sweeps: int, stream: int) -> Rate:
