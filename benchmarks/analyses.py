@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -97,7 +99,7 @@ def nhanes(frame: pd.DataFrame) -> pp.Sample:
     return pp.Sample(frame, strata="sdmvstra", clusters="sdmvpsu", weights="wtmec2yr")
 
 
-def _svy_logistic(frame: pd.DataFrame) -> float | None:
+def _svy_logistic(frame: pd.DataFrame) -> Callable[[], object] | None:
     if importlib.util.find_spec("svy") is None:
         return None
     import polars
@@ -106,14 +108,13 @@ def _svy_logistic(frame: pd.DataFrame) -> float | None:
     data = polars.DataFrame({column: frame[column].to_numpy() for column in frame})
     design = svy.Design(stratum="sdmvstra", psu="sdmvpsu", wgt="wtmec2yr")
     terms = ["ridageyr", "sbp", "female", svy.Cat("ridreth3")]
-    return seconds(
-        lambda: svy.Sample(data, design).glm.fit(y="obese", x=terms, family="binomial"), 15
-    )
+    return lambda: svy.Sample(data, design).glm.fit(y="obese", x=terms, family="binomial")
 
 
 def _models() -> None:
     frame, model = adults(), pp.regression(LOGISTIC, "binomial")
-    ours = seconds(lambda: pp.DesignBased(nhanes(frame)).summary(model), 15)
+    fits = [lambda: pp.DesignBased(nhanes(frame)).summary(model), _svy_logistic(frame)]
+    ours, *by_svy = in_turns([fit for fit in fits if fit is not None], 15, 3)
     posterior = partial(pp.PolyaPosterior, nhanes(frame), rng=0)
     # A table needs no fit to each draw; asking for the draws does.
     draw = seconds(lambda: posterior().estimate(model["sbp"]).draws, 3) / 4000
@@ -136,7 +137,11 @@ def _models() -> None:
             *(text for t in others for text in (duration(t), figure(t and t / own))),
         ]
         for label, own, others in (
-            ("the fit and its errors, from the frame", ours, (_svy_logistic(frame), r_fit)),
+            (
+                "the fit and its errors, from the frame",
+                ours,
+                (by_svy[0] if by_svy else None, r_fit),
+            ),
             ("a posterior draw, or a replicate in R", draw, (None, r_replicate)),
         )
     ]
@@ -198,7 +203,7 @@ def _independence() -> None:
     frame, rows = pd.DataFrame({**columns, "w": rng.uniform(1, 9, size)}), []
     for label, clusters in (("1,000 clusters", "c"), ("no clusters", None)):
         jobs = [partial(_cross_table, frame, clusters, test) for test in (False, True)]
-        counts, test = (seconds(job, 3) for job in jobs)
+        counts, test = in_turns(jobs, 9)
         rows.append([f"{label}, time", duration(counts), duration(test), figure(test / counts)])
         counts, test = map(_allocated_megabytes, jobs)
         sizes = f"{counts:,.0f} MB", f"{test:,.0f} MB"
@@ -236,11 +241,13 @@ def _small() -> None:
 def _first_calls() -> None:
     rows = []
     for label, code in _FIRST_CALLS.items():
-        with tempfile.TemporaryDirectory() as cache:
+        with tempfile.TemporaryDirectory() as folder:
+            # Kernels are also looked for beside the source, so the process gets a copy with none.
+            source, kernels = Path(pp.__file__).parent, shutil.ignore_patterns("*.nb?")
+            shutil.copytree(source, Path(folder, source.name), ignore=kernels)
             command = [sys.executable, "-W", "ignore", "-c", f"import polyapost_py as pp; {code}"]
-            run = partial(
-                subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-            )
+            environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+            run = partial(subprocess.run, command, cwd=folder, env=environment, check=True)
             first, later = seconds(run, 1, warm=False), seconds(run, 3, warm=False)
         rows.append([label, duration(first), duration(later), figure(first / later)])
     show(

@@ -4,7 +4,6 @@ import pytest
 
 
 @pytest.mark.polyapost
-@pytest.mark.dev("arviz")
 def test_rs_walk_can_be_timed(monkeypatch):
     from benchmarks import sampler
 
