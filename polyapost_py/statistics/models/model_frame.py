@@ -30,7 +30,8 @@ def plain(value: Any) -> Any:
 
 
 def _is_missing(value: Any) -> Bools:
-    return np.asarray(pd.DataFrame(plain(value)).isna().any(axis=1))
+    gaps = np.asarray(pd.isna(plain(value)))
+    return gaps if gaps.ndim == 1 else gaps.any(axis=1)
 
 
 def _in_any(masks: Iterable[Bools], rows: int) -> Bools:
