@@ -31,7 +31,7 @@ def plain(value: Any) -> Any:
 
 def _is_missing(value: Any) -> Bools:
     gaps = np.asarray(pd.isna(plain(value)))
-    return gaps if gaps.ndim == 1 else gaps.any(axis=1)
+    return gaps if gaps.ndim == 1 else np.asarray(gaps.any(axis=1))
 
 
 def _in_any(masks: Iterable[Bools], rows: int) -> Bools:
