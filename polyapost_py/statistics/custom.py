@@ -29,7 +29,9 @@ class _Calls:
             frame[name] = scope.survey.columns.numbers(name)
         order, start = sort_by_group(np.arange(len(frame)), scope.codes, scope.count)
         self._members = [(rows, frame.iloc[rows]) for rows in np.split(order, start[1:-1])]
-        self._function = function
+        self._function, design = function, scope.design
+        self._scale = 1.0 if design.counts_units else 1 / design.weights.sum()
+        """Where the population's size is not known, the function gets shares of it."""
 
     def _answer(self, data: pd.DataFrame, weights: Floats) -> Any:
         # The function gets a copy, since it might change the rows.
@@ -40,7 +42,7 @@ class _Calls:
 
         def answers() -> list[list[Any]]:
             return [
-                [self._answer(data, one_set[rows]) for rows, data in self._members]
+                [self._answer(data, self._scale * one_set[rows]) for rows, data in self._members]
                 for one_set in weights.rows
             ]
 

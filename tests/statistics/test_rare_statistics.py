@@ -163,3 +163,14 @@ test_a_fact_is_refused = refusals(
         "only from 2 to 3",
     ),
 )
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("estimator", [pp.DesignBased, pp.PolyaPosterior])
+@pytest.mark.parametrize(("design", "size"), [({}, 1), ({"population": 6194}, 6194)])
+def test_a_users_function_gets_units_or_else_shares(estimator, design, size):
+    schools = pp.datasets.schools("srs").head(30)
+    added_up = pp.statistic(lambda rows, weights: weights @ rows["api00"].to_numpy())
+    options = {"draws": 40, "rng": 0} if estimator is pp.PolyaPosterior else {}
+    found = estimator(pp.Sample(schools, **design), **options).estimate(added_up)
+    assert found.value == pytest.approx(size * schools["api00"].mean())
