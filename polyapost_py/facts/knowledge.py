@@ -288,12 +288,21 @@ class Knowledge:
                 notes.append(Note(text, FactWarning))
         return notes
 
+    def _is_out_of_reach(self, fact: Fact) -> bool:
+        if not isinstance(fact, Range) or fact.wording or _states_size(fact):
+            return False
+        least, most = fact.formula.bind(self.survey).extremes()
+        return fact.high < least or fact.low > most
+
     def infeasible(
         self, names: Sequence[str], subject: str = "", bounded: bool = False
     ) -> InfeasibleError:
         """The error for facts, and perhaps sizes, that conflict; or that ``bounded`` weights
         miss."""
         guilty = [fact for fact in self.facts if str(fact) in names]
+        if len(guilty) > 1 and not subject:  # One that is out of reach by itself is to blame.
+            for fact in filter(self._is_out_of_reach, guilty):
+                return self.infeasible([str(fact)])
         given = "".join(f", given {name}" for name in (STRATA, SIZE) if name in names)
         problem = f"all of these together{given}: {'; '.join(map(str, guilty))}."
         if len(guilty) == 1:

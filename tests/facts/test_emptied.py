@@ -28,3 +28,13 @@ def test_a_value_beyond_the_domains_rows_is_infeasible(design, kind):
         with pytest.raises(pp.InfeasibleError) as caught:
             method()
         assert list(caught.value.conflict) == [str(fact)]
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("design", SAMPLES)
+def test_a_true_margin_takes_no_share_of_the_blame(design):
+    known = [pp.margins("stype", {"E": 0.71, "H": 0.12, "M": 0.17}), OUT_OF_REACH["mean"]]
+    most = ROWS.query("stype == 'H'")["api99"].max()
+    with pytest.raises(pp.InfeasibleError, match=f"only from .* to {most}") as caught:
+        pp.PolyaPosterior(pp.Sample(ROWS, **SAMPLES[design]), known, 100, rng=0)
+    assert list(caught.value.conflict) == [str(known[1])]
