@@ -11,7 +11,17 @@ import pandas as pd
 from ...design.labels import listing
 from ...errors import InputError
 from .splines import State
-from .values import Coded, is_factor, is_logical, key_for, level_text, numbers
+from .values import Coded, is_factor, is_logical, key_for, level_key, level_text, numbers
+
+
+def _one_to_a_level(x: pd.Series) -> pd.Series:
+    """Numbers that differ only by rounding are one level. The shortest of them stands for all."""
+    codes, distinct = pd.factorize(x.to_numpy(float))
+    shortest: dict[str, float] = {}
+    for number in sorted(distinct.tolist(), key=lambda own: len(repr(own))):
+        shortest.setdefault(level_key(number), number)
+    merged = [*(shortest[level_key(number)] for number in distinct), np.nan]
+    return pd.Series(np.array(merged)[codes], x.index)
 
 
 def as_factor(state: State, x: Any) -> pd.Series:
@@ -19,7 +29,7 @@ def as_factor(state: State, x: Any) -> pd.Series:
     if not isinstance(x, pd.Series):
         raise InputError("a factor needs a value for each row")
     if not is_factor(x):
-        x = x.astype(object if is_logical(x) else float).astype("category")
+        x = (x.astype(object) if is_logical(x) else _one_to_a_level(x)).astype("category")
         if x.cat.categories.dtype == float and (x.cat.categories % 1 == 0).all():
             x = x.cat.rename_categories(int)
     known = state.setdefault("levels", list(x.cat.categories))
@@ -74,7 +84,9 @@ def relevel(x: Any, ref: Any) -> pd.Series:
             f"there is no level {ref!r} among {listing(levels)}. A number is a level's place, "
             "as in R, so put a level that is a number in quotes"
         )
-    return x.cat.reorder_categories([levels[place], *levels[:place], *levels[place + 1 :]])
+    x = x.cat.reorder_categories([levels[place], *levels[:place], *levels[place + 1 :]])
+    x.attrs = {}  # It is no longer text.
+    return x
 
 
 def coded(x: Any, contrasts: Any = None, *, levels: Any = None) -> Coded:

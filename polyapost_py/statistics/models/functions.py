@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 
 from ...errors import InputError
 from . import factors, splines
-from .values import as_rows, is_factor, is_logical, is_text, level_text, logical, numbers
+from .values import as_rows, as_text, is_factor, is_logical, is_text, level_text, logical, numbers
 
 
 def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -37,15 +38,35 @@ def _combine(*values: Any) -> list[Any]:
     return [entry for own in values for entry in (own if isinstance(own, list) else [own])]
 
 
-def _sequence(from_: float, to: float, by: float | None = None, length_out: Any = None) -> Any:
+def _sequence(
+    from_: float = 1, to: float | None = None, by: float | None = None, length_out: Any = None
+) -> Any:
     if length_out is not None:
-        if by is not None:
+        if by is not None and to is not None:
             raise InputError("seq takes by or length.out, not both")
-        return np.linspace(from_, to, math.ceil(length_out)).tolist()
+        count = math.ceil(length_out)
+        if to is None:
+            return (from_ + (1 if by is None else by) * np.arange(count)).tolist()
+        return np.linspace(from_, to, count).tolist()
+    if to is None:
+        if by is not None:
+            raise InputError("seq needs to or length.out, beside by")
+        from_, to = 1, from_
     by = (1 if from_ <= to else -1) if by is None else by
     if by == 0 or not 0 <= (steps := (to - from_) / by) <= 10_000:
         raise InputError("by must lead from the first number to the second, in a few steps")
-    return (from_ + by * np.arange(int(steps + 1e-10) + 1)).tolist()
+    found = from_ + by * np.arange(int(steps + 1e-10) + 1)
+    return np.clip(found, min(from_, to), max(from_, to)).tolist()  # Rounding could pass the end.
+
+
+def _round(x: Any, digits: int = 0) -> Any:
+    """As in R: the nearer of the two candidates as doubles, and of two as near the even one."""
+    x, scale = numbers(x), 10.0 ** int(digits)
+    below = np.floor(x * scale)
+    down, up = below / scale, np.ceil(x * scale) / scale
+    goes_down = (x - down < up - x) | ((x - down == up - x) & (below % 2 == 0))
+    found = np.where(np.abs(x * scale) >= 1e15, x, np.where(goes_down, down, up))[()]
+    return x.mask(x.notna(), found) if isinstance(x, (pd.Series, pd.DataFrame)) else found
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
@@ -53,10 +74,14 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     if not isinstance(test, pd.Series):
         return yes if test else no
     chosen = test.fillna(False).to_numpy(bool)
-    if any(is_factor(side) or isinstance(side, str) for side in (yes, no)):
+    if any(is_factor(side) and not is_text(side) for side in (yes, no)):
+        raise InputError(
+            "R's ifelse would turn a factor's levels into their places; put the factor inside "
+            "as.character or as.numeric"
+        )
+    if any(is_text(side) or isinstance(side, str) for side in (yes, no)):
         values = np.where(chosen, *(np.asarray(side, dtype=object) for side in (yes, no)))
-        text = pd.Series(values, test.index).mask(test.isna()).map(str, na_action="ignore")
-        return text.astype("category")
+        return _as_text(pd.Series(values, test.index).mask(test.isna()))
     found = pd.Series(np.where(chosen, numbers(yes), numbers(no)), test.index).mask(test.isna())
     return found.astype("boolean") if is_logical(yes) and is_logical(no) else found
 
@@ -71,12 +96,9 @@ def _as_numeric(x: Any) -> Any:
         raise InputError(f"{error}; for the levels' places write as.numeric(factor(x))") from None
 
 
-def _as_text(x: Any) -> pd.Series:
+def _as_text(x: pd.Series) -> pd.Series:
     """Its levels are then in the order of the alphabet, so "10" comes before "5"."""
-    text = factors.factor({}, x).cat.rename_categories(level_text)
-    text = text.cat.reorder_categories(sorted(text.cat.categories), ordered=False)
-    text.attrs["is_text"] = True
-    return text
+    return as_text(x.astype(object).map(level_text, na_action="ignore"))
 
 
 def _rowwise(function: Callable[..., Any], skipping_gaps: Callable[..., Any]) -> Callable[..., Any]:
@@ -122,7 +144,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "c": _combine,
     "seq": _sequence,
     "log": lambda x, base=np.e: np.log(numbers(x)) / np.log(base),
-    "round": lambda x, digits=0: np.round(numbers(x), int(digits)),
+    "round": _round,
     "pmin": _rowwise(np.minimum, np.fmin),
     "pmax": _rowwise(np.maximum, np.fmax),
     "quantile": _quantile,
@@ -173,6 +195,25 @@ _INSTEAD = {
     "Surv": "survival models are not built in",
     "lag": "rows have no order in a survey, so make the column first",
 }
+
+
+def call(name: str, arguments: list[Any], options: dict[str, Any]) -> Any:
+    """One of the functions above. As in R, an argument's name may be cut short."""
+    function = LEARNING.get(name) or FUNCTIONS[name]
+    signature, spelt_out = inspect.signature(function), {}
+    named = [
+        own.name
+        for own in signature.parameters.values()
+        if own.kind is own.POSITIONAL_OR_KEYWORD and own.name != "state"
+    ]
+    for given, value in options.items():
+        starting = [own for own in named if own.startswith(given) and own not in options]
+        spelt_out[starting[0] if len(starting) == 1 and given not in named else given] = value
+    try:
+        signature.bind(*arguments, **spelt_out)
+    except TypeError as error:
+        raise InputError(f"in {name}, {error}".replace("_", ".")) from None
+    return function(*arguments, **spelt_out)
 
 
 def unknown_function(name: str) -> InputError:

@@ -89,17 +89,16 @@ def _with_ranges(tokens: list[Token]) -> list[Token]:
         found.append(token)
         last = found[-3:]
         if [own.kind == "number" or own.text for own in last] == [True, ":", True]:
-            negative = len(found) > 3 and found[-4].text == "-"
             first, end = (float(own.text.rstrip("L")) for own in last[::2])
-            if (
-                not negative
-                and first.is_integer()
-                and end.is_integer()
-                and abs(end - first) <= 1000
-            ):
+            before, length = [own.text for own in found[-5:-3]], 3
+            if before[-1:] == ["-"]:  # A sign belongs to the first number, as in x %in% -1:3.
+                if before[0] not in ("(", ",", "=", "%in%"):
+                    continue
+                first, length = -first, 4
+            if first.is_integer() and end.is_integer() and abs(end - first) <= 1000:
                 step = 1 if first <= end else -1
                 listed = str(list(range(int(first), int(end) + step, step)))
-                found[-3:] = [last[0]._replace(kind="list", text=listed)]
+                found[-length:] = [last[0]._replace(kind="list", text=listed)]
     return found
 
 

@@ -33,6 +33,13 @@ def is_text(value: Any) -> bool:
     return is_factor(value) and bool(value.attrs.get("is_text"))
 
 
+def as_text(values: pd.Series) -> pd.Series:
+    """Text, as a factor that is marked as such. Its levels are in the order of the alphabet."""
+    text = values.astype(object).astype("category")
+    text.attrs = {"is_text": True}
+    return text
+
+
 def is_logical(value: Any) -> bool:
     return isinstance(value, (bool, np.bool_)) or (
         isinstance(value, pd.Series) and value.dtype.kind == "b"
@@ -50,7 +57,7 @@ def as_rows(value: Any, index: pd.Index) -> Any:
         return series.astype("boolean")
     if series.dtype.kind in "fiu":
         return pd.Series(series.to_numpy(float, na_value=np.nan), index)
-    return series if is_factor(series) else series.astype("category")
+    return series if is_factor(series) else as_text(series)
 
 
 def numbers(value: Any) -> Any:
@@ -86,11 +93,15 @@ def negated(value: Any) -> Any:
 
 
 def level_key(level: Any) -> str:
-    """R compares a factor with anything as text, so the level "1" equals the number 1."""
+    """R compares a factor with anything as text, so the level "1" equals the number 1.
+
+    It writes a number to 15 digits, so 0.1 + 0.2 is the level 0.3.
+    """
     if isinstance(level, (bool, np.bool_)):
         return str(int(level))
-    is_whole = isinstance(level, (float, np.floating)) and level.is_integer()
-    return str(int(level) if is_whole else level)
+    if isinstance(level, (float, np.floating)):
+        return str(int(level)) if level.is_integer() else f"{level:.15g}"
+    return str(level)
 
 
 def level_text(level: Any) -> str:
@@ -154,7 +165,8 @@ def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
 def is_in(value: Any, choices: Any) -> Any:
     """R's ``%in%``, which is False for a missing value unless NA is among the choices."""
     choices = list(np.ravel(np.array(choices, dtype=object)))
-    key = key_for(value, choices)
+    as_levels = is_factor(value) or any(isinstance(own, str) for own in (value, *choices))
+    key = key_for(value, choices) if as_levels else lambda number: repr(float(number) + 0.0)
     keys = {None if pd.isna(choice) else key(choice) for choice in choices}
     if not isinstance(value, pd.Series):
         return key(value) in keys

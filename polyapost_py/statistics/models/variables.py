@@ -18,7 +18,7 @@ import pandas as pd
 from ...design.columns import Columns
 from ...errors import InputError
 from . import values
-from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, unknown_function
+from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, call, unknown_function
 from .syntax import Name, Variable
 from .values import Coded, as_rows, is_text, logical, numbers
 
@@ -131,7 +131,8 @@ class BoundVariable:
         functions = {word.removeprefix("np.") for word in words}
         self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _ROUNDING)
         """Whether it rounds, so that it is flat nearly everywhere."""
-        self.makes_gaps = bool(words & {"NA", "np.nan"})
+        self.makes_gaps = bool(words & {"NA", "np.nan", "cut", "factor"})
+        """Whether it can give a missing value, on purpose, for a row that has its columns."""
 
     @property
     def has_learnt(self) -> bool:
@@ -221,9 +222,9 @@ class _Evaluation:
         arguments = [self.value(own) for own in node.args]
         options = {str(own.arg): self.value(own.value) for own in node.keywords}
         if name in LEARNING:
-            return LEARNING[name](self._learnt.setdefault(node, {}), *arguments, **options)
+            return call(name, [self._learnt.setdefault(node, {}), *arguments], options)
         if function is None:
-            found = FUNCTIONS[name](*arguments, **options)
+            found = call(name, arguments, options)
         else:
             for_python = {key: _for_python(own) for key, own in options.items()}
             found = as_rows(function(*map(_for_python, arguments), **for_python), self._index)

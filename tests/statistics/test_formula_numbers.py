@@ -1,0 +1,72 @@
+"""Numbers and text in a formula. Each expected value is what R 4.2 prints for the same words."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import polyapost_py as pp
+
+pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+
+TENTHS = np.arange(8) / 10
+ROWS = pd.DataFrame(
+    {
+        "z": TENTHS,
+        "half": [0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 2.5, -0.15],
+        "k": np.arange(8) - 2,
+        "word": ["none", "10", "5", "7", "none", "10", "2", "5"],
+        "y": [3, 1, 4, 1, 5, 9, 2, 6],
+    }
+)
+
+
+def fit(terms, rows=ROWS):
+    sample = pp.Sample(pd.concat([rows] * 3), missing="drop")
+    return pp.DesignBased(sample).summary(pp.regression(f"y ~ {terms}"))["value"].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("term", "in_r"),
+    [
+        ("round(half, 1)", [0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 2.5, -0.1]),
+        ("round(half, dig = 0)", [0, 0, 0, 0, 1, 1, 2, 0]),
+        ("I(z %in% seq(0, 0.3, 0.1))", [1, 1, 1, 1, 0, 0, 0, 0]),
+        ("I(z %in% seq(0, 1, 0.1))", [1, 1, 1, 0, 1, 1, 0, 0]),
+        ("I(k %in% seq(3))", [0, 0, 0, 1, 1, 1, 0, 0]),
+        ("I(k %in% seq(0, by = 2, len = 2))", [0, 0, 1, 0, 1, 0, 0, 0]),
+        ("I(k %in% -1:2)", [0, 1, 1, 1, 1, 0, 0, 0]),
+        ("as.numeric(factor(z, levels = seq(0, 1, 0.1)))", [1, 2, 3, 4, 5, 6, 7, 8]),
+        ("as.numeric(factor(z + 0.1 * (k == 0)))", [1, 2, 3, 3, 4, 5, 6, 7]),
+        ("as.numeric(ifelse(word == 'none', '0', word))", [0, 10, 5, 7, 0, 10, 2, 5]),
+        ("as.numeric(ifelse(k > 0, '7', k))", [-2, -1, 0, 7, 7, 7, 7, 7]),
+        ("I(ifelse(k > 0, 'high', k) == '-1')", [0, 1, 0, 0, 0, 0, 0, 0]),
+        ("as.numeric(ifelse(word == 'none', NA, word))", [np.nan, 10, 5, 7, np.nan, 10, 2, 5]),
+        ("as.numeric(cut(k, c(-2, 0, 3, 9)))", [np.nan, 1, 1, 2, 2, 2, 3, 3]),
+        ("cut(k, c(-2, 0, 3, 9), lab = FALSE)", [np.nan, 1, 1, 2, 2, 2, 3, 3]),
+    ],
+)
+def test_a_term_has_rs_values(term, in_r):
+    kept = ~np.isnan(in_r)
+    expected = np.polyfit(np.array(in_r)[kept], ROWS["y"][kept], 1)[::-1]
+    assert_allclose(fit(term), expected, rtol=1e-9)
+
+
+def test_text_from_pandas_is_text_too():
+    expected = np.polyfit([0, 10, 5, 7, 0, 10, 2, 5], ROWS["y"], 1)[::-1]
+    assert_allclose(fit("as.numeric(word.str.replace('none', '0'))"), expected)
+
+
+@pytest.mark.parametrize(
+    ("term", "words"),
+    [
+        ("ifelse(k > 0, factor(word), 0)", "inside as.character or as.numeric"),
+        ("I(k %in% seq(1, by = 2))", "seq needs to or length.out"),
+        ("cut(k)", "in cut, missing a required argument: 'breaks'"),
+        ("factor(k, l = 1:3)", "in factor, got an unexpected keyword argument 'l'"),
+        ("I(k %in% (z -1:2))", "cannot be read"),
+    ],
+)
+def test_what_would_mean_something_else_is_refused(term, words):
+    with pytest.raises(pp.InputError, match=words):
+        fit(term)
