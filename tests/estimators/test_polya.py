@@ -275,3 +275,10 @@ def test_a_mixing_warning_is_in_every_result(kept, monkeypatch):
         with pytest.warns(pp.MixingWarning, match="planted"):
             notes = posterior.summary(pp.mean("api00"), by="stype").attrs["notes"]
         assert " ".join(notes).count("planted") == 1
+
+
+def test_rows_are_merged_only_where_the_facts_cannot_tell_them_apart():
+    sample = pp.Sample(pp.datasets.schools("srs"), population=6194)
+    facts = pp.share("stype", "E").equals(0.71), pp.mean("api99").equals(631.9)
+    sources = [pp.PolyaPosterior(sample, fact, 8, rng=0)._source for fact in facts]
+    assert [source._components.alpha.size for source in sources] == [2, 200]
