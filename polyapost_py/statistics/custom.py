@@ -29,9 +29,7 @@ class _Calls:
             frame[name] = scope.survey.columns.numbers(name)
         order, start = sort_by_group(np.arange(len(frame)), scope.codes, scope.count)
         self._members = [(rows, frame.iloc[rows]) for rows in np.split(order, start[1:-1])]
-        self._function, design = function, scope.design
-        self._scale = 1.0 if design.counts_units else 1 / design.weights.sum()
-        """Where the population's size is not known, the function gets shares of it."""
+        self._function, self._gets_shares = function, not scope.design.counts_units
 
     def _answer(self, data: pd.DataFrame, weights: Floats) -> Any:
         # The function gets a copy, since it might change the rows.
@@ -41,9 +39,12 @@ class _Calls:
         """For each set and group, the function's answer; NaN if the group has no weight."""
 
         def answers() -> list[list[Any]]:
+            sets = weights.rows
+            if self._gets_shares:  # Under clusters each set has a sum of its own.
+                sets = sets / sets.sum(axis=1, keepdims=True)
             return [
-                [self._answer(data, self._scale * one_set[rows]) for rows, data in self._members]
-                for one_set in weights.rows
+                [self._answer(data, one_set[rows]) for rows, data in self._members]
+                for one_set in sets
             ]
 
         return weights.once(self, answers)

@@ -174,3 +174,13 @@ def test_a_users_function_gets_units_or_else_shares(estimator, design, size):
     options = {"draws": 40, "rng": 0} if estimator is pp.PolyaPosterior else {}
     found = estimator(pp.Sample(schools, **design), **options).estimate(added_up)
     assert found.value == pytest.approx(size * schools["api00"].mean())
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("replicated", [False, True])
+def test_the_shares_add_up_to_one_however_the_clusters_are_weighted(replicated):
+    sample = pp.Sample(pp.datasets.schools("cluster"), clusters="dnum")
+    estimator = pp.DesignBased(sample.with_replicates("jackknife") if replicated else sample)
+    added_up = pp.statistic(lambda rows, weights: weights @ rows["api00"].to_numpy())
+    own, built_in = estimator.estimate(added_up), estimator.estimate(pp.mean("api00"))
+    assert (own.value, own.se) == pytest.approx((built_in.value, built_in.se), rel=1e-5)
