@@ -43,6 +43,13 @@ def fit(terms, rows=ROWS):
         ("I(ifelse(k > 0, 'high', k) == '-1')", [0, 1, 0, 0, 0, 0, 0, 0]),
         ("as.numeric(ifelse(word == 'none', NA, word))", [np.nan, 10, 5, 7, np.nan, 10, 2, 5]),
         ("as.numeric(cut(k, c(-2, 0, 3, 9)))", [np.nan, 1, 1, 2, 2, 2, 3, 3]),
+        ("I(cut(k, c(-Inf, 0, 3, Inf)) == '(3, Inf]')", [0, 0, 0, 0, 0, 0, 1, 1]),
+        ("I(cut(k, c(-9, 0, 3, Inf)) == '(3,Inf]')", [0, 0, 0, 0, 0, 0, 1, 1]),
+        ("I(cut(500 * k, c(-5000, 0, 1000, 5000)) == '(0,1e+03]')", [0, 0, 0, 1, 1, 0, 0, 0]),
+        ("I(cut(k + 1000, c(0, 1000, 1002, 2000)) == '(1000,1002]')", [0, 0, 0, 1, 1, 0, 0, 0]),
+        ("as.numeric(cut(k, c(-9, 0, 3, 9), c('a', 'b', 'a')))", [1, 1, 1, 2, 2, 2, 1, 1]),
+        ("I(cut(k, c(-9, 0, 3, 9), ordered_result = TRUE) > '(-9,0]')", [0, 0, 0, 1, 1, 1, 1, 1]),
+        ("ifelse(k < 0, NA_real_, k)", [np.nan, np.nan, 0, 1, 2, 3, 4, 5]),
         ("cut(k, c(-2, 0, 3, 9), lab = FALSE)", [np.nan, 1, 1, 2, 2, 2, 3, 3]),
     ],
 )
@@ -50,6 +57,20 @@ def test_a_term_has_rs_values(term, in_r):
     kept = ~np.isnan(in_r)
     expected = np.polyfit(np.array(in_r)[kept], ROWS["y"][kept], 1)[::-1]
     assert_allclose(fit(term), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(z < 0.7)",
+        "I(z > 0.3)",
+        "I(z %in% c(0.1, 0.5))",
+        "cut(z, c(-1, 0.1, 1))",
+        "round(half, 1)",
+    ],
+)
+def test_single_precision_is_read_as_its_decimals(term):
+    assert_allclose(fit(term, ROWS.astype({"z": "float32", "half": "float32"})), fit(term))
 
 
 def test_text_from_pandas_is_text_too():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...design.labels import listing
 from ...errors import InputError
+from ...support.checks import Floats
 from .splines import State
 from .values import Coded, is_factor, is_logical, key_for, level_key, level_text, numbers
 
@@ -38,6 +39,15 @@ def as_factor(state: State, x: Any) -> pd.Series:
     return x
 
 
+def _labelled(x: pd.Series, labels: Any) -> pd.Series:
+    """Levels that get one label are merged."""
+    places, distinct = pd.factorize(np.ravel(np.array(labels, dtype=object)))
+    if places.size != x.cat.categories.size:
+        raise InputError(f"there are {places.size} labels for {listing(x.cat.categories)}")
+    codes = np.append(places, -1)[x.cat.codes]
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object)), x.index)
+
+
 def factor(
     state: State,
     x: Any,
@@ -60,12 +70,7 @@ def factor(
             raise InputError('make missing values a level first, as with fillna("unknown")')
         keys = set(map(key, np.array(exclude, dtype=object).flat))
         x = x.cat.set_categories([own for own in x.cat.categories if key(own) not in keys])
-    if labels is not None:  # Levels that get one label are merged.
-        places, distinct = pd.factorize(np.ravel(np.array(labels, dtype=object)))
-        if places.size != x.cat.categories.size:
-            raise InputError(f"there are {places.size} labels for {listing(x.cat.categories)}")
-        codes = np.append(places, -1)[x.cat.codes]
-        x = pd.Series(pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object)), x.index)
+    x = x if labels is None else _labelled(x, labels)
     return x.cat.as_ordered() if ordered else x
 
 
@@ -94,6 +99,17 @@ def coded(x: Any, contrasts: Any = None, *, levels: Any = None) -> Coded:
     return Coded(factor({}, x, levels), contrasts)
 
 
+def _written(breaks: Floats, digits: int) -> list[str]:
+    """As R writes them: to so many digits, or to as many more as tell them apart."""
+    infinity = " Inf" if breaks[0] == -np.inf else "Inf"  # R pads it to the width of "-Inf".
+    for count in range(digits, max(digits, 17) + 1):
+        texts = [f"{end + 0.0:.{count}g}" for end in breaks]
+        texts = [{"inf": infinity, "-inf": "-Inf"}.get(text, text) for text in texts]
+        if len(set(texts)) == len(texts):
+            break
+    return texts
+
+
 def cut(
     state: State,
     x: Any,
@@ -101,7 +117,8 @@ def cut(
     labels: Any = None,
     include_lowest: bool = False,
     right: bool = True,
-    dig_lab: int = 6,
+    dig_lab: int = 3,
+    ordered_result: bool = False,
 ) -> pd.Series:
     """Bands of a number. As in R, a value in none of them is missing."""
     x = numbers(x)
@@ -116,7 +133,7 @@ def cut(
         raise InputError("two of the breaks are the same")
     band = np.searchsorted(breaks, x, "left" if right else "right") - 1
     pattern = "({},{}]" if right else "[{},{})"
-    names = [pattern.format(*ends) for ends in pairwise(f"{b:.{int(dig_lab)}g}" for b in breaks)]
+    names = [pattern.format(*ends) for ends in pairwise(_written(breaks, int(dig_lab)))]
     if include_lowest:
         end = 0 if right else len(names) - 1
         band[x == breaks[0 if right else -1]] = end
@@ -124,4 +141,6 @@ def cut(
     band[(band >= len(names)) | x.isna()] = -1
     if labels is False:
         return pd.Series(np.where(band < 0, np.nan, band + 1), x.index)
-    return pd.Series(pd.Categorical.from_codes(band, names if labels is None else labels), x.index)
+    bands = pd.Series(pd.Categorical.from_codes(band, names), x.index)
+    bands = bands if labels is None else _labelled(bands, labels)
+    return bands.cat.as_ordered() if ordered_result else bands

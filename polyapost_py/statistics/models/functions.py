@@ -172,11 +172,13 @@ LEARNING: dict[str, Callable[..., Any]] = {
 }
 """These learn from the data, and take the dict in which they keep that as their first argument."""
 
+MISSING = "NA", "NA_real_", "NA_integer_", "NA_character_"
+
 CONSTANTS = {
     **dict.fromkeys(["TRUE", "True", "T"], True),
     **dict.fromkeys(["FALSE", "False", "F"], False),
     **dict.fromkeys(["NULL", "None"], None),
-    "NA": np.nan,
+    **dict.fromkeys(MISSING, np.nan),
     "Inf": np.inf,
     "pi": np.pi,
 }
@@ -212,7 +214,7 @@ def call(name: str, arguments: list[Any], options: dict[str, Any]) -> Any:
     try:
         signature.bind(*arguments, **spelt_out)
     except TypeError as error:
-        raise InputError(f"in {name}, {error}".replace("_", ".")) from None
+        raise InputError(f"in {name}, {error}") from None
     return function(*arguments, **spelt_out)
 
 

@@ -60,6 +60,20 @@ def as_rows(value: Any, index: pd.Index) -> Any:
     return series if is_factor(series) else as_text(series)
 
 
+def as_decimals(column: pd.Series) -> pd.Series:
+    """A column in single precision as the decimals that it stands for. Its 1.3 is below 1.3."""
+    if column.dtype != float:
+        return column
+    with np.errstate(over="ignore"):
+        if not np.array_equal(column, np.float32(column), equal_nan=True):
+            return column
+    codes, distinct = pd.factorize(column.to_numpy())
+    decimals = np.where(
+        distinct % 1, distinct.astype(np.float32).astype(str).astype(float), distinct
+    )
+    return pd.Series(np.append(decimals, np.nan)[codes], column.index)
+
+
 def numbers(value: Any) -> Any:
     """For arithmetic. A factor counts only if all its levels are numbers, or spell them."""
     if isinstance(value, (str, Coded)):
@@ -83,7 +97,9 @@ def logical(value: Any) -> Any:
         return value
     value = numbers(value)
     if not np.isin(value, [0, 1])[~np.isnan(value)].all():
-        raise InputError("&, | and ! need conditions; compare the numbers first, as in (x > 0)")
+        raise InputError(
+            "&, |, ! and ifelse need conditions; compare the numbers first, as in (x > 0)"
+        )
     return value.astype("boolean") if isinstance(value, pd.Series) else bool(value)
 
 

@@ -18,7 +18,7 @@ import pandas as pd
 from ...design.columns import Columns
 from ...errors import InputError
 from . import values
-from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, call, unknown_function
+from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, MISSING, call, unknown_function
 from .syntax import Name, Variable
 from .values import Coded, as_rows, is_text, logical, numbers
 
@@ -131,7 +131,8 @@ class BoundVariable:
         functions = {word.removeprefix("np.") for word in words}
         self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _ROUNDING)
         """Whether it rounds, so that it is flat nearly everywhere."""
-        self.makes_gaps = bool(words & {"NA", "np.nan", "cut", "factor"})
+        self._has_cut_offs = self.has_steps or ast.Compare in nodes or "cut" in words
+        self.makes_gaps = bool(words & {*MISSING, "np.nan", "cut", "factor"})
         """Whether it can give a missing value, on purpose, for a row that has its columns."""
 
     @property
@@ -142,6 +143,8 @@ class BoundVariable:
 
     def on(self, frame: Mapping[Hashable, pd.Series], index: pd.Index) -> Any:
         """A Series, a table of several columns, or a `Coded` factor."""
+        if self._has_cut_offs:
+            frame = {name: values.as_decimals(frame[name]) for name in self.columns}
         try:
             with np.errstate(all="ignore"):
                 found = _Evaluation(self, frame, index).value(self.variable.tree)
