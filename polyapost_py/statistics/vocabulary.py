@@ -256,9 +256,9 @@ def statistic(
     ----------
     fn : callable
         Takes the sampled rows, as a DataFrame, and an array of how many units of the population
-        each stands for (shares of it, if its size is not known). Returns one number. In
-        `Estimator.summary` it may return a Series, such as a regression's coefficients, and each
-        entry is then a row.
+        each stands for. With neither weights nor a population size, it gets shares that add up to
+        1. It returns one number. In `Estimator.summary` it may return a Series, such as a
+        regression's coefficients, and each entry is then a row.
     name : str, optional
         The label in results. The default is the function's name.
     columns : sequence, optional

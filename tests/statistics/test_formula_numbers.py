@@ -83,6 +83,9 @@ def test_text_from_pandas_is_text_too():
     [
         ("ifelse(k > 0, factor(word), 0)", "inside as.character or as.numeric"),
         ("I(k %in% seq(1, by = 2))", "seq needs to or length.out"),
+        ("I(as.character(k) > 2)", "inside as.numeric"),
+        ("pmax(factor(k, levels = 5:1, ordered = TRUE), 3)", "it ranks text or categories"),
+        ("I(k - max(as.character(k)))", "it ranks text or categories"),
         ("cut(k)", "in cut, missing a required argument: 'breaks'"),
         ("factor(k, l = 1:3)", "in factor, got an unexpected keyword argument 'l'"),
         ("I(k %in% (z -1:2))", "cannot be read"),
@@ -91,3 +94,18 @@ def test_text_from_pandas_is_text_too():
 def test_what_would_mean_something_else_is_refused(term, words):
     with pytest.raises(pp.InputError, match=words):
         fit(term)
+
+
+@pytest.mark.parametrize(
+    ("term", "noted"),
+    [
+        ("as.numeric(factor(k))", True),
+        ("as.integer(as.factor(word))", True),
+        ("as.numeric(factor(k, levels = c(0, 1, 2, 4, 5)))", False),
+        ("factor(k > 2)", False),
+    ],
+)
+def test_a_domain_is_told_that_levels_were_numbered_in_the_whole_sample(term, noted):
+    sample = pp.Sample(pd.concat([ROWS] * 3), missing="drop").where("k", [0, 1, 2, 4, 5])
+    table = pp.DesignBased(sample).summary(pp.regression(f"y ~ {term}"))
+    assert ("come from the whole sample" in table["note"].iloc[1]) == noted

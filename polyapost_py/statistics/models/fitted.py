@@ -30,8 +30,8 @@ def scope_of(
     if matrix.learnt and (domain or groups.names):
         notes.append(
             Note(
-                f"The knots, breaks or scale of {listing(matrix.learnt)} come from the whole "
-                "sample. R's subset would take them from the domain; to match it, state them."
+                f"The knots, breaks, levels or scale of {listing(matrix.learnt)} come from the "
+                "whole sample. R's subset would take them from the domain; to match it, state them."
             )
         )
     on_replicates = survey.design.replicates is not None and scope.dropped

@@ -20,18 +20,27 @@ def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda x: function(numbers(x))
 
 
+def _in_order(x: Any) -> Any:
+    """For a function that ranks values. R ranks text by the alphabet, and levels by their order."""
+    if is_factor(x):
+        raise InputError(
+            "it ranks text or categories; for numbers write as.numeric(as.character(x))"
+        )
+    return numbers(x)
+
+
 def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
     """Missing values are always left out, as with ``na.rm = TRUE``; and so are infinite ones."""
 
     def summary(x: Any, *, na_rm: bool = True) -> Any:
-        values = np.ravel(numbers(x))
+        values = np.ravel(_in_order(x) if function in (np.min, np.max, np.median) else numbers(x))
         return function(values[np.isfinite(values)])
 
     return summary
 
 
 def _quantile(x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), na_rm: bool = True) -> Any:
-    return np.nanquantile(numbers(x), probs).tolist()
+    return np.nanquantile(_in_order(x), probs).tolist()
 
 
 def _combine(*values: Any) -> list[Any]:
@@ -103,7 +112,7 @@ def _as_text(x: pd.Series) -> pd.Series:
 
 def _rowwise(function: Callable[..., Any], skipping_gaps: Callable[..., Any]) -> Callable[..., Any]:
     def rowwise(*values: Any, na_rm: bool = False) -> Any:
-        return functools.reduce(skipping_gaps if na_rm else function, map(numbers, values))
+        return functools.reduce(skipping_gaps if na_rm else function, map(_in_order, values))
 
     return rowwise
 

@@ -67,7 +67,10 @@ class ModelMatrix(ModelFrame):
         """Refuse a model that is not R's, and note where only the coefficients are not."""
 
         def label(term: coding.Product) -> str:
-            return ":".join(own.label for k, own in self._variables.items() if k in term) or "1"
+            return (
+                ":".join(own.label for k, own in self._variables.items() if k in term)
+                or "Intercept"
+            )
 
         in_r = coding.effects_in_r(terms, list(self._levels))
         if left_out := coding.effects(terms, self._levels).difference(*in_r):

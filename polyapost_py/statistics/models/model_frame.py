@@ -129,7 +129,7 @@ class ModelFrame:
 
     @property
     def learnt(self) -> list[str]:
-        """The variables that took a mean, a scale or knots from the data."""
+        """The variables that took a mean, a scale, knots or the numbers of levels from the data."""
         return [own.label for own in self._variables.values() if own.has_learnt]
 
     def uses_of(self, name: Hashable) -> list[tuple[BoundVariable, bool]]:

@@ -155,6 +155,12 @@ def _places(value: Any, scale: pd.Series) -> Any:
     return place[_keys(value)]
 
 
+def _holds_text(value: Any) -> bool:
+    """Whole numbers that are too long for doubles are kept as text is, and are not text."""
+    entries = value.cat.categories if is_text(value) else [value]
+    return any(isinstance(entry, str) for entry in entries)
+
+
 def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     sides = left, right
     rows = [side for side in sides if isinstance(side, pd.Series)]
@@ -165,8 +171,11 @@ def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
         left, right = _keys(left, key), _keys(right, key)
     elif scale is not None:
         left, right = _places(left, scale), _places(right, scale)
-    elif any(isinstance(side, str) for side in sides):
-        raise InputError("text has no order; make the column an ordered categorical")
+    elif any(map(_holds_text, sides)):
+        raise InputError(
+            "text has no order; put numbers that are stored as text inside as.numeric, or make the "
+            "column an ordered categorical"
+        )
     else:
         left, right = numbers(left), numbers(right)
     if not rows:

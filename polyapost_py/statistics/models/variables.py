@@ -119,7 +119,7 @@ class BoundVariable:
         self.quoted_by_q = _quoted_by_q(variable)
         read = [*filter(None, self.column_of.values()), *self.quoted_by_q.values()]
         self.columns = list(dict.fromkeys(read))
-        self.learnt: dict[ast.AST, Any] = {}
+        self.learnt: dict[ast.Call, Any] = {}
         """For each call that depends on all the rows, its result or its state."""
         nodes, words = set(map(type, ast.walk(variable.tree))), {own.text for own in names.values()}
         self.calls_python = (
@@ -132,14 +132,24 @@ class BoundVariable:
         self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _ROUNDING)
         """Whether it rounds, so that it is flat nearly everywhere."""
         self._has_cut_offs = self.has_steps or ast.Compare in nodes or "cut" in words
+        self._numbers_levels = bool(words & {"as.numeric", "as.integer"})
         self.makes_gaps = bool(words & {*MISSING, "np.nan", "cut", "factor"})
         """Whether it can give a missing value, on purpose, for a row that has its columns."""
 
     @property
     def has_learnt(self) -> bool:
-        """Whether it has learnt anything but a factor's levels."""
-        states = self.learnt.values()
-        return any(not isinstance(own, dict) or own.keys() - {"levels"} for own in states)
+        """Whether its values depend on the other rows. A factor's levels count only if they are
+        then numbered, as by as.numeric."""
+        ignored = set() if self._numbers_levels else {"levels"}
+        states = (own for call, own in self.learnt.items() if not self._states_levels(call))
+        return any(not isinstance(own, dict) or own.keys() - ignored for own in states)
+
+    def _states_levels(self, call: ast.Call) -> bool:
+        name = self.variable.names[call.func.id].text if isinstance(call.func, ast.Name) else ""
+        given = len(call.args) > 1 or any(
+            "levels".startswith(f"{own.arg}") for own in call.keywords
+        )
+        return name == "factor" and given
 
     def on(self, frame: Mapping[Hashable, pd.Series], index: pd.Index) -> Any:
         """A Series, a table of several columns, or a `Coded` factor."""
