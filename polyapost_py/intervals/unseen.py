@@ -53,6 +53,24 @@ def unseen_unit(estimand: Estimand, spread: Spread, spreads: Spreads) -> Unseen:
     return Unseen(found[0], found[1], room.has_floor, room.has_ceiling)
 
 
+def unused_bounds(estimand: Estimand, spreads: Spreads) -> list[Note]:
+    """A note, where `within` bounds a column of the statistic and its interval cannot use that."""
+    knowledge, formula = spreads.knowledge, estimand.formula
+    bounded = set(knowledge.limits) - knowledge.columns  # The others may be measures of size.
+    if formula.has_derivative or formula.numeric:  # Otherwise it may read any column.
+        bounded &= {name for part in estimand.parts for name in part.formula.magnitudes}
+    if not bounded:
+        return []
+    room = headroom_of(estimand, spreads)
+    if room.has_floor or room.has_ceiling or np.any(room.rise) or np.any(room.fall):
+        return []
+    text = (
+        "The bounds from within cannot be used for this statistic. Its interval allows for one "
+        "unit a little beyond those that were sampled."
+    )
+    return [Note(text)]
+
+
 def of_largest_size(scope: Scope, spread: Spread, spreads: Spreads) -> Floats | float:
     """The effect of a unit with the largest x that `within` allows.
 

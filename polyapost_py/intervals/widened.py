@@ -38,6 +38,7 @@ def _guard(
     found = guarded(found, spread, unit, level)
     notes = unseen.what_was_assumed(estimand, found.varies, spread, unit, spreads)
     if not bounded:
+        notes += unseen.unused_bounds(estimand, spreads)
         notes += notes_for(
             found.varies & (spread.units < _FEW_UNITS) & (spread.units > 1),
             f"This rests on fewer than {_FEW_UNITS} sampled clusters or rows, so the interval "

@@ -94,7 +94,7 @@ class Custom(Formula):
     def number(self, answer: Any) -> float:
         if self.entry and isinstance(answer, pd.Series):
             answer = answer.get(self.entry[0], np.nan)
-        if np.ndim(answer) or answer is None or isinstance(answer, str):
+        if np.ndim(answer) or not hasattr(answer, "__float__"):
             raise InputTypeError(
                 f"{self} returned a {type(answer).__name__}; it must return a number, or in "
                 "summary a Series of numbers."

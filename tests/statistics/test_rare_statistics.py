@@ -184,3 +184,46 @@ def test_the_shares_add_up_to_one_however_the_clusters_are_weighted(replicated):
     added_up = pp.statistic(lambda rows, weights: weights @ rows["api00"].to_numpy())
     own, built_in = estimator.estimate(added_up), estimator.estimate(pp.mean("api00"))
     assert (own.value, own.se) == pytest.approx((built_in.value, built_in.se), rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_group_with_no_outcomes_has_no_fit_and_leaves_the_others_alone():
+    schools = pp.datasets.schools("srs")
+    schools["y"] = schools["api00"].mask(schools["stype"] == "H")
+    estimator = pp.DesignBased(pp.Sample(schools, missing="drop"))
+    table = estimator.summary(pp.regression("y ~ meals")["meals"], by="stype").droplevel(1)
+    middle = schools.query("stype == 'M'")
+    assert table.loc["M", "value"] == pytest.approx(np.polyfit(middle["meals"], middle["y"], 1)[0])
+    assert np.isnan(table.loc["H", "value"]) and "missing in all" in table.loc["H", "note"]
+
+
+def _own_mean(rows, weights):
+    return np.average(rows["api00"], weights=weights)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize(
+    ("statistic", "is_unused"),
+    [
+        (pp.statistic(_own_mean), True),
+        (pp.statistic(_own_mean, columns=["api00"]), True),
+        (pp.slope("api00", "meals"), True),
+        (pp.mean("api00"), False),
+        (pp.median("api00"), False),
+        (pp.mean("meals"), False),
+    ],
+)
+def test_a_bound_that_an_interval_cannot_use_is_noted(statistic, is_unused):
+    sample = pp.Sample(pp.datasets.schools("srs").head(30), population=6194)
+    plain, told = (
+        pp.PolyaPosterior(sample, known, 40, 0, interval="guarded").estimate(statistic)
+        for known in ([], pp.within("api00", 200, 1000))
+    )
+    assert any("bounds from within" in note for note in told.notes) == is_unused
+    assert not is_unused or (told.lower, told.upper) == (plain.lower, plain.upper)
+
+
+def test_a_users_function_may_not_return_a_dict():
+    estimator = pp.DesignBased(pp.Sample(pp.datasets.schools("srs")))
+    with pytest.raises(pp.InputTypeError, match="returned a dict"):
+        estimator.estimate(pp.statistic(lambda rows, weights: {"a": 1.0}))
