@@ -12,6 +12,7 @@ from ..statistics.quantiles import QuantileEstimand
 from ..support.checks import Bools
 from ..support.notes import Note, notes_for
 from .estimates import Estimates, critical_value
+from .known import to_the_ends_of_a_range
 from .spread import kept_share
 
 USE_GUARDED = 'For reporting, pass interval="guarded".'
@@ -48,7 +49,9 @@ def too_few_units(
     )
 
 
-def noting_few_values(quantile: QuantileEstimand, estimates: Estimates, fpc: bool) -> Estimates:
+def noting_few_values(
+    quantile: QuantileEstimand, estimates: Estimates, knowledge: Knowledge, fpc: bool
+) -> Estimates:
     """Count the sampled units that carry the posterior, sharing each value among its ties."""
     _, start, sampled = quantile.ordered
     few = np.zeros(quantile.scope.count, dtype=bool)
@@ -64,6 +67,13 @@ def noting_few_values(quantile: QuantileEstimand, estimates: Estimates, fpc: boo
         f"known. {USE_GUARDED}"
     )
     noted = estimates.with_notes(notes_for(few, text, SmallSampleWarning))
+    wider = to_the_ends_of_a_range(quantile, estimates, knowledge, fpc)
+    stops_short = (wider.lower < estimates.lower) | (wider.upper > estimates.upper)
+    text = (
+        "A limit is the last sampled value within the known range, and the truth may lie between "
+        f"it and the range's end. {USE_GUARDED}"
+    )
+    noted = noted.with_notes(notes_for(stops_short & ~few, text, SmallSampleWarning))
     return noted.replace(explained=few | estimates.explained)
 
 
@@ -72,5 +82,5 @@ def noting_shortness(
 ) -> Estimates:
     """For the papers' interval, which nothing has widened."""
     if (quantile := estimand.as_quantile()) is not None:
-        return noting_few_values(quantile, estimates, fpc)
+        return noting_few_values(quantile, estimates, knowledge, fpc)
     return estimates.with_notes(too_few_units(estimand, estimates, knowledge, fpc, level))

@@ -7,7 +7,7 @@ from ..support.notes import notes_for
 from . import ratios, unseen
 from .estimates import Estimates, critical_value
 from .guarded import beyond_the_sample, guarded
-from .known import held_to_facts
+from .known import held_to_facts, to_the_ends_of_a_range
 from .percentile import Middle
 from .shortness import noting_few_values
 from .spread import Spread, Spreads
@@ -62,9 +62,10 @@ def widened(
     found = confined(found.replace(value=middle.value), spread)
     found = held_to_facts(estimand, found, spreads.knowledge)
     if guard:
-        return beyond_the_sample(estimand, found, spreads.knowledge.limits, spreads.fpc, level)
+        found = beyond_the_sample(estimand, found, spreads.knowledge.limits, spreads.fpc, level)
+        return to_the_ends_of_a_range(estimand, found, spreads.knowledge, spreads.fpc)
     if (quantile := estimand.as_quantile()) is not None:
-        return noting_few_values(quantile, found, spreads.fpc)
+        return noting_few_values(quantile, found, spreads.knowledge, spreads.fpc)
     # A share's draws are too narrow on one side as well, when it has few events.
     is_checked = any(part.smooth for part in estimand.parts)
     return found.replace(skewness=spread.skewness) if is_checked else found

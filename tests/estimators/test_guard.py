@@ -249,3 +249,24 @@ def test_raked_replicates_get_about_the_interval_of_their_clusters(method):
         )
         ratios.append((hidden.upper - hidden.lower) / (shown.upper - shown.lower))
     assert abs(np.mean(np.log(ratios))) < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize(("low", "high"), [(620, 640), (630, 760)])
+def test_a_median_in_a_known_range_is_covered_or_warned_of(low, high):
+    schools, median = pp.datasets.schools(), pp.median("api99")
+    truth, found = schools["api99"].median(), []
+    for seed in range(60):
+        rows = schools.sample(30, random_state=seed)
+        if not rows["api99"].between(low, high).any():
+            continue
+        given = pp.Sample(rows, population=6194), median.between(low, high), 400, seed
+        guarded = pp.PolyaPosterior(*given, interval="guarded").estimate(median)
+        plain = pp.PolyaPosterior(*given).estimate(median)
+        assert low <= guarded.lower <= guarded.upper <= high
+        safe = plain.lower <= truth <= plain.upper or "guarded" in str(plain.notes)
+        found.append([guarded.lower <= truth <= guarded.upper, safe, guarded.upper - guarded.lower])
+    covered, safe, length = np.mean(found, axis=0)
+    least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(found))
+    assert covered > least and safe > least
+    assert high - low < 50 or length < 0.9 * (high - low)
