@@ -94,6 +94,8 @@ class Knowledge:
         """How N moves with each of the independent standard errors behind the estimated facts."""
         weighting = survey.design.weighting
         self.columns: set[Hashable] = set(weighting.columns if weighting else ())
+        self._fixed_columns = set(self.columns)
+        """Those of facts that fix totals. Given ties, a known quantile only bounds one."""
         self.limits: dict[Hashable, tuple[float, float]] = {}
         self.ranges = [fact for fact in self.facts if isinstance(fact, Range)]
         tables = [MarginTable(survey, fact) for fact in self.facts if isinstance(fact, Margins)]
@@ -168,6 +170,7 @@ class Knowledge:
         self.constraints.append(constraint)
         self.notes += table.notes
         self.columns.update(plain_columns(table.fact.column))
+        self._fixed_columns.update(plain_columns(table.fact.column))
 
     @property
     def exact_size(self) -> float | None:
@@ -194,6 +197,8 @@ class Knowledge:
             self.constraints.append(constraint)
         self.notes += [Note(f"{fact}: {note.text}", note.category) for note in estimand.notes]
         self.columns |= fact.formula.columns
+        if estimand.smooth:
+            self._fixed_columns |= fact.formula.columns
 
     def _add_limits(self, fact: Within) -> None:
         columns, name = self.survey.columns, fact.column
@@ -271,7 +276,7 @@ class Knowledge:
         """
         scope, formula = estimand.scope, estimand.formula
         if not {*formula.columns, *scope.groups.names} <= {
-            *self.columns,
+            *(self._fixed_columns if estimand.smooth else self.columns),
             *plain_columns(scope.design.strata.name),
         }:
             return np.zeros(scope.count, dtype=bool)

@@ -77,6 +77,19 @@ def noting_few_values(
     return noted.replace(explained=few | estimates.explained)
 
 
+def few_distinct_draws(estimand: Estimand, estimates: Estimates, fpc: bool) -> list[Note]:
+    """For a user's statistic that moves in jumps. The guard can only stretch its draws."""
+    few = np.zeros(estimand.scope.count, dtype=bool)
+    for g in np.flatnonzero(uncertain(estimand, estimates, fpc) & estimates.varies):
+        hits = np.unique(np.asarray(estimates.draws)[:, g], return_counts=True)[1]
+        few[g] = hits.sum() ** 2 / np.sum(hits**2) < _FEW_UNITS
+    text = (
+        "The draws of this statistic take only a few values, so the interval may be much too "
+        "short. For a quantile use pp.quantile, whose guarded interval allows for that."
+    )
+    return notes_for(few, text, SmallSampleWarning)
+
+
 def noting_shortness(
     estimand: Estimand, estimates: Estimates, knowledge: Knowledge, fpc: bool, level: float
 ) -> Estimates:

@@ -9,7 +9,7 @@ from .estimates import Estimates, critical_value
 from .guarded import beyond_the_sample, guarded
 from .known import held_to_facts, to_the_ends_of_a_range
 from .percentile import Middle
-from .shortness import noting_few_values
+from .shortness import few_distinct_draws, noting_few_values
 from .spread import Spread, Spreads
 from .stretched import confined, stretched
 
@@ -37,6 +37,8 @@ def _guard(
         found = stretched(found, spread, level)
     found = guarded(found, spread, unit, level)
     notes = unseen.what_was_assumed(estimand, found.varies, spread, unit, spreads)
+    if not estimand.formula.has_derivative:
+        notes += few_distinct_draws(estimand, found, spreads.fpc)
     if not bounded:
         notes += unseen.unused_bounds(estimand, spreads)
         notes += notes_for(

@@ -24,6 +24,9 @@ _STEP = 1e-3
 _PROBES, _PROBE_STEPS = 8, (0.05, 0.5)
 """To check smoothness, all the units are moved at once, by these shares of their sampling error."""
 
+_MOST_CHANGE = 0.9
+"""A probe is shortened if it would change a weight by more than this share, so none is negative."""
+
 _MOST_MISMATCH = 0.3
 """How far the probes may stray from what the effects predict, as a share of that."""
 
@@ -71,6 +74,8 @@ def jackknife(
 
         def up_and_down(k: int) -> WeightSets:
             change = step * changes(directions(chunks[k])[:, batch] * sign)
+            shares = np.divide(change, weights, out=np.zeros(change.shape), where=weights != 0)
+            change /= np.maximum(np.abs(shares).max(axis=1, keepdims=True) / _MOST_CHANGE, 1)
             return WeightSets(
                 np.hstack((weights + change, weights - change)).reshape(-1, weights.size)
             )

@@ -270,3 +270,33 @@ def test_a_median_in_a_known_range_is_covered_or_warned_of(low, high):
     least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(found))
     assert covered > least and safe > least
     assert high - low < 50 or length < 0.9 * (high - low)
+
+
+def _own_median(rows, weights):
+    assert weights.min() >= 0
+    order = np.argsort(rows["api00"].to_numpy())
+    below = np.cumsum(weights[order])
+    return rows["api00"].to_numpy()[order][np.argmax(below >= below[-1] / 2)]
+
+
+def _guarded_schools(seed, fact):
+    sample = pp.srs(25)(pp.datasets.schools(), np.random.default_rng(seed))
+    return pp.PolyaPosterior(sample, fact, 200, seed, interval="guarded")
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_users_median_gets_no_negative_weights_and_warns_of_few_values():
+    own = pp.statistic(_own_median)
+    posterior = _guarded_schools(2, pp.mean("api99").equals(631.9))
+    found, built_in = (posterior.estimate(each) for each in (own, pp.median("api00")))
+    np.testing.assert_array_equal(found.draws, built_in.draws)
+    with pytest.warns(pp.SmallSampleWarning, match="take only a few values"):
+        _guarded_schools(16, pp.median("api99").equals(631)).estimate(own)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_known_median_does_not_fix_the_share_up_to_it():
+    truth = (pp.datasets.schools()["ell"] <= 16).mean()
+    for seed in range(8):
+        found = _guarded_schools(seed, pp.median("ell").equals(16)).estimate(pp.cdf("ell", 16))
+        assert found.lower <= truth <= found.upper < 0.85

@@ -79,7 +79,12 @@ def test_facts_give_what_rejection_from_the_dirichlet_gives():
         (pp.share("awards", "Yes").equals(0.7), pp.share("awards", "No"), 0.3),
         (pp.cdf("meals", 50).equals(0.5), pp.cdf("meals", 50), 0.5),
         (pp.ratio("api00", "api99").equals(1.05), pp.ratio("api00", "api99"), 1.05),
-        (pp.quantile("api99", 0.3).equals(550.5), pp.cdf("api99", 550.5), 0.3),
+        pytest.param(  # Unsampled ties could raise the share, so the lack of width is warned of.
+            pp.quantile("api99", 0.3).equals(550.5),
+            pp.cdf("api99", 550.5),
+            0.3,
+            marks=pytest.mark.filterwarnings("ignore:.*the interval has no width"),
+        ),
         (pp.mean("ell").where("stype", "H").equals(15), pp.mean("ell").where("stype", "H"), 15),
         (pp.margins("awards", {"Yes": 4167, "No": 2027}), pp.share("awards", "No"), 2027 / 6194),
         (pp.margins("awards", {"Yes": 0.6}), pp.share("awards", "No"), 0.4),

@@ -201,7 +201,7 @@ _INSTEAD = {
     "rcs": "write ns(x, df = 4)",
     "ordered": "write factor(x, levels = c(...), ordered = TRUE)",
     "as.ordered": "write factor(x, ordered = TRUE)",
-    "droplevels": "leave it out, since levels that nobody has are always dropped",
+    "droplevels": "leave it out, since levels that nobody in the whole sample has are dropped",
     "cbind": "give one row for each unit, with an outcome of 0 or 1",
     "Surv": "survival models are not built in",
     "lag": "rows have no order in a survey, so make the column first",
