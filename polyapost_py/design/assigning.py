@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataWarning, InputError, InputTypeError
+from ..support.checks import Bools
 from ..support.notices import warn
 from .columns import Columns
 from .frames import as_pandas
@@ -27,29 +28,40 @@ def _filled(rows: pd.DataFrame, names: Sequence[Hashable], trial: int) -> pd.Dat
     return filled
 
 
-def _guessed(function: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, found: pd.Series) -> int:
-    """In how many rows a recoding gave one of the answers that a missing value could have given.
+def _guessed(
+    function: Callable[[pd.DataFrame], Any],
+    rows: pd.DataFrame,
+    found: pd.Series,
+    among: Bools | bool,
+) -> int:
+    """Count the rows ``among`` these whose answer is one that a missing value could have given.
 
     The function is tried again with the gaps filled in several ways.
     """
     code = getattr(function, "__code__", None)
     named = [own for own in rows if code and own in (*code.co_consts, *code.co_names)]
     names = [own for own in named or rows if 0 < rows[own].count() < len(rows)]
+    has_gap = rows[names].isna().any(axis=1).to_numpy() & among
+    if not has_gap.any():
+        return 0
     given = found.to_numpy(object)
     only_fills = any((rows[own].isna() | rows[own].astype(object).eq(given)).all() for own in names)
-    if not names or found.nunique() > _FEW_VALUES or only_fills:
+    if found.nunique() > _FEW_VALUES or only_fills:
         return 0
     trials = (function(_filled(rows, names, trial)) for trial in range(_TRIALS))
     same = np.array([pd.Series(own, found.index).astype(object).eq(given) for own in trials])
-    has_gap = rows[names].isna().any(axis=1).to_numpy()
     return int(np.sum(has_gap & same.any(axis=0) & ~same.all(axis=0)))
 
 
 def warn_of_guesses(
-    name: str, function: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, found: pd.Series
+    name: str,
+    function: Callable[[pd.DataFrame], Any],
+    rows: pd.DataFrame,
+    found: pd.Series,
+    among: Bools | bool = True,
 ) -> None:
     try:
-        count = _guessed(function, rows, found)
+        count = _guessed(function, rows, found, among)
     except Exception:  # The function need not work on such rows.
         return
     if count:

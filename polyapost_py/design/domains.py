@@ -14,6 +14,7 @@ from pandas.api.types import is_hashable
 
 from ..errors import InputError, InputTypeError
 from ..support.checks import Bools
+from .assigning import warn_of_guesses
 from .columns import Columns
 from .labels import Labels, listing
 
@@ -131,9 +132,12 @@ class Chosen(_Labelled):
         )
 
     def select(self, columns: Columns) -> tuple[Bools, Bools]:
-        return _read_mask(
-            self.function(columns.for_users()), columns, "The function in .where gave"
-        )
+        rows = columns.for_users()
+        met, unknown = _read_mask(self.function(rows), columns, "The function in .where gave")
+        # R's subset leaves out a row whose condition is missing, so only those let in differ.
+        found = pd.Series(met, rows.index)
+        warn_of_guesses("The function in .where", self.function, rows, found, among=met)
+        return met, unknown
 
 
 @dataclass(frozen=True, eq=False)
