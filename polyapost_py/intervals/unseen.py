@@ -113,8 +113,9 @@ def what_was_assumed(
         size = scope.sums(weights)
         slope = scope.sums(weights * spreads.root_unsampled) / scope.n
         mean = scope.sums(weights * scope.numbers(column)) / size
-        amounts = mean + amounts / (slope / size if formula.is_mean else slope)
-        what = f"with {column!r} of"
+        values = mean + amounts / (slope / size if formula.is_mean else slope)
+        if scope.numbers(column).min() < 0 or (values[skewed] >= 0).all():
+            what, amounts = f"with {column!r} of", values
     notes = []
     for g in np.flatnonzero(skewed).tolist():
         amount = f"{float(f'{amounts[g]:.3g}'):,.12g}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,16 @@ class Fact:
     Make one with `Statistic.equals` and its kin, with `margins` or `within`, or from another survey
     with `Estimator.facts`.
     """
+
+    if not TYPE_CHECKING:  # Type checkers should still refuse any name that a fact lacks.
+
+        def __getattr__(self, name: str) -> Any:
+            advice = (
+                " For a domain, narrow the statistic first, as in "
+                'pp.share("awards", "Yes").where("stype", "E").equals(0.75), or give margins of '
+                "the two columns crossed."
+            )
+            raise AttributeError(f"A fact has no {name!r}.{advice * (name == 'where')}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -300,3 +300,10 @@ def test_a_known_median_does_not_fix_the_share_up_to_it():
     for seed in range(8):
         found = _guarded_schools(seed, pp.median("ell").equals(16)).estimate(pp.cdf("ell", 16))
         assert found.lower <= truth <= found.upper < 0.85
+
+
+def test_a_note_names_no_negative_value_for_a_column_that_has_none():
+    sample = pp.Sample(pp.datasets.schools().sample(30, random_state=3), population=6194)
+    posterior = pp.PolyaPosterior(sample, pp.mean("api99").equals(631.9), rng=1, interval="guarded")
+    notes = " ".join(posterior.estimate(pp.total("api00").where("stype", "E")).notes)
+    assert "unseen unit that would move" in notes

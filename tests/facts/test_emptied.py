@@ -38,3 +38,8 @@ def test_a_true_margin_takes_no_share_of_the_blame(design):
     with pytest.raises(pp.InfeasibleError, match=f"only from .* to {most}") as caught:
         pp.PolyaPosterior(pp.Sample(ROWS, **SAMPLES[design]), known, 100, rng=0)
     assert list(caught.value.conflict) == [str(known[1])]
+
+
+def test_a_fact_says_how_to_give_it_a_domain():
+    with pytest.raises(AttributeError, match="narrow the statistic first"):
+        pp.margins("awards", {"Yes": 0.7, "No": 0.3}).where("stype", "E")
