@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,22 @@ from ..errors import DataWarning, InputError, InputTypeError
 from ..support.checks import Bools
 from ..support.notices import warn
 from .columns import Columns
-from .frames import as_pandas
+from .frames import as_pandas, shared_copy
 
-_TRIALS, _FEW_VALUES = 5, 20
+_FEW_VALUES = 20
+
+_MOST_TRIALS = 60
+"""A column with at most this many different values is tried with every one of them."""
 
 
-def _filled(rows: pd.DataFrame, names: Sequence[Hashable], trial: int) -> pd.DataFrame:
-    """With these columns' gaps filled: by their least value in the first trial, up to their
-    greatest in the last."""
-    filled = rows.copy()
-    for name in names:
-        known = rows[name].dropna().sort_values()
-        filled[name] = rows[name].fillna(known.iloc[trial * (known.size - 1) // (_TRIALS - 1)])
+def _filled(
+    rows: pd.DataFrame, values: dict[Hashable, pd.Series], trial: int, trials: int
+) -> pd.DataFrame:
+    """With some columns' gaps filled: by the least of their ``values`` in the first trial, up to
+    the greatest in the last."""
+    filled = shared_copy(rows)
+    for name, own in values.items():
+        filled[name] = rows[name].fillna(own.iloc[trial * (own.size - 1) // (trials - 1)])
     return filled
 
 
@@ -48,7 +52,9 @@ def _guessed(
     only_fills = any((rows[own].isna() | rows[own].astype(object).eq(given)).all() for own in names)
     if found.nunique() > _FEW_VALUES or only_fills:
         return 0
-    trials = (function(_filled(rows, names, trial)) for trial in range(_TRIALS))
+    values = {name: rows[name].dropna().drop_duplicates().sort_values() for name in names}
+    count = min(max(2, *map(len, values.values())), _MOST_TRIALS)
+    trials = (function(_filled(rows, values, trial, count)) for trial in range(count))
     same = np.array([pd.Series(own, found.index).astype(object).eq(given) for own in trials])
     return int(np.sum(has_gap & same.any(axis=0) & ~same.all(axis=0)))
 
