@@ -13,7 +13,7 @@ test: .venv/.test
 
 # The manual and a quick part of the tests, on the lowest versions that pyproject.toml allows.
 QUICK := tests/test_docs.py tests/design tests/results tests/weighting/test_steps.py \
-	tests/statistics/test_models.py tests/statistics/test_formulas.py
+	tests/models/test_models.py tests/formulas/test_formulas.py
 lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	grep -Eo '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest/versions.txt

@@ -35,6 +35,8 @@ from .estimators.papers.ratio_posterior import RatioPosterior as RatioPosterior
 from .estimators.papers.stratum_effects import StratumEffects as StratumEffects
 from .facts.knowledge import within as within
 from .facts.published import margins as margins
+from .models.regression import Model as Model
+from .models.regression import regression as regression
 from .r.constrained import ConstrppmnResult as ConstrppmnResult
 from .r.constrained import constrppmn as constrppmn
 from .r.constrained import constrppprob as constrppprob
@@ -56,8 +58,6 @@ from .sampler.dirichlet import constrained_dirichlet as constrained_dirichlet
 from .statistics.functions import exp as exp
 from .statistics.functions import log as log
 from .statistics.functions import sqrt as sqrt
-from .statistics.models.regression import Model as Model
-from .statistics.models.regression import regression as regression
 from .statistics.records import Fact as Fact
 from .statistics.statistic import Statistic as Statistic
 from .statistics.vocabulary import cdf as cdf

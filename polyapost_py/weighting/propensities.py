@@ -15,8 +15,8 @@ from ..design.crossing import Crossing
 from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InputError
-from ..statistics.models.glm import Glm, mean_and_variance
-from ..statistics.models.matrix import ModelMatrix
+from ..formulas.matrix import ModelMatrix
+from ..models.glm import Glm, mean_and_variance
 from ..support.checks import Bools, Floats, Ints
 from ..support.matrices import Matrix, by_group
 

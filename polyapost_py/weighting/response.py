@@ -11,8 +11,8 @@ import numpy as np
 from ..design.labels import listing
 from ..design.sample import Step, Survey
 from ..errors import DataWarning, InputError, InputTypeError
-from ..statistics.models.matrix import ModelMatrix
-from ..statistics.models.terms import parse
+from ..formulas.matrix import ModelMatrix
+from ..formulas.terms import parse
 from ..support.checks import Bools, Floats
 from ..support.notes import Note
 from ..support.stack import Stack

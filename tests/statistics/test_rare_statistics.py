@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import polyapost_py as pp
 
+from ..formulas.test_formulas import ROWS as PLAIN
 from ..refusals import refusals
-from .test_formulas import ROWS as PLAIN
 
 ROWS = PLAIN.assign(
     age=PLAIN["age"].astype(float),

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from ...errors import InputError
-from ...support.checks import Floats
+from ..errors import InputError
+from ..support.checks import Floats
 from .values import numbers
 
 State = dict[str, Any]

@@ -10,21 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...design.labels import listing
-from ...design.sample import Survey
-from ...errors import InputError
-from ...support import checks
-from ...support.checks import Floats
-from ...support.notes import Note
-from ..formula import UNBOUNDED, Estimand, Evaluator, Formula, Limits
-from ..influence import Linear, Shared
-from ..scope import Groups
-from ..totals import WeightSets
+from ..design.labels import listing
+from ..design.sample import Survey
+from ..errors import InputError
+from ..formulas.matrix import ModelMatrix
+from ..formulas.values import is_factor, is_logical
+from ..statistics.formula import UNBOUNDED, Estimand, Evaluator, Formula, Limits
+from ..statistics.influence import Linear, Shared
+from ..statistics.scope import Groups
+from ..statistics.totals import WeightSets
+from ..support import checks
+from ..support.checks import Floats
+from ..support.notes import Note
 from .estimands import ModelEstimand, OfModel
 from .fitted import members_of
 from .glm import mean_and_variance
-from .matrix import ModelMatrix
-from .values import is_factor, is_logical
 
 _STEPS = 1e-5, 1e-7, 1e-9, 1e-11
 """The shares of a column's standard deviation over which a slope is measured, on either side."""

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...support.checks import Floats, Ints
-from ..scope import Scope
-from ..totals import Features, WeightSets
+from ..statistics.scope import Scope
+from ..statistics.totals import Features, WeightSets
+from ..support.checks import Floats, Ints
 from .glm import Glm
 
 MOST_NUMBERS = 2**24

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...design.domains import Condition
-from ...design.labels import listing
-from ...design.sample import Survey
-from ...support.checks import Bools, Floats, Ints
-from ...support.notes import Note
-from ...support.sorting import sort_by_group
-from ..narrowing import narrowed
-from ..scope import Groups, Scope
-from ..totals import WeightSets
+from ..design.domains import Condition
+from ..design.labels import listing
+from ..design.sample import Survey
+from ..formulas.matrix import ModelMatrix
+from ..statistics.narrowing import narrowed
+from ..statistics.scope import Groups, Scope
+from ..statistics.totals import WeightSets
+from ..support.checks import Bools, Floats, Ints
+from ..support.notes import Note
+from ..support.sorting import sort_by_group
 from .glm import Glm
-from .matrix import ModelMatrix
 from .one_step import MOST_NUMBERS, OneStep
 
 

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...design.labels import listing
-from ...design.sample import Survey
-from ...errors import InputError
-from ...support.checks import Bools
+from ..design.labels import listing
+from ..design.sample import Survey
+from ..errors import InputError
+from ..support.checks import Bools
+from .columns import read_column
 from .terms import Specification
 from .values import Coded, is_factor, is_logical, is_text
-from .variables import BoundVariable, read_column
+from .variables import BoundVariable
 
 OUTCOME = "outcome"
 

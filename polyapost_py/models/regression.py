@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from ...errors import InputTypeError
-from ...support import checks
-from ..statistic import Statistic
+from ..errors import InputTypeError
+from ..formulas.terms import parse
+from ..statistics.statistic import Statistic
+from ..support import checks
 from .estimands import Coefficients, Term
 from .glm import FAMILIES
 from .predictions import Effect, Prediction
-from .terms import parse
 
 _R_FAMILIES = {"quasibinomial": "binomial", "quasipoisson": "poisson"}
 

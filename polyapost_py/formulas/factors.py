@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...design.labels import listing
-from ...errors import InputError
-from ...support.checks import Floats
+from ..design.labels import listing
+from ..errors import InputError
+from ..support.checks import Floats
 from .splines import State
 from .values import Coded, is_factor, is_logical, key_for, level_key, level_text, numbers
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ..errors import InputError
 from . import factors, splines
 from .values import as_rows, as_text, is_factor, is_logical, is_text, level_text, logical, numbers
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline, CubicSpline
 
 import polyapost_py as pp
-from polyapost_py.statistics.models import fitted, glm
+from polyapost_py.models import fitted, glm
 
 from ..refusals import refusals
 from .test_formulas import ROWS, by_hand, table

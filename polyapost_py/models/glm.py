@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.checks import Bools, Floats, Ints
-from ...support.lazy import cached_property
+from ..support.checks import Bools, Floats, Ints
+from ..support.lazy import cached_property
 
 FAMILIES = "gaussian", "binomial", "poisson"
 

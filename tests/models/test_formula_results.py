@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import polyapost_py as pp
 
-from .test_formulas import SCHOOLS, schools
+from ..formulas.test_formulas import SCHOOLS, schools
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SkewnessWarning")
 

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...design.columns import Columns
-from ...errors import InputError
+from ..errors import InputError
 from . import values
+from .columns import as_decimals
 from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, MISSING, call, unknown_function
 from .syntax import Name, Variable
 from .values import Coded, as_rows, is_text, logical, numbers
@@ -53,26 +53,6 @@ _ROUNDING = {
     "factor",
     "as.factor",
 }
-
-
-def read_column(columns: Columns, name: Hashable) -> pd.Series:
-    """A column as one of a formula's three kinds of value."""
-    series = columns.series(name)
-    kind = pd.api.types.infer_dtype(series, skipna=True)
-    if kind == "boolean":
-        return pd.Series(columns.numbers(name)).astype("boolean")
-    are_numbers = kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-    too_long_for_floats = kind == "integer" and max(map(abs, columns.extremes(name))) > 2**53
-    if (are_numbers or series.dtype.kind in "mM") and not too_long_for_floats:
-        return pd.Series(columns.numbers(name))
-    labels = columns.labels(name)
-    levels = pd.Index(labels.levels, dtype=object)
-    found = pd.Series(pd.Categorical.from_codes(labels.codes, levels))
-    if kind != "categorical":
-        found.attrs["is_text"] = True
-        return found
-    found = found.cat.set_categories(pd.Index(labels.declared, dtype=object))
-    return found.cat.as_ordered() if series.cat.ordered else found
 
 
 def _column_in(name: Name, available: pd.Index) -> str | None:
@@ -154,7 +134,7 @@ class BoundVariable:
     def on(self, frame: Mapping[Hashable, pd.Series], index: pd.Index) -> Any:
         """A Series, a table of several columns, or a `Coded` factor."""
         if self._has_cut_offs:
-            frame = {name: values.as_decimals(frame[name]) for name in self.columns}
+            frame = {name: as_decimals(frame[name]) for name in self.columns}
         try:
             with np.errstate(all="ignore"):
                 found = _Evaluation(self, frame, index).value(self.variable.tree)

@@ -10,7 +10,7 @@ import ast
 import re
 from typing import NamedTuple
 
-from ...errors import InputError
+from ..errors import InputError
 
 _TOKEN = re.compile(
     r"""(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')

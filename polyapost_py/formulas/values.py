@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...design.labels import listing
-from ...errors import InputError
+from ..design.labels import listing
+from ..errors import InputError
 
 
 class Coded(NamedTuple):
@@ -58,20 +58,6 @@ def as_rows(value: Any, index: pd.Index) -> Any:
     if series.dtype.kind in "fiu":
         return pd.Series(series.to_numpy(float, na_value=np.nan), index)
     return series if is_factor(series) else as_text(series)
-
-
-def as_decimals(column: pd.Series) -> pd.Series:
-    """A column in single precision as the decimals that it stands for. Its 1.3 is below 1.3."""
-    if column.dtype != float:
-        return column
-    with np.errstate(over="ignore"):
-        if not np.array_equal(column, np.float32(column), equal_nan=True):
-            return column
-    codes, distinct = pd.factorize(column.to_numpy())
-    decimals = np.where(
-        distinct % 1, distinct.astype(np.float32).astype(str).astype(float), distinct
-    )
-    return pd.Series(np.append(decimals, np.nan)[codes], column.index)
 
 
 def numbers(value: Any) -> Any:

@@ -9,7 +9,7 @@ import math
 import re
 from typing import Any, NamedTuple
 
-from ...errors import InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from .syntax import Token, Variable, read_variable, tokens_of
 
 PLACEHOLDER = "_variable_{}_"

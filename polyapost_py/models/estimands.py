@@ -9,21 +9,21 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...design.domains import Condition
-from ...design.labels import listing
-from ...design.sample import Survey
-from ...errors import InputError, ModelWarning
-from ...support.checks import Floats
-from ...support.notes import Note
-from ..first_order import Tangent
-from ..formula import Estimand, Evaluated, Evaluator, Formula
-from ..influence import Linear
-from ..overall import Overall
-from ..scope import Groups, Scope
+from ..design.domains import Condition
+from ..design.labels import listing
+from ..design.sample import Survey
+from ..errors import InputError, ModelWarning
+from ..formulas.matrix import ModelMatrix
+from ..formulas.terms import Specification, parse
+from ..formulas.variables import possible_columns
+from ..statistics.first_order import Tangent
+from ..statistics.formula import Estimand, Evaluated, Evaluator, Formula
+from ..statistics.influence import Linear
+from ..statistics.overall import Overall
+from ..statistics.scope import Groups, Scope
+from ..support.checks import Floats
+from ..support.notes import Note
 from .fitted import Fitted, scope_of
-from .matrix import ModelMatrix
-from .terms import Specification, parse
-from .variables import possible_columns
 
 M = TypeVar("M", bound="OfModel")
 T = TypeVar("T")

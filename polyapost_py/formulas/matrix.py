@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...design.labels import listing
-from ...design.sample import Survey
-from ...errors import InputError, SizeError
-from ...support.checks import Bools, Floats
-from ...support.memory import require_memory
-from ...support.notes import Note
+from ..design.labels import listing
+from ..design.sample import Survey
+from ..errors import InputError, SizeError
+from ..support.checks import Bools, Floats
+from ..support.memory import require_memory
+from ..support.notes import Note
 from . import coding
 from .model_frame import OUTCOME, ModelFrame, plain
 from .terms import Specification

@@ -1,0 +1,1 @@
+"""Regression models: their fits, coefficients, predictions and effects."""

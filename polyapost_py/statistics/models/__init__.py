@@ -1,1 +1,0 @@
-"""Regression models: from a formula to coefficients and predictions."""
