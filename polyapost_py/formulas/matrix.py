@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.columns import Columns
 from ..design.labels import listing
-from ..design.sample import Survey
 from ..errors import InputError, SizeError
 from ..support.checks import Bools, Floats
 from ..support.memory import require_memory
@@ -22,6 +22,8 @@ from .terms import Specification
 from .values import Coded, is_factor, is_logical, is_text, numbers
 
 MOST_COEFFICIENTS = 2000
+
+_REMEDY = "For one level or a cut-off write it as in \"I(answer == 'yes') ~ ...\"."
 
 
 class ModelMatrix(ModelFrame):
@@ -34,18 +36,19 @@ class ModelMatrix(ModelFrame):
     def __init__(
         self,
         specification: Specification,
-        survey: Survey,
+        columns: Columns,
         family: str,
         like: ModelMatrix | None = None,
     ) -> None:
-        super().__init__(specification, survey, like)
+        super().__init__(specification, columns, like)
         offsets = {k for k, own in specification.variables.items() if own.function == "offset"}
         terms = [frozenset(own) for own in specification.terms if offsets.isdisjoint(own)]
         self._require_room(terms)
         self.notes = self._against_r(terms)
         self._name_columns(built := self._built(self._values))
         self.x, self.offset = self._placed(built)
-        self.y = self._outcome(self._values[OUTCOME], family, self._rows & survey.design.counted)
+        self._family = family
+        self.y = self._outcome(self._values[OUTCOME])
 
     def _require_room(self, terms: list[coding.Product]) -> None:
         """Work the model's size out before anything is built."""
@@ -172,26 +175,27 @@ class ModelMatrix(ModelFrame):
         values[self._rows] = np.asarray(built)
         return values[:, ~self._is_offset], values[:, self._is_offset].sum(axis=1)
 
-    def _outcome(self, value: Any, family: str, counted: Bools) -> Floats:
-        remedy = "For one level or a cut-off write it as in \"I(answer == 'yes') ~ ...\"."
+    def _outcome(self, value: Any) -> Floats:
         value = plain(value)
         is_two_levels = is_factor(value) and not is_text(value) and value.cat.categories.size == 2
-        if family == "binomial" and is_two_levels:
+        if self._family == "binomial" and is_two_levels:
             self.notes.append(Note(f"The outcome counts {value.cat.categories[1]!r} as 1."))
             value = value.cat.codes
         try:
-            y = np.where(counted, np.reshape(np.asarray(numbers(value)), counted.size), 0.0)
+            y = np.reshape(np.asarray(numbers(value)), self._rows.size)
         except ValueError:
-            raise InputError(f"The outcome of {self._text!r} is not a number. {remedy}") from None
-        if family == "binomial" and (others := np.setdiff1d(y, [0, 1])).size:
-            raise InputError(
-                f"The outcome of {self._text!r} must be 0 or 1, and holds {others[-1]:g}. {remedy}"
-            )
-        if family == "poisson" and y.min() < 0:
-            raise InputError(f"The outcome of {self._text!r} is a count, and holds {y.min():g}.")
-        return y
+            raise InputError(f"The outcome of {self._text!r} is not a number. {_REMEDY}") from None
+        return np.where(self._rows, y, 0.0)
 
-    def require_finite(self, rows: Bools) -> None:
+    def require_valid(self, rows: Bools) -> None:
+        """Refuse values in these rows that the model cannot be fitted to."""
+        y = self.y[rows]
+        if self._family == "binomial" and (others := np.setdiff1d(y, [0, 1])).size:
+            raise InputError(
+                f"The outcome of {self._text!r} must be 0 or 1, and holds {others[-1]:g}. {_REMEDY}"
+            )
+        if self._family == "poisson" and (y < 0).any():
+            raise InputError(f"The outcome of {self._text!r} is a count, and holds {y.min():g}.")
         named = [("The outcome", self.y), ("The offset", self.offset), *zip(self.names, self.x.T)]
         for name, values in named:
             if count := np.count_nonzero(~np.isfinite(values) & rows):

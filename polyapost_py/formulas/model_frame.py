@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.columns import Columns
 from ..design.labels import listing
-from ..design.sample import Survey
 from ..errors import InputError
 from ..support.checks import Bools
 from .columns import read_column
@@ -60,9 +60,9 @@ class ModelFrame:
     """Given ``like``, it takes the levels, knots and means that another frame learnt."""
 
     def __init__(
-        self, specification: Specification, survey: Survey, like: ModelFrame | None
+        self, specification: Specification, columns: Columns, like: ModelFrame | None
     ) -> None:
-        self._specification, self._text, columns = specification, specification.text, survey.columns
+        self._specification, self._text = specification, specification.text
         every = {OUTCOME: specification.outcome, **specification.variables}
         self._variables: dict[str, BoundVariable] = (
             like._variables
@@ -72,7 +72,7 @@ class ModelFrame:
         names = dict.fromkeys(name for own in self._variables.values() for name in own.columns)
         columns.table.read(list(names))
         self.frame: Frame = {name: read_column(columns, name) for name in names}
-        self._index = pd.RangeIndex(survey.design.weights.size)
+        self._index = pd.RangeIndex(len(columns.index))
         self._complete = ~_in_any(map(_is_missing, self.frame.values()), len(self._index))
         self._values = values = {
             k: self._worked_out(own, self.frame) for k, own in self._variables.items()

@@ -66,7 +66,7 @@ class OfModel(Formula):
 
         def build() -> ModelMatrix:
             like = None if copied_from is None else copied_from[0].once("model", key, lambda: None)
-            return ModelMatrix(self.specification, survey, self.family, like)
+            return ModelMatrix(self.specification, survey.columns, self.family, like)
 
         return survey.columns.once("model", key, build)
 
@@ -216,7 +216,7 @@ class ModelEstimand(Estimand):
     def magnitudes(self) -> list[Floats]:
         if self.formula.family == "binomial":
             return []
-        return [np.where(self.scope.rows, self._fitted.matrix.y, 0.0)]
+        return [np.where(self.scope.rows & self.scope.design.counted, self._fitted.matrix.y, 0.0)]
 
 
 class _CoefficientEstimand(ModelEstimand):

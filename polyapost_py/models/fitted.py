@@ -25,7 +25,7 @@ def scope_of(
     matrix: ModelMatrix, survey: Survey, groups: Groups, label: str, domain: Sequence[Condition]
 ) -> Scope:
     scope = narrowed(survey, groups, label, domain, list(matrix.absent.items()), matrix.numeric)
-    matrix.require_finite(scope.rows & survey.design.counted)
+    matrix.require_valid(scope.rows & survey.design.counted)
     notes = [*scope.notes, *matrix.notes]
     if matrix.learnt and (domain or groups.names):
         notes.append(

@@ -91,7 +91,7 @@ class Thresholded(Compound):
 
     def under(self, unmasked: Estimand, weights: WeightSets, masks: Bools) -> Floats:
         """The statistic under each set of weights, given the rows that meet its thresholds."""
-        return unmasked.evaluator()(WeightSets(weights.rows * masks))
+        return unmasked.evaluator()(weights.among(masks))
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         return _ThresholdedEstimand(self, survey, groups or Groups.by(survey))
@@ -117,7 +117,7 @@ class CdfAtStatistic(Thresholded):
     def under(self, unmasked: Estimand, weights: WeightSets, masks: Bools) -> Floats:
         scope = unmasked.scope
         sizes = Features([1.0 * scope.rows], scope.codes, scope.count)
-        return WeightSets(weights.rows * masks).totals(sizes)[0] / weights.totals(sizes)[0]
+        return weights.among(masks).totals(sizes)[0] / weights.totals(sizes)[0]
 
 
 def beyond(formula: Formula, thresholds: Sequence[Threshold]) -> Formula:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..support.checks import Floats, Ints
+from ..support.checks import Bools, Floats, Ints
 from ..support.jit import in_place_kernel, light_kernel, reordering
 from ..support.lazy import cached_property
 
@@ -41,6 +41,10 @@ class Features:
 class WeightSets:
     """Several sets of weights: draws, replicates, or just the design's own."""
 
+    inside: Bools | bool = True
+    """Under a threshold, the rows that meet it in each set. The others have a weight of 0."""
+    _whole: WeightSets | None = None
+
     def __init__(self, rows: Floats) -> None:
         self._rows = np.atleast_2d(rows)
         self._shared: dict[Hashable, Any] = {}
@@ -49,6 +53,17 @@ class WeightSets:
     def rows(self) -> Floats:
         """An array of (set, row). Do not write to it."""
         return self._rows.astype(np.float64, copy=False)
+
+    def among(self, inside: Bools) -> WeightSets:
+        """The same sets in a domain that differs between them, as one with a threshold does."""
+        narrowed = WeightSets(self.rows * inside)
+        narrowed.inside, narrowed._whole = inside, self
+        return narrowed
+
+    @property
+    def whole(self) -> WeightSets:
+        """The sets before `among`, for a part of a statistic that ignores the domain."""
+        return self._whole or self
 
     def totals(self, features: Features) -> Floats:
         """An array of (feature, set, group)."""

@@ -130,7 +130,7 @@ class Modelled(Propensities):
     def __init__(self, survey: Survey, matrix: ModelMatrix, responded: Bools, asked: Bools) -> None:
         for name, absent in matrix.absent.items():
             require_known(name, absent, asked)
-        matrix.require_finite(asked)
+        matrix.require_valid(asked)
         weights, self._index = survey.design.weights, survey.columns.index
         if weights.min() < 0:
             raise InputError("A model of response needs weights above 0; put it before calibrate.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -139,9 +138,7 @@ class Nonresponse(Step):
         outcome = f"{self.responded} (known)"
         columns = survey.columns.assigned({outcome: responded})
         specification = parse(f"`{outcome}` ~ {right}")._replace(text=self.model)
-        matrix = ModelMatrix(
-            specification, dataclasses.replace(survey, columns=columns), "binomial"
-        )
+        matrix = ModelMatrix(specification, columns, "binomial")
         return Modelled(survey, matrix, responded, asked)
 
     def _statuses(self, survey: Survey) -> tuple[Bools, Bools, Bools]:
