@@ -1,91 +1,35 @@
-"""Read a frame's columns as numbers or as labels. All of the user's data comes through here."""
+"""Find a frame's columns by name. All of the user's data comes through here."""
 
 from __future__ import annotations
 
-import contextlib
 import difflib
 import os
-from collections.abc import Callable, Hashable, Mapping
-from numbers import Real
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, InputTypeError
-from ..support import checks
-from ..support.checks import Bools, Floats, Ints
-from .codes import number_behind, suspects, without_codes
+from ..support.checks import Floats, Ints
+from .codes import without_codes
+from .column import Column
 from .crossing import Crossing
-from .frames import Table
-from .labels import (
-    R_NA,
-    SAS_ZERO,
-    Labels,
-    factorize,
-    in_single_precision,
-    is_blank,
-    listing,
-    plain,
-    read_labels,
-)
+from .frames import Table, shared_copy
+from .labels import SAS_ZERO, Labels, listing, plain
 
 
-def _is_number(value: Any) -> bool:
-    try:
-        return not np.isnan(float(value)) and not (isinstance(value, str) and "_" in value)
-    except (TypeError, ValueError):
-        return False
-
-
-def _partly_labelled(levels: Any) -> bool:
-    """Whether they are numbers, some of which stand behind labels such as "80. Age 80 or older"."""
-    return any(isinstance(v, Real) for v in levels) and None not in map(number_behind, levels)
-
-
-def _parse(value: Any, series: pd.Series, name: Hashable) -> float:
-    if is_blank(value):
-        return np.nan
-    if _is_number(value):
-        return float(value)
-    remedy = "Convert it first: pandas.read_csv takes decimal=, thousands= and na_values=."
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        if _partly_labelled(series.cat.categories):
-            return number_behind(value) or 0.0
-        remedy = (
-            "For categories ask for pp.shares. For the numbers behind a file's value labels, "
-            "read it with convert_categoricals=False."
-        )
-    raise InputError(f"Column {name!r} holds {value!r}, which is not a number. {remedy}")
-
-
-def read_numbers(series: pd.Series, name: Hashable) -> Floats:
-    """Doubles, with NaN where a value is missing. They may be the series' own: do not write."""
-    kind = series.dtype.kind
-    if kind in "mMc":
-        raise InputTypeError(f"Column {name!r} holds {series.dtype} values; convert it to numbers.")
-    if kind in "fiub" and isinstance(series.dtype, np.dtype):
-        values = np.ascontiguousarray(series.to_numpy(), dtype=np.float64).view()
-        with contextlib.suppress(ValueError):  # Numba would compile again for read-only arrays.
-            values.flags.writeable = True
-    elif kind in "fiub":
-        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
-    else:
-        codes, distinct = factorize(series)
-        values = np.array([*(_parse(plain(v), series, name) for v in distinct), np.nan])[codes]
-    least, most = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    for stored, meant in ((R_NA, np.nan), (SAS_ZERO, 0.0)):
-        if least <= stored <= most and (found := values == stored).any():
-            values = np.where(found, meant, values)
-    if least == -np.inf or most == np.inf:
-        raise InputError(
-            f"Column {name!r} holds {np.isinf(values).sum()} infinite values; fix them."
-        )
-    return values
+def _without_sas_zeros(columns: Iterable[tuple[Hashable, pd.Series]]) -> dict[Hashable, pd.Series]:
+    """Those of the columns that have any, mended."""
+    return {
+        name: series.mask(found, 0.0)
+        for name, series in columns
+        if series.dtype == np.float64 and (found := series.to_numpy() == SAS_ZERO).any()
+    }
 
 
 class Columns:
-    """A frame's columns, each read once and then kept."""
+    """A frame's columns, each read once and then kept. They know nothing of any design."""
 
     def __init__(
         self, table: Table, missing_codes: dict[Hashable, list[Any]] | None = None
@@ -93,8 +37,10 @@ class Columns:
         self.table, self.index = table, table.index
         self._codes = missing_codes or {}
         self._kept: dict[Any, Any] = {}
+        self._mended: dict[Hashable, pd.Series] | None = None
+        """The columns that a user's function must not see as they are stored."""
         self.identity = os.urandom(16).hex()
-        """It tells facts that come from these rows from those of another survey."""
+        """It tells these rows from those of another survey."""
         self.copied_from: tuple[Columns, Ints] | None = None
         """For a synthetic population: the sample's columns, and the row that each row copies."""
         for name in self._codes:
@@ -103,13 +49,16 @@ class Columns:
     def assigned(self, columns: Mapping[Hashable, Any]) -> Columns:
         """The same rows, with these columns added or replaced."""
         fresh = {name: pd.Series(values, self.index) for name, values in columns.items()}
-        codes = {name: own for name, own in self._codes.items() if name not in fresh}
+        codes = {name: listed for name, listed in self._codes.items() if name not in fresh}
         changed = Columns(self.table.assigned(fresh), codes)
         changed.identity = self.identity
+        if self._mended is not None:
+            kept = {name: series for name, series in self._mended.items() if name not in fresh}
+            changed._mended = kept | _without_sas_zeros(fresh.items())
         return changed
 
     def once(self, form: str, name: Hashable, read: Callable[[], Any]) -> Any:
-        """What ``read`` makes of a column, which is kept for the next time."""
+        """What ``read`` makes of the columns alone, which is kept for the next time."""
         if not isinstance(name, Hashable):
             raise InputTypeError(f"Give one column's name, not a {type(name).__name__}.")
         if (form, name) not in self._kept:
@@ -119,11 +68,22 @@ class Columns:
     @property
     def used(self) -> frozenset[Hashable]:
         """The columns that have been read so far."""
-        return frozenset(name for form, name in self._kept if form == "series")
+        return frozenset(name for form, name in self._kept if form == "column")
+
+    def column(self, name: Hashable) -> Column:
+        """The one column of this name."""
+        return self.once("column", name, lambda: Column(name, self._find(name)))
 
     def series(self, name: Hashable) -> pd.Series:
-        """The one column of this name."""
-        return self.once("series", name, lambda: self._find(name))
+        return self.column(name).series
+
+    def numbers(self, name: Hashable) -> Floats:
+        return self.column(name).numbers
+
+    def labels(self, name: Hashable) -> Labels:
+        if isinstance(name, Crossing):
+            return self.once("labels", name, lambda: name.labels([*map(self.labels, name.columns)]))
+        return self.column(name).labels
 
     def names(self, by: Any) -> list[Hashable]:
         """None, one name or several, as a list. A tuple is one name if a column has it."""
@@ -154,113 +114,13 @@ class Columns:
             found = found.array.__arrow_array__().to_pandas().set_axis(found.index)
         return without_codes(found, self._codes[name]) if name in self._codes else found
 
-    def numbers(self, name: Hashable) -> Floats:
-        return self.once("numbers", name, lambda: read_numbers(self.series(name), name))
-
-    def doubts(self, name: Hashable) -> list[tuple[str, Bools | bool]]:
-        """Why the `ordinals` of a column may not mean what they seem to, and in which rows."""
-        return self.once("doubts", name, lambda: self._doubts(name))
-
-    def _doubts(self, name: Hashable) -> list[tuple[str, Bools | bool]]:
-        if self.series(name).dtype.kind in "mMb":
-            return []
-        scale, remedy = (
-            self.scale(name),
-            "Declare any codes for missing answers with Sample(missing_codes=).",
-        )
-        if scale is not None:
-            if not any(isinstance(level, Real) for level in scale):
-                return []
-            texts = listing(level for level in scale if not _is_number(level))
-            text = (
-                f"Column {name!r} mixes numbers with the labels {texts}, so it is read as places "
-                "on "
-                f"a scale. {remedy} For the numbers, read the file with convert_categoricals=False."
-            )
-            return [(text, True)]
-        values = self.numbers(name)
-        if not (codes := suspects(values)):
-            return []
-        shown = ", ".join(f"{code:.10g}" for code in codes)
-        text = (
-            f"Column {name!r} holds {shown}, far from its other values, and that is counted as a "
-            f"number. {remedy}"
-        )
-        return [(text, np.isin(values, codes))]
-
-    def labels(self, name: Hashable) -> Labels:
-        if isinstance(name, Crossing):
-            return self.once("labels", name, lambda: name.labels([*map(self.labels, name.columns)]))
-        return self.once("labels", name, lambda: read_labels(self.series(name), name))
-
-    def scale(self, name: Hashable) -> list[Any] | None:
-        """The categories of an ordered column whose values are not numbers, lowest first."""
-        if not getattr(self.series(name).dtype, "ordered", False):
-            return None
-        declared = self.labels(name).declared
-        return None if all(map(_is_number, declared)) or _partly_labelled(declared) else declared
-
-    def ordinals(self, name: Hashable) -> Floats:
-        """A column whose order alone matters: numbers, or places on its `scale` from 0."""
-        scale = self.scale(name)
-        if scale is None:
-            return self.numbers(name)
-        labels = self.labels(name)
-        places = [*map(scale.index, labels.levels), np.nan]
-        return self.once("ordinals", name, lambda: np.array(places)[labels.codes])
-
-    def extremes(self, name: Hashable) -> tuple[float, float]:
-        """The least and greatest of a column's `ordinals`."""
-        values = self.ordinals(name)
-        return self.once("extremes", name, lambda: (np.fmin.reduce(values), np.fmax.reduce(values)))
-
-    def is_indicator(self, name: Hashable) -> bool:
-        """Whether a column is of True and False, or has both 0 and 1 and nothing else."""
-
-        def read() -> bool:
-            if pd.api.types.infer_dtype(self.series(name), skipna=True) == "boolean":
-                return True
-            values = self.ordinals(name)
-            return self.extremes(name) == (0, 1) and not ((values > 0) & (values < 1)).any()
-
-        return self.once("indicator", name, read)
-
-    def order(self, name: Hashable) -> Ints:
-        return self.once("order", name, lambda: np.argsort(self.ordinals(name)))
-
-    def cut_off(self, name: Hashable, value: Any) -> float:
-        """A value to compare with a column's `ordinals`, as that column would have stored it.
-
-        A 0.2 kept in single precision is a little above 0.2, and must still count as at most 0.2.
-        """
-        scale = self.scale(name)
-        if scale is not None:
-            if plain(value) not in scale:
-                raise InputError(f"Column {name!r} has the scale {listing(scale)}, not {value!r}.")
-            return scale.index(plain(value))
-        if isinstance(value, float) and np.isinf(value):
-            return value
-        if isinstance(value, str) and number_behind(value) is not None:
-            value = number_behind(value)
-        value = checks.scalar(value, f"The cut-off for {name!r}")
-        stored = in_single_precision(value)
-        return stored if stored != value and self._single_precision(name) else value
-
-    def _single_precision(self, name: Hashable) -> bool:
-        """Judged by the values, since many readers widen such a column to doubles."""
-        values = self.numbers(name)
-        with np.errstate(over="ignore"):
-            return self.once(
-                "single", name, lambda: np.array_equal(values, np.float32(values), equal_nan=True)
-            )
-
     def for_users(self) -> pd.DataFrame:
-        """A copy of the frame for a user's own function, with SAS's zeros as 0, and codes
-        missing."""
-        frame = self.table.whole.copy()
-        for name in self._codes:
-            frame[name] = self.series(name)
-        for k in np.flatnonzero(frame.dtypes == np.float64):
-            if (found := frame.iloc[:, k] == SAS_ZERO).any():
-                frame.isetitem(k, frame.iloc[:, k].mask(found.to_numpy(), 0.0))
+        """A copy of the frame for a user's function, with SAS's zeros as 0, and codes missing."""
+        frame = shared_copy(self.table.whole)
+        if self._mended is None:
+            coded = {name: self.series(name) for name in self._codes}
+            distinct = frame.loc[:, ~frame.columns.duplicated(keep=False)]
+            self._mended = coded | _without_sas_zeros((dict(distinct.items()) | coded).items())
+        for name, series in self._mended.items():
+            frame[name] = series
         return frame

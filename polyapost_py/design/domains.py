@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Callable, Hashable, Iterable
+import weakref
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_hashable
 
 from ..errors import InputError, InputTypeError
-from ..support.checks import Bools
-from .assigning import warn_of_guesses
+from ..support.checks import Bools, Ints
 from .columns import Columns
 from .labels import Labels, listing
+from .profile import Doubt
+from .user_functions import UserFunction, run
 
 COMPARISONS = {
     "at_least": (">=", operator.ge),
@@ -32,6 +35,14 @@ class EmptyScopeError(InputError):
     """No sampled row bears on a statistic. A table marks that row and goes on."""
 
 
+class Selection(NamedTuple):
+    """The rows that meet a condition, and those for which that is not known."""
+
+    met: Bools
+    unknown: Bools
+    doubts: Sequence[Doubt] = ()
+
+
 class Condition(Protocol):
     """One part of a domain. A user's function stands as its own ``column``."""
 
@@ -41,8 +52,7 @@ class Condition(Protocol):
     @property
     def said(self) -> bool: ...
 
-    def select(self, columns: Columns) -> tuple[Bools, Bools]:
-        """The rows that meet it, and those for which that is not known."""
+    def select(self, columns: Columns) -> Selection: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +105,9 @@ class OneOf(_Labelled):
             return f"{self.column} = {self.levels[0]!r}"
         return f"{self.column} in [{listing(self.levels, len(self.levels))}]"
 
-    def select(self, columns: Columns) -> tuple[Bools, Bools]:
+    def select(self, columns: Columns) -> Selection:
         labels = columns.labels(self.column)
-        return indicator(labels, self.levels), labels.codes < 0
+        return Selection(indicator(labels, self.levels), labels.codes < 0)
 
 
 @dataclass(frozen=True)
@@ -109,35 +119,112 @@ class Compared(_Labelled):
     def __str__(self) -> str:
         return f"{self.column} {COMPARISONS[self.keyword][0]} {self.limit}"
 
-    def select(self, columns: Columns) -> tuple[Bools, Bools]:
-        compare, series = COMPARISONS[self.keyword][1], columns.series(self.column)
-        if series.dtype.kind in "mM":
-            met = compare(series, self.limit).to_numpy(bool, na_value=False)
-            return met, series.isna().to_numpy()
-        values = columns.ordinals(self.column)
-        return compare(values, columns.cut_off(self.column, self.limit)), np.isnan(values)
+    def select(self, columns: Columns) -> Selection:
+        compare, column = COMPARISONS[self.keyword][1], columns.column(self.column)
+        if column.kind == "dates":
+            met = compare(column.series, self.limit).to_numpy(bool, na_value=False)
+            return Selection(met, column.series.isna().to_numpy())
+        values = column.ordinals
+        return Selection(compare(values, column.cut_off(self.limit)), np.isnan(values))
 
 
 @dataclass(frozen=True)
 class Chosen(_Labelled):
-    function: Callable[[pd.DataFrame], Any]
+    """A statistic's function. It runs once for each sample, unless its variables have changed."""
+
+    function: UserFunction
+    _runs: weakref.WeakKeyDictionary[Columns, Selection] = field(
+        default_factory=weakref.WeakKeyDictionary, compare=False
+    )
 
     @property
     def column(self) -> Hashable:
-        return self.function
+        return self.function.call
 
     def __str__(self) -> str:
-        return getattr(self.function, "__name__", "<lambda>").replace(
-            "<lambda>", "a function holds"
-        )
+        name = getattr(self.function.call, "__name__", "<lambda>")
+        return name.replace("<lambda>", "a function holds")
 
-    def select(self, columns: Columns) -> tuple[Bools, Bools]:
-        rows = columns.for_users()
-        met, unknown = _read_mask(self.function(rows), columns, "The function in .where gave")
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Chosen, (self.function,)
+
+    def select(self, columns: Columns) -> Selection:
+        if self.function.changed:
+            return self.run_on(columns)[0]
+        if columns not in self._runs:
+            self._runs[columns] = self.run_on(columns)[0]
+        return self._runs[columns]
+
+    def run_on(self, columns: Columns) -> tuple[Selection, dict[Hashable, pd.Series]]:
+        """With the columns that the function read."""
+        ran = run(self.function.call, columns)
+        met, unknown, _ = _read_mask(ran.answer, columns, "The function in .where gave")
+        doubts = self.function.doubts
         # R's subset leaves out a row whose condition is missing, so only those let in differ.
-        found = pd.Series(met, rows.index)
-        warn_of_guesses("The function in .where", self.function, rows, found, among=met)
-        return met, unknown
+        for name, rows in ran.at_gaps(pd.Series(met).where(met)).items():
+            text = (
+                f"The function in .where lets in {rows.sum():,} rows where {name!r} is missing, as "
+                f"!= does in pandas. To leave them out, as R does, add & rows[{name!r}].notna()."
+            )
+            doubts.append((text, rows))
+        return Selection(met, unknown, doubts), ran.read
+
+
+@dataclass(frozen=True, eq=False)
+class Kept(_Labelled):
+    """What a sample's function chose, when it was given.
+
+    The function itself is needed again only for other rows: imputed ones, or another survey's.
+    """
+
+    selection: Selection
+    rows: str
+    """The `Columns.identity` of the rows that it ran on."""
+    read: frozenset[Hashable]
+    read_gaps: bool
+    chosen: Chosen
+    is_current: bool = True
+    """False once a column that the function read has been replaced."""
+
+    @classmethod
+    def now(cls, chosen: Chosen, columns: Columns) -> Kept:
+        selection, read = chosen.run_on(columns)
+        read_gaps = not read or any(column.hasnans for column in read.values())
+        return cls(selection, columns.identity, frozenset(read), read_gaps, chosen)
+
+    @property
+    def column(self) -> Hashable:
+        return self.chosen.column
+
+    def __str__(self) -> str:
+        return str(self.chosen)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"chosen": cloudpickle.dumps(self.chosen)}  # It may be a lambda.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, chosen=cloudpickle.loads(state["chosen"]))
+
+    def __deepcopy__(self, memo: Any) -> Kept:
+        return self
+
+    def select(self, columns: Columns) -> Selection:
+        if columns.identity == self.rows:
+            return self.selection
+        if columns.copied_from is not None and not self.read_gaps:
+            return _in_copies(self, *columns.copied_from)
+        if self.chosen.function.changed or not self.is_current:
+            raise InputError(
+                "The function in Sample.where must run again on other rows, but a column or a "
+                "variable that it reads has changed. State the domain by a column and its levels."
+            )
+        return self.chosen.select(columns)
+
+
+def _in_copies(condition: Condition, sampled: Columns, rows: Ints) -> Selection:
+    """For a synthetic population, each of whose rows copies one of the sample's."""
+    met, unknown, _ = condition.select(sampled)
+    return Selection(met[rows], unknown[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,11 +238,9 @@ class Masked(_Labelled):
     def __str__(self) -> str:
         return "a mask holds"
 
-    def select(self, columns: Columns) -> tuple[Bools, Bools]:
+    def select(self, columns: Columns) -> Selection:
         if columns.copied_from is not None:  # A mask is about the sample's rows.
-            sampled, rows = columns.copied_from
-            met, unknown = self.select(sampled)
-            return met[rows], unknown[rows]
+            return _in_copies(self, *columns.copied_from)
         return _read_mask(self.mask, columns, "The mask in .where has")
 
 
@@ -172,11 +257,11 @@ class Marked(_Labelled):
     def __str__(self) -> str:
         return "the threshold is met"
 
-    def select(self, columns: Columns) -> tuple[Bools, Bools]:
-        return self.rows, np.zeros_like(self.rows)
+    def select(self, columns: Columns) -> Selection:
+        return Selection(self.rows, np.zeros_like(self.rows))
 
 
-def _read_mask(answer: Any, columns: Columns, subject: str) -> tuple[Bools, Bools]:
+def _read_mask(answer: Any, columns: Columns, subject: str) -> Selection:
     if np.shape(answer) != (len(columns.index),):
         raise InputError(
             f"{subject} shape {np.shape(answer)}; it must have True or "
@@ -187,14 +272,14 @@ def _read_mask(answer: Any, columns: Columns, subject: str) -> tuple[Bools, Bool
     met = pd.Series(answer).convert_dtypes()
     if met.dtype.kind != "b":
         raise InputTypeError(f"{subject} {met.dtype}; give True or False.")
-    return met.to_numpy(bool, na_value=False), met.isna().to_numpy()
+    return Selection(met.to_numpy(bool, na_value=False), met.isna().to_numpy())
 
 
 def read_conditions(column: Any, level: Any, limits: dict[str, Any]) -> tuple[Condition, ...]:
     """The conditions of one call of `Statistic.where`. A ``level`` of ``...`` was not given."""
     limits = {keyword: limit for keyword, limit in limits.items() if limit is not None}
     if callable(column) and level is ... and not limits:
-        return (Chosen(column),)
+        return (Chosen(UserFunction(column)),)
     if (
         level is ...
         and not limits

@@ -14,7 +14,8 @@ from ..errors import InputError, InputTypeError
 from ..support import checks
 from ..support.checks import Bools, Floats
 from ..support.sorting import renumbered
-from .columns import Columns, read_numbers
+from .column import Column
+from .columns import Columns
 from .crossing import one_or_crossed
 from .design import Design
 from .labels import Labels, read_labels
@@ -42,7 +43,7 @@ def _read_weights(columns: Columns, weights: Any) -> Floats:
         if isinstance(weights, pd.Series) and not weights.index.equals(columns.index):
             raise InputError("weights has another index than data; align it, or pass an array.")
         values, name = checks.vector(weights, "weights", len(columns.index), "row"), "weights"
-        values = read_numbers(pd.Series(values), name)
+        values = Column(name, pd.Series(values)).numbers
     if values.min() < 0:
         raise InputError(f"{name} holds {values.min():g}; weights cannot be negative.")
     if values.max() == 0:

@@ -10,20 +10,21 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, InputTypeError
+from ..errors import DataWarning, InputError, InputTypeError
 from ..rstream.stream import Seed
 from ..support import checks
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
-from ..support.notes import warn_of
-from .assigning import new_column, warn_of_guesses
+from ..support.notes import Note, warn_of
+from .assigning import new_column
 from .codes import read_codes
 from .columns import Columns
 from .design import Design
-from .domains import Chosen, Condition, read_conditions, spoken
+from .domains import Chosen, Condition, Kept, read_conditions, spoken
 from .exports import replicate_table, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
+from .profile import Profile
 from .reading import read_design
 from .replicates import Replicates, read_replicates
 from .resampling import warn_of_missed_nonresponse, with_replicates
@@ -38,6 +39,18 @@ class Survey:
     columns: Columns
     design: Design
     drops_missing: bool
+    limits: Mapping[Hashable, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    """For each column that `within` bounds, its least and greatest possible values."""
+
+    @cached_property
+    def _profiles(self) -> dict[Hashable, Profile]:
+        return {}
+
+    def profile(self, name: Hashable) -> Profile:
+        if name not in self._profiles:
+            column = self.columns.column(name)
+            self._profiles[name] = Profile(column, self.design.counted, self.limits.get(name))
+        return self._profiles[name]
 
     @cached_property
     def psus(self) -> Stage:
@@ -49,6 +62,14 @@ class Survey:
 
     def reweighted(self, weighting: Weighting) -> Survey:
         return self.with_design(self.design.reweighted(weighting))
+
+
+IGNORES_DOMAIN = Note(
+    "Facts and weighting steps are about all the rows, and not just the sample's domain as they "
+    "would be after R's subset. If that is meant, call reweight before where, or give the domain "
+    "to each statistic. To leave nonrespondents out, use pp.nonresponse.",
+    DataWarning,
+)
 
 
 class Step:
@@ -113,6 +134,7 @@ class Sample:
 
     _domain: tuple[Condition, ...] = ()
     _design_columns: Collection[Hashable] = ()
+    _notes: tuple[Note, ...] = ()
 
     def __init__(
         self,
@@ -186,13 +208,14 @@ class Sample:
         at_most: Any = None,
         below: Any = None,
     ) -> Sample:
-        """A new sample, in which every question is about a domain: R's ``subset``.
+        """A new sample, in which every question is about a domain, much as after R's ``subset``.
 
         The arguments and the results are those of `Statistic.where` on each statistic. But the
-        domain is said once, in a note, and not in each label.
+        domain is said once, in a note, and not in each label; and a function runs at once.
 
-        The sample keeps all its rows. Facts, weighting steps, exported weights and anything marked
-        `Statistic.overall` stay about the whole population.
+        Unlike in R, the sample keeps all its rows. A later `assign` sees them all. Facts, weighting
+        steps, exported weights and anything marked `Statistic.overall` stay about the whole
+        population, so facts and later steps get a warning.
 
         Examples
         --------
@@ -202,16 +225,13 @@ class Sample:
         {'mean(api00)': 605.0}
         """
         limits = {"at_least": at_least, "above": above, "at_most": at_most, "below": below}
-        conditions, columns = read_conditions(column, level, limits), self._survey.columns
-        for own in conditions:
-            if not callable(own.column):
-                columns.series(own.column)  # A wrong name is refused now.
-            elif isinstance(own, Chosen):
-                met, unknown = own.select(columns)
-                found = pd.Series(met, columns.index, dtype=object).mask(unknown)
-                warn_of_guesses("The domain", own.function, columns.for_users(), found)
-        changed = copy.copy(self)
-        changed._domain = (*self._domain, *conditions)
+        changed, columns = copy.copy(self), self._survey.columns
+        for condition in read_conditions(column, level, limits):
+            if isinstance(condition, Chosen):
+                condition = Kept.now(condition, columns)
+            elif not callable(condition.column):
+                columns.column(condition.column)  # A wrong name is refused now.
+            changed._domain = (*changed._domain, condition)
         return changed
 
     def assign(self, /, **columns: Any) -> Sample:
@@ -222,12 +242,12 @@ class Sample:
         **columns
             As in pandas, each is a value for each row, one value for all, or a function of the
             rows. A function sees the columns before it, and missing codes as missing. A column of
-            the design or of the sample's domain cannot be replaced.
+            the design, or one that `where` has named, cannot be replaced.
 
         Notes
         -----
         Pandas takes a comparison with a missing value as False, where R gives NA. A warning says
-        when a function seems to have done that; to find out, it is called a few more times.
+        when a function has given a value to rows that lack a column which it read.
 
         Examples
         --------
@@ -245,7 +265,14 @@ class Sample:
                     "replaced. Choose another name, or make a new Sample."
                 )
             found = found.assigned({name: new_column(found, name, values)})
-        return self._with(dataclasses.replace(self._survey, columns=found))
+        changed = self._with(dataclasses.replace(self._survey, columns=found))
+        changed._domain = tuple(
+            dataclasses.replace(part, is_current=False)
+            if isinstance(part, Kept) and not part.read.isdisjoint(columns)
+            else part
+            for part in self._domain
+        )
+        return changed
 
     def with_replicates(
         self,
@@ -333,8 +360,12 @@ class Sample:
                 )
             survey = step.applied_to(survey)
         assert survey.design.weighting is not None
-        warn_of([note for note in survey.design.weighting.notes if note not in said])
-        return self._with(survey)
+        changed = self._with(survey)
+        changed._notes = (IGNORES_DOMAIN,) if self._domain else ()
+        warn_of(
+            note for note in (*survey.design.weighting.notes, *changed._notes) if note not in said
+        )
+        return changed
 
     def weight_summary(self) -> pd.DataFrame:
         """A row for the design's weights, and one for each step of `reweight`.
@@ -386,6 +417,11 @@ def survey_of(sample: Sample) -> Survey:
             f"sample is a {type(sample).__name__}; wrap the data as pp.Sample(data, ...)."
         )
     return sample._survey
+
+
+def notes_of(sample: Sample) -> tuple[Note, ...]:
+    """What must be said with every result."""
+    return sample._notes
 
 
 def domain_of(sample: Sample) -> tuple[Condition, ...]:

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..design.domains import spoken, unsaid
-from ..design.sample import Sample, Survey, domain_of, survey_of
+from ..design.sample import IGNORES_DOMAIN, Sample, Survey, domain_of, notes_of, survey_of
 from ..errors import DataWarning, InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import FIELDS, Estimates
@@ -50,7 +50,7 @@ from .requirements import Refusals
 
 _MOST_POINTS = 200
 
-_IGNORES_DOMAIN = Note(
+_OVERALL_IGNORES_DOMAIN = Note(
     "What is marked overall() is about the whole population, and ignores the sample's domain. To "
     "narrow it too, put .where before .overall()."
 )
@@ -91,7 +91,7 @@ class Estimator:
         """Notes and warnings that belong with every result."""
         if (mismatch := self._refusals.mismatch) is not None:
             self._notes.append(Note(mismatch.text, DataWarning if mismatch.serious else None))
-        self._notes += self._chain.notes
+        self._notes += [*self._chain.notes, *notes_of(sample)]
         self._domain = unsaid(domain_of(sample))
         if self._domain:
             self._notes.insert(0, Note(f"{DOMAIN_NOTE}{spoken(domain_of(sample))}."))
@@ -111,6 +111,10 @@ class Estimator:
         self._knowledge = knowledge = Knowledge(self._survey, known)
         self._chain.require_one_source_of_errors(knowledge.errors)
         self._survey = knowledge.survey
+        if knowledge.limits:
+            self._survey = dataclasses.replace(self._survey, limits=knowledge.limits)
+        if self._domain and (knowledge.constraints or knowledge.ranges):
+            self._notes.append(IGNORES_DOMAIN)
         self._notes += knowledge.notes + ([] if uses_limits else knowledge.unused_limits)
         return knowledge
 
@@ -288,7 +292,7 @@ class Estimator:
         """
         lenient = copy.copy(self)
         lenient._survey = dataclasses.replace(self._survey, drops_missing=True)
-        variables = read_variables(self._survey.columns, columns, median, categorical)
+        variables = read_variables(self._survey, columns, median, categorical)
         names = self._survey.columns.names(by)
         if len(names) > 1 or {"variable", "statistic"} & {*names}:
             raise InputError(
@@ -436,7 +440,7 @@ class Estimator:
         setting = Setting(self._knowledge, self._fpc, self._has_intervals, self._skewness_remedy)
         answers = answers_to(formulas, self._survey, groups, estimation, setting)
         return [
-            dataclasses.replace(answer, notes=(*answer.notes, _IGNORES_DOMAIN))
+            dataclasses.replace(answer, notes=(*answer.notes, _OVERALL_IGNORES_DOMAIN))
             if self._domain and formula.involves_overall
             else answer
             for formula, answer in zip(formulas, answers)

@@ -11,7 +11,8 @@ import pandas as pd
 from ..design.columns import Columns
 from ..design.domains import indicator
 from ..design.labels import listing
-from ..errors import DataWarning, InputError, InputTypeError, UnsupportedError
+from ..design.sample import Survey
+from ..errors import DataWarning, InputError, UnsupportedError
 from ..results.rows import subset
 from ..statistics import vocabulary
 from ..statistics.narrowing import LEFT_OUT
@@ -32,28 +33,23 @@ class Variable(NamedTuple):
     levels: Sequence[Any] = ()
 
 
-def _is_numeric(series: pd.Series) -> bool:
-    kind = pd.api.types.infer_dtype(series, skipna=True)
-    return kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-
-
-def _variable(columns: Columns, name: Hashable, label: str, kind: str | None) -> Variable:
-    series = columns.series(name)
-    if series.dtype.kind in "mM" and kind is None:
-        raise InputTypeError(f"Column {name!r} holds {series.dtype} values; convert it to numbers.")
+def _variable(survey: Survey, name: Hashable, label: str, kind: str | None) -> Variable:
+    column = survey.columns.column(name)
     if kind == "median":
         return Variable(name, label, kind, {kind: vocabulary.median(name)})
-    if kind is None and _is_numeric(series) and not columns.is_indicator(name):
-        return Variable(name, label, "mean", {"mean": vocabulary.mean(name)})
-    levels = columns.labels(name).declared
-    if kind is None and (_is_numeric(series) or pd.api.types.infer_dtype(series) == "boolean"):
+    if kind is None and column.kind in ("numbers", "conditions", "dates"):
+        if not survey.profile(name).is_indicator:  # Dates are refused here.
+            return Variable(name, label, "mean", {"mean": vocabulary.mean(name)})
         return Variable(name, label, "levels", {"%": vocabulary.share(name, True)}, [True])
+    levels = column.labels.declared
     shown = (int(own) if isinstance(own, float) and own.is_integer() else own for own in levels)
     shares = {f"{text}, %": vocabulary.share(name, own) for text, own in zip(shown, levels)}
     return Variable(name, label, "levels", shares, levels)
 
 
-def read_variables(columns: Columns, wanted: Any, median: Any, categorical: Any) -> list[Variable]:
+def read_variables(survey: Survey, wanted: Any, median: Any, categorical: Any) -> list[Variable]:
+    columns = survey.columns
+
     def listed(names: Any) -> list[Hashable]:
         return list(names) if isinstance(names, pd.Index) else columns.names(names)
 
@@ -66,7 +62,7 @@ def read_variables(columns: Columns, wanted: Any, median: Any, categorical: Any)
     if not labels or len(set(map(str, labels.values()))) < len(labels):
         raise InputError("Give at least one column to describe, and each its own label.")
     columns.table.read(labels)
-    return [_variable(columns, name, str(own), kinds.get(name)) for name, own in labels.items()]
+    return [_variable(survey, name, str(own), kinds.get(name)) for name, own in labels.items()]
 
 
 def _test(estimator: Any, variable: Variable, by: Hashable, groups: Sequence[Any]) -> Any:
@@ -152,9 +148,7 @@ def described(
     )
     table.attrs |= {"notes": tuple(notes), "described": True}
     # Levels and groups that occur only outside the sample's domain are left out.
-    declared = [
-        isinstance(columns.series(own.column).dtype, pd.CategoricalDtype) for own, *_ in entries
-    ]
+    declared = [columns.column(variable.column).kind == "categories" for variable, *_ in entries]
     only_row = [len(own.statistics) == 1 for own, *_ in entries]
     occurs = (added["count"][-1] > 0) | np.logical_or(declared, only_row)
     return subset(table, np.outer(count(True) > 0, occurs).ravel())

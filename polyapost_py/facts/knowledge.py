@@ -203,8 +203,8 @@ class Knowledge:
     def _add_limits(self, fact: Within) -> None:
         columns, name = self.survey.columns, fact.column
         values = columns.numbers(name)[self.survey.design.counted]
-        outside = (values < columns.cut_off(name, fact.low)) | (
-            values > columns.cut_off(name, fact.high)
+        outside = (values < columns.column(name).cut_off(fact.low)) | (
+            values > columns.column(name).cut_off(fact.high)
         )
         if outside.any():
             raise InfeasibleError(

@@ -7,38 +7,41 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from ..design.column import Column
 from ..design.columns import Columns
 
 
 def read_column(columns: Columns, name: Hashable) -> pd.Series:
-    """A column as one of a formula's three kinds of value."""
-    series = columns.series(name)
-    kind = pd.api.types.infer_dtype(series, skipna=True)
-    if kind == "boolean":
-        return pd.Series(columns.numbers(name)).astype("boolean")
-    are_numbers = kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-    too_long_for_floats = kind == "integer" and max(map(abs, columns.extremes(name))) > 2**53
-    if (are_numbers or series.dtype.kind in "mM") and not too_long_for_floats:
-        return pd.Series(columns.numbers(name))
-    labels = columns.labels(name)
-    levels = pd.Index(labels.levels, dtype=object)
-    found = pd.Series(pd.Categorical.from_codes(labels.codes, levels))
-    if kind != "categorical":
+    """A column as one of a formula's three kinds of value. Its ``attrs`` say what else it is."""
+    column = columns.column(name)
+    if column.kind == "conditions":
+        return pd.Series(column.numbers).astype("boolean")
+    if column.kind in ("numbers", "dates") and not _too_long_for_floats(column):
+        found = pd.Series(column.numbers)
+        found.attrs = {"is_single": True} if column.is_single_precision else {}
+        return found
+    levels = pd.Index(column.labels.levels, dtype=object)
+    found = pd.Series(pd.Categorical.from_codes(column.labels.codes, levels))
+    if column.kind != "categories":
         found.attrs["is_text"] = True
         return found
-    found = found.cat.set_categories(pd.Index(labels.declared, dtype=object))
-    return found.cat.as_ordered() if series.cat.ordered else found
+    found = found.cat.set_categories(pd.Index(column.labels.declared, dtype=object))
+    found = found.cat.as_ordered() if column.series.cat.ordered else found
+    found.attrs = {"stands_for_numbers": True} if column.is_partly_labelled else {}
+    return found
+
+
+def _too_long_for_floats(column: Column) -> bool:
+    is_large = np.fmax.reduce(np.abs(column.numbers)) > 2**53
+    return is_large and pd.api.types.infer_dtype(column.series, skipna=True) == "integer"
 
 
 def as_decimals(column: pd.Series) -> pd.Series:
     """A column in single precision as the decimals that it stands for. Its 1.3 is below 1.3."""
-    if column.dtype != float:
+    if not column.attrs.get("is_single"):
         return column
-    with np.errstate(over="ignore"):
-        if not np.array_equal(column, np.float32(column), equal_nan=True):
-            return column
     codes, distinct = pd.factorize(column.to_numpy())
-    decimals = np.where(
-        distinct % 1, distinct.astype(np.float32).astype(str).astype(float), distinct
-    )
+    single = distinct.astype(np.float32)
+    rounded = (single == distinct) & (distinct % 1 > 0)  # A prediction may have set other values.
+    decimals = np.where(rounded, single.astype(str).astype(float), distinct)
     return pd.Series(np.append(decimals, np.nan)[codes], column.index)

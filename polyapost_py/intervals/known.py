@@ -8,14 +8,14 @@ from ..facts.knowledge import Knowledge
 from ..statistics.formula import Estimand
 from .estimates import ROUNDING, Estimates
 
-_ROWS_TO_SHOW_A_SIGN = 30
+_VALUES_TO_SHOW_A_SIGN = 30
 """A column with no negative value among this many is taken never to have one."""
 
 
 def range_by_signs(estimand: Estimand) -> tuple[float, float]:
     """The values that a statistic can take, given the signs that the sample shows."""
-    shown = estimand.scope.rows.size >= _ROWS_TO_SHOW_A_SIGN
-    return estimand.formula.possible(estimand.formula.signs(estimand.scope.survey) if shown else {})
+    formula = estimand.formula
+    return formula.possible(formula.signs(estimand.scope.survey, _VALUES_TO_SHOW_A_SIGN))
 
 
 def held_to_facts(estimand: Estimand, estimates: Estimates, knowledge: Knowledge) -> Estimates:

@@ -44,6 +44,8 @@ class Compound(Formula):
         )
         self.terms = terms
         self.needs_brackets = True
+        self.size: int = sum(term.size if isinstance(term, Compound) else 1 for term in terms)
+        """How many plain statistics it has, when it is written out."""
         self.has_derivative = all(term.has_derivative for term in terms)
         self.thread_safe = all(term.thread_safe for term in terms)
         self.uses_strata = any(term.uses_strata for term in terms)
@@ -134,9 +136,16 @@ class Compound(Formula):
         entry.label = None
         return entry
 
+    def bound(self, term: Formula, survey: Survey, groups: Groups) -> Estimand:
+        """One of its terms on a sample. A compound that stands in several places is bound once."""
+        if not isinstance(term, Compound):
+            return term.within(self.domain).bind(survey, groups)
+        key = term, self.domain
+        return groups.once(key, lambda: term.within(self.domain).bind(survey, groups))
+
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         groups = groups or Groups.by(survey)
-        terms = [term.bind(survey, groups) for term in self.narrowed_terms]
+        terms = [self.bound(term, survey, groups) for term in self.terms]
         following = [term.scope for term in terms if not term.formula.ignores_groups]
         scopes = following or [term.scope for term in terms]
         scope = Scope(

@@ -10,8 +10,10 @@ import pandas as pd
 
 from ..design.frames import shared_copy
 from ..design.sample import Survey
-from ..errors import InputError, InputTypeError
-from ..support.checks import Floats
+from ..design.user_functions import UserFunction
+from ..errors import DataWarning, InputError, InputTypeError
+from ..support.checks import Bools, Floats
+from ..support.notes import Note
 from ..support.sorting import sort_by_group
 from .formula import Estimand, Evaluator, Formula
 from .scope import Groups, Scope
@@ -31,7 +33,9 @@ class _Calls:
         self._members = [(rows, frame.iloc[rows]) for rows in np.split(order, start[1:-1])]
         self._function, self._gets_shares = function, not scope.design.counts_units
 
-    def _answer(self, data: pd.DataFrame, weights: Floats) -> Any:
+    def _answer(self, data: pd.DataFrame, weights: Floats, inside: Bools) -> Any:
+        if not inside.all():
+            data, weights = data[inside], weights[inside]
         # The function gets a copy, since it might change the rows.
         return self._function(shared_copy(data), weights) if weights.any() else np.nan
 
@@ -39,12 +43,12 @@ class _Calls:
         """For each set and group, the function's answer; NaN if the group has no weight."""
 
         def answers() -> list[list[Any]]:
-            sets = weights.rows
+            sets, inside = weights.rows, np.broadcast_to(weights.inside, weights.rows.shape)
             if self._gets_shares:  # Under clusters each set has a sum of its own.
-                sets = sets / sets.sum(axis=1, keepdims=True)
+                sets = sets / weights.whole.rows.sum(axis=1, keepdims=True)
             return [
-                [self._answer(data, one_set[rows]) for rows, data in self._members]
-                for one_set in sets
+                [self._answer(data, one_set[rows], mask[rows]) for rows, data in self._members]
+                for one_set, mask in zip(sets, inside)
             ]
 
         return weights.once(self, answers)
@@ -57,26 +61,21 @@ class Custom(Formula):
 
     def __init__(
         self,
-        function: Function,
+        function: UserFunction,
         name: str,
         columns: tuple[Hashable, ...],
         entry: tuple[Hashable, ...] = (),
     ) -> None:
-        super().__init__(name, columns, settings=(id(function), *entry))
-        self._function, self.entry = function, entry
+        super().__init__(name, columns, settings=(function, *entry))
+        self.function, self.entry = function, entry
 
     @property
     def columns(self) -> set[Hashable]:
         return {*super().columns, self.settings}
 
     def calls(self, scope: Scope) -> _Calls:
-        shared, key = (
-            scope.groups.shared,
-            (id(self._function), self.numeric, frozenset(self.domain)),
-        )
-        if key not in shared:
-            shared[key] = _Calls(self._function, scope, self.numeric)
-        return shared[key]
+        key = self.function, self.numeric, frozenset(self.domain)
+        return scope.groups.once(key, lambda: _Calls(self.function.call, scope, self.numeric))
 
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
         (answers,) = self.calls(self.scope(survey, groups))(WeightSets(survey.design.weights))
@@ -87,7 +86,7 @@ class Custom(Formula):
             raise InputError(f"{self} returned a Series with a repeated label; make them differ.")
         labels = dict.fromkeys(label for answer in found for label in answer.index)
         return [
-            Custom(self._function, f"{self.name}[{k}]", self.numeric, (k,)).within(self.domain)
+            Custom(self.function, f"{self.name}[{k}]", self.numeric, (k,)).within(self.domain)
             for k in labels
         ]
 
@@ -102,12 +101,14 @@ class Custom(Formula):
         return float(answer)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
-        return _CustomEstimand(self, self.scope(survey, groups))
+        estimand = _CustomEstimand(self, self.scope(survey, groups))
+        estimand.notes += tuple(Note(text, DataWarning) for text, _ in self.function.doubts)
+        return estimand
 
     def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
         used = {name: columns[name] for name in self.numeric}
         frames = (pd.DataFrame(dict(zip(used, rows))) for rows in zip(*used.values()))
-        return np.array([self.number(self._function(f, np.ones(len(f)))) for f in frames])
+        return np.array([self.number(self.function.call(f, np.ones(len(f)))) for f in frames])
 
 
 class _CustomEstimand(Estimand):

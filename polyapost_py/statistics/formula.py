@@ -159,15 +159,17 @@ class Formula:
 
     def can_change_sign(self, survey: Survey) -> bool:
         """Whether, with values no more extreme than the sample's, it can lie either side of 0."""
-        least, most = self.possible({name: survey.columns.extremes(name) for name in self.numeric})
+        profiles = {name: survey.profile(name) for name in self.numeric}
+        least, most = self.possible({name: (p.least, p.most) for name, p in profiles.items()})
         return least < 0 < most
 
-    def signs(self, survey: Survey) -> Limits:
+    def signs(self, survey: Survey, fewest_values: int = 0) -> Limits:
         """What its columns' sampled values suggest: no negative ones, or only 0 and 1."""
-        columns = survey.columns
-        never_negative = (name for name in self.numeric if columns.extremes(name)[0] >= 0)
+        profiles = {name: survey.profile(name) for name in self.numeric}
         return {
-            name: (0.0, 1.0 if columns.is_indicator(name) else np.inf) for name in never_negative
+            name: (0.0, 1.0 if profile.is_indicator else np.inf)
+            for name, profile in profiles.items()
+            if profile.is_never_negative and profile.count >= fewest_values
         }
 
     def is_multiplicative(self, signs: Limits) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -77,23 +76,14 @@ class Correlation(_Centred):
 class Variance(_Centred):
     """With n rows it is n / (n - 1) times the mean squared deviation, as in R."""
 
-    rows: Floats | int = 0
-    """Each group's n, which `bind` fills in."""
-
     def possible(self, limits: Limits) -> tuple[float, float]:
         return 0.0, np.inf
 
     def is_multiplicative(self, signs: Limits) -> bool:
         return True
 
-    def _on(self, rows: Any) -> Variance:
-        counted = copy.copy(self)
-        counted.rows = rows
-        return counted
-
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
-        scope = self.scope(survey, groups)
-        return SmoothEstimand(self._on(scope.n), scope)
+        return _VarianceEstimand(self, self.scope(survey, groups))
 
     def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
         return np.var(columns[self.numeric[0]], axis=1, ddof=1)
@@ -104,12 +94,33 @@ class Variance(_Centred):
 
     def combine(self, totals: Floats) -> Floats:
         mean, square = totals[1:] / totals[0]
-        return np.maximum(square - mean**2, 0) * np.divide(self.rows, self.rows - 1)
+        return np.maximum(square - mean**2, 0)
 
     def gradient(self, totals: Floats) -> list[Floats]:
         mean, square = totals[1:] / totals[0]
-        factor = np.divide(self.rows, self.rows - 1) / totals[0]
-        return [factor * (2 * mean**2 - square), -2 * factor * mean, factor]
+        return [term / totals[0] for term in (2 * mean**2 - square, -2 * mean, 1)]
+
+
+class _VarianceEstimand(SmoothEstimand):
+    """It brings in the factor n / (n - 1), for the rows that are in the domain."""
+
+    def evaluator(self) -> Evaluator:
+        mean_square, scope = super().evaluator(), self.scope
+        rows = Features([1.0 * (scope.rows & scope.design.counted)], scope.codes, scope.count)
+
+        @np.errstate(divide="ignore", invalid="ignore")
+        def evaluate(weights: WeightSets) -> Floats:
+            inside = weights.inside
+            n = scope.n if inside is True else WeightSets(np.float64(inside)).totals(rows)[0]
+            return mean_square(weights) * np.where(n > 1, n / (n - 1), np.nan)
+
+        return evaluate
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def linearise(self, weights: Floats) -> Linear:
+        linear, n = super().linearise(weights), self.scope.n
+        influence = linear.influence * self.scope.for_rows(n / np.maximum(n - 1, 1))
+        return Linear(linear.value * np.where(n > 1, n / (n - 1), np.nan), influence)
 
 
 class AdjustedSlope(Formula):

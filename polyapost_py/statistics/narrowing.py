@@ -93,24 +93,29 @@ def narrowed(
     left = _Narrowing(survey, groups, label)
     chosen = [condition.select(survey.columns) for condition in domain]
     for name in groups.names:
-        maybe_inside = np.logical_and.reduce([met | unknown for met, unknown in chosen])
+        maybe_inside = np.logical_and.reduce([met | unknown for met, unknown, _ in chosen])
         left.drop_from_all(name, survey.columns.labels(name).codes < 0, maybe_inside)
-    for condition, (_, unknown) in zip(domain, chosen):
+    for condition, (_, unknown, _) in zip(domain, chosen):
         if unknown.any():  # It is counted among the rows that the other columns let in.
             others = [
-                m | u for own, (m, u) in zip(domain, chosen) if own.column != condition.column
+                selection.met | selection.unknown
+                for other, selection in zip(domain, chosen)
+                if other.column != condition.column
             ]
             name = "the domain" if callable(condition.column) else condition.column
             candidates = np.logical_and.reduce([left.rows, *others])
             left.drop_from_all(name, unknown, candidates)
             left.unplaced = left.unplaced | (unknown & candidates & survey.design.counted)
-    for met, _ in chosen:
-        left.rows = left.rows & met
+    for selection in chosen:
+        left.rows = left.rows & selection.met
     for name, absent in needed:
         left.drop_by_group(name, absent)
+    doubts = [doubt for selection in chosen for doubt in selection.doubts]
     for name in (*numeric, *(part.column for part in domain if isinstance(part, Compared))):
-        for text, rows in survey.columns.doubts(name):
-            left.notes += notes_for(np.greater(left.count(rows), 0), text, DataWarning)
+        if survey.columns.column(name).kind != "dates":
+            doubts += survey.profile(name).doubts
+    for text, rows in doubts:
+        left.notes += notes_for(np.greater(left.count(rows), 0), text, DataWarning)
     for g in (g for g, count in enumerate(left.count(True)) if not count):
         reason = f"No sampled row with a positive weight bears on {groups.describe(label, g)}."
         left.empty.setdefault(g, reason)

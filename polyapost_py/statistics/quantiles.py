@@ -85,7 +85,7 @@ class Quantile(Formula):
         return limits.get(self.numeric[0], UNBOUNDED)
 
     def values(self, survey: Survey, name: Hashable) -> Floats:
-        return survey.columns.ordinals(name)
+        return survey.columns.column(name).ordinals
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> QuantileEstimand:
         return QuantileEstimand(self, self.scope(survey, groups))
@@ -104,7 +104,7 @@ class QuantileEstimand(Estimand):
     def __init__(self, formula: Quantile, scope: Scope) -> None:
         super().__init__(formula, scope)
         (name,) = formula.numeric
-        if (scale := scope.survey.columns.scale(name)) is not None:
+        if (scale := scope.survey.columns.column(name).scale) is not None:
             key = ", ".join(f"{place} is {level!r}" for place, level in enumerate(scale))
             self.notes += (Note(f"The figures are places on the scale of {name!r}: {key}."),)
 
@@ -188,7 +188,7 @@ class QuantileEstimand(Estimand):
     def bounded(self, low: float, high: float) -> list[LinearBound]:
         """At most b is F(b) >= p; at least a is F just below a <= p."""
         rows, p, columns = self.scope.rows, self.formula.p, self.scope.survey.columns
-        low, high = (columns.cut_off(self.formula.numeric[0], end) for end in (low, high))
+        low, high = (columns.column(self.formula.numeric[0]).cut_off(end) for end in (low, high))
         below, up_to = 1.0 * (rows & (self.y < low)), 1.0 * (rows & (self.y <= high))
         if np.isfinite([low, high]).all() and np.array_equal(below, up_to):
             return [LinearBound(up_to, 1.0 * rows, p, p)]

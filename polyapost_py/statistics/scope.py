@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -61,9 +61,13 @@ class Groups(NamedTuple):
         """One group of all the rows, for what the groups of this table share."""
         if not self.names:
             return self
-        if "together" not in self.shared:
-            self.shared["together"] = Groups.by(survey, in_table=True)
-        return self.shared["together"]
+        return self.once("together", lambda: Groups.by(survey, in_table=True))
+
+    def once(self, key: Hashable, work: Callable[[], Any]) -> Any:
+        """Work that several of the table's statistics need."""
+        if key not in self.shared:
+            self.shared[key] = work()
+        return self.shared[key]
 
     def conditions(self, group: int) -> tuple[Condition, ...]:
         """The domain that is this group."""
@@ -154,7 +158,7 @@ class Scope:
 
     def ordered(self, name: Hashable) -> tuple[Ints, Ints]:
         """The rows, by group and then in order of a column; and where each group starts."""
-        return sort_by_group(self.survey.columns.order(name), self.codes, self.count)
+        return sort_by_group(self.survey.columns.column(name).order, self.codes, self.count)
 
     @cached_property
     def _counted(self) -> Ints | slice:

@@ -54,7 +54,7 @@ class Smooth(Formula):
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
         formula, scope = self, self.scope(survey, groups)
         of_column = (self.is_mean or self.is_total) and self.magnitudes
-        if of_column and survey.columns.is_indicator(self.numeric[0]):
+        if of_column and survey.profile(self.numeric[0]).is_indicator:
             formula = copy.copy(self)  # It is a share or a count, and is treated as one.
             formula.of_indicator, formula.is_share = True, self.is_mean
         return SmoothEstimand(formula, scope)
@@ -184,11 +184,11 @@ class Cdf(Proportion):
         self._at = at
 
     def values(self, survey: Survey, name: Hashable) -> Floats:
-        return survey.columns.ordinals(name)
+        return survey.columns.column(name).ordinals
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         (name,) = self.numeric
-        return [columns[name] <= survey.columns.cut_off(name, self._at), 1.0]
+        return [columns[name] <= survey.columns.column(name).cut_off(self._at), 1.0]
 
 
 class Share(Proportion):

@@ -14,8 +14,9 @@ import numpy as np
 
 from ..design.domains import COMPARISONS, Compared, Marked, spoken
 from ..design.sample import Survey
-from ..errors import UnsupportedError
+from ..errors import SizeError, UnsupportedError
 from ..support.checks import Bools, Floats, Ints
+from ..support.lazy import cached_property
 from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .cells import Independence
@@ -25,6 +26,12 @@ from .influence import Linear, chain_rule
 from .scope import Groups
 from .smooth import Proportion
 from .totals import Features, WeightSets
+
+_ROUNDING = 1e-13
+"""A value within this share of a threshold is on it. In doubles, 0.7 * 45,000 is below 31,500."""
+
+_MOST_STATISTICS = 20_000
+"""A threshold's label spells out all those inside it, and so multiplies with each nesting."""
 
 
 def describe(thresholds: Sequence[Threshold]) -> str:
@@ -41,7 +48,7 @@ class _ShareOfRows(Proportion):
         self._mask = mask
 
     def values(self, survey: Survey, name: Hashable) -> Floats:
-        return survey.columns.ordinals(name)
+        return survey.columns.column(name).ordinals
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         return [self._mask, 1.0]
@@ -57,6 +64,11 @@ class Thresholded(Compound):
         sides = tuple((own.column, own.keyword) for own in thresholds)
         super().__init__(name, [inner, *(own.statistic for own in thresholds)], sides)
         self._sides, self.ignores_groups = sides, False
+        if self.size > _MOST_STATISTICS:
+            raise SizeError(
+                f"Written out, these thresholds hold {self.size:,} statistics. Nest fewer of them, "
+                "or write the whole as your own function with pp.statistic."
+            )
 
     @property
     def thresholds(self) -> list[Threshold]:
@@ -161,9 +173,10 @@ class _ThresholdedEstimand(Estimand):
 
     def __init__(self, formula: Thresholded, survey: Survey, groups: Groups) -> None:
         thresholds = formula.thresholds
-        self._limits = [own.statistic.bind(survey, groups) for own in thresholds]
-        self._columns = [survey.columns.ordinals(own.column) for own in thresholds]
-        self._comparisons = [COMPARISONS[own.keyword][1] for own in thresholds]
+        self._limits = [formula.bound(term, survey, groups) for term in formula.terms[1:]]
+        self._columns = [survey.columns.column(own.column).ordinals for own in thresholds]
+        self._keywords = [threshold.keyword for threshold in thresholds]
+        self._linearised: tuple[Floats, Linear] | None = None
         has_value = [Compared(own.column, "at_most", np.inf) for own in thresholds]
         self._unmasked = unmasked = formula.narrowed_terms[0].within(has_value).bind(survey, groups)
         following = [own.scope.rows for own in self._limits if not own.formula.ignores_groups]
@@ -173,18 +186,19 @@ class _ThresholdedEstimand(Estimand):
 
         self._sampled = self._at([own.at(survey.design.weights) for own in self._limits], groups)
         self.df_spent = self._sampled.df_spent
-        others = [note for own in (unmasked, *self._limits) for note in own.notes]
-        self.notes = (*others, *_notes_on_following(formula, groups))
+        others = {id(note): note for part in (unmasked, *self._limits) for note in part.notes}
+        self.notes = (*others.values(), *_notes_on_following(formula, groups))
         for own in (self._sampled, unmasked, *self._limits):
             self.empty = {**self.empty, **own.empty}
 
     def _masks(self, cuts: Sequence[Floats]) -> Bools:
         """From each threshold's values by group, along the last axis, to the rows that meet all."""
-        group = self.scope.groups.codes
-        met = [
-            compare(values, cut if cut.shape[-1] == 1 else cut[..., group])
-            for compare, values, cut in zip(self._comparisons, self._columns, cuts)
-        ]
+        met = []
+        for keyword, values, cut in zip(self._keywords, self._columns, cuts):
+            slack = _ROUNDING if keyword in ("above", "at_most") else -_ROUNDING
+            cut = cut * (1 + slack * np.sign(cut))
+            by_row = cut if cut.shape[-1] == 1 else cut[..., self.scope.groups.codes]
+            met.append(COMPARISONS[keyword][1](values, by_row))
         return np.asarray(np.logical_and.reduce(met))
 
     def _at(self, cuts: Sequence[Floats], groups: Groups | None = None) -> Estimand:
@@ -200,17 +214,25 @@ class _ThresholdedEstimand(Estimand):
     def n(self) -> Ints:
         return self._sampled.n
 
+    @cached_property
+    def _limit_evaluators(self) -> list[Evaluator]:
+        return [limit.evaluator() for limit in self._limits]
+
+    def _evaluate(self, weights: WeightSets) -> Floats:
+        masks = self._masks([limit(weights) for limit in self._limit_evaluators])
+        return self.formula.under(self._unmasked, weights, masks)
+
     def evaluator(self) -> Evaluator:
-        limits = [own.evaluator() for own in self._limits]
+        """It may be a threshold of several other statistics, and is worked out once for all."""
+        return lambda weights: weights.once(self, lambda: self._evaluate(weights))
 
-        def evaluate(weights: WeightSets) -> Floats:
-            masks = self._masks([limit(weights) for limit in limits])
-            return self.formula.under(self._unmasked, weights, masks)
-
-        return evaluate
+    def linearise(self, weights: Floats) -> Linear:
+        if self._linearised is None or self._linearised[0] is not weights:
+            self._linearised = weights, self._linearise(weights)
+        return self._linearised[1]
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def linearise(self, weights: Floats) -> Linear:
+    def _linearise(self, weights: Floats) -> Linear:
         """The slope on a threshold is measured over the window in which that one's error lies."""
         limits = [own.linearise(weights) for own in self._limits]
         cuts, slopes = [own.value for own in limits], []

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..design.crossing import one_or_crossed
+from ..design.user_functions import UserFunction
 from ..errors import InputTypeError
 from ..support import checks
 from . import arithmetic
@@ -276,4 +277,5 @@ def statistic(
     if not callable(fn):
         raise InputTypeError(f"fn is {fn!r}; give a function of (data, weights).")
     label = name or getattr(fn, "__name__", "statistic").replace("<lambda>", "statistic")
-    return Statistic(Custom(fn, label, (columns,) if isinstance(columns, str) else tuple(columns)))
+    names = (columns,) if isinstance(columns, str) else tuple(columns)
+    return Statistic(Custom(UserFunction(fn), label, names))

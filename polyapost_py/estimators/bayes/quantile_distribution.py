@@ -41,8 +41,8 @@ def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> 
             if x.scope.rows.all():
                 name, columns = fact.formula.numeric[0], knowledge.survey.columns
                 outside = (
-                    x.y < columns.cut_off(name, fact.low),
-                    x.y > columns.cut_off(name, fact.high),
+                    x.y < columns.column(name).cut_off(fact.low),
+                    x.y > columns.column(name).cut_off(fact.high),
                 )
                 return exact_quantile.given_range(y, p, strata, outside, fact.formula.p, str(fact))
     raise UnsupportedError(

@@ -108,7 +108,7 @@ class DesignBased(Weighted):
         if mean.scope.psus[0] == 1 or not mean.smooth or self._interval.for_shares != "wald":
             return super()._distribution(y, points, level)
         cdf = WeightedCdf(self._asked(Quantile("", y, 0.5)).bind(self._survey), self._variance)
-        cuts = [self._survey.columns.cut_off(y, point) for point in points]
+        cuts = [self._survey.columns.column(y).cut_off(point) for point in points]
         places = np.searchsorted(cdf.values, cuts, "right")
         shares, errors = np.append(0, cdf.shares)[places], np.append(0, cdf.se)[places]
         estimates = Estimates.around(shares, errors, level, self._interval.degrees_of_freedom(mean))

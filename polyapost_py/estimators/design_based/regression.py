@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from ...design.sample import Sample, survey_of
+from ...design.sample import IGNORES_DOMAIN, Sample, survey_of
 from ...intervals.standard import StandardInterval
 from ...results.extras import weight_summary
 from ...statistics.records import Fact
@@ -67,6 +67,8 @@ class RegressionEstimator(Weighted):
         )
         survey = step.applied_to(survey_of(sample), type(self).__name__)
         super().__init__(sample, interval, lonely, survey)
+        if self._domain:
+            self._notes.append(IGNORES_DOMAIN)
         if method == "raking":
             self._method = "the raking estimator"
         self._variance = self._of_design_weights()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...design.columns import read_numbers
+from ...design.column import Column
 from ...design.sample import Survey
 from ...errors import InputError
 from ...support import checks
@@ -20,7 +20,7 @@ def split_auxiliary(survey: Survey, x: Hashable, population_x: ArrayLike) -> tup
     entries = pd.Series(checks.flat(checks.as_array(population_x, "population_x"), "population_x"))
     seen, everyone = (
         survey.columns.numbers(x),
-        np.sort(read_numbers(entries, "population_x")),
+        np.sort(Column("population_x", entries).numbers),
     )
     for name, values in ((f"Column {x!r}", seen), ("population_x", everyone)):
         if np.isnan(values).any():

@@ -87,7 +87,7 @@ class _GivenQuantile(_PointQuantile):
         self._refusals.require_everyone(x)
         self._x, self._known = (
             x.scope.numbers(fact.formula.numeric[0]),
-            self._survey.columns.cut_off(fact.formula.numeric[0], fact.low),
+            self._survey.columns.column(fact.formula.numeric[0]).cut_off(fact.low),
         )
         self._sampled = _sample_quantile(self._x, fact.formula.p)
 

@@ -1,0 +1,158 @@
+"""What one column is. Statistics, formulas and facts all go by this record."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Hashable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, InputTypeError
+from ..support import checks
+from ..support.checks import Floats, Ints
+from ..support.lazy import cached_property
+from .codes import number_behind
+from .labels import (
+    R_NA,
+    SAS_ZERO,
+    Labels,
+    factorize,
+    in_single_precision,
+    is_blank,
+    listing,
+    plain,
+    read_labels,
+)
+
+_KINDS = {
+    **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "numbers"),
+    "boolean": "conditions",
+    "categorical": "categories",
+}
+
+
+def is_number(value: Any) -> bool:
+    try:
+        return not np.isnan(float(value)) and not (isinstance(value, str) and "_" in value)
+    except (TypeError, ValueError):
+        return False
+
+
+class Column:
+    """It depends on nothing but the stored values, so any number of samples may share it."""
+
+    def __init__(self, name: Hashable, series: pd.Series) -> None:
+        self.name, self.series = name, series
+
+    @cached_property
+    def kind(self) -> str:
+        """One of "numbers", "conditions", "categories", "dates" and "text"."""
+        if self.series.dtype.kind in "mM":
+            return "dates"
+        return _KINDS.get(pd.api.types.infer_dtype(self.series, skipna=True), "text")
+
+    @cached_property
+    def is_partly_labelled(self) -> bool:
+        """Whether its categories are numbers, some behind labels such as "80. Age 80 or older"."""
+        levels = self.series.cat.categories if self.kind == "categories" else ()
+        has_numbers = any(isinstance(level, Real) for level in levels)
+        return has_numbers and None not in map(number_behind, levels)
+
+    @cached_property
+    def labels(self) -> Labels:
+        return read_labels(self.series, self.name)
+
+    def _number(self, value: Any) -> float:
+        if is_blank(value):
+            return np.nan
+        if is_number(value):
+            return float(value)
+        if self.is_partly_labelled:
+            return number_behind(value) or 0.0
+        remedy = "Convert it first: pandas.read_csv takes decimal=, thousands= and na_values=."
+        if self.kind == "categories":
+            remedy = (
+                "For categories ask for pp.shares. For the numbers behind a file's value labels, "
+                "read it with convert_categoricals=False."
+            )
+        raise InputError(f"Column {self.name!r} holds {value!r}, which is not a number. {remedy}")
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """Doubles, with NaN where a value is missing. They may be the series' own: do not write."""
+        series, kind = self.series, self.series.dtype.kind
+        if kind in "mMc":
+            raise InputTypeError(
+                f"Column {self.name!r} holds {series.dtype} values; convert it to numbers."
+            )
+        if kind in "fiub" and isinstance(series.dtype, np.dtype):
+            values = np.ascontiguousarray(series.to_numpy(), dtype=np.float64).view()
+            with contextlib.suppress(ValueError):  # Numba would compile again for read-only arrays.
+                values.flags.writeable = True
+        elif kind in "fiub":
+            values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        else:
+            codes, distinct = factorize(series)
+            values = np.array([*(self._number(plain(value)) for value in distinct), np.nan])[codes]
+        least = np.fmin.reduce(values, initial=np.inf)
+        most = np.fmax.reduce(values, initial=-np.inf)
+        for stored, meant in ((R_NA, np.nan), (SAS_ZERO, 0.0)):
+            if least <= stored <= most and (found := values == stored).any():
+                values = np.where(found, meant, values)
+        if least == -np.inf or most == np.inf:
+            raise InputError(
+                f"Column {self.name!r} holds {np.isinf(values).sum()} infinite values; fix them."
+            )
+        return values
+
+    @cached_property
+    def scale(self) -> list[Any] | None:
+        """The categories of an ordered column whose values are not numbers, lowest first."""
+        if not getattr(self.series.dtype, "ordered", False) or self.is_partly_labelled:
+            return None
+        return None if all(map(is_number, self.labels.declared)) else self.labels.declared
+
+    @cached_property
+    def ordinals(self) -> Floats:
+        """For when order alone matters: its numbers, or their places on its `scale` from 0."""
+        if self.scale is None:
+            return self.numbers
+        return np.array([*map(self.scale.index, self.labels.levels), np.nan])[self.labels.codes]
+
+    @cached_property
+    def order(self) -> Ints:
+        return np.argsort(self.ordinals)
+
+    @cached_property
+    def is_single_precision(self) -> bool:
+        """Many readers widen such a column to doubles. Its 0.2 then has more than 15 digits, which
+        a double that was written as a decimal never needs."""
+        if getattr(self.series.dtype, "numpy_dtype", self.series.dtype) == np.float32:
+            return True
+        with np.errstate(over="ignore"):
+            if not np.array_equal(self.numbers, np.float32(self.numbers), equal_nan=True):
+                return False
+        fractional = pd.unique(self.numbers[self.numbers % 1 > 0])
+        return any(float(f"{value:.15g}") != value for value in fractional)
+
+    def cut_off(self, value: Any) -> float:
+        """A value to compare with its `ordinals`, as this column would have stored it.
+
+        A 0.2 kept in single precision is a little above 0.2, and must still count as at most 0.2.
+        """
+        if isinstance(value, float) and np.isinf(value):
+            return value
+        if self.scale is not None:
+            if plain(value) not in self.scale:
+                raise InputError(
+                    f"Column {self.name!r} has the scale {listing(self.scale)}, not {value!r}."
+                )
+            return self.scale.index(plain(value))
+        if isinstance(value, str) and number_behind(value) is not None:
+            value = number_behind(value)
+        value = checks.scalar(value, f"The cut-off for {self.name!r}")
+        stored = in_single_precision(value)
+        return stored if stored != value and self.is_single_precision else value

@@ -1,0 +1,69 @@
+"""What a column's sampled values suggest of the population's, unless the user has stated it."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+
+from ..support.checks import Bools
+from ..support.lazy import cached_property
+from .codes import suspects
+from .column import Column, is_number
+from .labels import listing
+
+Doubt = tuple[str, Bools | bool]
+"""Why some values may not mean what they seem to, and in which rows."""
+
+_DECLARE = "Declare any codes for missing answers with Sample(missing_codes=)."
+
+
+class Profile:
+    """It goes by the ``counted`` rows alone. ``stated`` is the range from `within`, if any."""
+
+    def __init__(self, column: Column, counted: Bools, stated: tuple[float, float] | None) -> None:
+        self._column, self._stated = column, stated
+        self._values = column.ordinals if counted.all() else column.ordinals[counted]
+        self.least, self.most = np.fmin.reduce(self._values), np.fmax.reduce(self._values)
+
+    @cached_property
+    def count(self) -> int:
+        """How many values there are."""
+        return self._values.size - int(np.count_nonzero(np.isnan(self._values)))
+
+    @cached_property
+    def is_indicator(self) -> bool:
+        """Whether it is of True and False, or has both 0 and 1 and can have nothing else."""
+        if self._column.kind == "conditions":
+            return True
+        if (self.least, self.most) != (0, 1) or self._stated not in (None, (0, 1)):
+            return False
+        return not ((self._values > 0) & (self._values < 1)).any()
+
+    @property
+    def is_never_negative(self) -> bool:
+        return bool(self.least >= 0) and not (self._stated and -np.inf < self._stated[0] < 0)
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        column = self._column
+        if column.kind == "conditions":
+            return []
+        if column.scale is not None:
+            if not any(isinstance(level, Real) for level in column.scale):
+                return []
+            labels = listing(level for level in column.scale if not is_number(level))
+            text = (
+                f"Column {column.name!r} mixes numbers with the labels {labels}, so it is read as "
+                f"places on a scale. {_DECLARE} For the numbers, read the file with "
+                "convert_categoricals=False."
+            )
+            return [(text, True)]
+        if not (codes := suspects(self._values)):
+            return []
+        shown = ", ".join(f"{code:.10g}" for code in codes)
+        text = (
+            f"Column {column.name!r} holds {shown}, far from its other values, and that is counted "
+            f"as a number. {_DECLARE}"
+        )
+        return [(text, np.isin(column.numbers, codes))]
