@@ -24,7 +24,7 @@ lines: .venv/.dev
 	$(MAKE) test ARGS="--cov=polyapost_py --cov-report=term-missing:skip-covered $(ARGS)"
 
 laws: .venv/.test
-	$(MAKE) test ARGS="tests/laws --hypothesis-profile=long $(ARGS)"
+	$(MAKE) test ARGS="tests/laws tests/reference --hypothesis-profile=long $(ARGS)"
 
 lint: .venv/.dev
 	$(RUN) -m ruff check .

@@ -105,10 +105,8 @@ def test_a_comparison_with_a_missing_value_is_warned_of():
         lambda rows: (rows.bmi >= 30).astype(int),
         lambda rows: np.select([rows.bmi < 25, rows.bmi < 30], ["low", "middle"], "high"),
     ):
-        with pytest.warns(pp.DataWarning, match="in 2 rows where it depends"):
+        with pytest.warns(pp.DataWarning, match="in 2 rows where 'bmi' is missing"):
             sample.assign(obese=recode)
-    with pytest.warns(pp.DataWarning, match="The domain has a value in 2 rows"):
-        sample.where(lambda rows: ~(rows.bmi < 30))
     sample.assign(a=lambda rows: rows.bmi.isna(), b=lambda rows: rows.bmi.fillna(20))
     kept = sample.assign(obese=lambda rows: (rows["bmi"] >= 30).where(rows["bmi"].notna()))
     assert kept.data["obese"].isna().sum() == 2

@@ -29,16 +29,6 @@ def test_a_threshold_goes_with_a_domain_that_has_missing_values():
     assert found.value == pytest.approx(rows.query("g == 1 and x > x.mean()")["y"].mean())
 
 
-def test_a_recoding_that_fails_on_filled_gaps_is_still_used():
-    rows = ROWS.assign(x=ROWS["x"].where(ROWS.index > 0))
-
-    def like_the_gap(rows):
-        return rows["h"] == rows["h"][rows["x"].isna()].item()
-
-    found = pp.Sample(rows).assign(same=like_the_gap).data["same"]
-    np.testing.assert_array_equal(found, rows["h"] == 0)
-
-
 def test_describe_says_why_a_column_of_one_group_has_no_test():
     sample = SAMPLE.assign(z=ROWS["y"].where(ROWS["h"] == 0))
     table = pp.DesignBased(sample).describe("z", by="h")

@@ -1,4 +1,8 @@
-"""A domain given as a function, where pandas compares a missing value and R would not."""
+"""A user's function runs once, and is not left to read what has changed since it was given."""
+
+import copy
+import functools
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -6,26 +10,144 @@ import pytest
 
 import polyapost_py as pp
 
-ROWS = pd.DataFrame({"code": [1, 2, 5, np.nan] * 10, "y": np.arange(40.0)})
-ESTIMATOR = pp.DesignBased(pp.Sample(ROWS))
+ROWS = pd.DataFrame({"code": [1, 2, 5, np.nan] * 10, "y": np.arange(40.0), "g": [0, 1] * 20})
+SAMPLE = pp.Sample(ROWS, population=400)
+ESTIMATOR, MEAN = pp.DesignBased(SAMPLE), pp.mean("y")
 
 
-def test_rows_that_are_let_in_by_a_missing_value_are_warned_of():
-    with pytest.warns(pp.DataWarning, match="in 10 rows where it depends on one that is missing"):
-        ESTIMATOR.estimate(pp.mean("y").where(lambda rows: rows["code"] != 5))
+def in_sample(condition):
+    return pp.DesignBased(SAMPLE.where(condition)).estimate(MEAN)
+
+
+def in_statistic(condition):
+    return ESTIMATOR.estimate(MEAN.where(condition))
+
+
+@pytest.mark.parametrize("ask", [in_sample, in_statistic])
+@pytest.mark.parametrize(
+    "condition",
+    [
+        lambda rows: rows["code"] != 5,
+        lambda rows: ~(rows.code >= 2),
+        lambda rows: rows.loc[:, "code"] != 1,
+        lambda rows: rows.eval("code != 2"),
+        lambda rows: (rows[["code", "y"]] != 5).all(axis=1),
+    ],
+)
+def test_rows_that_are_let_in_by_a_missing_value_are_warned_of(ask, condition):
+    with pytest.warns(pp.DataWarning, match="lets in 10 rows where 'code' is missing") as caught:
+        found = ask(condition)
+    assert len(caught) == 1 and any("lets in 10 rows" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("ask", [in_sample, in_statistic])
+@pytest.mark.parametrize(
+    "condition",
+    [lambda rows: rows["code"] < 5, lambda rows: rows["code"].isna(), lambda rows: rows.y != 5],
+)
+def test_other_conditions_are_not(ask, condition):
+    assert ask(condition).value == pytest.approx(ROWS["y"][condition(ROWS)].mean())
+
+
+def test_eval_still_sees_the_functions_own_variables():
+    def late(rows):
+        start = 30  # noqa: F841
+        return rows.eval("y >= @start") & rows.index.isin(rows.query("y >= @start").index)
+
+    assert in_statistic(late).value == 34.5
+
+
+def test_each_function_runs_once():
+    calls = 0
+
+    def odd(rows):
+        nonlocal calls
+        calls += 1
+        return (rows["g"] == 1).where(rows["code"].notna())
+
+    sample = pp.Sample(ROWS, missing="drop")
+    estimator, gap = pp.DesignBased(sample.where(odd).assign(z=odd)), (MEAN - 1).where(odd)
+    assert calls == 2
+    estimator.summary(gap, MEAN, by="g", total=True)
+    estimator.estimate(gap)
+    assert calls == 3
+
+
+def test_a_seeded_column_does_not_depend_on_gaps_in_another():
+    rng, expected = np.random.default_rng(0), np.random.default_rng(0).integers(2, size=(2, 40))
+
+    def half(rows):
+        return rng.integers(2, size=len(rows))
+
+    np.testing.assert_array_equal(SAMPLE.assign(a=half, b=half).data[["a", "b"]].T, expected)
+
+
+def test_samples_made_in_a_loop_keep_their_own_domains():
+    parts = [SAMPLE.where(lambda rows: rows["g"] == k) for k in range(2)]  # noqa: B023
+    parts[0] = pickle.loads(pickle.dumps(parts[0].assign(g=1)))
+    assert [pp.DesignBased(part).estimate(MEAN).value for part in parts] == [19, 20]
+
+
+@pytest.mark.parametrize("passed_on", [lambda same: same, copy.deepcopy])
+def test_statistics_made_in_a_loop_warn_that_their_variable_has_changed(passed_on):
+    domains = [MEAN.where(lambda rows: rows["g"] == k) for k in range(2)]  # noqa: B023
+    powers = [pp.statistic(lambda rows, w: w @ rows["y"] ** k) for k in (1, 2)]  # noqa: B023
+    for first, last in (domains, powers):
+        with pytest.warns(pp.DataWarning, match="reads k, which has changed.*k=k"):
+            ESTIMATOR.estimate(passed_on(first))
+        assert not ESTIMATOR.estimate(passed_on(last)).notes
+
+
+def test_a_changed_variable_is_used_whatever_was_asked_before():
+    k = 0
+    statistic = MEAN.where(lambda rows: rows["g"] == k)
+    assert ESTIMATOR.estimate(statistic).value == 19
+    k = 1
+    with pytest.warns(pp.DataWarning, match="reads k"):
+        assert ESTIMATOR.estimate(statistic).value == 20
+
+
+def test_a_samples_function_runs_again_in_another_survey_unless_it_cannot():
+    odd, other = SAMPLE.where(lambda rows: rows["g"] == 1), pp.Sample(ROWS[::-1][:30])
+    facts = pp.DesignBased(odd).facts(MEAN)
+    assert pp.RegressionEstimator(other, facts).estimate(MEAN.where("g", 1)).value == pytest.approx(
+        20
+    )
+    with pytest.raises(pp.InputError, match="must run again on other rows"):
+        pp.RegressionEstimator(other, pp.DesignBased(odd.assign(g=0)).facts(MEAN))
+
+
+def moment(rows, weights, power):
+    return np.average(rows["y"] ** power, weights=weights)
+
+
+def test_copies_of_two_statistics_stay_two():
+    for _ in range(20):  # Python soon uses a dead function's address again.
+        made = (pp.statistic(functools.partial(moment, power=k)) for k in (1, 2))
+        first, second = map(copy.deepcopy, made)
+        assert (second - first).of(ROWS) == pytest.approx(513.5 - 19.5)
+
+
+def test_under_a_threshold_a_function_gets_what_it_gets_in_a_plain_domain():
+    estimator = pp.DesignBased(pp.Sample(ROWS))
+    shares_per_row = pp.statistic(lambda rows, weights: weights.sum() / len(rows) ** 2)
+    for limit in (19.5, MEAN):
+        found = shares_per_row.where("y", above=limit)
+        assert estimator.estimate(found).value == pytest.approx(0.5 / 20**2)
 
 
 @pytest.mark.parametrize(
-    "condition", [lambda rows: rows["code"] < 5, lambda rows: rows["code"].isna()]
+    "estimator",
+    [
+        lambda sample, known: pp.DesignBased(sample.reweight(pp.calibrate(known))),
+        pp.RegressionEstimator,
+        functools.partial(pp.PolyaPosterior, rng=1),
+    ],
 )
-def test_other_conditions_are_not(condition):
-    found = ESTIMATOR.estimate(pp.mean("y").where(condition))
-    assert found.value == pytest.approx(ROWS["y"][condition(ROWS)].mean())
-
-
-@pytest.mark.parametrize("code", range(1, 10))
-def test_the_warning_does_not_depend_on_how_common_the_code_is(code):
-    codes = [*range(1, 10), *[4] * 60, *[np.nan] * 6]
-    estimator = pp.DesignBased(pp.Sample(pd.DataFrame({"code": codes, "y": np.arange(75.0)})))
-    with pytest.warns(pp.DataWarning, match="in 6 rows where it depends"):
-        estimator.estimate(pp.mean("y").where(lambda rows: rows["code"] != code))
+def test_facts_on_a_narrowed_sample_warn_that_they_are_about_every_row(estimator):
+    known = pp.margins("g", {0: 100, 1: 300})
+    with pytest.warns(pp.DataWarning, match="about all the rows"):
+        found = estimator(SAMPLE.where("y", below=20), known).estimate(pp.count())
+    assert any("about all the rows" in note for note in found.notes)
+    assert found.value == pytest.approx(200, rel=0.02)
+    pp.DesignBased(SAMPLE.reweight(pp.calibrate(known)).where("y", below=20)).estimate(MEAN)

@@ -208,11 +208,13 @@ def cdf(y, at):
 
 
 def statistic(function, columns):
-    """A user's function gets the rows of the domain, and their weights."""
+    """A user's function gets the rows of the domain, even those of weight 0, and their weights."""
 
     def value(rows):
-        used = rows.having(*columns)
-        return function(rows.frame[used], rows.weights[used]) if used.any() else np.nan
+        used = replace(rows, counted=np.ones_like(rows.counted)).having(*columns)
+        return (
+            function(rows.frame[used], rows.weights[used]) if rows.weights[used].any() else np.nan
+        )
 
     return Statistic(value)
 

@@ -1,6 +1,7 @@
 """Statistics as thresholds, and statistics that a table's groups share."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import polyapost_py as pp
@@ -144,3 +145,41 @@ def test_a_guarded_share_of_everyone_has_a_width_under_hidden_clusters():
     sample = pp.Sample(rows, weights="w", replicates=replicates)
     posterior = pp.PolyaPosterior(sample, draws=200, rng=1, interval="guarded")
     assert (posterior.summary(pp.cdf("api00", 1000), by="g")["lower"] < 0.95).all()
+
+
+@pytest.mark.parametrize(
+    ("keyword", "count"), [("at_most", 2), ("below", 0), ("at_least", 7), ("above", 5)]
+)
+@pytest.mark.parametrize(("share", "median"), [(0.7, 45_000), (0.55, 100)])
+def test_a_value_that_is_on_the_line_but_for_rounding_is_on_it(keyword, count, share, median):
+    """In doubles the first line is a little below 31,500, and the second a little above 55."""
+    rows = pd.DataFrame({"y": [round(share * median)] * 2 + [median] * 3 + [2 * median] * 2})
+    line = {keyword: share * pp.median("y")}
+    if count:
+        assert pp.count().where("y", **line).of(rows) == count
+    else:
+        with pytest.raises(pp.InputError, match="No sampled row"):
+            pp.count().where("y", **line).of(rows)
+
+
+def test_a_variance_beyond_a_threshold_counts_only_the_rows_there():
+    rows = pd.DataFrame({"y": [1.0, 2, 3, 4, 7, 13]})
+    assert pp.variance("y").where("y", above=pp.median("y")).of(rows) == pytest.approx(21)
+
+
+def clipped(rounds):
+    centre, spread = pp.mean("y"), pp.sd("y")
+    for _ in range(rounds):
+        limits = {"above": centre - 2 * spread, "below": centre + 2 * spread}
+        centre, spread = pp.mean("y").where("y", **limits), pp.sd("y").where("y", **limits)
+    return centre
+
+
+def test_rounds_of_clipping_are_answered_or_refused_at_once():
+    y = kept = np.random.default_rng(0).lognormal(size=300)
+    for _ in range(5):
+        kept = y[np.abs(y - kept.mean()) < 2 * kept.std(ddof=1)]
+    found = pp.DesignBased(pp.Sample(pd.DataFrame({"y": y}))).estimate(clipped(5))
+    assert found.value == pytest.approx(kept.mean())
+    with pytest.raises(pp.SizeError, match="Nest fewer"):
+        clipped(30)
