@@ -140,7 +140,7 @@ class Compound(Formula):
         """One of its terms on a sample. A compound that stands in several places is bound once."""
         if not isinstance(term, Compound):
             return term.within(self.domain).bind(survey, groups)
-        key = term, self.domain
+        key: Hashable = term, *self.domain
         return groups.once(key, lambda: term.within(self.domain).bind(survey, groups))
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:

@@ -111,7 +111,7 @@ class _VarianceEstimand(SmoothEstimand):
         @np.errstate(divide="ignore", invalid="ignore")
         def evaluate(weights: WeightSets) -> Floats:
             inside = weights.inside
-            n = scope.n if inside is True else WeightSets(np.float64(inside)).totals(rows)[0]
+            n = scope.n if inside is True else WeightSets(np.asarray(inside, float)).totals(rows)[0]
             return mean_square(weights) * np.where(n > 1, n / (n - 1), np.nan)
 
         return evaluate

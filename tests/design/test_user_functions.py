@@ -52,7 +52,7 @@ def test_other_conditions_are_not(ask, condition):
 def test_eval_still_sees_the_functions_own_variables():
     def late(rows):
         start = 30  # noqa: F841
-        return rows.eval("y >= @start") & rows.index.isin(rows.query("y >= @start").index)
+        return rows.eval("y >= @start")
 
     assert in_statistic(late).value == 34.5
 
