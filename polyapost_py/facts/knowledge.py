@@ -68,6 +68,17 @@ def _states_size(fact: Range) -> bool:
     return isinstance(fact.formula, Count) and not fact.formula.domain and fact.low == fact.high
 
 
+def gap_warnings(estimand: Estimand) -> list[Note]:
+    """A mean of the units that have a value can stand for everyone's, but their total cannot."""
+    if not (estimand.adds_totals and any(part.scope.dropped for part in estimand.parts)):
+        return []
+    text = (
+        f"{estimand.formula} counts units with a missing value as 0, so the weights will be wrong "
+        "unless they add nothing to it. Fill the gaps in, or state a mean or a share instead."
+    )
+    return [Note(text, FactWarning)]
+
+
 class Knowledge:
     """Facts about a survey's population.
 
@@ -196,6 +207,7 @@ class Knowledge:
                 )
             self.constraints.append(constraint)
         self.notes += [Note(f"{fact}: {note.text}", note.category) for note in estimand.notes]
+        self.notes += gap_warnings(estimand)
         self.columns |= fact.formula.columns
         if estimand.smooth:
             self._fixed_columns |= fact.formula.columns

@@ -6,12 +6,13 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from ..facts.knowledge import gap_warnings
 from ..intervals.estimates import ROUNDING, critical_value
 from ..statistics.formula import Formula
 from ..statistics.records import Fact, Uncertainty
 from ..statistics.statistic import known_range
 from ..support.checks import Floats
-from ..support.notes import Note
+from ..support.notes import Note, warn_of
 from .answer import Answer
 
 
@@ -42,6 +43,9 @@ def as_facts(
             sample = answer.estimand.scope.survey.columns.identity
             error = Uncertainty(sample, se * direction * row, df, method)
         cautions = (*(note for _, note in answer.warnings()), *shared)
-        notes = tuple(Note(note.text, note.category) for note in cautions if note.category)
+        of_gaps = gap_warnings(answer.estimand)
+        carried = *answer.estimand.notes, *of_gaps, *(note for note in cautions if note.category)
+        notes = tuple(Note(note.text, note.category) for note in carried)
         facts.append(known_range(formula, value, value, error, notes))
+        warn_of(of_gaps)
     return facts
