@@ -27,9 +27,9 @@ class Trouble(NamedTuple):
         return InfeasibleError(f"{where} {self.text}", [str(self.culprit)])
 
 
-def trouble_notes(troubles: Iterable[Trouble], count: int, what: str) -> list[Note]:
+def trouble_notes(troubles: Iterable[Trouble | None], count: int, what: str) -> list[Note]:
     """One note, which is a warning unless at most 1 set in 100 was in trouble."""
-    texts = Counter(trouble.text for trouble in troubles)
+    texts = Counter(sorted(trouble.text for trouble in troubles if trouble))
     if not texts:
         return []
     text = (

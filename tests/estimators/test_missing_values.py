@@ -202,3 +202,75 @@ def test_a_closed_executor_and_a_repeated_column_are_named():
     twice = pp.Sample(pd.concat([GAPPY, GAPPY[["stype"]]], axis=1), clusters="dnum", weights="pw")
     with pytest.raises(pp.InputError, match="Several columns are named 'stype'"):
         synthetic(sample=twice)
+
+
+GAPS = ROWS.index % 3 == 0
+SCALE = pd.CategoricalDtype(["low", "middle", "high", "unsampled"], ordered=True)
+
+
+def with_column(values, **options):
+    rows = ROWS.assign(v=pd.Series(values, ROWS.index).mask(GAPS))
+    return pp.Sample(rows, clusters="dnum", weights="pw", **options)
+
+
+def filling(value, dtype):
+    return lambda rows, _: rows.assign(v=rows["v"].astype(dtype).fillna(value))
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize(
+    ("dtype", "levels", "returned", "statistic"),
+    [
+        (SCALE, ["low", "high", "middle"], object, pp.cdf("v", "middle")),
+        (SCALE, ["low", "high", "middle"], "string", pp.shares("v")),
+        (pd.CategoricalDtype([3, 1, 2, 4]), [1, 2, 3], float, pp.shares("v")),
+        ("boolean", [True], float, pp.shares("v")),
+        (object, [True, False], float, pp.shares("v")),
+        (np.float32, [0.2, 0.7], float, pp.cdf("v", 0.2)),
+    ],
+)
+def test_a_column_keeps_its_type_whatever_the_imputer_returns(dtype, levels, returned, statistic):
+    sample = with_column(pd.Series(np.resize(levels, 366)[::2], ROWS.index).astype(dtype))
+    value = float(levels[0]) if returned is float else levels[0]
+    found = synthetic(filling(value, returned), sample)
+    complete = sample.assign(v=sample.data["v"].fillna(levels[0]).astype(dtype))
+    expected = synthetic(lambda rows, _: rows, complete)
+    pd.testing.assert_frame_equal(found.summary(statistic), expected.summary(statistic))
+    pd.testing.assert_frame_equal(next(found.populations()), next(expected.populations()))
+
+
+@pytest.mark.parametrize("dtype", [float, "boolean", "category"])
+def test_values_outside_a_column_s_levels_count_in_its_mean_and_warn_in_its_share(dtype):
+    sample = with_column(pd.Series(ROWS.index % 2, ROWS.index).astype(dtype))
+    fitted = synthetic(filling(0.25, float), sample)
+    expected = synthetic(
+        lambda rows, _: rows, sample.assign(v=np.where(GAPS, 0.25, ROWS.index % 2))
+    )
+    found = fitted.estimate(pp.mean("v"))
+    assert found.value == pytest.approx(expected.estimate(pp.mean("v")).value)
+    assert "impute filled" not in " ".join(found.notes)
+    for statistic in (pp.share("v", 1), MEAN - MEAN.where("v", 1)):
+        with pytest.warns(pp.DataWarning, match="filled 'v' with values such as 0.25"):
+            fitted.estimate(statistic)
+
+
+def test_a_value_off_a_column_s_scale_and_a_missing_code_are_refused():
+    ordered = with_column(pd.Categorical(np.resize(["low", "high"], 183), dtype=SCALE))
+    with pytest.raises(pp.InputError, match="not on its scale"):
+        synthetic(filling("medium", object), ordered).estimate(pp.cdf("v", "low"))
+    coded = with_column(np.resize([1, 2, 9, 3], 183), missing_codes={"v": 9})
+    with pytest.raises(pp.InputError, match="not with missing codes"):
+        synthetic(filling(9, float), coded).estimate(pp.mean("v"))
+
+
+def test_describe_and_later_questions_share_one_set_of_imputations():
+    calls = []
+
+    def impute(rows, rng):
+        calls.append(len(rows))
+        return missing.by_regression(rows, rng)
+
+    fitted = synthetic(impute)
+    fitted.describe(["y"])
+    fitted.estimate(MEAN)
+    assert len(calls) == 1 + 10 * 2

@@ -77,3 +77,21 @@ def test_a_fallback_in_a_worker_reaches_the_result():
         return _warnings(lambda: made.estimate(MEAN))
 
     assert ask(Elsewhere()) == ask(None) != []
+
+
+@pytest.mark.parametrize("impute", [None, fill])
+def test_populations_and_estimates_each_warn_of_their_own_fallbacks_in_any_order(impute):
+    def make():
+        return pp.SyntheticPopulations(_sample(), 12, 3, 0, impute=impute, population_rows=200)
+
+    def of_estimate(made):
+        return _warnings(lambda: made.estimate(MEAN))
+
+    def of_populations(made):
+        return _warnings(lambda: list(made.populations(20)))
+
+    first, second = make(), make()
+    estimate_first = of_estimate(first), of_populations(first)
+    populations_first = of_populations(second), of_estimate(second)
+    assert estimate_first == populations_first[::-1] and all(estimate_first)
+    assert of_estimate(deepcopy(second)) == estimate_first[0]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+import copy
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,17 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...design.codes import without_codes
 from ...design.columns import Columns
+from ...design.domains import OneOf
 from ...design.frames import Table
-from ...design.labels import R_NA, is_blank, plain
+from ...design.labels import R_NA, is_blank, listing, plain
 from ...design.sample import Sample, Survey, survey_of
 from ...draws.synthetic import SyntheticCounts
-from ...errors import InputError, InputTypeError
+from ...errors import DataWarning, InputError, InputTypeError
 from ...statistics.formula import Estimand
 from ...statistics.scope import Groups
 from ...support.checks import Bools, Floats
+from ...support.notes import Note, warn_of
 from ...support.progress import silenced
-from ...weighting.phase import Trouble
+from ...weighting.phase import Trouble, trouble_notes
 from .populations import thinned
 
 Imputer = Callable[[pd.DataFrame, np.random.Generator], Any]
@@ -37,6 +41,15 @@ class Imputed(NamedTuple):
     """For each column with gaps, the values that were put in them."""
     trouble: Trouble | None = None
     """What went wrong in its weighting steps. It travels with it from a worker's process."""
+
+
+def with_trouble(
+    counts: SyntheticCounts, weights: Floats, number: int, count: int
+) -> tuple[Floats, Trouble | None]:
+    """`SyntheticCounts.completed`, and what went wrong in it, of which ``counts`` keeps no record."""
+    counts = copy.copy(counts)
+    counts.troubles = {}
+    return counts.completed(weights, number, count), counts.troubles.get(number)
 
 
 def frame_with_gaps(columns: Columns) -> pd.DataFrame:
@@ -87,17 +100,37 @@ def _unchanged(before: pd.Series, after: pd.Series) -> bool:
     return not after.isna().any() and bool((before.astype(object) == after.astype(object)).all())
 
 
-def _additions(given: pd.DataFrame, answer: Any) -> dict[Hashable, pd.Series]:
-    completed, filled = _as_frame(answer, given), {}
-    for name, before in given.items():
-        gaps = before.isna().to_numpy()
-        if not _unchanged(before[~gaps], completed[name][~gaps]):
-            raise InputError(
-                f"impute changed an observed value of {name!r}; it may only fill gaps."
+def _as_observed(filled: pd.Series, observed: pd.Series) -> pd.Series:
+    """Filled values in their column's type, if that can hold them all."""
+    if observed.dtype == np.float32 and filled.dtype.kind in "fiu":
+        return filled.astype(np.float32)
+    if isinstance(observed.dtype, pd.CategoricalDtype):
+        levels = observed.cat.categories
+    elif pd.api.types.infer_dtype(observed, skipna=True) == "boolean":
+        levels = [False, True]
+    else:
+        return filled
+    stored = {level: level for level in levels}  # It turns 1.0 into True, or into the category 1.
+    if not set(filled.dropna()) <= stored.keys():
+        return filled
+    return pd.Series([stored.get(value) for value in filled], filled.index, observed.dtype)
+
+
+def stray_values(estimand: Estimand, observed: Columns, made: Sequence[Imputed]) -> Iterator[Note]:
+    """Warn of each column whose levels a statistic counts, if impute has put other values in it."""
+    conditions = (condition for part in estimand.parts for condition in part.formula.domain)
+    by_level = [condition.column for condition in conditions if isinstance(condition, OneOf)]
+    for name in dict.fromkeys([*estimand.formula.categorical, *by_level]):
+        labels = observed.labels(name)
+        filled = (imputed.filled[name].unique() for imputed in made if name in imputed.filled)
+        strays = (value for values in filled for value in values if not labels.allows(value))
+        if labels.declared and (stray := next(strays, None)) is not None:
+            text = (
+                f"impute filled {name!r} with values such as {listing([stray])}, so those units "
+                f"count in none of its levels: {listing(labels.declared)}. Have it draw levels, "
+                "or declare a new one as a category."
             )
-        if gaps.any():
-            filled[name] = completed[name][gaps]
-    return filled
+            yield Note(text, DataWarning)
 
 
 class _CompletedColumns(Columns):
@@ -110,16 +143,41 @@ class _CompletedColumns(Columns):
     def doubts(self, name: Hashable) -> list[tuple[str, Bools | bool]]:
         return self._observed.doubts(name)
 
+    def scale(self, name: Hashable) -> list[Any] | None:
+        scale = self._observed.scale(name)
+        if scale != super().scale(name):
+            raise InputError(f"impute filled {name!r} with values that are not on its scale.")
+        return scale
+
 
 @dataclass(eq=False)
 class Imputation:
     """All that a worker needs. ``most_rows`` caps the size of what the imputer is given."""
 
     frame: pd.DataFrame
+    codes: dict[Hashable, list[Any]]
+    """The sample's ``missing_codes``. To fill a gap with one is to leave it a gap."""
     counts: SyntheticCounts
     impute: Imputer
     imputations: int
     most_rows: int
+
+    def _additions(
+        self, rows: NDArray[np.integer], rng: np.random.Generator
+    ) -> dict[Hashable, pd.Series]:
+        """What the imputer puts in the gaps of these rows, indexed by their places among them."""
+        given, filled = self.frame.iloc[rows].reset_index(drop=True), {}
+        completed = _as_frame(self.impute(given.copy(), rng), given)
+        for name, before in given.items():
+            gaps, after = before.isna().to_numpy(), completed[name]
+            if not _unchanged(before[~gaps], after[~gaps]):
+                raise InputError(
+                    f"impute changed an observed value of {name!r}; it may only fill gaps."
+                )
+            if gaps.any():
+                after = without_codes(after, self.codes[name]) if name in self.codes else after
+                filled[name] = _as_observed(after[gaps], self.frame[name])
+        return filled
 
     def completed_sample(self, survey: Survey) -> Survey:
         """The sample with its own gaps filled once, which no estimate or error comes from.
@@ -127,9 +185,7 @@ class Imputation:
         It shows which rows a statistic rests on, for its n, its degrees of freedom and its notes.
         """
         rows = np.flatnonzero(survey.design.counted)
-        given = self.frame.iloc[rows].reset_index(drop=True)
-        answer = self.impute(given.copy(), np.random.default_rng([*self.counts.key, 5]))
-        additions = _additions(given, answer)
+        additions = self._additions(rows, np.random.default_rng([*self.counts.key, 5]))
         filled = {name: own.set_axis(rows[own.index]) for name, own in additions.items()}
         every_row = np.arange(len(self.frame), dtype=np.int32)
         frame = self._completed(Imputed(every_row, len(self.frame), filled))
@@ -138,15 +194,15 @@ class Imputation:
 
     def _replicate(self, number: int, populations: int) -> Iterator[Imputed]:
         rng = np.random.default_rng([*self.counts.key, 4, number])
-        for counts in self.counts.completed(self.counts.resampled(number), number, populations):
+        made, trouble = with_trouble(
+            self.counts, self.counts.resampled(number), number, populations
+        )
+        for counts in made:
             size = counts.sum()
             copies = thinned(counts, max(min(round(size), self.most_rows), 1), rng)
             rows = np.repeat(np.arange(counts.size, dtype=np.int32), copies)
-            given = self.frame.iloc[rows].reset_index(drop=True)
-            for _ in range(self.imputations):
-                answer = self.impute(given.copy(), rng.spawn(1)[0])
-                trouble = self.counts.troubles.get(number)
-                yield Imputed(rows, size, _additions(given, answer), trouble)
+            for child in rng.spawn(self.imputations):
+                yield Imputed(rows, size, self._additions(rows, child), trouble)
 
     def run(self, numbers: range) -> list[list[Imputed]]:
         """For each of these replicates, its completed populations."""
@@ -157,6 +213,7 @@ class Imputation:
         """One completed population from a replicate, under the sample's index."""
         imputed = next(self._replicate(number, 1))
         self._require_no_gaps(imputed, set(imputed.filled))
+        warn_of(trouble_notes([imputed.trouble], 1, "populations"))
         return self._completed(imputed).set_axis(self.frame.index[imputed.rows])
 
     def _completed(self, imputed: Imputed) -> pd.DataFrame:
@@ -170,7 +227,10 @@ class Imputation:
     def _require_no_gaps(imputed: Imputed, columns: set[Hashable]) -> None:
         for name, values in imputed.filled.items():
             if name in columns and (gaps := values.isna().sum()):
-                raise InputError(f"impute left {gaps:,} gaps in {name!r}; it must fill them all.")
+                raise InputError(
+                    f"impute left {gaps:,} gaps in {name!r}; it must fill them all, and not with "
+                    "missing codes."
+                )
 
     def _survey(self, imputed: Imputed, sample: Survey, sample_counts: bool = False) -> Survey:
         """The sample's own rows come too, so that no level is ever unknown.

@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from ...design.sample import Sample
+from ...design.sample import Sample, survey_of
 from ...design.standard import standard_form
 from ...draws.synthetic import SyntheticCounts
 from ...errors import InputError, InputTypeError
@@ -22,7 +22,6 @@ from ...statistics.formula import Estimand
 from ...statistics.totals import WeightSets
 from ...support import checks, dispatch
 from ...support.checks import Floats, Ints
-from ...support.lazy import cached_property
 from ...support.memory import require_memory
 from ...support.notes import Note, warn_of
 from ...variances.contrasts import StageContrasts
@@ -30,7 +29,7 @@ from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import undefined_notes
 from ...weighting.phase import trouble_notes
 from ..base import Estimator
-from .imputation import Imputation, Imputed, Imputer, frame_with_gaps
+from .imputation import Imputation, Imputed, Imputer, frame_with_gaps, stray_values, with_trouble
 from .populations import completed, thinned, whole_units
 
 _ROWS_PER_SAMPLED, _LEAST_ROWS = 5, 2000
@@ -160,6 +159,8 @@ class SyntheticPopulations(Estimator):
         self._design = standard_form(design)
         self._counts = SyntheticCounts(self._design, self._each, new_key(generator(rng)))
         self._executor, self._imputation = dispatch.checked(executor), None
+        self._imputed: list[list[Imputed]] = []
+        """Each replicate's completed populations, from the first question on. Copies share it."""
         self._most_rows = None
         if population_rows is not None:
             self._most_rows = checks.count(population_rows, "population_rows", 2)
@@ -170,7 +171,8 @@ class SyntheticPopulations(Estimator):
             raise InputError("imputations and executor go with impute; give it too.")
 
     def _shared_notes(self) -> list[Note]:
-        troubles = [own for k, own in self._counts.troubles.items() if k < self._replicates]
+        of_imputed = (populations[0].trouble for populations in self._imputed)
+        troubles = [*self._counts.troubles.values(), *of_imputed]
         return self._notes + trouble_notes(troubles, self._replicates, "replicates")
 
     def _plan(self, impute: Imputer, imputations: int) -> Imputation:
@@ -183,27 +185,19 @@ class SyntheticPopulations(Estimator):
         count = self._replicates * self._each * imputations
         require_memory(count * each, f"Keeping {count:,} imputations", "ask for fewer, or smaller")
         self._method = "synthetic populations, imputed"
-        return Imputation(frame, self._counts, impute, imputations, rows)
-
-    @cached_property
-    def _imputed(self) -> list[list[Imputed]]:
-        """Each replicate's completed populations. Every question is answered from the same ones."""
-        assert self._imputation is not None
-        found = dispatch.run_all(self._imputation, self._replicates, self._executor)
-        self._counts.troubles |= {
-            k: own[0].trouble for k, own in enumerate(found) if own[0].trouble
-        }
-        return found
+        codes = self._survey.columns._codes
+        return Imputation(frame, codes, self._counts, impute, imputations, rows)
 
     def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> Floats:
         """An array of (statistic, replicate, population, group), averaged over the imputations."""
         for estimand in estimands:
             if estimand.formula.uses_strata:
                 raise self._refusals.of(f"{estimand.formula} with impute", "pp.regression")
-        replicates = self._imputed
+        if not self._imputed:
+            self._imputed[:] = dispatch.run_all(imputation, self._replicates, self._executor)
 
         def values(number: int) -> Floats:
-            return np.array([imputation.values(own, estimands) for own in replicates[number]])
+            return np.array([imputation.values(made, estimands) for made in self._imputed[number]])
 
         found = in_order(values, self._replicates, False, "replicates")
         shape = self._replicates, self._each, imputation.imputations, len(estimands), -1
@@ -217,10 +211,11 @@ class SyntheticPopulations(Estimator):
             means = self._of_counts(estimands)
             found = [self._combine(*own, level) for own in zip(estimands, means)]
         else:
-            found = [
-                self._combine(estimand, own.mean(axis=1), level).with_notes(_simulation_notes(own))
-                for estimand, own in zip(estimands, self._of_imputed(self._imputation, estimands))
-            ]
+            found, observed = [], survey_of(self.sample).columns
+            for estimand, values in zip(estimands, self._of_imputed(self._imputation, estimands)):
+                strays = stray_values(estimand, observed, [*itertools.chain(*self._imputed)])
+                combined = self._combine(estimand, values.mean(axis=1), level)
+                found.append(combined.with_notes([*_simulation_notes(values), *strays]))
         return with_skewness(estimands, found, self._fpc)
 
     def _of_counts(self, estimands: list[Estimand]) -> list[Floats]:
@@ -256,7 +251,7 @@ class SyntheticPopulations(Estimator):
         design, rng = self._design, np.random.default_rng(self._counts.key)
         size = round(design.best_stratum_sizes.sum())
         rows = min(size, self._most_rows or size)
-        warn_of(self._shared_notes())
+        warn_of(self._notes)
         if self._imputation is not None:
             return map(self._imputation.first_of, range(checks.count(count, "count")))
 
@@ -265,7 +260,8 @@ class SyntheticPopulations(Estimator):
                 weights = self._counts.resized(self._counts.resampled(number))
                 if not weights.any():  # Only clusters of weight 0 were drawn.
                     continue
-                counts = self._counts.completed(weights, number, 1)[0]
+                (counts,), trouble = with_trouble(self._counts, weights, number, 1)
+                warn_of(trouble_notes([trouble], 1, "populations"))
                 yield (
                     thinned(counts, rows, rng) if rows < size else whole_units(counts, design, rng)
                 )
