@@ -274,3 +274,16 @@ def test_describe_and_later_questions_share_one_set_of_imputations():
     fitted.describe(["y"])
     fitted.estimate(MEAN)
     assert len(calls) == 1 + 10 * 2
+
+
+@pytest.mark.dev("pyarrow")
+def test_an_ordered_arrow_dictionary_keeps_its_scale():
+    import pyarrow as pa
+
+    plain = with_column(pd.Categorical(np.resize(["low", "high"], 183), dtype=SCALE))
+    arrow = plain.assign(v=pd.arrays.ArrowExtensionArray(pa.array(plain.data["v"])))
+    found, expected = (
+        synthetic(filling("middle", object), sample).estimate(pp.cdf("v", "middle")).value
+        for sample in (arrow, plain)
+    )
+    assert found == expected

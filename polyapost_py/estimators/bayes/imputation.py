@@ -20,7 +20,7 @@ from ...design.sample import Sample, Survey, survey_of
 from ...draws.synthetic import SyntheticCounts
 from ...errors import DataWarning, InputError, InputTypeError
 from ...statistics.formula import Estimand
-from ...statistics.scope import Groups
+from ...statistics.scope import Groups, Scope
 from ...support.checks import Bools, Floats
 from ...support.notes import Note, warn_of
 from ...support.progress import silenced
@@ -46,7 +46,7 @@ class Imputed(NamedTuple):
 def with_trouble(
     counts: SyntheticCounts, weights: Floats, number: int, count: int
 ) -> tuple[Floats, Trouble | None]:
-    """`SyntheticCounts.completed`, and what went wrong in it, of which ``counts`` keeps no record."""
+    """`SyntheticCounts.completed`, and what went wrong in it. ``counts`` is left as it was."""
     counts = copy.copy(counts)
     counts.troubles = {}
     return counts.completed(weights, number, count), counts.troubles.get(number)
@@ -62,6 +62,8 @@ def frame_with_gaps(columns: Columns) -> pd.DataFrame:
             "drop all but one."
         )
     for name, values in frame.items():
+        if columns.series(name).dtype == "category":  # An Arrow dictionary is read as one too.
+            frame[name] = values = columns.series(name)
         if values.dtype.kind in "fi":
             blank = values.to_numpy(float, na_value=np.nan) == R_NA
         else:
@@ -232,33 +234,30 @@ class Imputation:
                     "missing codes."
                 )
 
-    def _survey(self, imputed: Imputed, sample: Survey, sample_counts: bool = False) -> Survey:
+    def _survey(
+        self, imputed: Imputed, asked: Scope, sample_counts: bool = False
+    ) -> tuple[Survey, Groups]:
         """The sample's own rows come too, so that no level is ever unknown.
 
         They have no weight, unless ``sample_counts``.
         """
+        sample = asked.survey
         rows = pd.concat([self._completed(imputed), sample.columns.table.whole], ignore_index=True)
         each = np.full(imputed.rows.size, imputed.size / imputed.rows.size)
         survey = survey_of(
             Sample(rows, weights=np.append(each, sample_counts * sample.design.weights))
         )
         survey.columns.copied_from = sample.columns, np.append(imputed.rows, range(len(self.frame)))
-        return survey
+        groups = Groups.by(survey, asked.groups.names, in_table=True)
+        return survey, groups.with_unsampled(survey) if asked.groups.unsampled else groups
 
     def values(self, imputed: Imputed, estimands: list[Estimand]) -> Floats:
         """The statistics in one population, as an array of (statistic, group)."""
         asked = estimands[0].scope.groups
         used = set(asked.names).union(*(estimand.formula.columns for estimand in estimands))
-        by_function = any(not isinstance(name, Hashable) or name not in self.frame for name in used)
+        by_function = any(name not in self.frame for name in used)
         self._require_no_gaps(imputed, set(imputed.filled) if by_function else used)
-        sample = estimands[0].scope.survey
-        survey = self._survey(imputed, sample)
-
-        def groups_of(own: Survey) -> Groups:
-            sampled = Groups.by(own, asked.names, in_table=True)
-            return sampled.with_unsampled(own) if asked.unsampled else sampled
-
-        groups = groups_of(survey)
+        survey, groups = self._survey(imputed, estimands[0].scope)
         if groups.keys != asked.keys:
             raise InputError(
                 f"impute made a group of {asked.names!r} that no sampled row is in. Fill "
@@ -268,8 +267,8 @@ class Imputation:
         for estimand in estimands:
             own = estimand.formula.bind(survey, groups)
             if own.empty:  # The population lacks a domain: its total is 0, and it has no mean.
-                wider = self._survey(imputed, sample, sample_counts=True)
-                own = estimand.formula.bind(wider, groups_of(wider))
+                wider = self._survey(imputed, estimands[0].scope, sample_counts=True)
+                own = estimand.formula.bind(*wider)
             found.append(own.at(survey.design.weights))
             found[-1][list(own.empty)] = np.nan
         return np.array(found)
