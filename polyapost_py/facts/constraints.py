@@ -56,6 +56,13 @@ class Constraint(NamedTuple):
         limits = np.concatenate((self.low, self.high))
         return bool(limits[np.isfinite(limits)].any())
 
+    def divisor(self, weights: Floats) -> Floats | float:
+        return 1.0 if self.bottom is None else self.bottom @ weights
+
+    def at(self, weights: Floats) -> Floats:
+        """Each row's value under these weights, less the ``origin``."""
+        return self.tops @ weights / self.divisor(weights)
+
     def as_totals(self, size: float | None) -> Constraint:
         """The same fact with no bottom, where that is possible. ``size`` is N, if it is known."""
         if size is not None and self.about_everyone:
@@ -119,7 +126,12 @@ def alike(facts: Sequence[Constraint], count: int) -> tuple[Ints, Ints]:
         signature += rows.tops.T @ (rng.random(rows.low.size) / largest)
         if rows.bottom is not None:
             signature += rows.bottom * (rng.random() / max(rows.bottom.max(), 1e-300))
-    cell, distinct = pd.factorize(signature)
-    example = np.empty(distinct.size, dtype=np.int64)
-    example[cell] = np.arange(count)
-    return cell, example
+    cell = pd.factorize(signature)[0]
+    return cell, examples(cell)
+
+
+def examples(cell: Ints) -> Ints:
+    """One unit of each cell."""
+    example = np.empty(cell.max() + 1, dtype=np.int64)
+    example[cell] = np.arange(cell.size)
+    return example

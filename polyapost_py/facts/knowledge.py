@@ -25,6 +25,11 @@ from .margins import SLIGHT, MarginTable, reconciled
 from .plausibility import doubts
 
 
+def read_end(end: float | None, free: float, name: str) -> float:
+    """One end of a range. None, like the infinity ``free``, leaves it open."""
+    return free if end is None or np.all(end == free) else checks.scalar(end, name)
+
+
 def within(column: Hashable, low: float | None, high: float | None) -> Fact:
     """The fact that every unit's value of ``column`` lies from ``low`` to ``high``.
 
@@ -39,12 +44,8 @@ def within(column: Hashable, low: float | None, high: float | None) -> Fact:
     """
     if not isinstance(column, Hashable):
         raise InputTypeError(f"Give a column's name, not a {type(column).__name__}.")
-    least, most = (
-        free
-        if end is None or np.all(end == free)
-        else checks.scalar(end, f"An end of within({column})")
-        for end, free in ((low, -math.inf), (high, math.inf))
-    )
+    name = f"An end of within({column})"
+    least, most = read_end(low, -math.inf, name), read_end(high, math.inf, name)
     if least > most:
         raise InputError(f"{column!r} cannot be between {least:g} and {most:g}; swap them.")
     return Within(column, least, most)
@@ -96,19 +97,15 @@ class Knowledge:
 
     def __init__(self, survey: Survey, known: Fact | Iterable[Fact]) -> None:
         self.facts, self.survey = read_facts(known), survey
-        self._has_no_design = not survey.design.counts_units
         self.notes: list[Note] = []
         self.constraints: list[Constraint] = []
         self._complete_margins: list[Constraint] = []
         self.errors = ErrorSpace(self.facts)
         self.size_loadings: Floats = np.zeros(self.errors.count)
         """How N moves with each of the independent standard errors behind the estimated facts."""
-        weighting = survey.design.weighting
-        self.columns: set[Hashable] = set(weighting.columns if weighting else ())
-        self._fixed_columns = set(self.columns)
-        """Those of facts that fix totals. Given ties, a known quantile only bounds one."""
         self.limits: dict[Hashable, tuple[float, float]] = {}
         self.ranges = [fact for fact in self.facts if isinstance(fact, Range)]
+        self.columns = self._columns_with(self.ranges)
         tables = [MarginTable(survey, fact) for fact in self.facts if isinstance(fact, Margins)]
         self.size, self._size_name = self._find_size(tables)
         if self.size is not None and not survey.design.has_scale:
@@ -122,9 +119,19 @@ class Knowledge:
                 self._add_range(fact)
         if self.errors.count:
             self._combine_repeats()
-        self._check_plausibility()
+        design = self.survey.design
+        checked = self.constraints + (self.size_rows() if design.population_size is None else [])
+        self.notes += doubts(design, checked, unweighted=not survey.design.counts_units)
         for note in dict.fromkeys(note for fact in self.ranges for note in fact.notes):
             self.notes.append(Note(f"In the survey behind the facts: {note.text}", note.category))
+
+    def _columns_with(self, ranges: Iterable[Range]) -> set[Hashable]:
+        """The columns of any calibration, of the margins, and of these other facts."""
+        weighting = self.survey.design.weighting
+        return set(weighting.columns if weighting else ()).union(
+            *(plain_columns(fact.column) for fact in self.facts if isinstance(fact, Margins)),
+            *(fact.formula.columns for fact in ranges),
+        )
 
     def _find_size(self, tables: list[MarginTable]) -> tuple[float | None, str]:
         """An exact N comes before an estimate of it, and a count before a margin's sum."""
@@ -132,10 +139,9 @@ class Knowledge:
         stated = [(fact.low, str(fact)) for fact in counts if fact.error is None]
         if self.survey.design.population_size is not None:
             stated.insert(0, (self.survey.design.population_size, SIZE))
-        estimates = [(f.low, str(f), self.errors.placed(f)) for f in counts if f.error is not None]
-        for size, name in [*stated, *(own[:2] for own in estimates)]:
-            if not size > 0:
-                raise InfeasibleError(f"{name} must be above 0.", [name])
+        for fact in counts:
+            if not fact.low > 0:
+                raise InfeasibleError(f"{fact} must be above 0.", [str(fact)])
         for size, name in stated:
             if abs(size / stated[0][0] - 1) > SLIGHT:
                 raise InfeasibleError(
@@ -144,22 +150,21 @@ class Knowledge:
                 )
             if size != stated[0][0]:
                 self.notes.append(Note(f"{name} was rescaled to {stated[0][0]:.10g}."))
-        sums = [(table, str(table.fact)) for table in tables if table.stated_size]
-        stated += [(table.total, name) for table, name in sums if table.errors is None]
-        unused = estimates if stated else estimates[1:]
-        for _, name, _ in unused:
-            self.notes.append(
-                Note(f"{name} is not used, since the population's size is given already.")
-            )
-        estimates += [
-            (table.total, name, self.errors.placed(table.fact, table.errors))
-            for table, name in sums
-            if table.errors is not None
-        ]
-        if stated or not estimates:
-            return stated[0] if stated else (None, SIZE)
-        size, name, self.size_loadings = estimates[0]
-        return size, name
+        sums = [table for table in tables if table.states_size]
+        stated += [(table.total, str(table.fact)) for table in sums if table.errors is None]
+        estimates = [fact for fact in counts if fact.error is not None]
+        for fact in estimates if stated else estimates[1:]:
+            text = f"{fact} is not used, since the population's size is given already."
+            self.notes.append(Note(text))
+        if stated:
+            return stated[0]
+        if estimates:
+            self.size_loadings = self.errors.placed(estimates[0])
+            return estimates[0].low, str(estimates[0])
+        if sums:
+            self.size_loadings = self.errors.placed(sums[0].fact, sums[0].errors)
+            return sums[0].total, str(sums[0].fact)
+        return None, SIZE
 
     def _add_margins(self, table: MarginTable) -> None:
         # Counts of only some levels stay counts, unless N is exact.
@@ -180,8 +185,6 @@ class Knowledge:
             self._complete_margins.append(constraint)
         self.constraints.append(constraint)
         self.notes += table.notes
-        self.columns.update(plain_columns(table.fact.column))
-        self._fixed_columns.update(plain_columns(table.fact.column))
 
     @property
     def exact_size(self) -> float | None:
@@ -208,9 +211,6 @@ class Knowledge:
             self.constraints.append(constraint)
         self.notes += [Note(f"{fact}: {note.text}", note.category) for note in estimand.notes]
         self.notes += gap_warnings(estimand)
-        self.columns |= fact.formula.columns
-        if estimand.smooth:
-            self._fixed_columns |= fact.formula.columns
 
     def _add_limits(self, fact: Within) -> None:
         columns, name = self.survey.columns, fact.column
@@ -236,10 +236,9 @@ class Knowledge:
         if not self.size:
             return []
         everyone = np.zeros_like(self.survey.design.stratum)
+        loadings = self.size_loadings[None] if self.size_loadings.any() else None
         size = from_sizes(self._size_name, everyone, np.array([self.size]))
-        return [
-            size._replace(loadings=self.size_loadings[None]) if self.size_loadings.any() else size
-        ]
+        return [size._replace(loadings=loadings)]
 
     def _combine_repeats(self) -> None:
         """Make the estimated facts agree with each other, and with all that is known exactly."""
@@ -256,12 +255,6 @@ class Knowledge:
             self.size += float(self.size_loadings @ errors.mean)
         self.size_loadings = errors.loadings(self.size_loadings)
         self.notes.append(errors.note)
-
-    def _check_plausibility(self) -> None:
-        design = self.survey.design
-        checked = self.constraints + (self.size_rows() if design.population_size is None else [])
-        if checked:
-            self.notes += doubts(design, checked, self._has_no_design)
 
     def allowed_values(self, formula: Formula, groups: Groups) -> tuple[Floats, Floats]:
         """For each group, the range that a fact about this very statistic gives it."""
@@ -285,12 +278,13 @@ class Knowledge:
         """The groups in which, if a statistic does not vary, the facts or the strata are why.
 
         It must read no other columns than they do, and be one that the weights could move.
+        Given ties, a known quantile fixes no total, and so no smooth statistic.
         """
         scope, formula = estimand.scope, estimand.formula
-        if not {*formula.columns, *scope.groups.names} <= {
-            *(self._fixed_columns if estimand.smooth else self.columns),
-            *plain_columns(scope.design.strata.name),
-        }:
+        of_totals = (fact for fact in self.ranges if not fact.formula.involves_quantile)
+        fixed = self._columns_with(of_totals if estimand.smooth else self.ranges)
+        fixed.update(plain_columns(scope.design.strata.name))
+        if not {*formula.columns, *scope.groups.names} <= fixed:
             return np.zeros(scope.count, dtype=bool)
         return scope.sums(estimand.linearise(weights).on_own_group(scope) != 0) > 0
 
@@ -298,7 +292,7 @@ class Knowledge:
         """A census is the population, so a fact can add nothing. Warn of any that it misses."""
         weights, notes = self.survey.design.weights, []
         for rows in self.constraints + self.size_rows():
-            value = rows.tops @ weights / (1 if rows.bottom is None else rows.bottom @ weights)
+            value = rows.at(weights)
             miss = np.abs(value - np.clip(value, rows.low, rows.high))
             if (miss > 1e-9 * np.abs(value + rows.origin)).any():
                 text = f"The sample is a census, and misses {rows.name}, which is not used."

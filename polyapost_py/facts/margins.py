@@ -83,14 +83,14 @@ class MarginTable:
         """The standard error of each of the fact's entries, if they are estimates."""
         if fact.errors is not None:
             self.errors = np.array([fact.errors[level] for level in fact.amounts]) * (places >= 0)
-        self.total, self.complete = float(self.amounts.sum()), len(listed) == sampled.sum()
         unlisted = np.setdiff1d(np.flatnonzero(sampled), self.levels)
+        self.total, self.complete = float(self.amounts.sum()), not unlisted.size
         self._unlisted = listing(self.labels.levels[k] for k in unlisted)
-        self._tolerance = _tolerance(self.amounts)
         self._whole = self._what_they_divide()
+        self.states_size = self.complete and self._whole is None
 
     def _near(self, whole: float) -> bool:
-        return abs(self.total / whole - 1) <= self._tolerance
+        return abs(self.total / whole - 1) <= _tolerance(self.amounts)
 
     def _what_they_divide(self) -> float | None:
         """1 for shares, 100 for percentages, and None for counts."""
@@ -105,11 +105,6 @@ class MarginTable:
             return None
         # Without a size to go by, a sum near 100 may be percentages with a slip in them.
         return 100 if 90 <= self.total <= 110 else None
-
-    @property
-    def stated_size(self) -> float | None:
-        """The population's size, if these are the counts of every level."""
-        return self.total if self.complete and self._whole is None else None
 
     def shares(self, size: float | None) -> Floats | None:
         """The listed levels' shares, given N if it is known. None if they are just counts."""

@@ -36,16 +36,13 @@ _FACTOR, _DEVIATIONS = 1.25, 0.5
 this factor, or by this many of the units' standard deviations."""
 
 
-def _sampling_variances(design: Design, rows: Constraint) -> Floats:
+def _sampling_variances(contrasts: StageContrasts, weights: Floats, rows: Constraint) -> Floats:
     """The variance of the sample's own estimate of each of a fact's values."""
-    contrasts, weights = StageContrasts(design, fpc=False), design.weights
     tops = contrasts.totals(rows.tops, weights)
     if rows.bottom is None:
         return contrasts.power_sums(tops)[0]
-    divisor = rows.bottom @ weights
-    ratios = rows.tops @ weights / divisor
-    bottom = contrasts.totals(rows.bottom[None], weights)
-    return contrasts.residual_variances(tops, bottom, ratios[:, None])[0] / divisor**2
+    bottom, ratios = contrasts.totals(rows.bottom[None], weights), rows.at(weights)[:, None]
+    return contrasts.residual_variances(tops, bottom, ratios)[0] / rows.divisor(weights) ** 2
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -54,12 +51,7 @@ def _replicated_variances(design: Design, rows: Constraint) -> Floats:
     replicates, base = design.replicates, design.base_weights
     assert replicates is not None
     factors = np.divide(design.weights, base, out=np.zeros(base.size), where=base > 0)
-    values = np.array(
-        [
-            rows.tops @ column / (1.0 if rows.bottom is None else rows.bottom @ column)
-            for column in (factors * own for own in replicates.columns)
-        ]
-    )
+    values = np.array([rows.at(factors * column) for column in replicates.columns])
     return replicates.coefficients @ np.nan_to_num(values - np.nanmean(values, axis=0)) ** 2
 
 
@@ -75,8 +67,7 @@ class _Gap(NamedTuple):
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _gap(rows: Constraint, weights: Floats) -> _Gap:
-    divisor = 1.0 if rows.bottom is None else rows.bottom @ weights
-    estimate = rows.tops @ weights / divisor
+    estimate, divisor = rows.at(weights), rows.divisor(weights)
     stated = np.minimum(np.maximum(estimate, rows.low), rows.high)
     size = np.abs(stated - estimate)
     material = np.zeros(size.size, dtype=bool)
@@ -92,30 +83,22 @@ def _gap(rows: Constraint, weights: Floats) -> _Gap:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _farthest(
-    design: Design, rows: Constraint, gap: _Gap, variances: Floats
-) -> tuple[float, float] | None:
-    """If some row is implausible, what the fact says there and what the sample says."""
+def _doubt(
+    design: Design, rows: Constraint, gap: _Gap, of_sample: Floats, unweighted: bool
+) -> Note | None:
+    """``of_sample`` holds the variances of the sample's estimates."""
+    of_fact = np.zeros_like(gap.size) if rows.loadings is None else np.sum(rows.loadings**2, axis=1)
     df = max((design.psus_sampled - 1).sum(), 1)
-    critical = -special.stdtrit(df, _FALSE_ALARMS / 2 / variances.size)
-    excess = gap.size / (np.sqrt(variances) * critical)
+    critical = -special.stdtrit(df, _FALSE_ALARMS / 2 / of_sample.size)
+    excess = gap.size / (np.sqrt(of_sample + of_fact) * critical)
     # A wrong unit, such as thousands, shows however few the clusters are.
     wrong_unit = rows.positive & (gap.size > np.log(_WRONG_UNIT) * gap.estimate)
     far = gap.material & ((excess > 1) | wrong_unit)
-    if not far.any():
-        return None
-    worst = np.argmax(np.where(far, excess, -1))
-    return gap.stated[worst], gap.estimate[worst]
-
-
-def _doubt(
-    design: Design, rows: Constraint, gap: _Gap, own: Floats, unweighted: bool
-) -> Note | None:
-    """``own`` holds the variances of the sample's estimates."""
-    of_fact = np.zeros(own.size) if rows.loadings is None else np.sum(rows.loadings**2, axis=1)
-    if (found := _farthest(design, rows, gap, own + of_fact)) is not None:
-        both = f"it implies {found[0]:.4g} where the sample gives {found[1]:.4g}"
-        in_right_units = 1 / _WRONG_UNIT < abs(found[0] / (found[1] or 1e-300)) < _WRONG_UNIT
+    if far.any():
+        worst = np.argmax(np.where(far, excess, -1))
+        stated, estimate = gap.stated[worst], gap.estimate[worst]
+        both = f"it implies {stated:.4g} where the sample gives {estimate:.4g}"
+        in_right_units = 1 / _WRONG_UNIT < abs(stated / estimate) < _WRONG_UNIT
         if unweighted and rows.loadings is not None and in_right_units:
             return Note(f"The sample is unlike the fact {rows.name}: {both}. {_OPT_IN}")
         text = (
@@ -123,9 +106,9 @@ def _doubt(
             f"0.83, not 83. {_OPT_IN if unweighted else _UNLIKE}"
         )
         return Note(text, FactWarning)
-    if not (worse := (of_fact > _LESS_PRECISE * own) & (own > 1e-20 * of_fact)).any():
+    if not (worse := (of_fact > _LESS_PRECISE * of_sample) & (of_sample > 1e-20 * of_fact)).any():
         return None
-    ratio = np.sqrt(np.max(of_fact[worse] / own[worse]))
+    ratio = np.sqrt(np.max(of_fact[worse] / of_sample[worse]))
     text = (
         f"The fact {rows.name} is less precise than this sample's own estimate of it: its error is "
         f"{ratio:.2g} times as large. Unless the sample is biased, leave it out."
@@ -135,12 +118,14 @@ def _doubt(
 
 def doubts(design: Design, constraints: Sequence[Constraint], unweighted: bool) -> list[Note]:
     """An ``unweighted`` sample may well be far from estimated facts: that is why they are used."""
-    design, notes = design.as_drawn, []
+    design, contrasts, notes = design.as_drawn, None, []
     for rows in constraints:
         gap = _gap(rows, design.weights)
         if rows.loadings is None and not gap.material.any():
             continue
-        note = _doubt(design, rows, gap, _sampling_variances(design, rows), unweighted)
+        contrasts = contrasts or StageContrasts(design, fpc=False)
+        variances = _sampling_variances(contrasts, design.weights, rows)
+        note = _doubt(design, rows, gap, variances, unweighted)
         if note is not None and design.replicates is not None:  # Only now are they worth reading.
             note = _doubt(design, rows, gap, _replicated_variances(design, rows), unweighted)
         notes += [] if note is None else [note]

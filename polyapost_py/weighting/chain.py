@@ -16,6 +16,7 @@ import numpy as np
 
 from ..design.design import Design, ReplicateWeights
 from ..errors import UnsupportedError
+from ..facts.constraints import examples
 from ..facts.errors import ErrorSpace
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
@@ -46,16 +47,15 @@ class Chain:
         return cls(design.weights, design.population_size, design.has_scale)
 
     def then(
-        self, name: str, phases: Sequence[Phase], notes: Sequence[Note], **known: Any
+        self, name: str, phases: Sequence[Phase], notes: Sequence[Note], size: float | None
     ) -> Chain:
-        """With one more step. ``known`` is what it changes of ``size`` and ``has_scale``."""
-        longer = dataclasses.replace(
-            self, phases=(*self.phases, *phases), step_notes=(*self.step_notes, *notes), **known
-        )
-        return dataclasses.replace(longer, history=(*self.history, (name, longer.weights)))
+        """With one more step, after which the population has this ``size``, if it is known."""
+        history = *self.history, (name, phases[-1].after if phases else self.weights)
+        phases, notes = (*self.phases, *phases), (*self.step_notes, *notes)
+        return Chain(self.base, size, self.has_scale, phases, history, notes)
 
     def scaled(self, factor: float) -> Chain:
-        phases = (*self.phases, Scaling(self.weights, factor))
+        phases = (*self.phases, Scaling(self.weights, np.full(self.base.size, factor)))
         return dataclasses.replace(self, phases=phases, has_scale=True)
 
     @property
@@ -83,10 +83,10 @@ class Chain:
         return frozenset(name for phase in self.phases for name in phase.columns)
 
     @cached_property
-    def notes(self) -> list[Note]:
+    def notes(self) -> tuple[Note, ...]:
         """Those of the steps, and how far any margins have moved since they were met."""
         moved = (phase.moved_by(self.weights) for phase in self.phases[:-1])
-        return [*self.step_notes, *(note for notes in moved for note in notes)]
+        return *self.step_notes, *(note for notes in moved for note in notes)
 
     @property
     def errors(self) -> ErrorSpace:
@@ -106,28 +106,22 @@ class Chain:
         return [own for own in (phase.adjustment() for phase in self.phases) if own is not None]
 
     @cached_property
-    def _cells(self) -> tuple[Ints, list[Ints]]:
-        """Each row's cell, among those that no phase tells apart; and their cells in each phase."""
+    def cell(self) -> Ints:
+        """Each row's cell, among those that no phase tells apart."""
         cell = np.zeros(self.base.size, dtype=np.int64)
         for phase in self.phases:
             cell = crossed(cell, phase.cell)[0]
-        example = np.empty(cell.max() + 1, dtype=np.int64)
-        example[cell] = np.arange(cell.size)
-        return cell, [phase.cell[example] for phase in self.phases]
-
-    @property
-    def cell(self) -> Ints:
-        return self._cells[0]
+        return cell
 
     @cached_property
     def cells(self) -> int:
         return int(self.cell.max()) + 1
 
     @cached_property
-    def _merging(self) -> list[Any]:
-        """For each phase, the matrix that adds the cells up to its own."""
-        ones = np.ones(self.cells)
-        return [by_group(ones, own, p.cells).T for own, p in zip(self._cells[1], self.phases)]
+    def _merging(self) -> list[tuple[Ints, Any]]:
+        """For each phase, its cell for each of these, and the matrix that adds these up to its."""
+        ones, rows = np.ones(self.cells), examples(self.cell)
+        return [(p.cell[rows], by_group(ones, p.cell[rows], p.cells).T) for p in self.phases]
 
     def masses(self, weights: Floats) -> Floats:
         """Each cell's total, for each row of base weights."""
@@ -136,7 +130,7 @@ class Chain:
     def factors(self, masses: Floats, errors: Floats | None = None, drawn: bool = False) -> Factors:
         """Do every step, for each row of the cells' base masses. The rest is as in `Phase`."""
         found = Factors(np.ones(masses.shape), {})
-        for phase, own_cell, merging in zip(self.phases, self._cells[1], self._merging):
+        for phase, (own_cell, merging) in zip(self.phases, self._merging):
             own = phase.factors((masses * found.values) @ merging, errors, drawn)
             values = found.values * own.values.take(own_cell, axis=1)
             failed = {k: trouble for k, trouble in found.troubles.items() if trouble.culprit}

@@ -77,7 +77,7 @@ class Phase:
 
     def adjustment(self) -> Adjustment | None:
         """How its factors move with the weights; None if they do not."""
-        return None
+        return None if self.projection is None else self.projection.adjustment()
 
     def moved_by(self, weights: Floats) -> list[Note]:
         """What later steps, which gave these weights, have undone of it."""
@@ -85,11 +85,12 @@ class Phase:
 
 
 class Scaling(Phase):
-    """One fixed factor on every weight."""
+    """Each row's factor is the same in every set of weights. One of 0 takes the row out."""
 
-    def __init__(self, before: Floats, factor: float) -> None:
-        super().__init__(np.zeros(before.size, dtype=np.int64), factor * before)
-        self._factor, self.untouched = factor, self.kept
+    def __init__(self, before: Floats, factors: Floats) -> None:
+        self._factors, cell = np.unique(factors, return_inverse=True)
+        super().__init__(cell, factors * before)
+        self.kept, self.untouched = factors != 0, np.ones(cell.size, dtype=bool)
 
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
-        return Factors(np.full(masses.shape, self._factor), {})
+        return Factors(np.tile(self._factors, (len(masses), 1)), {})

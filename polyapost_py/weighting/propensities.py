@@ -15,6 +15,7 @@ from ..design.crossing import Crossing
 from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InputError
+from ..facts.constraints import examples
 from ..formulas.matrix import ModelMatrix
 from ..models.glm import Glm, mean_and_variance
 from ..support.checks import Bools, Floats, Ints
@@ -47,9 +48,10 @@ class Propensities:
         self.cell = np.full(asked.size, keys.size)
         self.cell[rows] = own
         self.responded = keys % 2 == 1
-        example = np.empty(keys.size, dtype=np.int64)
-        example[own] = rows
-        return example
+        return rows[examples(own)]
+
+    def masses(self, weights: Floats) -> Floats:
+        return np.bincount(self.cell, weights)[: self.responded.size].astype(np.float64)
 
     def of(self, masses: Floats) -> Floats:
         """Each cell's chance, for each row of the cells' masses."""
@@ -138,10 +140,7 @@ class Modelled(Propensities):
         kind = terms.groupby(list(terms), sort=False, dropna=False).ngroup().to_numpy()
         self._example = example = self._number_cells(kind, responded, asked)
         x, offset = matrix.x[example], matrix.offset[example]
-        self._model = _Logistic("binomial", x, 1.0 * self.responded, offset, self._masses(weights))
-
-    def _masses(self, weights: Floats) -> Floats:
-        return np.bincount(self.cell, weights)[: self.responded.size].astype(np.float64)
+        self._model = _Logistic("binomial", x, 1.0 * self.responded, offset, self.masses(weights))
 
     def of(self, masses: Floats) -> Floats:
         return self._model.chances(masses)
@@ -149,7 +148,7 @@ class Modelled(Propensities):
     def linear_form(
         self, weights: Floats, chances: Floats
     ) -> tuple[Matrix, Matrix, Callable[[Floats], Floats]]:
-        x, information = self._model.information(self._masses(weights), chances)
+        x, information = self._model.information(self.masses(weights), chances)
 
         def for_rows(values: Floats) -> Floats:
             return np.pad(x * values, ((0, 0), (0, 1))).take(self.cell, axis=1)

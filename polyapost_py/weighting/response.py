@@ -17,7 +17,7 @@ from ..support.notes import Note
 from ..support.stack import Stack
 from ..variances.adjustment import Adjustment
 from .chain import Chain
-from .phase import Factors, Phase, Trouble
+from .phase import Factors, Phase, Scaling, Trouble
 from .propensities import Classes, Modelled, Propensities
 
 _NO_CHANCE = 1e-5
@@ -37,8 +37,7 @@ class _Response(Phase):
     def __init__(self, before: Floats, propensities: Propensities, what: str) -> None:
         self._before, self._propensities, self._what = before, propensities, what
         cell, responded = propensities.cell, propensities.responded
-        masses = np.bincount(cell, before).astype(np.float64)[None, : responded.size]
-        (self._chances,) = propensities.of(masses)
+        (self._chances,) = propensities.of(propensities.masses(before)[None])
         if np.isnan(self._chances).any():
             raise InputError("The model of response has no fit. Merge rare levels, or drop terms.")
         if (lost := np.flatnonzero(~responded & (self._chances < _NO_CHANCE))).size:
@@ -88,17 +87,6 @@ class _Response(Phase):
         scores, slopes, mixing = self._propensities.linear_form(self._before, self._chances)
         sources = Stack(scores).times_columns(self._before)
         return Adjustment(self.after, sources, Stack(slopes).times_columns(-self.after), mixing)
-
-
-class _LeavingOut(Phase):
-    """Some rows get a weight of 0, and nobody takes theirs on."""
-
-    def __init__(self, before: Floats, kept: Bools) -> None:
-        super().__init__(kept.astype(np.int64), before * kept)
-        self.kept, self.untouched = kept, np.ones_like(kept)
-
-    def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
-        return Factors(np.tile([0.0, 1.0], (len(masses), 1)), {})
 
 
 def _read_flag(survey: Survey, name: Hashable) -> tuple[Bools, Bools]:
@@ -166,22 +154,23 @@ class Nonresponse(Step):
         """First those of known eligibility stand for all, and then respondents for the eligible."""
         responded, eligible, unknown = self._statuses(survey)
         chain, sampled = Chain.of(survey.design), survey.design.counted
-        size = None if (sampled & ~eligible & ~unknown).any() else chain.size
+        has_ineligible = (sampled & ~eligible & ~unknown).any()
+        size = None if has_ineligible else chain.size
         phases: list[Phase] = []
         notes: list[Note] = []
         stages = (~unknown, sampled, "a known eligibility"), (responded, eligible, "a response")
         for answered, asked, what in stages:
             if (asked & ~answered).any():
-                current = survey.reweighted(chain.then("", phases, [])) if phases else survey
+                current = survey.reweighted(chain.then("", phases, [], size)) if phases else survey
                 propensities = self._propensities(current, answered, asked)
                 phases.append(phase := _Response(current.design.weights, propensities, what))
                 notes += phase.notes
         if phases:
             given = f", given {self.model or self.by!r}," if self.model or self.by else ""
             notes.append(Note(_ASSUMPTION.format(given)))
-        if not (eligible & ~responded).any() and (sampled & ~eligible & ~unknown).any():
-            phases.append(_LeavingOut(phases[-1].after if phases else chain.weights, eligible))
-        return survey.reweighted(chain.then(repr(self), phases, notes, size=size))
+        if not (eligible & ~responded).any() and has_ineligible:  # Nobody takes their weight on.
+            phases.append(Scaling(phases[-1].after if phases else chain.weights, 1.0 * eligible))
+        return survey.reweighted(chain.then(repr(self), phases, notes, size))
 
 
 def nonresponse(

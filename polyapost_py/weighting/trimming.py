@@ -8,6 +8,7 @@ import numpy as np
 
 from ..design.sample import Step, Survey
 from ..errors import InputError
+from ..facts.knowledge import read_end
 from ..support import checks
 from ..support.checks import Floats
 from ..support.notes import Note
@@ -58,28 +59,27 @@ class _Trimming(Phase):
 
 @dataclass(frozen=True, repr=False)
 class Trim(Step):
-    upper: float | None
-    lower: float | None
+    upper: float
+    lower: float
     times_median: bool
 
     def __repr__(self) -> str:
         ends = {"upper": self.upper, "lower": self.lower}
-        given = [f"{name}={end:g}" for name, end in ends.items() if end is not None]
+        given = [f"{name}={end:g}" for name, end in ends.items() if np.isfinite(end)]
         return f"trim({', '.join(given + ['times_median=True'] * self.times_median)})"
 
     def applied_to(self, survey: Survey) -> Survey:
         chain, before = Chain.of(survey.design), survey.design.weights
         weights = before[before != 0]
         unit = float(np.median(weights)) if self.times_median else 1.0
-        lower = -np.inf if self.lower is None else unit * self.lower
-        upper = np.inf if self.upper is None else unit * self.upper
+        lower, upper = unit * self.lower, unit * self.upper
         if not lower <= weights.mean() <= upper:
             raise InputError(
                 f"{self} cannot keep the sum of the weights: their mean is {weights.mean():.6g}, "
                 f"which is not between {lower:.6g} and {upper:.6g}. For multiples of the median "
                 "weight, pass times_median=True."
             )
-        if weights.min() < 0 and self.lower is None:
+        if weights.min() < 0 and lower == -np.inf:
             raise InputError(f"{self} would leave negative weights; give lower too.")
         phases, count = [], 0
         if weights.min() < lower or weights.max() > upper:
@@ -92,7 +92,8 @@ class Trim(Step):
             f"{self} set {count:,} of {weights.size:,} weights to a limit. The interval does not "
             "allow for any bias from that."
         )
-        return survey.reweighted(chain.then(repr(self), phases, [Note(text)] if count else []))
+        notes = [Note(text)] if count else []
+        return survey.reweighted(chain.then(repr(self), phases, notes, chain.size))
 
 
 def trim(
@@ -126,12 +127,9 @@ def trim(
     >>> float(trimmed.max()), round(trimmed.sum())
     (40.0, 6194)
     """
-    most, least = (
-        None if end is None or end == free else checks.scalar(end, name)
-        for end, name, free in ((upper, "upper", np.inf), (lower, "lower", -np.inf))
-    )
-    if most is None and least is None:
+    most, least = read_end(upper, np.inf, "upper"), read_end(lower, -np.inf, "lower")
+    if most == np.inf and least == -np.inf:
         raise InputError("Give trim upper, lower or both.")
-    if (most is not None and most <= max(least or 0, 0)) or (least is not None and least < 0):
+    if most <= max(least, 0) or -np.inf < least < 0:
         raise InputError(f"upper is {upper} and lower is {lower}; they need 0 <= lower < upper.")
     return Trim(most, least, checks.flag(times_median, "times_median"))

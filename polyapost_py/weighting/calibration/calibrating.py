@@ -9,16 +9,15 @@ import numpy as np
 
 from ...design.sample import Step, Survey
 from ...errors import FactWarning, InputError, InputTypeError, UnsupportedError
-from ...facts.knowledge import Knowledge, read_facts
+from ...facts.knowledge import Knowledge, read_end, read_facts
 from ...statistics.records import Fact
 from ...support import checks
 from ...support.checks import Floats
 from ...support.lazy import cached_property
 from ...support.notes import Note
-from ...variances.adjustment import Adjustment
 from ...variances.projection import Projection
 from ..chain import Chain
-from ..phase import Factors, Phase, Scaling, Trouble
+from ..phase import Factors, Phase, Trouble
 from .newton import EXPONENTIAL, LINEAR, Link
 from .step import RAKING, REVIVED, Calibration
 
@@ -59,19 +58,12 @@ class _Calibrating(Phase):
     def projection(self) -> Projection | None:  # type: ignore[override]
         return self._calibration.projection(self.after)
 
-    def adjustment(self) -> Adjustment | None:
-        return None if self.projection is None else self.projection.adjustment()
-
     @np.errstate(divide="ignore", invalid="ignore")
     def moved_by(self, weights: Floats) -> list[Note]:
         worst, name = _UNMOVED, None
         for rows in self._calibration.knowledge.constraints:
-            met, now = (
-                rows.tops @ own / (1 if rows.bottom is None else rows.bottom @ own) + rows.origin
-                for own in (self.after, weights)
-            )
-            sizes = abs(rows.tops) @ np.abs(self.after)
-            sizes = sizes / (1 if rows.bottom is None else rows.bottom @ self.after)
+            met, now = rows.at(self.after) + rows.origin, rows.at(weights) + rows.origin
+            sizes = abs(rows.tops) @ np.abs(self.after) / rows.divisor(self.after)
             scale = np.where(np.abs(met) > 1e-6 * sizes, np.abs(met), sizes)
             moved = np.nan_to_num(np.abs(now - met) / scale)[scale > 1e-9].max(initial=0)
             worst, name = (moved, rows.name) if moved > worst else (worst, name)
@@ -95,10 +87,7 @@ def _read_link(method: str, bounds: Sequence[float | None] | None) -> Link:
             "Each end of bounds must be one number, a limit on every row's factor. To limit the "
             "weights themselves, use pp.trim."
         )
-    low, high = (
-        free if end is None or end == free else checks.scalar(end, "An end of bounds")
-        for end, free in zip(bounds, (-np.inf, np.inf))
-    )
+    low, high = map(read_end, bounds, (-np.inf, np.inf), ["An end of bounds"] * 2)
     if not low < 1 < high:
         raise InputError(
             f"bounds is {bounds!r}. It limits the factor on each weight, so 1 must lie between."
@@ -142,11 +131,9 @@ class Calibrate(Step):
             )
         calibration, notes = self._calibration(knowledge)
         before, weights = survey.design.weights, calibration.weights
-        phases: list[Phase] = []
         if knowledge.survey is not survey:
-            phases.append(Scaling(before, knowledge.survey.design.weights.sum() / before.sum()))
-        if calibration.active:
-            phases.append(_Calibrating(calibration, self.link))
+            chain = chain.scaled(knowledge.survey.design.weights.sum() / before.sum())
+        phases = [_Calibrating(calibration, self.link)] if calibration.active else []
         notes = [*knowledge.notes, *knowledge.unused_limits, *notes, *calibration.notes]
         if (negative := np.count_nonzero(weights < -1e-9 * np.abs(before))) > 0:
             text = (
@@ -154,11 +141,7 @@ class Calibrate(Step):
                 'impossible and its interval is unreliable. Pass method="raking" or bounds.'
             )
             notes.append(Note(text, FactWarning))
-        has_scale = knowledge.survey.design.has_scale
-        chain = chain.then(
-            repr(self), phases, notes, size=knowledge.exact_size, has_scale=has_scale
-        )
-        return survey.reweighted(chain)
+        return survey.reweighted(chain.then(repr(self), phases, notes, knowledge.exact_size))
 
 
 def calibrate(
