@@ -35,7 +35,7 @@ class Columns:
         self, table: Table, missing_codes: dict[Hashable, list[Any]] | None = None
     ) -> None:
         self.table, self.index = table, table.index
-        self._codes = missing_codes or {}
+        self.codes = missing_codes or {}
         self._kept: dict[Any, Any] = {}
         self._mended: dict[Hashable, pd.Series] | None = None
         """The columns that a user's function must not see as they are stored."""
@@ -43,13 +43,15 @@ class Columns:
         """It tells these rows from those of another survey."""
         self.copied_from: tuple[Columns, Ints] | None = None
         """For a synthetic population: the sample's columns, and the row that each row copies."""
-        for name in self._codes:
+        self.observed: Columns | None = None
+        """For a sample whose gaps were imputed: its columns before that."""
+        for name in self.codes:
             self._require(name)
 
     def assigned(self, columns: Mapping[Hashable, Any]) -> Columns:
         """The same rows, with these columns added or replaced."""
         fresh = {name: pd.Series(values, self.index) for name, values in columns.items()}
-        codes = {name: listed for name, listed in self._codes.items() if name not in fresh}
+        codes = {name: listed for name, listed in self.codes.items() if name not in fresh}
         changed = Columns(self.table.assigned(fresh), codes)
         changed.identity = self.identity
         if self._mended is not None:
@@ -112,13 +114,13 @@ class Columns:
             raise InputError(f"Several columns are named {name!r}; rename all but one.")
         if hasattr(getattr(found.dtype, "pyarrow_dtype", None), "ordered"):  # An Arrow dictionary.
             found = found.array.__arrow_array__().to_pandas().set_axis(found.index)
-        return without_codes(found, self._codes[name]) if name in self._codes else found
+        return without_codes(found, self.codes[name]) if name in self.codes else found
 
     def for_users(self) -> pd.DataFrame:
         """A copy of the frame for a user's function, with SAS's zeros as 0, and codes missing."""
         frame = shared_copy(self.table.whole)
         if self._mended is None:
-            coded = {name: self.series(name) for name in self._codes}
+            coded = {name: self.series(name) for name in self.codes}
             distinct = frame.loc[:, ~frame.columns.duplicated(keep=False)]
             self._mended = coded | _without_sas_zeros((dict(distinct.items()) | coded).items())
         for name, series in self._mended.items():

@@ -211,6 +211,8 @@ class Kept(_Labelled):
     def select(self, columns: Columns) -> Selection:
         if columns.identity == self.rows:
             return self.selection
+        if columns.observed is not None and not self.read_gaps:
+            return self.select(columns.observed)
         if columns.copied_from is not None and not self.read_gaps:
             return _in_copies(self, *columns.copied_from)
         if self.chosen.function.changed or not self.is_current:

@@ -24,7 +24,7 @@ from .domains import Chosen, Condition, Kept, read_conditions, spoken
 from .exports import replicate_table, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
-from .profile import Profile
+from .profile import Doubt, Profile
 from .reading import read_design
 from .replicates import Replicates, read_replicates
 from .resampling import warn_of_missed_nonresponse, with_replicates
@@ -51,6 +51,12 @@ class Survey:
             column = self.columns.column(name)
             self._profiles[name] = Profile(column, self.design.counted, self.limits.get(name))
         return self._profiles[name]
+
+    def doubts(self, name: Hashable) -> list[Doubt]:
+        """Imputed values could hide a code for a missing answer, so only observed ones count."""
+        if self.columns.observed is not None:
+            return dataclasses.replace(self, columns=self.columns.observed).doubts(name)
+        return [] if self.columns.column(name).kind == "dates" else self.profile(name).doubts
 
     @cached_property
     def psus(self) -> Stage:

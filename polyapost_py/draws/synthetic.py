@@ -40,8 +40,6 @@ class SyntheticCounts:
         self._chain, self._factors = Chain.of(design), StageFactors(design)
         self._design = dataclasses.replace(design, weights=design.base_weights, weighting=None)
         self.each, self.key = each, key
-        self.troubles: dict[int, Trouble] = {}
-        """What went wrong in the weighting steps, by the replicate's number."""
 
     @property
     def size(self) -> int:
@@ -66,21 +64,22 @@ class SyntheticCounts:
             weights *= (design.stratum_sizes / np.where(sums > 0, sums, 1))[design.stratum]
         return weights
 
-    def completed(self, weights: Floats, number: int, count: int) -> Floats:
-        """``count`` populations, as counts of the rows, with any weighting steps done in each."""
+    def completed(self, weights: Floats, number: int, count: int) -> tuple[Floats, Trouble | None]:
+        """``count`` populations, as counts of the rows, with any weighting steps done in each; and
+        what went wrong in those."""
         counts, chain = self._from_urn(weights, number, count), self._chain
         if not chain.phases:
-            return counts
+            return counts, None
         counts = np.maximum(counts, TRACE * chain.base)
         masses, rng = chain.masses(counts), np.random.default_rng([*self.key, 6, number])
         for attempt in range(_TRIES):  # The facts' errors belong to the replicate.
             errors = np.tile(rng.standard_normal(chain.errors.count), (count, 1))
             factors, troubles = chain.factors(masses, errors, drawn=True)
             failures = [own for own in troubles.values() if own.culprit]
-            if troubles and not attempt:
-                self.troubles[number] = next(iter(troubles.values()))
+            if not attempt:
+                first = next(iter(troubles.values()), None)
             if not failures:
-                return counts * factors.take(chain.cell, axis=1)
+                return counts * factors.take(chain.cell, axis=1), first
         raise failures[0].error("A synthetic population")
 
     def _from_urn(self, weights: Floats, number: int, count: int) -> Floats:

@@ -112,8 +112,7 @@ def narrowed(
         left.drop_by_group(name, absent)
     doubts = [doubt for selection in chosen for doubt in selection.doubts]
     for name in (*numeric, *(part.column for part in domain if isinstance(part, Compared))):
-        if survey.columns.column(name).kind != "dates":
-            doubts += survey.profile(name).doubts
+        doubts += survey.doubts(name)
     for text, rows in doubts:
         left.notes += notes_for(np.greater(left.count(rows), 0), text, DataWarning)
     for g in (g for g, count in enumerate(left.count(True)) if not count):

@@ -256,7 +256,7 @@ def test_values_outside_a_column_s_levels_count_in_its_mean_and_warn_in_its_shar
 
 def test_a_value_off_a_column_s_scale_and_a_missing_code_are_refused():
     ordered = with_column(pd.Categorical(np.resize(["low", "high"], 183), dtype=SCALE))
-    with pytest.raises(pp.InputError, match="not on its scale"):
+    with pytest.raises(pp.InputError, match="which is not a number"):
         synthetic(filling("medium", object), ordered).estimate(pp.cdf("v", "low"))
     coded = with_column(np.resize([1, 2, 9, 3], 183), missing_codes={"v": 9})
     with pytest.raises(pp.InputError, match="not with missing codes"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from ...draws.synthetic import SyntheticCounts
 from ...errors import DataWarning, InputError, InputTypeError
 from ...statistics.formula import Estimand
 from ...statistics.scope import Groups, Scope
-from ...support.checks import Bools, Floats
+from ...support.checks import Floats
 from ...support.notes import Note, warn_of
 from ...support.progress import silenced
 from ...weighting.phase import Trouble, trouble_notes
@@ -41,15 +40,6 @@ class Imputed(NamedTuple):
     """For each column with gaps, the values that were put in them."""
     trouble: Trouble | None = None
     """What went wrong in its weighting steps. It travels with it from a worker's process."""
-
-
-def with_trouble(
-    counts: SyntheticCounts, weights: Floats, number: int, count: int
-) -> tuple[Floats, Trouble | None]:
-    """`SyntheticCounts.completed`, and what went wrong in it. ``counts`` is left as it was."""
-    counts = copy.copy(counts)
-    counts.troubles = {}
-    return counts.completed(weights, number, count), counts.troubles.get(number)
 
 
 def frame_with_gaps(columns: Columns) -> pd.DataFrame:
@@ -135,23 +125,6 @@ def stray_values(estimand: Estimand, observed: Columns, made: Sequence[Imputed])
             yield Note(text, DataWarning)
 
 
-class _CompletedColumns(Columns):
-    """Imputed values could hide a code for a missing answer, so only observed ones are doubted."""
-
-    def __init__(self, frame: pd.DataFrame, observed: Columns) -> None:
-        super().__init__(Table(frame))
-        self._observed = observed
-
-    def doubts(self, name: Hashable) -> list[tuple[str, Bools | bool]]:
-        return self._observed.doubts(name)
-
-    def scale(self, name: Hashable) -> list[Any] | None:
-        scale = self._observed.scale(name)
-        if scale != super().scale(name):
-            raise InputError(f"impute filled {name!r} with values that are not on its scale.")
-        return scale
-
-
 @dataclass(eq=False)
 class Imputation:
     """All that a worker needs. ``most_rows`` caps the size of what the imputer is given."""
@@ -191,14 +164,13 @@ class Imputation:
         filled = {name: own.set_axis(rows[own.index]) for name, own in additions.items()}
         every_row = np.arange(len(self.frame), dtype=np.int32)
         frame = self._completed(Imputed(every_row, len(self.frame), filled))
-        columns = _CompletedColumns(frame.set_axis(self.frame.index), survey.columns)
+        columns = Columns(Table(frame.set_axis(self.frame.index)))
+        columns.observed = survey.columns
         return Survey(columns, survey.design, drops_missing=True)
 
     def _replicate(self, number: int, populations: int) -> Iterator[Imputed]:
         rng = np.random.default_rng([*self.counts.key, 4, number])
-        made, trouble = with_trouble(
-            self.counts, self.counts.resampled(number), number, populations
-        )
+        made, trouble = self.counts.completed(self.counts.resampled(number), number, populations)
         for counts in made:
             size = counts.sum()
             copies = thinned(counts, max(min(round(size), self.most_rows), 1), rng)

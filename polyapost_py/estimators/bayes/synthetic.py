@@ -27,9 +27,9 @@ from ...support.notes import Note, warn_of
 from ...variances.contrasts import StageContrasts
 from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import undefined_notes
-from ...weighting.phase import trouble_notes
+from ...weighting.phase import Trouble, trouble_notes
 from ..base import Estimator
-from .imputation import Imputation, Imputed, Imputer, frame_with_gaps, stray_values, with_trouble
+from .imputation import Imputation, Imputed, Imputer, frame_with_gaps, stray_values
 from .populations import completed, thinned, whole_units
 
 _ROWS_PER_SAMPLED, _LEAST_ROWS = 5, 2000
@@ -161,6 +161,8 @@ class SyntheticPopulations(Estimator):
         self._executor, self._imputation = dispatch.checked(executor), None
         self._imputed: list[list[Imputed]] = []
         """Each replicate's completed populations, from the first question on. Copies share it."""
+        self._troubles: list[Trouble | None] = [None] * self._replicates
+        """What went wrong in each replicate's weighting steps. Every question finds the same."""
         self._most_rows = None
         if population_rows is not None:
             self._most_rows = checks.count(population_rows, "population_rows", 2)
@@ -172,7 +174,7 @@ class SyntheticPopulations(Estimator):
 
     def _shared_notes(self) -> list[Note]:
         of_imputed = (populations[0].trouble for populations in self._imputed)
-        troubles = [*self._counts.troubles.values(), *of_imputed]
+        troubles = [*self._troubles, *of_imputed]
         return self._notes + trouble_notes(troubles, self._replicates, "replicates")
 
     def _plan(self, impute: Imputer, imputations: int) -> Imputation:
@@ -185,7 +187,7 @@ class SyntheticPopulations(Estimator):
         count = self._replicates * self._each * imputations
         require_memory(count * each, f"Keeping {count:,} imputations", "ask for fewer, or smaller")
         self._method = "synthetic populations, imputed"
-        codes = self._survey.columns._codes
+        codes = self._survey.columns.codes
         return Imputation(frame, codes, self._counts, impute, imputations, rows)
 
     def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> Floats:
@@ -223,7 +225,8 @@ class SyntheticPopulations(Estimator):
 
         def populations(number: int) -> WeightSets:
             weights = self._counts.resampled(number)
-            return WeightSets(self._counts.completed(weights, number, self._each))
+            counts, self._troubles[number] = self._counts.completed(weights, number, self._each)
+            return WeightSets(counts)
 
         size = self._each * len(self.sample)
         source = Pieces(populations, self._replicates, size, "replicates", averaged=True)
@@ -260,7 +263,7 @@ class SyntheticPopulations(Estimator):
                 weights = self._counts.resized(self._counts.resampled(number))
                 if not weights.any():  # Only clusters of weight 0 were drawn.
                     continue
-                (counts,), trouble = with_trouble(self._counts, weights, number, 1)
+                (counts,), trouble = self._counts.completed(weights, number, 1)
                 warn_of(trouble_notes([trouble], 1, "populations"))
                 yield (
                     thinned(counts, rows, rng) if rows < size else whole_units(counts, design, rng)
