@@ -5,17 +5,15 @@ from __future__ import annotations
 import copy
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
-from ..design.domains import Condition
 from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InputError, ModelWarning
 from ..formulas.matrix import ModelMatrix
-from ..formulas.terms import Specification, parse
-from ..formulas.variables import possible_columns
+from ..formulas.terms import parse
 from ..statistics.first_order import Tangent
 from ..statistics.formula import Estimand, Evaluated, Evaluator, Formula
 from ..statistics.influence import Linear
@@ -23,73 +21,58 @@ from ..statistics.overall import Overall
 from ..statistics.scope import Groups, Scope
 from ..support.checks import Floats
 from ..support.notes import Note
-from .fitted import Fitted, scope_of
+from .fitted import Fit, Fitted
 
 M = TypeVar("M", bound="OfModel")
 T = TypeVar("T")
 
 
-def _as_key(domain: Sequence[Condition] | None) -> Hashable:
-    return None if domain is None else frozenset(domain)
-
-
 class OfModel(Formula):
     """Any statistic of a model. ``part`` tells it from the others of its kind."""
 
-    def __init__(
-        self,
-        specification: Specification,
-        family: str,
-        name: str,
-        part: tuple[Hashable, ...] = (),
-        fit_domain: tuple[Condition, ...] | None = None,
-    ) -> None:
-        super().__init__(name, settings=(specification.text, family, _as_key(fit_domain), *part))
-        self.specification, self.family, self.part = specification, family, part
-        self.fit_domain = fit_domain
-        """If it has one fit for all groups and later domains, the domain of that fit."""
+    def __init__(self, fit: Formula, name: str, part: tuple[Hashable, ...] = ()) -> None:
+        super().__init__(name, settings=part)
+        self._fit, self.part = fit, part
+
+    @property
+    def fit(self) -> Formula:
+        """A `Fit` in its domain; or an `Overall` one, which keeps the domain that it had."""
+        return self._fit.within(self.domain)
+
+    @property
+    def model(self) -> Fit:
+        """The fit, whether or not it is overall."""
+        fit = self.fit
+        return cast(Fit, fit.terms[0] if isinstance(fit, Overall) else fit)
+
+    @property
+    def identity(self) -> Hashable:
+        return super().identity, self.fit.identity
 
     @property
     def columns(self) -> set[Hashable]:
-        variables = self.specification.outcome, *self.specification.variables.values()
-        return super().columns.union(*map(possible_columns, variables))
+        return super().columns | self._fit.columns
+
+    @property
+    def involves_overall(self) -> bool:
+        return self._fit.involves_overall
 
     def derived(self, kind: type[M], name: str, *part: Hashable) -> M:
         """Another statistic of the same model, in the same domain."""
-        return kind(self.specification, self.family, name, part, self.fit_domain).within(
-            self.domain
-        )
+        return kind(self._fit, name, part).within(self.domain)
 
     def matrix(self, survey: Survey) -> ModelMatrix:
-        """An imputed population keeps the levels, knots and means of the sample that it copies."""
-        key, copied_from = self.settings[:2], survey.columns.copied_from
-
-        def build() -> ModelMatrix:
-            like = None if copied_from is None else copied_from[0].once("model", key, lambda: None)
-            return ModelMatrix(self.specification, survey.columns, self.family, like)
-
-        return survey.columns.once("model", key, build)
-
-    def scope_in(self, survey: Survey, groups: Groups, domain: Sequence[Condition]) -> Scope:
-        label = f"regression({self.specification.text})"
-        return scope_of(self.matrix(survey), survey, groups, label, domain)
+        return self.model.matrix(survey.columns)
 
     def fitted(self, survey: Survey, groups: Groups) -> Fitted:
-        domain = self.domain
-        if self.fit_domain is not None:
-            groups, domain = groups.together(survey), self.fit_domain
-        key = *self.settings[:2], frozenset(domain)
-        if key not in groups.shared:
-            scope = self.scope_in(survey, groups, domain)
-            groups.shared[key] = Fitted(self.matrix(survey), self.family, scope)
-        return groups.shared[key]
+        fitted_in = groups.together(survey) if self.involves_overall else groups
+        return self.model.fitted(survey, fitted_in)
 
     def coefficient(self, name: str, *part: Hashable) -> Formula:
         """One by its name; or with a ``part``, the combination that has those loadings."""
-        if self.fit_domain is None:
-            return self.derived(Coefficient, name, *(part or [name]))
-        own = Coefficient(self.specification, self.family, name, part or (name,))
-        return Overall(own.within(self.fit_domain))
+        model = self.model
+        found = Coefficient(model.everywhere(), name, part or (name,)).within(model.domain)
+        return Overall(found) if self.involves_overall else found
 
 
 def _lookup(wanted: str, choices: Mapping[str, T], what: str) -> T:
@@ -114,11 +97,8 @@ class Coefficients(OfModel):
 
     def with_one_fit(self: M) -> M:
         """The model, fitted once for all groups and later domains."""
-        if self.fit_domain is not None:
-            return self
         changed = copy.copy(self)
-        changed.fit_domain = self.domain
-        changed.settings = (*self.settings[:2], _as_key(self.domain), *self.part)
+        changed._fit = Overall(self.model)
         return changed
 
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
@@ -143,7 +123,8 @@ class Term(Coefficients):
         if wanted in terms:
             return terms[wanted]
         named = parse(f"`the outcome` ~ 0 + {wanted}")
-        meaning = {own.label: own.meaning for own in self.specification.variables.values()}
+        variables = self.model.specification.variables.values()
+        meaning = {variable.label: variable.meaning for variable in variables}
         in_order = {frozenset(map(meaning.get, own)): ":".join(own) for own in matrix.terms}
         places: list[int] = []
         for term in named.terms or [[]]:
@@ -184,8 +165,7 @@ class ModelEstimand(Estimand):
 
     def __init__(self, formula: OfModel, fitted: Fitted, scope: Scope) -> None:
         super().__init__(formula, scope)
-        self._fitted, self.df_spent = fitted, fitted.ranks - 1
-        self.empty = {**self.empty}
+        self._fitted, self._family, self.df_spent = fitted, formula.model.family, fitted.ranks - 1
         for g in range(scope.count):
             if (reason := fitted.refusals.get(self._fit_of(g))) is not None:
                 self._refuse(g, reason)
@@ -193,7 +173,7 @@ class ModelEstimand(Estimand):
                 self.empty = {g: reason, **self.empty}
 
     def _fit_of(self, group: int) -> int:
-        return group if self.formula.fit_domain is None else 0
+        return 0 if self.formula.involves_overall else group
 
     def _refuse(self, group: int, reason: str) -> None:
         self.empty = {**self.empty, group: reason}
@@ -208,24 +188,23 @@ class ModelEstimand(Estimand):
 
     @property
     def why_undefined(self) -> str:
-        if self._fitted.diverged.any():
-            return self._fitted.separation(self._fitted.diverged)
-        return "some level of the model has no weight"
+        separated = "" if self._family == "gaussian" else "the outcome is separated or "
+        return f"{separated}some level of the model has no weight"
+
+    def _counted(self, values: Floats) -> Floats:
+        """A row of weight 0 may hold anything."""
+        return np.where(self.scope.rows & self.scope.design.counted, values, 0.0)
 
     @property
     def magnitudes(self) -> list[Floats]:
-        if self.formula.family == "binomial":
-            return []
-        return [np.where(self.scope.rows & self.scope.design.counted, self._fitted.matrix.y, 0.0)]
+        return [] if self._family == "binomial" else [self._counted(self._fitted.matrix.y)]
 
 
 class _CoefficientEstimand(ModelEstimand):
     def __init__(self, formula: OfModel, fitted: Fitted) -> None:
         super().__init__(formula, fitted, fitted.scope)
-        names, name = fitted.matrix.names, formula.part[0]
-        if isinstance(name, str):
-            place = _lookup(name, {own: k for k, own in enumerate(names)}, "coefficient")
-            loadings = np.eye(1, len(names), place)[0]
+        if isinstance(name := formula.part[0], str):
+            loadings = np.eye(1, len(fitted.places), _lookup(name, fitted.places, "coefficient"))[0]
         else:
             loadings = np.array(formula.part, dtype=float)
         self._columns = np.flatnonzero(loadings)
@@ -238,7 +217,7 @@ class _CoefficientEstimand(ModelEstimand):
 
     @property
     def magnitudes(self) -> list[Floats]:
-        column = np.where(self.scope.rows, self._fitted.matrix.x[:, self._columns[0]], 0.0)
+        column = self._counted(self._fitted.matrix.x[:, self._columns[0]])
         is_level = ((column == 0) | (column == 1)).all()
         return super().magnitudes if is_level else [*super().magnitudes, column]
 

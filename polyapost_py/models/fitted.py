@@ -3,39 +3,81 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Hashable
+from typing import TypeVar
 
 import numpy as np
 
-from ..design.domains import Condition
+from ..design.columns import Columns
 from ..design.labels import listing
 from ..design.sample import Survey
 from ..formulas.matrix import ModelMatrix
+from ..formulas.terms import Specification
+from ..formulas.variables import possible_columns
+from ..statistics.formula import Formula
 from ..statistics.narrowing import narrowed
 from ..statistics.scope import Groups, Scope
 from ..statistics.totals import WeightSets
-from ..support.checks import Bools, Floats, Ints
+from ..support.checks import Floats, Ints
 from ..support.notes import Note
 from ..support.sorting import sort_by_group
 from .glm import Glm
 from .one_step import MOST_NUMBERS, OneStep
 
+T = TypeVar("T")
 
-def scope_of(
-    matrix: ModelMatrix, survey: Survey, groups: Groups, label: str, domain: Sequence[Condition]
-) -> Scope:
-    scope = narrowed(survey, groups, label, domain, list(matrix.absent.items()), matrix.numeric)
-    matrix.require_valid(scope.rows & survey.design.counted)
-    notes = [*scope.notes, *matrix.notes]
-    if matrix.learnt and (domain or groups.names):
-        notes.append(
-            Note(
+
+def once_a_table(groups: Groups, key: Hashable, work: Callable[[], T]) -> T:
+    if key not in groups.shared:
+        groups.shared[key] = work()
+    return groups.shared[key]
+
+
+class Fit(Formula):
+    """A model and the domain that it is fitted in: a part of each of that model's statistics."""
+
+    def __init__(self, specification: Specification, family: str) -> None:
+        super().__init__(f"regression({specification.text})", settings=(specification.text, family))
+        self.specification, self.family = specification, family
+        variables = specification.outcome, *specification.variables.values()
+        self._read = [name for variable in variables for name in possible_columns(variable)]
+
+    @property
+    def columns(self) -> set[Hashable]:
+        return super().columns.union(self._read)
+
+    def matrix(self, columns: Columns) -> ModelMatrix:
+        """An imputed population keeps the levels, knots and means of the sample that it copies."""
+
+        def build() -> ModelMatrix:
+            like = None if columns.copied_from is None else self.matrix(columns.copied_from[0])
+            return ModelMatrix(self.specification, columns, self.family, like)
+
+        return columns.once("model", self.settings, build)
+
+    def scope(self, survey: Survey, groups: Groups | None = None) -> Scope:
+        groups = groups or Groups.by(survey)
+        return once_a_table(groups, ("scope", self.identity), lambda: self._scope(survey, groups))
+
+    def _scope(self, survey: Survey, groups: Groups) -> Scope:
+        matrix = self.matrix(survey.columns)
+        needed = list(matrix.absent.items())
+        scope = narrowed(survey, groups, self.name, self.domain, needed, matrix.numeric)
+        matrix.require_valid(scope.rows & survey.design.counted)
+        notes = [*scope.notes, *matrix.notes]
+        if matrix.learnt and (self.domain or groups.names):
+            text = (
                 f"The knots, breaks, levels or scale of {listing(matrix.learnt)} come from the "
                 "whole sample. R's subset would take them from the domain; to match it, state them."
             )
-        )
-    on_replicates = survey.design.replicates is not None and scope.dropped
-    return dataclasses.replace(scope, notes=tuple(notes), df_counts_missing=on_replicates)
+            notes.append(Note(text))
+        on_replicates = survey.design.replicates is not None and scope.dropped
+        return dataclasses.replace(scope, notes=tuple(notes), df_counts_missing=on_replicates)
+
+    def fitted(self, survey: Survey, groups: Groups) -> Fitted:
+        matrix, scope = self.matrix(survey.columns), self.scope(survey, groups)
+        return once_a_table(groups, self.identity, lambda: Fitted(matrix, self.family, scope))
 
 
 def members_of(scope: Scope) -> list[Ints]:
@@ -58,57 +100,60 @@ class Fitted:
             glm = Glm(family, matrix.x[rows], matrix.y[rows], matrix.offset[rows], weights[rows])
             self.ranks[g] = glm.rank
             if glm.diverging.any():
+                names = listing(itertools.compress(matrix.names, glm.diverging))
                 self.refusals[g] = (
-                    f"The model has no finite fit: {self.separation(glm.diverging)}. Merge rare "
-                    "levels, or drop the term."
+                    "The model has no finite fit: the outcome is separated, and the coefficient of "
+                    f"{names} runs away. Merge rare levels, or drop the term."
                 )
             else:
                 self.glms[g] = glm
-        self.diverged = np.zeros(len(matrix.names), dtype=bool)
-        """The coefficients that have run away in some draw or replicate."""
-        self._one_step: tuple[Floats, OneStep] | None = None
-        self._linearised: tuple[Floats, Floats, Floats] | None = None
+        self.places = {name: k for k, name in enumerate(matrix.names)}
+        self._latest = WeightSets(weights)
 
-    def separation(self, diverging: Bools) -> str:
-        names = listing(name for name, own in zip(self.matrix.names, diverging) if own)
-        return f"the outcome is separated, and the coefficient of {names} runs away"
+    def _once(self, weights: Floats, work: Callable[[Fitted, Floats], T]) -> T:
+        """The model's statistics ask in turn about the same weights, so the latest are kept."""
+        latest = self._latest
+        if not np.array_equal(latest.rows[0], weights):
+            latest = self._latest = WeightSets(weights.copy())
+        return latest.once(work, lambda: work(self, weights))
 
     def coefficients(self, weights: WeightSets) -> Floats:
         """An array of (set, group, column)."""
 
         def fit() -> Floats:
-            found = np.full((len(weights.rows), self.scope.count, self.diverged.size), np.nan)
+            found = np.full((len(weights.rows), self.scope.count, len(self.places)), np.nan)
             for g, glm in self.glms.items():
-                found[:, g], diverging = glm.fit(weights.rows.take(self.members[g], axis=1))
-                self.diverged[diverging] = True
+                found[:, g] = glm.fit(weights.rows.take(self.members[g], axis=1))
             return found
 
         return weights.once(self, fit)
 
     def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
         """The coefficients, of shape (group, column), and the influences, (column, row)."""
-        if self._linearised is None or self._linearised[0] is not weights:
-            values = np.full((self.scope.count, self.diverged.size), np.nan)
-            influences = np.zeros((self.diverged.size, weights.size))
-            for g, glm in self.glms.items():
-                values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
-            self._linearised = weights, values, influences
-        return self._linearised[1:]
+        return self._once(weights, Fitted._linearise)
+
+    def _linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+        values = np.full((self.scope.count, len(self.places)), np.nan)
+        influences = np.zeros((len(self.places), weights.size))
+        for g, glm in self.glms.items():
+            values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
+        return values, influences
 
     def one_step(self, centre: Floats) -> OneStep | None:
         """None if the model is too large for it."""
-        if self.diverged.size * (self.diverged.size + 3) / 2 * centre.size > MOST_NUMBERS:
+        if len(self.places) * (len(self.places) + 3) / 2 * centre.size > MOST_NUMBERS:
             return None
-        if self._one_step is None or self._one_step[0] is not centre:
-            fit = self.linearise(centre)[0]
-            self._one_step = centre, OneStep(self.glms, self.members, self.scope, centre, fit)
-        return self._one_step[1]
+        return self._once(centre, Fitted._one_step)
+
+    def _one_step(self, centre: Floats) -> OneStep:
+        return OneStep(self.glms, self.members, self.scope, centre, self.linearise(centre)[0])
 
     def why_not_estimable(self, group: int, combinations: Floats) -> str | None:
         """Which columns stand in the way, if the group's rows cannot tell these values."""
-        glm, names = self.glms[group], np.array(self.matrix.names, dtype=object)
+        glm = self.glms[group]
         if glm.estimable(combinations).all():
             return None
+        names = np.array(self.matrix.names, dtype=object)
         unseen = ~self.matrix.x[self.members[group]].any(axis=0)
         if (unseen & combinations.any(axis=0)).any():
             return (

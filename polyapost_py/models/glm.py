@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -50,15 +49,6 @@ def mean_and_variance(family: str, predictor: Floats) -> tuple[Floats, Floats]:
     mean += 1
     np.reciprocal(mean, out=mean)
     return mean, mean - mean * mean
-
-
-class Fits(NamedTuple):
-    """For each set of weights."""
-
-    coefficients: Floats
-    """NaN where the fit failed."""
-    diverging: Bools
-    """The columns whose coefficients ran away in a fit that failed."""
 
 
 class Glm:
@@ -192,15 +182,14 @@ class Glm:
             share[long] /= 2
         return share
 
-    def fit(self, weights: Floats) -> Fits:
-        """For each row of weights, starting from the fit to the whole sample."""
+    def fit(self, weights: Floats) -> Floats:
+        """For each row of weights, starting from the fit to the whole sample. NaN if it fails."""
         step = max(_IN_CACHE // self._y.size, 4)
         pieces = [
-            self._newton(weights[first : first + step], self._start, _STEPS_FROM_FIT)
+            self._newton(weights[first : first + step], self._start, _STEPS_FROM_FIT)[0]
             for first in range(0, len(weights), step)
         ]
-        found, diverging = zip(*pieces)
-        return Fits(np.concatenate(found) @ self._to_columns, np.any(diverging, axis=0))
+        return np.concatenate(pieces) @ self._to_columns
 
     def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
         """The coefficients, and each row's influence on them, of shape (column, row)."""

@@ -116,7 +116,7 @@ class Prediction(OfModel):
 
     def possible(self, limits: Limits) -> tuple[float, float]:
         ranges = {"binomial": (0.0, 1.0), "poisson": (0.0, np.inf)}
-        return ranges.get(self.family, UNBOUNDED)
+        return ranges.get(self.model.family, UNBOUNDED)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         values: Any = self.part
@@ -188,12 +188,12 @@ class _Averaged(ModelEstimand):
     def __init__(
         self, formula: OfModel, survey: Survey, groups: Groups, scenarios: Sequence[Scenario]
     ) -> None:
-        fitted, self._shares_fit = formula.fitted(survey, groups), formula.fit_domain is not None
-        scope = (
-            formula.scope_in(survey, groups, formula.domain) if self._shares_fit else fitted.scope
-        )
+        fitted, self._shares_fit = formula.fitted(survey, groups), formula.involves_overall
+        scope = formula.model.everywhere().within(formula.domain).scope(survey, groups)
         super().__init__(formula, fitted, scope)
-        if groups.names and not self._shares_fit:
+        if self._shares_fit:  # Doubtful values and gaps in any of its rows bear on every group.
+            self.notes += tuple(Note(note.text, note.category) for note in fitted.scope.notes)
+        elif groups.names:
             self.notes += (Note(_REFITTED),)
         self._groups = {
             g: (rows, [Scenario(*(part[rows] for part in own)) for own in scenarios])
@@ -210,16 +210,14 @@ class _Averaged(ModelEstimand):
             self._require_estimable(g, x)
 
     def evaluator(self) -> Evaluator:
-        family = self.formula.family
-
         @np.errstate(divide="ignore", invalid="ignore")
         def evaluate(weights: WeightSets) -> Floats:
-            coefficients = self._fitted.coefficients(weights)
+            coefficients = self._fitted.coefficients(weights.whole if self._shares_fit else weights)
             found = np.full((len(coefficients), self.scope.count), np.nan)
             for g, (rows, scenarios) in self._groups.items():
                 fit, own = coefficients[:, self._fit_of(g)], weights.rows.take(rows, axis=1)
                 means = sum(
-                    factor * mean_and_variance(family, fit @ x.T + offset)[0]
+                    factor * mean_and_variance(self._family, fit @ x.T + offset)[0]
                     for factor, x, offset in scenarios
                 )
                 found[:, g] = np.einsum("sr,sr->s", own, means) / own.sum(axis=1)
@@ -236,7 +234,7 @@ class _Averaged(ModelEstimand):
             size, means = weights[rows].sum(), np.zeros(rows.size)
             for factor, x, offset in scenarios:
                 own, slopes = mean_and_variance(
-                    self.formula.family, x @ coefficients[self._fit_of(g)] + offset
+                    self._family, x @ coefficients[self._fit_of(g)] + offset
                 )
                 means += factor * own
                 loadings[g] += (factor * weights[rows] * slopes) @ x / size

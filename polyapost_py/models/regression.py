@@ -10,6 +10,7 @@ from ..formulas.terms import parse
 from ..statistics.statistic import Statistic
 from ..support import checks
 from .estimands import Coefficients, Term
+from .fitted import Fit
 from .glm import FAMILIES
 from .predictions import Effect, Prediction
 
@@ -126,4 +127,4 @@ def regression(formula: str, family: str = "gaussian") -> Model:
     {'Intercept': 825.43, 'meals': -3.38}
     """
     family = checks.choice(_R_FAMILIES.get(str(family), family), "family", FAMILIES)
-    return Model(Coefficients(parse(formula), family, f"regression({formula})"))
+    return Model(Coefficients(Fit(parse(formula), family), f"regression({formula})"))

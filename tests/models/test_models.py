@@ -168,7 +168,7 @@ def test_a_draw_that_separates_costs_the_interval_nothing():
     assert found.draws.min() > standard.value - 4 * standard.se
     with pytest.warns(pp.IntervalWarning, match="undefined in"):
         found.probability(below=0)
-    with pytest.warns(pp.SmallSampleWarning, match="undefined in .* coefficient of 'rare' runs"):
+    with pytest.warns(pp.SmallSampleWarning, match="undefined in .* outcome is separated"):
         posterior(sample).estimate(term, point="median")
 
 
