@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeVar, cast
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..statistics.overall import Overall
 from ..statistics.scope import Groups, Scope
 from ..support.checks import Floats
 from ..support.notes import Note
-from .fitted import Fit, Fitted
+from .fitted import Fit, Fitted, once_a_table
 
 M = TypeVar("M", bound="OfModel")
 T = TypeVar("T")
@@ -35,19 +35,14 @@ class OfModel(Formula):
         self._fit, self.part = fit, part
 
     @property
-    def fit(self) -> Formula:
-        """A `Fit` in its domain; or an `Overall` one, which keeps the domain that it had."""
-        return self._fit.within(self.domain)
-
-    @property
-    def model(self) -> Fit:
-        """The fit, whether or not it is overall."""
-        fit = self.fit
+    def fit(self) -> Fit:
+        """In its domain; or if the fit is `Overall`, in the domain that it had then."""
+        fit = self._fit.within(self.domain)
         return cast(Fit, fit.terms[0] if isinstance(fit, Overall) else fit)
 
     @property
     def identity(self) -> Hashable:
-        return super().identity, self.fit.identity
+        return super().identity, self._fit.within(self.domain).identity
 
     @property
     def columns(self) -> set[Hashable]:
@@ -62,16 +57,15 @@ class OfModel(Formula):
         return kind(self._fit, name, part).within(self.domain)
 
     def matrix(self, survey: Survey) -> ModelMatrix:
-        return self.model.matrix(survey.columns)
+        return self.fit.matrix(survey.columns)
 
     def fitted(self, survey: Survey, groups: Groups) -> Fitted:
-        fitted_in = groups.together(survey) if self.involves_overall else groups
-        return self.model.fitted(survey, fitted_in)
+        fit, groups = self.fit, groups.together(survey) if self.involves_overall else groups
+        return once_a_table(groups, fit.identity, lambda: Fitted(fit, survey, groups))
 
     def coefficient(self, name: str, *part: Hashable) -> Formula:
         """One by its name; or with a ``part``, the combination that has those loadings."""
-        model = self.model
-        found = Coefficient(model.everywhere(), name, part or (name,)).within(model.domain)
+        found = Coefficient(self.fit.everywhere(), name, part or (name,)).within(self.fit.domain)
         return Overall(found) if self.involves_overall else found
 
 
@@ -98,7 +92,7 @@ class Coefficients(OfModel):
     def with_one_fit(self: M) -> M:
         """The model, fitted once for all groups and later domains."""
         changed = copy.copy(self)
-        changed._fit = Overall(self.model)
+        changed._fit = Overall(self.fit)
         return changed
 
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
@@ -123,7 +117,7 @@ class Term(Coefficients):
         if wanted in terms:
             return terms[wanted]
         named = parse(f"`the outcome` ~ 0 + {wanted}")
-        variables = self.model.specification.variables.values()
+        variables = self.fit.specification.variables.values()
         meaning = {variable.label: variable.meaning for variable in variables}
         in_order = {frozenset(map(meaning.get, own)): ":".join(own) for own in matrix.terms}
         places: list[int] = []
@@ -134,14 +128,12 @@ class Term(Coefficients):
 
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
         """For a test where some level is absent, the contrasts among the levels that are left."""
-        matrix = self.matrix(survey)
-        places = self.places(matrix)
         glm = None if groups.in_table else self.fitted(survey, groups).glms.get(0)
         if glm is None:
             return super().entries(survey, groups)
-        coefficients: Floats = np.eye(len(matrix.names))[places]
-        contrasts = coefficients
-        if not glm.estimable(coefficients).all():
+        places = self.places(matrix := self.matrix(survey))
+        contrasts = coefficients = np.eye(len(matrix.names))[places]
+        if not glm.estimable(places).all():
             contrasts = glm.estimable_among(places)
             if len(contrasts) < max(glm.added_rank(places), 1):  # Another term repeats it.
                 return super().entries(survey, groups)
@@ -165,12 +157,10 @@ class ModelEstimand(Estimand):
 
     def __init__(self, formula: OfModel, fitted: Fitted, scope: Scope) -> None:
         super().__init__(formula, scope)
-        self._fitted, self._family, self.df_spent = fitted, formula.model.family, fitted.ranks - 1
+        self._fitted, self._family, self.df_spent = fitted, formula.fit.family, fitted.ranks - 1
         for g in range(scope.count):
-            if (reason := fitted.refusals.get(self._fit_of(g))) is not None:
+            if reason := fitted.refusals.get(self._fit_of(g)):
                 self._refuse(g, reason)
-            elif (reason := fitted.scope.empty.get(self._fit_of(g))) is not None:
-                self.empty = {g: reason, **self.empty}
 
     def _fit_of(self, group: int) -> int:
         return 0 if self.formula.involves_overall else group
@@ -179,8 +169,8 @@ class ModelEstimand(Estimand):
         self.empty = {**self.empty, group: reason}
         self.notes += (Note(reason, ModelWarning, [group]),)
 
-    def _require_estimable(self, group: int, combinations: Floats) -> None:
-        if (cause := self._fitted.why_not_estimable(self._fit_of(group), combinations)) is not None:
+    def _require_estimable(self, group: int, places: list[int], combinations: Floats) -> None:
+        if cause := self._fitted.why_not_estimable(self._fit_of(group), places, combinations):
             self._refuse(group, f"{self.formula.name} cannot be estimated: {cause}.")
 
     def stand_in(self, centre: Floats) -> Estimand:
@@ -204,13 +194,13 @@ class _CoefficientEstimand(ModelEstimand):
     def __init__(self, formula: OfModel, fitted: Fitted) -> None:
         super().__init__(formula, fitted, fitted.scope)
         if isinstance(name := formula.part[0], str):
-            loadings = np.eye(1, len(fitted.places), _lookup(name, fitted.places, "coefficient"))[0]
+            self._columns = [_lookup(name, fitted.places, "coefficient")]
+            self._loadings = np.ones(1)
         else:
-            loadings = np.array(formula.part, dtype=float)
-        self._columns = np.flatnonzero(loadings)
-        self._loadings = loadings[self._columns]
+            self._columns = [k for k, loading in enumerate(formula.part) if loading]
+            self._loadings = np.array(formula.part, dtype=float)[self._columns]
         for g in fitted.glms:
-            self._require_estimable(g, loadings[None])
+            self._require_estimable(g, self._columns, self._loadings[None])
 
     def _of(self, coefficients: Floats) -> Floats:
         return coefficients[..., self._columns] @ self._loadings

@@ -57,11 +57,7 @@ class Fit(Formula):
         return columns.once("model", self.settings, build)
 
     def scope(self, survey: Survey, groups: Groups | None = None) -> Scope:
-        groups = groups or Groups.by(survey)
-        return once_a_table(groups, ("scope", self.identity), lambda: self._scope(survey, groups))
-
-    def _scope(self, survey: Survey, groups: Groups) -> Scope:
-        matrix = self.matrix(survey.columns)
+        groups, matrix = groups or Groups.by(survey), self.matrix(survey.columns)
         needed = list(matrix.absent.items())
         scope = narrowed(survey, groups, self.name, self.domain, needed, matrix.numeric)
         matrix.require_valid(scope.rows & survey.design.counted)
@@ -75,10 +71,6 @@ class Fit(Formula):
         on_replicates = survey.design.replicates is not None and scope.dropped
         return dataclasses.replace(scope, notes=tuple(notes), df_counts_missing=on_replicates)
 
-    def fitted(self, survey: Survey, groups: Groups) -> Fitted:
-        matrix, scope = self.matrix(survey.columns), self.scope(survey, groups)
-        return once_a_table(groups, self.identity, lambda: Fitted(matrix, self.family, scope))
-
 
 def members_of(scope: Scope) -> list[Ints]:
     """Each group's rows that have a weight."""
@@ -88,7 +80,8 @@ def members_of(scope: Scope) -> list[Ints]:
 
 
 class Fitted:
-    def __init__(self, matrix: ModelMatrix, family: str, scope: Scope) -> None:
+    def __init__(self, fit: Fit, survey: Survey, groups: Groups) -> None:
+        matrix, family, scope = fit.matrix(survey.columns), fit.family, fit.scope(survey, groups)
         self.matrix, self.scope, self.members = matrix, scope, members_of(scope)
         self.glms: dict[int, Glm] = {}
         self.refusals: dict[int, str] = {}
@@ -110,12 +103,11 @@ class Fitted:
         self.places = {name: k for k, name in enumerate(matrix.names)}
         self._latest = WeightSets(weights)
 
-    def _once(self, weights: Floats, work: Callable[[Fitted, Floats], T]) -> T:
+    def _kept_for(self, weights: Floats) -> WeightSets:
         """The model's statistics ask in turn about the same weights, so the latest are kept."""
-        latest = self._latest
-        if not np.array_equal(latest.rows[0], weights):
+        if not np.array_equal((latest := self._latest).rows[0], weights):
             latest = self._latest = WeightSets(weights.copy())
-        return latest.once(work, lambda: work(self, weights))
+        return latest
 
     def coefficients(self, weights: WeightSets) -> Floats:
         """An array of (set, group, column)."""
@@ -130,36 +122,33 @@ class Fitted:
 
     def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
         """The coefficients, of shape (group, column), and the influences, (column, row)."""
-        return self._once(weights, Fitted._linearise)
 
-    def _linearise(self, weights: Floats) -> tuple[Floats, Floats]:
-        values = np.full((self.scope.count, len(self.places)), np.nan)
-        influences = np.zeros((len(self.places), weights.size))
-        for g, glm in self.glms.items():
-            values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
-        return values, influences
+        def work() -> tuple[Floats, Floats]:
+            values = np.full((self.scope.count, len(self.places)), np.nan)
+            influences = np.zeros((len(self.places), weights.size))
+            for g, glm in self.glms.items():
+                values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
+            return values, influences
+
+        return self._kept_for(weights).once("influences", work)
 
     def one_step(self, centre: Floats) -> OneStep | None:
         """None if the model is too large for it."""
         if len(self.places) * (len(self.places) + 3) / 2 * centre.size > MOST_NUMBERS:
             return None
-        return self._once(centre, Fitted._one_step)
+        return self._kept_for(centre).once("one step", lambda: OneStep(self, centre))
 
-    def _one_step(self, centre: Floats) -> OneStep:
-        return OneStep(self.glms, self.members, self.scope, centre, self.linearise(centre)[0])
-
-    def why_not_estimable(self, group: int, combinations: Floats) -> str | None:
+    def why_not_estimable(self, group: int, places: list[int], combinations: Floats) -> str | None:
         """Which columns stand in the way, if the group's rows cannot tell these values."""
         glm = self.glms[group]
-        if glm.estimable(combinations).all():
+        if glm.rank == len(self.places) or glm.estimable(places, combinations).all():
             return None
         names = np.array(self.matrix.names, dtype=object)
         unseen = ~self.matrix.x[self.members[group]].any(axis=0)
-        if (unseen & combinations.any(axis=0)).any():
-            return (
-                f"no sampled row here has {listing(names[unseen])}. Merge that level with another"
-            )
-        collinear = listing(names[~glm.estimable(np.eye(names.size)) & ~unseen])
+        if (unseen[places] & combinations.any(axis=0)).any():
+            absent = listing(names[unseen])
+            return f"no sampled row here has {absent}. Merge that level with another"
+        collinear = listing(names[~glm.estimable(range(names.size)) & ~unseen])
         return (
             f"the columns {collinear} are collinear here. Drop a term; or if a reference level is "
             "missing from the domain, choose another with relevel(column, ref = level)"

@@ -63,29 +63,25 @@ class Glm:
         self._lengths = np.sqrt(np.abs(weights) @ (x * x))
         self._lengths[self._lengths == 0] = 1
         triangle = np.linalg.qr(np.sqrt(np.abs(weights))[:, None] * x / self._lengths, mode="r")
-        _, spreads, axes = np.linalg.svd(triangle, full_matrices=False)
+        _, spreads, axes = np.linalg.svd(triangle)
         self.rank = int(np.count_nonzero(spreads > _COLLINEAR * spreads[0]))
-        self._axes = axes[: self.rank]
+        self._axes, self._unseen_axes = np.split(axes, [self.rank])
         self._to_columns = self._axes / spreads[: self.rank, None] / self._lengths
         self._x = self._to_columns @ x.T
-        guess = {"gaussian": y, "binomial": 2.2 * y - 1.1, "poisson": np.log(np.abs(y) + 0.1)}[
-            family
-        ]
-        start, failed = self._newton(
-            weights[None], self._x @ (weights * (guess - offset)), _STEPS_AFRESH
-        )
-        self._start, self.diverging = start[0], failed
+        guess = {"gaussian": y, "binomial": 2.2 * y - 1.1, "poisson": np.log(np.abs(y) + 0.1)}
+        start = self._x @ (weights * (guess[family] - offset))
+        (self._start,), self.diverging = self._newton(weights[None], start, _STEPS_AFRESH)
 
-    def estimable(self, combinations: Floats) -> Bools:
-        """Whether these rows can tell the value of each combination of the coefficients."""
-        scaled = combinations / self._lengths
-        left = scaled - scaled @ self._axes.T @ self._axes
+    def estimable(self, columns: Sequence[int], combinations: Floats | None = None) -> Bools:
+        """Whether these rows can tell each of some coefficients, or each combination of them."""
+        combinations = np.eye(len(columns)) if combinations is None else combinations
+        scaled = combinations / self._lengths[columns]
+        left = scaled @ self._unseen_axes[:, columns].T
         return np.linalg.norm(left, axis=-1) <= 1e-6 * np.linalg.norm(scaled, axis=-1)
 
     def estimable_among(self, columns: Sequence[int]) -> Floats:
         """Rows that span the estimable combinations of some of the coefficients."""
-        chosen = np.eye(self._lengths.size)[list(columns)]
-        left = chosen - chosen @ self._axes.T @ self._axes
+        chosen, left = np.eye(self._lengths.size)[columns], self._unseen_axes[:, columns].T
         spreads, axes = np.linalg.eigh(left @ left.T)
         return axes[:, spreads < 1e-12].T @ chosen * self._lengths
 
@@ -140,7 +136,7 @@ class Glm:
                 inverses = _inverses(self._hessians(weights * variance))
             steps = np.einsum("sab,sb->sa", inverses, gradients)
             if self.family == "gaussian":  # One step is exact.
-                return found + steps, np.zeros(self._lengths.size, dtype=bool)
+                return found + steps, ran_away
             changes = steps @ self._x
             largest = np.maximum(changes.max(axis=1), -changes.min(axis=1))
             if (stuck := np.isnan(largest)).any():  # Some column's rows are all fitted exactly.
@@ -191,18 +187,17 @@ class Glm:
         ]
         return np.concatenate(pieces) @ self._to_columns
 
+    def working_terms(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The coefficients; and at them the orthonormal columns, variances and residuals."""
+        (found,), _ = self._newton(weights[None], self._start, _STEPS_AFRESH)
+        mean, variance = mean_and_variance(self.family, found @ self._x + self._offset)
+        return self.in_columns(found), self._x, variance, self._y - mean
+
     def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
         """The coefficients, and each row's influence on them, of shape (column, row)."""
-        (found,), _ = self._newton(weights[None], self._start, _STEPS_AFRESH)
-        mean, variance = mean_and_variance(self.family, found @ self._x + self._offset)
+        coefficients, x, variance, residuals = self.working_terms(weights)
         (inverse,) = _inverses(self._hessians((weights * variance)[None]))
-        return found @ self._to_columns, self._to_columns.T @ inverse @ (self._x * (self._y - mean))
-
-    def working_terms(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """At the fit to ``weights``: the orthonormal columns, the variances and the residuals."""
-        (found,), _ = self._newton(weights[None], self._start, _STEPS_AFRESH)
-        mean, variance = mean_and_variance(self.family, found @ self._x + self._offset)
-        return self._x, variance, self._y - mean
+        return coefficients, self._to_columns.T @ inverse @ (x * residuals)
 
     def in_columns(self, orthonormal: Floats) -> Floats:
         """Coefficients on the orthonormal columns, as coefficients on the model's own."""
@@ -214,10 +209,8 @@ def _inverses(matrices: Floats) -> Floats:
     try:
         inverses = np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
-        return (
-            matrices * np.nan
-            if len(matrices) == 1
-            else np.concatenate([_inverses(own[None]) for own in matrices])
-        )
+        if len(matrices) == 1:
+            return matrices * np.nan
+        return np.concatenate([_inverses(matrix[None]) for matrix in matrices])
     conditions = np.abs(matrices).max(axis=(1, 2)) * np.abs(inverses).max(axis=(1, 2))
     return np.where((conditions < 1e14)[:, None, None], inverses, np.nan)

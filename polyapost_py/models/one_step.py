@@ -6,14 +6,15 @@ For a linear model it is exact. It needs only totals, and unlike a full fit it n
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..statistics.scope import Scope
 from ..statistics.totals import Features, WeightSets
-from ..support.checks import Floats, Ints
-from .glm import Glm
+from ..support.checks import Floats
+
+if TYPE_CHECKING:
+    from .fitted import Fitted
 
 MOST_NUMBERS = 2**24
 """Rows times pairs of columns, beyond which a model's tangent is used instead."""
@@ -23,23 +24,15 @@ _RIDGE = 1e-11
 
 
 class OneStep:
-    def __init__(
-        self,
-        glms: Mapping[int, Glm],
-        members: Sequence[Ints],
-        scope: Scope,
-        centre: Floats,
-        fit: Floats,
-    ) -> None:
-        """``fit`` holds the coefficients at ``centre``, of shape (group, column)."""
-        self._glms, self._fit = glms, fit
+    def __init__(self, fitted: Fitted, centre: Floats) -> None:
+        glms, scope = fitted.glms, fitted.scope
+        self._glms, self._fit = glms, np.full((scope.count, len(fitted.places)), np.nan)
         self._rank = rank = max((glm.rank for glm in glms.values()), default=1)
         columns, (variances, residuals) = np.zeros((rank, centre.size)), np.zeros((2, centre.size))
         for g, glm in glms.items():
-            rows = members[g]
-            columns[: glm.rank, rows], variances[rows], residuals[rows] = glm.working_terms(
-                centre[rows]
-            )
+            rows = fitted.members[g]
+            terms = glm.working_terms(centre[rows])
+            self._fit[g], columns[: glm.rank, rows], variances[rows], residuals[rows] = terms
         self._pairs = np.triu_indices(rank)
         products = (columns[a] * columns[b] * variances for a, b in zip(*self._pairs))
         self._features = Features([*(columns * residuals), *products], scope.codes, scope.count)
@@ -55,9 +48,8 @@ class OneStep:
             own = slice(glm.rank)
             hessian, gradient = hessians[own, own, :, g].T, gradients[own, :, g].T
             if np.isfinite(hessian).all():
-                found[:, g] += glm.in_columns(
-                    np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
-                )
+                steps = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+                found[:, g] += glm.in_columns(steps)
         return found
 
     def coefficients(self, weights: WeightSets) -> Floats:

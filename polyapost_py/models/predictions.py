@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,10 @@ from ..statistics.influence import Linear, Shared
 from ..statistics.scope import Groups
 from ..statistics.totals import WeightSets
 from ..support import checks
-from ..support.checks import Floats
+from ..support.checks import Floats, Ints
 from ..support.notes import Note
 from .estimands import ModelEstimand, OfModel
-from .fitted import members_of
+from .fitted import members_of, once_a_table
 from .glm import mean_and_variance
 
 _STEPS = 1e-5, 1e-7, 1e-9, 1e-11
@@ -44,8 +44,19 @@ class Scenario(NamedTuple):
 
     factor: Floats
     """One for each row."""
-    x: Floats
+    columns: dict[int, Floats]
+    """By their places, without those that are 0 throughout. A factor's levels share most."""
     offset: Floats
+
+    def on(self, rows: Ints) -> tuple[Floats, list[int], Floats, Floats]:
+        """The factor, the columns' places, an array of (column, row), and the offset."""
+        x = np.reshape([column[rows] for column in self.columns.values()], (-1, rows.size))
+        return self.factor[rows], list(self.columns), x, self.offset[rows]
+
+
+def _scenario(factor: Floats | float, x: Floats, offset: Floats) -> Scenario:
+    columns = {k: x[:, k].copy() for k in np.flatnonzero(x.any(axis=0)).tolist()}
+    return Scenario(np.full(len(x), factor), columns, offset)
 
 
 def _set_to(survey: Survey, name: Hashable, value: Any, column: pd.Series) -> pd.Series:
@@ -57,26 +68,47 @@ def _set_to(survey: Survey, name: Hashable, value: Any, column: pd.Series) -> pd
             )
         return pd.Series(pd.Categorical([labels.levels[place]] * len(column), dtype=column.dtype))
     number = checks.scalar(float(value) if is_logical(value) else value, f"The value for {name!r}")
-    is_condition = is_logical(column)
-    if is_condition and number not in (0, 1):
+    if is_logical(column) and number not in (0, 1):
         raise InputError(f"The value for {name!r} is {value!r}; give True or False.")
-    return pd.Series(number, column.index).astype("boolean" if is_condition else float)
+    return pd.Series(number, column.index).astype("boolean" if is_logical(column) else float)
 
 
-def _scenario(
-    matrix: ModelMatrix, survey: Survey, values: Mapping[Hashable, Any], factor: float
+def _with_values(
+    matrix: ModelMatrix, survey: Survey, values: Mapping[Hashable, Any], factor: float = 1.0
 ) -> Scenario:
-    changes = {name: functools.partial(_set_to, survey, name, own) for name, own in values.items()}
-    return Scenario(np.full(len(matrix.x), factor), *matrix.with_changes(changes))
+    changes = {name: functools.partial(_set_to, survey, name, values[name]) for name in values}
+    return _scenario(factor, *matrix.with_changes(changes))
 
 
-def _on_either_side(matrix: ModelMatrix, name: Hashable, step: Floats | float) -> list[Scenario]:
-    """A central difference."""
+def _places(matrix: ModelMatrix, label: str) -> list[int]:
+    """The columns of all the terms that have this variable."""
+    return [k for term, places in matrix.terms.items() if label in term for k in places]
+
+
+def _at_level(
+    matrix: ModelMatrix, survey: Survey, name: Hashable, level: Any, first: Scenario
+) -> Scenario:
+    """For a factor that is only a term by itself, any row with the level shows its columns."""
+    (variable, _), *other_uses = matrix.uses_of(name)
+    examples = (sampled := matrix.sampled(name)).index[sampled.isin([level])]
+    places = _places(matrix, variable.label)
+    is_alone = places == matrix.terms.get((variable.label,)) and variable.columns == [name]
+    if other_uses or not is_alone or examples.empty:
+        return _with_values(matrix, survey, {name: level})
+    row, size = matrix.x[examples[0]], first.offset.size
+    changed = {k: np.broadcast_to(row[k], size) for k in places if row[k] or k in first.columns}
+    return Scenario(-first.factor, first.columns | changed, first.offset)
+
+
+def _on_either_side(
+    matrix: ModelMatrix, name: Hashable, step: Floats | float
+) -> list[tuple[Floats, Floats, Floats]]:
+    """A central difference: each side's factor, columns and offset."""
     above, below = matrix.frame[name] + step, matrix.frame[name] - step
     per_width = np.nan_to_num(1 / (above - below).to_numpy())
     return [
-        Scenario(per_width, *matrix.with_changes({name: lambda _: above})),
-        Scenario(-per_width, *matrix.with_changes({name: lambda _: below})),
+        (per_width, *matrix.with_changes({name: lambda _: above})),
+        (-per_width, *matrix.with_changes({name: lambda _: below})),
     ]
 
 
@@ -93,20 +125,18 @@ def _for_a_slope(matrix: ModelMatrix, name: Hashable) -> list[Scenario]:
     column, whose logarithm bends sharply in some rows and hardly at all in others."""
     steps, slopes = (float(matrix.sampled(name).std()) or 1.0) * np.array(_STEPS), []
     for step in steps:
-        above, below = _on_either_side(matrix, name, step)
-        changes = np.column_stack((above.x - below.x, above.offset - below.offset))
-        slopes.append(changes * above.factor[:, None])
+        (per_width, *above), (_, *below) = _on_either_side(matrix, name, step)
+        slopes.append((np.column_stack(above) - np.column_stack(below)) * per_width[:, None])
     for variable, _ in matrix.uses_of(name):
-        places = [
-            k for labels, own in matrix.terms.items() if variable.label in labels for k in own
-        ]
+        places = _places(matrix, variable.label)
         if places and not slopes[0][:, places].any():
             raise _changes_in_steps(variable.label, name)
     usual = np.nan_to_num(np.abs(np.column_stack((matrix.x, matrix.offset))), posinf=0).max(axis=0)
     floor = 1e-3 * usual * _STEPS[0] / steps[0] + 1e-300
     moves = [np.max(np.abs(a - b) / (np.abs(a) + floor), axis=1) for a, b in pairwise(slopes)]
     unsettled = np.nan_to_num(np.array(moves), nan=np.inf, posinf=np.inf)
-    above, below = _on_either_side(matrix, name, steps[unsettled.argmin(axis=0)])
+    sides = _on_either_side(matrix, name, steps[unsettled.argmin(axis=0)])
+    above, below = (_scenario(*side) for side in sides)
     above.offset[unsettled.min(axis=0) > _UNSETTLED] = np.nan  # It is refused if that row counts.
     return [above, below]
 
@@ -116,30 +146,32 @@ class Prediction(OfModel):
 
     def possible(self, limits: Limits) -> tuple[float, float]:
         ranges = {"binomial": (0.0, 1.0), "poisson": (0.0, np.inf)}
-        return ranges.get(self.model.family, UNBOUNDED)
+        return ranges.get(self.fit.family, UNBOUNDED)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
-        values: Any = self.part
-        scenario = _scenario(self.matrix(survey), survey, dict(values), 1.0)
+        scenario = _with_values(self.matrix(survey), survey, dict(cast(Any, self.part)))
         return _Averaged(self, survey, groups or Groups.by(survey), [scenario])
 
 
 class Effect(OfModel):
     """The mean change in the prediction with the column ``part[0]``.
 
-    For a number that is a slope. For a factor it is the change from the first level to ``part[1]``.
+    For a number that is a slope. For a factor it is the change between two levels, which a row of
+    a table has as the rest of ``part``.
     """
 
     def _levels(self, matrix: ModelMatrix) -> list[Any] | None:
         """The column's levels, if the model takes it as a factor."""
-        name = self.part[0]
+        name, *pair = self.part
+        if pair:
+            return pair
         uses, column = matrix.uses_of(name), matrix.sampled(name).dropna()
         if is_factor(column):
             sampled = list(column.cat.remove_unused_categories().cat.categories)
             return matrix.in_order_of_levels(name, sampled)
-        levels = np.unique(column.to_numpy(float))
         if is_logical(column):
             return [False, True]
+        levels = np.unique(column.to_numpy(float))
         as_factor = all(own.variable.function in _MAKE_FACTORS for own, _ in uses)
         as_factor |= levels.size == 2 and all(has_levels for _, has_levels in uses)
         if levels.tolist() == [0, 1] or as_factor:
@@ -152,33 +184,28 @@ class Effect(OfModel):
 
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
         levels = self._levels(self.matrix(survey))
-        if levels is None or len(levels) == 2 or len(self.part) > 1:
+        if levels is None or len(levels) == 2:
             return [self]
-        name = self.part[0]
+        name, (first, *others) = self.part[0], levels
         return [
-            self.derived(Effect, f"effect({name}: {level!r} less {levels[0]!r})", name, level)
-            for level in levels[1:]
+            self.derived(Effect, f"effect({name}: {level!r} less {first!r})", name, first, level)
+            for level in others
         ]
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         matrix, name = self.matrix(survey), self.part[0]
-        levels, notes = self._levels(matrix), []
+        groups, levels = groups or Groups.by(survey), self._levels(matrix)
         if levels is None:
-            scenarios = _for_a_slope(matrix, name)
-        else:
-            if len(levels) != 2 and len(self.part) == 1:
-                raise InputError(f"{self} is a row for each level of {name!r}; use summary.")
-            level = self.part[1] if len(self.part) > 1 else levels[1]
-            scenarios = [
-                _scenario(matrix, survey, {name: level}, 1.0),
-                _scenario(matrix, survey, {name: levels[0]}, -1.0),
-            ]
-            if len(self.part) == 1:
-                notes = [
-                    Note(f"The effect is of {name!r} being {level!r} rather than {levels[0]!r}.")
-                ]
-        found = _Averaged(self, survey, groups or Groups.by(survey), scenarios)
-        found.notes += tuple(notes)
+            return _Averaged(self, survey, groups, _for_a_slope(matrix, name))
+        if len(levels) != 2:
+            raise InputError(f"{self} is a row for each level of {name!r}; use summary.")
+        reference = functools.partial(_with_values, matrix, survey, {name: levels[0]}, -1.0)
+        first = once_a_table(groups, (self.fit.settings, name, levels[0]), reference)
+        scenarios = [_at_level(matrix, survey, name, levels[1], first), first]
+        found = _Averaged(self, survey, groups, scenarios)
+        if len(self.part) == 1:
+            text = f"The effect is of {name!r} being {levels[1]!r} rather than {levels[0]!r}."
+            found.notes += (Note(text),)
         return found
 
 
@@ -189,38 +216,36 @@ class _Averaged(ModelEstimand):
         self, formula: OfModel, survey: Survey, groups: Groups, scenarios: Sequence[Scenario]
     ) -> None:
         fitted, self._shares_fit = formula.fitted(survey, groups), formula.involves_overall
-        scope = formula.model.everywhere().within(formula.domain).scope(survey, groups)
+        units = formula.fit.everywhere().within(formula.domain)
+        scope = once_a_table(groups, ("scope", units.identity), lambda: units.scope(survey, groups))
         super().__init__(formula, fitted, scope)
         if self._shares_fit:  # Doubtful values and gaps in any of its rows bear on every group.
             self.notes += tuple(Note(note.text, note.category) for note in fitted.scope.notes)
         elif groups.names:
             self.notes += (Note(_REFITTED),)
-        self._groups = {
-            g: (rows, [Scenario(*(part[rows] for part in own)) for own in scenarios])
-            for g, rows in enumerate(members_of(scope))
-            if g not in self.empty
-        }
-        for g, (_, own) in self._groups.items():
-            x = np.vstack([scenario.x for scenario in own])
-            if not (np.isfinite(x).all() and all(np.isfinite(s.offset).all() for s in own)):
-                raise InputError(
-                    f"{formula} is not finite: a term cannot take that value, or has no slope at "
-                    "some sampled value, as with the logarithm or the root of 0, or a jump."
-                )
-            self._require_estimable(g, x)
+        self._scenarios = scenarios
+        self._groups = {g: rows for g, rows in enumerate(members_of(scope)) if g not in self.empty}
+        for g, rows in self._groups.items():
+            for _, places, x, offset in (scenario.on(rows) for scenario in scenarios):
+                if not (np.isfinite(x).all() and np.isfinite(offset).all()):
+                    raise InputError(
+                        f"{formula} is not finite: a term cannot take that value, or has no slope "
+                        "at some sampled value, as with the logarithm or the root of 0, or a jump."
+                    )
+                self._require_estimable(g, places, x.T)
 
     def evaluator(self) -> Evaluator:
         @np.errstate(divide="ignore", invalid="ignore")
         def evaluate(weights: WeightSets) -> Floats:
             coefficients = self._fitted.coefficients(weights.whole if self._shares_fit else weights)
             found = np.full((len(coefficients), self.scope.count), np.nan)
-            for g, (rows, scenarios) in self._groups.items():
-                fit, own = coefficients[:, self._fit_of(g)], weights.rows.take(rows, axis=1)
+            for g, rows in self._groups.items():
+                fit, of_rows = coefficients[:, self._fit_of(g)], weights.rows.take(rows, axis=1)
                 means = sum(
-                    factor * mean_and_variance(self._family, fit @ x.T + offset)[0]
-                    for factor, x, offset in scenarios
+                    factor * mean_and_variance(self._family, fit[:, places] @ x + offset)[0]
+                    for factor, places, x, offset in (each.on(rows) for each in self._scenarios)
                 )
-                found[:, g] = np.einsum("sr,sr->s", own, means) / own.sum(axis=1)
+                found[:, g] = np.einsum("sr,sr->s", of_rows, means) / of_rows.sum(axis=1)
             return found
 
         return evaluate
@@ -229,18 +254,16 @@ class _Averaged(ModelEstimand):
         """Both the units that are averaged over and the coefficients have an influence."""
         coefficients, of_coefficients = self._fitted.linearise(weights)
         values, influence = np.full(self.scope.count, np.nan), np.zeros(weights.size)
-        loadings = np.zeros((self.scope.count, len(of_coefficients)))
-        for g, (rows, scenarios) in self._groups.items():
+        loadings = np.zeros((len(of_coefficients), self.scope.count))
+        for g, rows in self._groups.items():
             size, means = weights[rows].sum(), np.zeros(rows.size)
-            for factor, x, offset in scenarios:
-                own, slopes = mean_and_variance(
-                    self._family, x @ coefficients[self._fit_of(g)] + offset
-                )
-                means += factor * own
-                loadings[g] += (factor * weights[rows] * slopes) @ x / size
+            for factor, places, x, offset in (each.on(rows) for each in self._scenarios):
+                predictor = coefficients[self._fit_of(g), places] @ x + offset
+                predicted, slopes = mean_and_variance(self._family, predictor)
+                means += factor * predicted
+                loadings[places, g] += x @ (factor * weights[rows] * slopes) / size
             values[g] = weights[rows] @ means / size
             influence[rows] = (means - values[g]) / size
-            if not self._shares_fit:
-                influence[rows] += loadings[g] @ of_coefficients[:, rows]
-        shared = map(Shared, of_coefficients, loadings.T) if self._shares_fit else ()
-        return Linear(values, influence, tuple(shared))
+        shared = (Shared(*pair) for pair in zip(of_coefficients, loadings) if pair[1].any())
+        linear = Linear(values, influence, tuple(shared))
+        return linear if self._shares_fit else Linear(values, linear.on_own_group(self.scope))

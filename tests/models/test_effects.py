@@ -78,3 +78,28 @@ def test_the_effect_of_a_column_of_two_values_in_a_condition():
 def test_a_polynomial_in_two_columns_is_refused_with_a_remedy():
     with pytest.raises(pp.InputError, match="poly takes one column"):
         values(pp.regression("y ~ poly(age, k, degree = 2)"))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["age + factor(k)", "0 + factor(k) + age", "age + C(k, contr.sum)", "age * factor(k)"],
+)
+def test_a_factors_effects_are_the_differences_of_its_predictions(terms):
+    model = pp.regression(f"I(y > 8) ~ {terms}", "binomial")
+    gaps = [model.predicted({"k": level}) - model.predicted({"k": 1}) for level in (2, 3)]
+    rows = ROWS[ROWS["k"] < 9].assign(half=lambda rows: rows.index % 2)
+    found, expected = (
+        pp.DesignBased(pp.Sample(rows)).summary(wanted, by="half")[["value", "se"]]
+        for wanted in (model.effect("k"), gaps)
+    )
+    assert expected.notna().all(axis=None)
+    np.testing.assert_allclose(found, expected)
+
+
+def test_a_level_that_a_group_lacks_costs_only_its_own_effect():
+    rows = ROWS.assign(half=(ROWS.index % 2 == 0) & (ROWS["k"] != 3))
+    effect = pp.regression("y ~ factor(k)").effect("k").where("half", True)
+    table = pp.DesignBased(pp.Sample(rows)).summary(effect)
+    means = rows[rows["half"]].groupby("k")["y"].mean().reindex([1, 2, 3, 9])
+    np.testing.assert_allclose(table["value"], means[[2, 3, 9]] - means[1])
+    assert "no sampled row here has 'factor(k)[T.3]'" in table["note"].iloc[1]
