@@ -9,13 +9,14 @@ from pathlib import Path
 import polyapost_py as pp
 from polyapost_py.support import jit
 
-from . import analyses, drop_in, posterior, sampler, surveys, weighting
+from . import analyses, drop_in, posterior, sampler, sizes, surveys, weighting
 from .timing import machine
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "--only", choices=("drop_in", "sampler", "posterior", "surveys", "weighting", "analyses")
+        "--only",
+        choices=("drop_in", "sampler", "posterior", "surveys", "weighting", "analyses", "sizes"),
     )
     parser.add_argument("--plot", type=Path, help="where to save the plot of speed against n")
     options = parser.parse_args()
@@ -29,6 +30,7 @@ if __name__ == "__main__":
         "surveys": surveys.main,
         "weighting": weighting.main,
         "analyses": analyses.main,
+        "sizes": sizes.main,
     }
     for name, run in parts.items():
         if options.only in (None, name):

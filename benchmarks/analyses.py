@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,7 +17,17 @@ import pandas as pd
 
 import polyapost_py as pp
 
-from .timing import duration, figure, has_r, in_r, in_turns, peak_megabytes, seconds, show
+from .timing import (
+    allocated_megabytes,
+    duration,
+    figure,
+    has_r,
+    in_r,
+    in_turns,
+    peak_megabytes,
+    seconds,
+    show,
+)
 
 _ROWS, _MEAN = 200_000, pp.mean("y")
 _MARGIN = pp.margins("kind", dict.fromkeys(range(5), 0.2))
@@ -181,15 +190,6 @@ def _guarded_models() -> None:
     show("A logistic model of 6 coefficients on 20,000 weighted rows", header, rows)
 
 
-def _allocated_megabytes(work: Callable[[], object]) -> float:
-    """The most memory that a call holds at once, beyond what was there before."""
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def _cross_table(frame: pd.DataFrame, clusters: str | None, test: bool) -> object:
     estimator = pp.DesignBased(pp.Sample(frame, clusters=clusters, weights="w"))
     if test:
@@ -205,7 +205,7 @@ def _independence() -> None:
         jobs = [partial(_cross_table, frame, clusters, test) for test in (False, True)]
         counts, test = in_turns(jobs, 9)
         rows.append([f"{label}, time", duration(counts), duration(test), figure(test / counts)])
-        counts, test = map(_allocated_megabytes, jobs)
+        counts, test = map(allocated_megabytes, jobs)
         sizes = f"{counts:,.0f} MB", f"{test:,.0f} MB"
         rows.append([f"{label}, memory", *sizes, figure(test / counts)])
     header = ["", "table of counts", "test of independence", "ratio"]

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -46,6 +47,15 @@ def peak_megabytes(code: str, printed: list[str] | None = None) -> float:
     if printed is not None:
         printed += words
     return int(peak) / 1024
+
+
+def allocated_megabytes(work: Callable[[], object]) -> float:
+    """The most memory that a call holds at once, beyond what was there before."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def has_r(package: str) -> bool:
