@@ -132,7 +132,8 @@ class Term(Coefficients):
         if glm is None:
             return super().entries(survey, groups)
         places = self.places(matrix := self.matrix(survey))
-        contrasts = coefficients = np.eye(len(matrix.names))[places]
+        coefficients: Floats = np.eye(len(matrix.names))[places]
+        contrasts = coefficients
         if not glm.estimable(places).all():
             contrasts = glm.estimable_among(places)
             if len(contrasts) < max(glm.added_rank(places), 1):  # Another term repeats it.

@@ -144,7 +144,7 @@ class Fitted:
         if glm.rank == len(self.places) or glm.estimable(places, combinations).all():
             return None
         names = np.array(self.matrix.names, dtype=object)
-        unseen = ~self.matrix.x[self.members[group]].any(axis=0)
+        unseen = np.count_nonzero(self.matrix.x[self.members[group]], axis=0) == 0
         if (unseen[places] & combinations.any(axis=0)).any():
             absent = listing(names[unseen])
             return f"no sampled row here has {absent}. Merge that level with another"

@@ -136,9 +136,9 @@ def _for_a_slope(matrix: ModelMatrix, name: Hashable) -> list[Scenario]:
     moves = [np.max(np.abs(a - b) / (np.abs(a) + floor), axis=1) for a, b in pairwise(slopes)]
     unsettled = np.nan_to_num(np.array(moves), nan=np.inf, posinf=np.inf)
     sides = _on_either_side(matrix, name, steps[unsettled.argmin(axis=0)])
-    above, below = (_scenario(*side) for side in sides)
-    above.offset[unsettled.min(axis=0) > _UNSETTLED] = np.nan  # It is refused if that row counts.
-    return [above, below]
+    found = [_scenario(*side) for side in sides]
+    found[0].offset[unsettled.min(axis=0) > _UNSETTLED] = np.nan  # Refused if that row counts.
+    return found
 
 
 class Prediction(OfModel):
