@@ -112,3 +112,15 @@ def test_a_row_of_weight_0_may_hold_anything(formula, family, odd):
         )
         assert expected["se"].notna().all()
         pd.testing.assert_frame_equal(found, expected)
+
+
+def test_a_function_of_an_overall_models_rows_is_not_refitted_in_each_group():
+    table = STANDARD.summary(100 * MODEL.overall(), by="stype")
+    assert_allclose(table["value"], np.tile(100 * line(ROWS)[::-1], 3))
+
+
+def test_each_difference_from_one_overall_prediction_is_a_hypothesis():
+    model = pp.regression("api00 ~ meals + stype")
+    e, h, m = (model.overall().predicted({"stype": level}) for level in "EHM")
+    found, expected = STANDARD.test(h - e, m - e), STANDARD.test(model.term("stype"))
+    assert (found.df, found.statistic) == pytest.approx((2, expected.statistic))
