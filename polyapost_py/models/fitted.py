@@ -3,39 +3,73 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Hashable
+from typing import TypeVar
 
 import numpy as np
 
-from ..design.domains import Condition
+from ..design.columns import Columns
 from ..design.labels import listing
 from ..design.sample import Survey
 from ..formulas.matrix import ModelMatrix
+from ..formulas.terms import Specification
+from ..formulas.variables import possible_columns
+from ..statistics.formula import Formula
 from ..statistics.narrowing import narrowed
 from ..statistics.scope import Groups, Scope
 from ..statistics.totals import WeightSets
-from ..support.checks import Bools, Floats, Ints
+from ..support.checks import Floats, Ints
 from ..support.notes import Note
 from ..support.sorting import sort_by_group
 from .glm import Glm
 from .one_step import MOST_NUMBERS, OneStep
 
+T = TypeVar("T")
 
-def scope_of(
-    matrix: ModelMatrix, survey: Survey, groups: Groups, label: str, domain: Sequence[Condition]
-) -> Scope:
-    scope = narrowed(survey, groups, label, domain, list(matrix.absent.items()), matrix.numeric)
-    matrix.require_valid(scope.rows & survey.design.counted)
-    notes = [*scope.notes, *matrix.notes]
-    if matrix.learnt and (domain or groups.names):
-        notes.append(
-            Note(
+
+def once_a_table(groups: Groups, key: Hashable, work: Callable[[], T]) -> T:
+    if key not in groups.shared:
+        groups.shared[key] = work()
+    return groups.shared[key]
+
+
+class Fit(Formula):
+    """A model and the domain that it is fitted in: a part of each of that model's statistics."""
+
+    def __init__(self, specification: Specification, family: str) -> None:
+        super().__init__(f"regression({specification.text})", settings=(specification.text, family))
+        self.specification, self.family = specification, family
+        variables = specification.outcome, *specification.variables.values()
+        self._read = [name for variable in variables for name in possible_columns(variable)]
+
+    @property
+    def columns(self) -> set[Hashable]:
+        return super().columns.union(self._read)
+
+    def matrix(self, columns: Columns) -> ModelMatrix:
+        """An imputed population keeps the levels, knots and means of the sample that it copies."""
+
+        def build() -> ModelMatrix:
+            like = None if columns.copied_from is None else self.matrix(columns.copied_from[0])
+            return ModelMatrix(self.specification, columns, self.family, like)
+
+        return columns.once("model", self.settings, build)
+
+    def scope(self, survey: Survey, groups: Groups | None = None) -> Scope:
+        groups, matrix = groups or Groups.by(survey), self.matrix(survey.columns)
+        needed = list(matrix.absent.items())
+        scope = narrowed(survey, groups, self.name, self.domain, needed, matrix.numeric)
+        matrix.require_valid(scope.rows & survey.design.counted)
+        notes = [*scope.notes, *matrix.notes]
+        if matrix.learnt and (self.domain or groups.names):
+            text = (
                 f"The knots, breaks, levels or scale of {listing(matrix.learnt)} come from the "
                 "whole sample. R's subset would take them from the domain; to match it, state them."
             )
-        )
-    on_replicates = survey.design.replicates is not None and scope.dropped
-    return dataclasses.replace(scope, notes=tuple(notes), df_counts_missing=on_replicates)
+            notes.append(Note(text))
+        on_replicates = survey.design.replicates is not None and scope.dropped
+        return dataclasses.replace(scope, notes=tuple(notes), df_counts_missing=on_replicates)
 
 
 def members_of(scope: Scope) -> list[Ints]:
@@ -46,7 +80,8 @@ def members_of(scope: Scope) -> list[Ints]:
 
 
 class Fitted:
-    def __init__(self, matrix: ModelMatrix, family: str, scope: Scope) -> None:
+    def __init__(self, fit: Fit, survey: Survey, groups: Groups) -> None:
+        matrix, family, scope = fit.matrix(survey.columns), fit.family, fit.scope(survey, groups)
         self.matrix, self.scope, self.members = matrix, scope, members_of(scope)
         self.glms: dict[int, Glm] = {}
         self.refusals: dict[int, str] = {}
@@ -58,63 +93,62 @@ class Fitted:
             glm = Glm(family, matrix.x[rows], matrix.y[rows], matrix.offset[rows], weights[rows])
             self.ranks[g] = glm.rank
             if glm.diverging.any():
+                names = listing(itertools.compress(matrix.names, glm.diverging))
                 self.refusals[g] = (
-                    f"The model has no finite fit: {self.separation(glm.diverging)}. Merge rare "
-                    "levels, or drop the term."
+                    "The model has no finite fit: the outcome is separated, and the coefficient of "
+                    f"{names} runs away. Merge rare levels, or drop the term."
                 )
             else:
                 self.glms[g] = glm
-        self.diverged = np.zeros(len(matrix.names), dtype=bool)
-        """The coefficients that have run away in some draw or replicate."""
-        self._one_step: tuple[Floats, OneStep] | None = None
-        self._linearised: tuple[Floats, Floats, Floats] | None = None
+        self.places = {name: k for k, name in enumerate(matrix.names)}
+        self._latest = WeightSets(weights)
 
-    def separation(self, diverging: Bools) -> str:
-        names = listing(name for name, own in zip(self.matrix.names, diverging) if own)
-        return f"the outcome is separated, and the coefficient of {names} runs away"
+    def _kept_for(self, weights: Floats) -> WeightSets:
+        """The model's statistics ask in turn about the same weights, so the latest are kept."""
+        if not np.array_equal((latest := self._latest).rows[0], weights):
+            latest = self._latest = WeightSets(weights.copy())
+        return latest
 
     def coefficients(self, weights: WeightSets) -> Floats:
         """An array of (set, group, column)."""
 
         def fit() -> Floats:
-            found = np.full((len(weights.rows), self.scope.count, self.diverged.size), np.nan)
+            found = np.full((len(weights.rows), self.scope.count, len(self.places)), np.nan)
             for g, glm in self.glms.items():
-                found[:, g], diverging = glm.fit(weights.rows.take(self.members[g], axis=1))
-                self.diverged[diverging] = True
+                found[:, g] = glm.fit(weights.rows.take(self.members[g], axis=1))
             return found
 
         return weights.once(self, fit)
 
     def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
         """The coefficients, of shape (group, column), and the influences, (column, row)."""
-        if self._linearised is None or self._linearised[0] is not weights:
-            values = np.full((self.scope.count, self.diverged.size), np.nan)
-            influences = np.zeros((self.diverged.size, weights.size))
+
+        def work() -> tuple[Floats, Floats]:
+            values = np.full((self.scope.count, len(self.places)), np.nan)
+            influences = np.zeros((len(self.places), weights.size))
             for g, glm in self.glms.items():
                 values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
-            self._linearised = weights, values, influences
-        return self._linearised[1:]
+            return values, influences
+
+        return self._kept_for(weights).once("influences", work)
 
     def one_step(self, centre: Floats) -> OneStep | None:
         """None if the model is too large for it."""
-        if self.diverged.size * (self.diverged.size + 3) / 2 * centre.size > MOST_NUMBERS:
+        if len(self.places) * (len(self.places) + 3) / 2 * centre.size > MOST_NUMBERS:
             return None
-        if self._one_step is None or self._one_step[0] is not centre:
-            fit = self.linearise(centre)[0]
-            self._one_step = centre, OneStep(self.glms, self.members, self.scope, centre, fit)
-        return self._one_step[1]
+        return self._kept_for(centre).once("one step", lambda: OneStep(self, centre))
 
-    def why_not_estimable(self, group: int, combinations: Floats) -> str | None:
+    def why_not_estimable(self, group: int, places: list[int], combinations: Floats) -> str | None:
         """Which columns stand in the way, if the group's rows cannot tell these values."""
-        glm, names = self.glms[group], np.array(self.matrix.names, dtype=object)
-        if glm.estimable(combinations).all():
+        glm = self.glms[group]
+        if glm.rank == len(self.places) or glm.estimable(places, combinations).all():
             return None
-        unseen = ~self.matrix.x[self.members[group]].any(axis=0)
-        if (unseen & combinations.any(axis=0)).any():
-            return (
-                f"no sampled row here has {listing(names[unseen])}. Merge that level with another"
-            )
-        collinear = listing(names[~glm.estimable(np.eye(names.size)) & ~unseen])
+        names = np.array(self.matrix.names, dtype=object)
+        unseen = np.count_nonzero(self.matrix.x[self.members[group]], axis=0) == 0
+        if (unseen[places] & combinations.any(axis=0)).any():
+            absent = listing(names[unseen])
+            return f"no sampled row here has {absent}. Merge that level with another"
+        collinear = listing(names[~glm.estimable(range(names.size)) & ~unseen])
         return (
             f"the columns {collinear} are collinear here. Drop a term; or if a reference level is "
             "missing from the domain, choose another with relevel(column, ref = level)"
