@@ -21,7 +21,7 @@ from ..statistics.overall import Overall
 from ..statistics.scope import Groups, Scope
 from ..support.checks import Floats
 from ..support.notes import Note
-from .fitted import Fit, Fitted, once_a_table
+from .fitted import Fit, Fitted
 
 M = TypeVar("M", bound="OfModel")
 T = TypeVar("T")
@@ -61,7 +61,7 @@ class OfModel(Formula):
 
     def fitted(self, survey: Survey, groups: Groups) -> Fitted:
         fit, groups = self.fit, groups.together(survey) if self.involves_overall else groups
-        return once_a_table(groups, fit.identity, lambda: Fitted(fit, survey, groups))
+        return groups.once(fit.identity, lambda: Fitted(fit, survey, groups))
 
     def coefficient(self, name: str, *part: Hashable) -> Formula:
         """One by its name; or with a ``part``, the combination that has those loadings."""

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Hashable
-from typing import TypeVar
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -24,14 +23,6 @@ from ..support.notes import Note
 from ..support.sorting import sort_by_group
 from .glm import Glm
 from .one_step import MOST_NUMBERS, OneStep
-
-T = TypeVar("T")
-
-
-def once_a_table(groups: Groups, key: Hashable, work: Callable[[], T]) -> T:
-    if key not in groups.shared:
-        groups.shared[key] = work()
-    return groups.shared[key]
 
 
 class Fit(Formula):

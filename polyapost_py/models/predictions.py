@@ -23,7 +23,7 @@ from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.notes import Note
 from .estimands import ModelEstimand, OfModel
-from .fitted import members_of, once_a_table
+from .fitted import members_of
 from .glm import mean_and_variance
 
 _STEPS = 1e-5, 1e-7, 1e-9, 1e-11
@@ -160,11 +160,12 @@ class Effect(OfModel):
     a table has as the rest of ``part``.
     """
 
-    def _levels(self, matrix: ModelMatrix) -> list[Any] | None:
+    def _levels(self, survey: Survey) -> list[Any] | None:
         """The column's levels, if the model takes it as a factor."""
         name, *pair = self.part
         if pair:
             return pair
+        matrix = self.matrix(survey)
         uses, column = matrix.uses_of(name), matrix.sampled(name).dropna()
         if is_factor(column):
             sampled = list(column.cat.remove_unused_categories().cat.categories)
@@ -174,7 +175,9 @@ class Effect(OfModel):
         levels = np.unique(column.to_numpy(float))
         as_factor = all(own.variable.function in _MAKE_FACTORS for own, _ in uses)
         as_factor |= levels.size == 2 and all(has_levels for _, has_levels in uses)
-        if levels.tolist() == [0, 1] or as_factor:
+        if not as_factor and survey.profile(name).is_indicator:
+            return [0, 1]
+        if as_factor:
             sampled = [int(k) if k.is_integer() else k for k in levels.tolist()]
             return matrix.in_order_of_levels(name, sampled)
         for variable, has_levels in uses:
@@ -183,7 +186,7 @@ class Effect(OfModel):
         return None
 
     def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
-        levels = self._levels(self.matrix(survey))
+        levels = self._levels(survey)
         if levels is None or len(levels) == 2:
             return [self]
         name, (first, *others) = self.part[0], levels
@@ -194,13 +197,13 @@ class Effect(OfModel):
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         matrix, name = self.matrix(survey), self.part[0]
-        groups, levels = groups or Groups.by(survey), self._levels(matrix)
+        groups, levels = groups or Groups.by(survey), self._levels(survey)
         if levels is None:
             return _Averaged(self, survey, groups, _for_a_slope(matrix, name))
         if len(levels) != 2:
             raise InputError(f"{self} is a row for each level of {name!r}; use summary.")
         reference = functools.partial(_with_values, matrix, survey, {name: levels[0]}, -1.0)
-        first = once_a_table(groups, (self.fit.settings, name, levels[0]), reference)
+        first = groups.once((self.fit.settings, name, levels[0]), reference)
         scenarios = [_at_level(matrix, survey, name, levels[1], first), first]
         found = _Averaged(self, survey, groups, scenarios)
         if len(self.part) == 1:
@@ -217,7 +220,7 @@ class _Averaged(ModelEstimand):
     ) -> None:
         fitted, self._shares_fit = formula.fitted(survey, groups), formula.involves_overall
         units = formula.fit.everywhere().within(formula.domain)
-        scope = once_a_table(groups, ("scope", units.identity), lambda: units.scope(survey, groups))
+        scope = groups.once(("scope", units.identity), lambda: units.scope(survey, groups))
         super().__init__(formula, fitted, scope)
         if self._shares_fit:  # Doubtful values and gaps in any of its rows bear on every group.
             self.notes += tuple(Note(note.text, note.category) for note in fitted.scope.notes)

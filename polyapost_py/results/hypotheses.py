@@ -157,7 +157,7 @@ def _without_implied_gaps(answers: Sequence[Answer]) -> list[int]:
             continue
         own, whole = sorted(estimand.parts, key=lambda part: part.scope.n[0])
         key, everyone = whole.formula.identity, whole.scope.rows & whole.scope.design.counted
-        if type(own.formula) is type(whole.formula):
+        if own.formula.everywhere().identity == whole.formula.everywhere().identity:
             left[key] = left.get(key, everyone) & ~own.scope.rows
             members.setdefault(key, []).append((own.scope.n[0], answers[k].label, k))
             if len(members[key]) > 1 and not left[key].any():

@@ -79,7 +79,8 @@ def encoded(table: pd.DataFrame, rows: Rows) -> str:
     distinct = {scale: k for k, scale in enumerate(dict.fromkeys(rows.scales))}
     places = [distinct[scale] for scale in rows.scales]
     columns = (*_NUMBERS, *(_SIZES if rows.sizes else ()))
-    numbers = np.column_stack([table[list(FIELDS)], *rows[:4], *(rows.sizes or ()), places])
+    figures = (table[field].to_numpy() for field in FIELDS)
+    numbers = np.column_stack([*figures, *rows[:4], *(rows.sizes or ()), places])
     steps = [
         [[type(step).__name__, *dataclasses.astuple(step)] for step in scale.steps]  # type: ignore[call-overload]
         for scale in distinct

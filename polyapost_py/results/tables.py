@@ -124,7 +124,7 @@ def as_table(
 
     def column(of_answer: Callable[[Answer], Any]) -> Any:
         blocks = (
-            np.column_stack([np.broadcast_to(of_answer(answer), count) for answer in own]).ravel()
+            np.array([np.full(count, of_answer(answer)) for answer in own]).T.ravel()
             for own, count in zip(parts, (len(groups.keys), 1))
         )
         return np.concatenate(list(blocks))

@@ -128,7 +128,7 @@ class Compound(Formula):
 
     def _entry(self, terms: list[Formula]) -> Formula:
         entry = copy.copy(self)
-        entry.terms = terms
+        entry.terms, entry.ignores_groups = terms, all(term.ignores_groups for term in terms)
         entry.linear = isinstance(self, Sum) and len(terms) == 1 and terms[0].linear
         for old, new in zip(_leaves(self), _leaves(entry)):
             whole_name = rf"(?<!\w){re.escape(old.name)}(?![\w(\[])"

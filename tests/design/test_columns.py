@@ -57,3 +57,10 @@ def test_a_partly_labelled_column_is_its_numbers_to_a_statistic_and_to_a_formula
         assert pp.regression(f"y ~ {term}")[term].of(rows) == pytest.approx(2)
     for term in ("I(age >= 65)", "I(age == 80)", "I(age %in% c(80, 90))"):
         assert pp.regression(f"y ~ {term}")[term].of(rows) == pytest.approx(160 - 68.5)
+
+
+def test_the_effect_of_a_flag_ignores_a_code_in_a_row_that_stands_for_nobody():
+    rows = pd.DataFrame({"x": [0] * 10 + [1] * 10 + [9], "y": [1] + [0] * 9 + [1] * 9 + [0, 0]})
+    estimator = pp.DesignBased(pp.Sample(rows, weights=[5] * 20 + [0]))
+    effect = pp.regression("y ~ x", "binomial").effect("x")
+    assert estimator.estimate(effect).value == pytest.approx(0.9 - 0.1)

@@ -76,7 +76,7 @@ class RegressionEstimator(Weighted):
     @property
     def weights(self) -> pd.Series:
         """The calibrated weights, under the sample's index."""
-        warn_of(self._shared_notes())
+        warn_of(self._notes)  # What goes wrong in replicates does not bear on these weights.
         return pd.Series(
             self._variance.weights, self._survey.columns.index, name="weight", copy=True
         )
