@@ -41,8 +41,9 @@ class Replicates:
     Parameters
     ----------
     columns : sequence of column names, DataFrame, prefix or pattern
-        A column for each replicate. The prefix "PWGTP" means PWGTP1, PWGTP2 and so on. Text that
-        is no such prefix is a regular expression, as in R. A frame may be from Polars or Arrow.
+        A column for each replicate. The prefix "PWGTP" means PWGTP1, PWGTP2 and so on, in that
+        order, and not PWGTP0. Text that is no such prefix is a regular expression, which as in R
+        takes the columns in the frame's order. A frame may be from Polars or Arrow.
     method : {"brr", "fay", "sdr", "jk1", "jk2", "jkn", "bootstrap", "other"}
         Balanced repeated replication, Fay's version of it, successive differences, three kinds of
         jackknife, or the bootstrap. The survey's own documentation says which it used. Case
@@ -110,10 +111,8 @@ class Replicates:
             raise InputError('method="jkn" needs rscales: (n - 1)/n for each replicate\'s stratum.')
         self._rho, self._scale = rho, scale
         self._rscales = np.ones(1) if rscales is None else checks.weights(rscales, "rscales")
-        self._mse, self._combined = (
-            checks.flag(mse, "mse"),
-            checks.flag(combined_weights, "combined_weights"),
-        )
+        self._mse = checks.flag(mse, "mse")
+        self._combined = checks.flag(combined_weights, "combined_weights")
         self._df = df if df in (None, math.inf) else float(checks.positive(df, "df", 1)[0])
         _scale(self._method, 2, rho, scale)
         if self._pattern is None:
@@ -134,11 +133,28 @@ class Replicates:
         return _scale(self._method, count, self._rho, self._scale) * np.resize(self._rscales, count)
 
 
-def _matching(pattern: str | re.Pattern[str], names: Iterable[Hashable]) -> list[Hashable]:
-    """The names that are a prefix and a number; or failing those, that a pattern is found in."""
+def _numbered(prefix: str, names: list[str], weights_name: Any) -> list[str]:
+    """The names that are a prefix and a number from 1, in the order of the numbers."""
+    found: dict[int, str] = {}
+    for name in names:
+        if match := re.fullmatch(rf"{re.escape(prefix)}_?(\d+)", name.strip()):
+            if (number := int(match[1])) in found:
+                raise InputError(
+                    f"Both {found[number]!r} and {name!r} are replicate {number}; list the columns."
+                )
+            found[number] = name
+    remedy = "Check the names, or list the replicates' columns."
+    if (zero := found.pop(0, None)) not in (None, weights_name):
+        warn(f"{zero!r} is left out, since replicates are numbered from 1. {remedy}", DataWarning)
+    if absent := set(range(1, len(found) + 1)) - set(found):
+        warn(f"The prefix {prefix!r} finds no replicate {min(absent)}. {remedy}", DataWarning)
+    return [found[number] for number in sorted(found)]
+
+
+def _matching(pattern: str | re.Pattern[str], names: pd.Index, weights_name: Any) -> list[Any]:
+    """The columns that a prefix names; or failing those, that a pattern is found in."""
     texts = [name for name in names if isinstance(name, str)]
-    numbered = re.escape(pattern) + r"_?\d+" if isinstance(pattern, str) else None
-    found: list[Hashable] = [name for name in texts if numbered and re.fullmatch(numbered, name)]
+    found = _numbered(pattern, texts, weights_name) if isinstance(pattern, str) else []
     try:
         found = found or [name for name in texts if re.search(pattern, name)]
     except re.error as error:
@@ -229,18 +245,17 @@ def read_replicates(
     if not isinstance(replicates, Replicates):
         raise InputTypeError("replicates must be a pp.Replicates(columns, method).")
     table, names = replicates._table, replicates._names
+    weights_name = weights_name if isinstance(weights_name, Hashable) else None
     if replicates._pattern is not None:
-        names = _matching(replicates._pattern, columns.table.names)
-    if isinstance(weights_name, Hashable) and weights_name in names:
+        names = _matching(replicates._pattern, columns.table.names, weights_name)
+    if weights_name in names:
         raise InputError(f"The replicates include {weights_name!r}, the weights; leave it out.")
     if table is not None:
         aligned = table.index.equals(columns.index) or not table.has_index
         if not aligned or len(table.index) != weights.size:
             raise InputError("The replicates' DataFrame has another index than data; align it.")
-    source, coefficients = (
-        columns if table is None else Columns(table),
-        replicates._coefficients(names),
-    )
+    source = columns if table is None else Columns(table)
+    coefficients = replicates._coefficients(names)
     source.table.read(names)
     read: list[Any] = [source.series(name) for name in names]
 
