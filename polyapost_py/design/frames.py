@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import copy
 import os
-import re
 import threading
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, InputTypeError
+from ..support.lazy import cached_property
 
 _WITNESSES = 3
 
@@ -34,7 +34,8 @@ def _converted(column: Any) -> pd.Series:
             return pd.Series(pd.arrays.IntegerArray(filled.copy(), absent.copy()))
     if column.dtype.is_numeric() and column.dtype != narwhals.Decimal:
         return pd.Series(column.to_numpy(), copy=False)
-    if column.dtype == narwhals.Categorical:  # Its levels' order is only that of the first rows.
+    ordered = getattr(getattr(column.to_native(), "type", None), "ordered", False)  # In Arrow.
+    if column.dtype == narwhals.Categorical and not ordered:  # Its levels come as the rows do.
         return _converted(column.cast(narwhals.String))
     try:
         return column.to_frame().to_pandas().iloc[:, 0].reset_index(drop=True)
@@ -43,6 +44,15 @@ def _converted(column: Any) -> pd.Series:
     if isinstance(column.dtype, narwhals.Enum):
         return series.astype(pd.CategoricalDtype(column.dtype.categories, True))
     return series
+
+
+def _with_categoricals(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with Arrow's dictionaries as categoricals, since pandas ignores their order."""
+    frame = shared_copy(frame)
+    for k, dtype in enumerate(frame.dtypes):
+        if hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered"):
+            frame.isetitem(k, frame.iloc[:, k].array.__arrow_array__().to_pandas().array)
+    return frame
 
 
 def _variety(column: pd.Series) -> int:
@@ -57,12 +67,19 @@ def _stamp(path: str) -> tuple[int, int] | None:
     return None
 
 
-def _scanned_files(frame: Any) -> dict[str, tuple[int, int] | None]:
-    """The local files that a Polars plan names, and when each was last written."""
-    plan = frame.explain(optimized=False) if type(frame).__module__.startswith("polars") else ""
-    listed = re.findall(r"SCAN \[(.*)\]", plan)
-    paths = (os.path.abspath(path) for own in listed for path in own.split(", "))
-    return {path: stamp for path in paths if (stamp := _stamp(path))}
+def _scanned_files(frame: Any) -> list[str] | None:
+    """The files in a Polars plan, by the walk that Polars gives other engines; None if unknown."""
+    paths: list[Any] = []
+    try:
+        plan = frame._ldf.visit()
+        nodes = [plan.get_node()]
+        while nodes:
+            plan.set_node(nodes.pop())
+            nodes += (inputs := plan.get_inputs())
+            paths += [] if inputs else getattr(plan.view_current_node(), "paths", [])
+    except (AttributeError, NotImplementedError):  # As for Arrow's IPC files.
+        return None
+    return [os.path.abspath(str(path).removeprefix("file://")) for path in paths]
 
 
 class Table:
@@ -70,86 +87,96 @@ class Table:
 
     def __init__(self, data: Any, name: str = "data") -> None:
         self.has_index = isinstance(data, pd.DataFrame)
-        self._read: dict[Hashable, pd.Series] = {}
-        self._whole = shared_copy(data) if self.has_index else None
-        if self._whole is not None:
-            self.names, self.index = self._whole.columns, self._whole.index
+        self._added: dict[Hashable, pd.Series] = {}
+        if self.has_index:
+            self._source: Any = _with_categoricals(data)
+            self._given, self.index = self._source.columns, self._source.index
             return
         import narwhals  # Only now, so that users of pandas never wait for it.
 
-        frame = narwhals.from_native(data, pass_through=True)
-        self._lazy = isinstance(frame, narwhals.LazyFrame)
-        if not (self._lazy or isinstance(frame, narwhals.DataFrame)):
+        frame: Any = narwhals.from_native(data, pass_through=True)
+        if not isinstance(frame, (narwhals.DataFrame, narwhals.LazyFrame)):
             raise InputTypeError(
                 f"{name} is a {type(data).__name__}; give a pandas, Polars or Arrow DataFrame."
             )
+        self._given = pd.Index(frame.collect_schema().names())
+        scans = isinstance(frame, narwhals.LazyFrame) and frame.implementation.is_polars()
+        paths = _scanned_files(frame.to_native()) if scans else []
+        self._files = {path: _stamp(path) for path in paths or ()}
+        if paths is None:  # A change could not be seen, so all is read now.
+            frame = frame.lazy().collect()
+        self._lazy = isinstance(frame, narwhals.LazyFrame)
         self._source = frame if self._lazy else frame.clone()
-        self._files = _scanned_files(frame.to_native()) if self._lazy else {}
-        self._witnesses: dict[Hashable, pd.Series] = {}
-        """The few columns read so far that tell the rows apart best."""
-        self.names = pd.Index(frame.collect_schema().names())
+        self._read: dict[Hashable, pd.Series] = {}
+        """The source's columns so far. Tables from `assigned` share them, and the witnesses."""
+        self._witnesses: list[Hashable] = []
+        """The few of them that tell the rows apart best."""
         rows = frame.select(narwhals.len()).collect().item() if self._lazy else len(frame)
         self.index = pd.RangeIndex(rows)
 
     def _scan(self, names: list[Hashable]) -> Any:
         """A lazy frame's rows may come in another order each time. Columns read before show it."""
-        frame = self._source.select([*self._witnesses, *names]).collect()
-        same = (old.equals(_converted(frame[name])) for name, old in self._witnesses.items())
+        try:
+            frame = self._source.select([*self._witnesses, *names]).collect()
+        finally:  # A change may also be why the file could not be read.
+            for path, stamp in self._files.items():
+                if _stamp(path) != stamp:
+                    raise InputError(
+                        f"{path} has changed since the sample was made from it. Make the sample "
+                        "again, or collect the frame first."
+                    )
+        same = (self._read[name].equals(_converted(frame[name])) for name in self._witnesses)
         if len(frame) != len(self.index) or not all(same):
             raise InputError(
                 "The lazy frame gave other rows, or another order, when it was read again. "
                 "Sort it, or collect it first."
             )
-        for path, stamp in self._files.items():
-            if _stamp(path) != stamp:
-                raise InputError(
-                    f"{path} has changed since the sample was made from it. Make the sample again, "
-                    "or collect the frame first."
-                )
         return frame
 
     def read(self, names: Iterable[Hashable]) -> None:
         """Convert these columns, in one pass over a lazy frame's source."""
-        if self._whole is not None:
+        if self.has_index:
             return
         with _READING:
-            fresh = [
-                own for own in dict.fromkeys(names) if own in self.names and own not in self._read
-            ]
+            wanted = (name for name in dict.fromkeys(names) if name not in self._added)
+            fresh = [name for name in wanted if name in self._given and name not in self._read]
             if not fresh:
                 return
             frame = self._scan(fresh) if self._lazy else self._source
-            found = {name: _converted(frame[name]) for name in fresh}
-            self._read = self._read | found
+            self._read.update({name: _converted(frame[name]) for name in fresh})
             if self._lazy:
-                ranked = sorted(
-                    (self._witnesses | found).items(), key=lambda own: -_variety(own[1])
-                )
-                self._witnesses = dict(ranked[:_WITNESSES])
+                ranked = sorted(self._witnesses + fresh, key=lambda c: -_variety(self._read[c]))
+                self._witnesses[:] = ranked[:_WITNESSES]
 
     def assigned(self, columns: Mapping[Hashable, pd.Series]) -> Table:
         """A table with these columns too, in place of any of the same names."""
         changed = copy.copy(self)
-        changed.names = self.names.append(pd.Index([c for c in columns if c not in self.names]))
-        changed._read = self._read | dict(columns)
-        if self._whole is not None:
-            changed._whole = self._whole.copy(deep=False)
-            for name, values in columns.items():
-                changed._whole[name] = values
+        changed._added = self._added | dict(columns)
+        for cached in ("names", "whole"):
+            vars(changed).pop(cached, None)
         return changed
 
     def column(self, name: Hashable) -> pd.Series | pd.DataFrame:
+        if name in self._added:
+            return self._added[name]
         self.read([name])
-        return self._read[name] if self._whole is None else self._whole[name]
+        return (self._source if self.has_index else self._read)[name]
 
-    @property
+    @cached_property
+    def names(self) -> pd.Index:
+        new = [name for name in self._added if name not in self._given]
+        return self._given.append(pd.Index(new)) if new else self._given
+
+    @cached_property
     def whole(self) -> pd.DataFrame:
-        if self._whole is None:
-            self.read(list(self.names))
-            self._whole = pd.DataFrame({name: self._read[name] for name in self.names}, self.index)
-        return self._whole
+        if not self.has_index:
+            self.read(self.names)
+            return pd.DataFrame({name: self.column(name) for name in self.names}, self.index)
+        frame = self._source.copy(deep=False)
+        for name, values in self._added.items():
+            frame[name] = values
+        return frame
 
 
 def as_pandas(data: Any, name: str = "data") -> pd.DataFrame:
-    """A pandas frame as it is; a Polars or Arrow one converted."""
-    return data if isinstance(data, pd.DataFrame) else Table(data, name).whole
+    return Table(data, name).whole

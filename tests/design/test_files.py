@@ -121,6 +121,28 @@ def test_replicates_in_every_form():
     )
 
 
+def test_a_prefix_takes_the_replicates_in_the_order_of_their_numbers():
+    stated = {"method": "other", "scale": 1, "rscales": np.arange(1, 21) / 50}
+    right = replicated(pp.Replicates(REPLICATES, **stated))
+    as_text = ROWS.join(REPLICATES).sort_index(axis=1)
+    for data in (as_text, as_text.rename(columns={"w20": "w20 ", "w3": "w_03"})):
+        assert replicated(pp.Replicates("w", **stated), data) == pytest.approx(right)
+    in_the_frames_order = replicated(pp.Replicates(sorted(NAMES), **stated), as_text)
+    assert replicated(pp.Replicates(r"w\d", **stated), as_text) == in_the_frames_order != right
+
+
+def test_a_prefix_leaves_out_column_zero_and_says_what_is_odd():
+    data, prefix = ROWS.join(REPLICATES), pp.Replicates("w", "sdr")
+    named = pp.Sample(data.rename(columns={"w": "w0"}), weights="w0", replicates=prefix)
+    assert repr(named) == "Sample(400 rows, 20 replicates)"
+    with pytest.warns(pp.DataWarning, match="'w0' is left out"):
+        assert replicated(prefix, data.assign(w0=ROWS["w"].round())) == replicated(prefix, data)
+    with pytest.warns(pp.DataWarning, match="finds no replicate 7"):
+        replicated(prefix, data.drop(columns="w7"))
+    with pytest.raises(pp.InputError, match="Both 'w1' and 'w01' are replicate 1"):
+        replicated(prefix, data.assign(w01=data["w2"]))
+
+
 def test_replicates_that_are_not_what_they_seem_are_refused():
     with pytest.raises(pp.InputError, match=r"do not rise and fall.*combined_weights=False"):
         replicated(pp.Replicates(pd.DataFrame(FACTORS), "sdr"), ROWS.assign(w=ROWS["w"] / 100))
@@ -278,3 +300,54 @@ def test_only_the_columns_that_are_used_are_read_from_a_lazy_frame():
     restless = lazy.map_batches(lambda rows: rows[np.roll(np.arange(400), 7 * next(shifts))])
     with pytest.raises(pp.InputError, match="another order"):
         standard(restless).estimate(pp.mean("y"))
+
+
+@pytest.mark.dev("pyarrow")
+def test_an_ordered_arrow_dictionary_keeps_its_order():
+    import pyarrow as pa
+
+    table = pa.Table.from_pandas(ROWS.astype({"age": pd.CategoricalDtype(SCALE, ordered=True)}))
+    right = np.average(ROWS["age"] != "young", weights=ROWS["w"])
+    older = pp.count().where(lambda rows: rows["age"] >= "mid") / pp.count()
+    for data in (table, table.to_pandas(types_mapper=pd.ArrowDtype)):
+        for statistic in (older, 1 - pp.cdf("age", "young")):
+            assert standard(data).estimate(statistic).value == pytest.approx(right)
+        assert list(standard(data).sample.data["age"].cat.categories) == SCALE
+
+
+@pytest.mark.dev("polars")
+@pytest.mark.parametrize("kind", ["csv", "parquet", "ipc"])
+def test_a_change_in_any_file_of_a_scan_never_reaches_the_sample(kind, tmp_path):
+    import polars as pl
+
+    def write(k, y):
+        getattr(pl.DataFrame({"y": [y]}), f"write_{kind}")(tmp_path / f"{k}.{kind}")
+
+    for k in range(4):
+        write(k, k)
+    sample = pp.Sample(getattr(pl, f"scan_{kind}")(tmp_path / f"*.{kind}").filter(pl.col("y") > 0))
+    write(2, 700)
+    if kind == "ipc":  # Polars does not list these files, so they were read at once.
+        assert sample.data["y"].tolist() == [1, 2, 3]
+    else:
+        with pytest.raises(pp.InputError, match=f"2.{kind} has changed"):
+            sample.data["y"]
+
+
+@pytest.mark.dev("polars")
+def test_assigned_columns_belong_to_their_own_sample():
+    import polars as pl
+
+    for data in (ROWS[["y", "k"]], pl.DataFrame(ROWS[["y", "k"]].to_dict("list")).lazy()):
+        sample = pp.Sample(data)
+        assert list(sample.data) == ["y", "k"]
+        changed = sample.assign(z=1).assign(y=2, v=3)
+        assert list(changed.data.iloc[0].items()) == [
+            ("y", 2),
+            ("k", ROWS["k"][0]),
+            ("z", 1),
+            ("v", 3),
+        ]
+        ratio = pp.DesignBased(changed).estimate(pp.ratio("k", "y"))
+        assert ratio.value == pytest.approx(ROWS["k"].mean() / 2)
+        pd.testing.assert_frame_equal(sample.data, ROWS[["y", "k"]])
