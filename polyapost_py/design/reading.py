@@ -99,21 +99,21 @@ def _stated(columns: Columns, design: Design, depth: int, population: Any) -> Fl
 
 
 def _sizes(design: Design, depth: int, stated: Floats) -> tuple[Floats, Floats]:
-    """Sizes, rounded and not. As in R, numbers that are all at most 1 are fractions."""
+    """Sizes without and with rounding error. As in R, numbers all at most 1 are fractions."""
     sampled = design.stages[depth].sampled
     as_fractions = stated.min() > 0 and stated.max() <= 1
     sizes = sampled / stated if as_fractions else stated
     whole = np.round(sizes)
-    is_whole = np.abs(sizes - whole) <= 1e-6 * whole
-    wrong = (whole < sampled) | ~(is_whole | as_fractions)
+    rounded = np.where(np.abs(sizes - whole) <= 1e-6 * whole, whole, sizes)
+    wrong = rounded < sampled
     if wrong.any():
         h = int(np.argmax(wrong))
         raise InputError(
             f"population is {stated[h]:g} for "
             f"{design.describe_at(depth, np.arange(sizes.size) == h)}, which has {sampled[h]} "
-            "sampled; give a whole number, at least that, or sampling fractions throughout."
+            "sampled; give at least that, or sampling fractions throughout."
         )
-    return np.where(is_whole, whole, sizes), sizes
+    return rounded, sizes
 
 
 def implied_weights(design: Design) -> Floats:

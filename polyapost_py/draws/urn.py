@@ -23,13 +23,13 @@ class UrnDraws(BlockDraws):
         if not self._finite:
             ones = np.ones(self._sizes.size)
             return dirichlets(self._key, numbers, self._strata, ones, 0 * ones, self._sizes)
-        whole = np.round(self._sizes)  # A size that comes from a sampling fraction may not be.
+        # Past a size N that is not whole, the urn's spread is shrunk to a variance in N (N - n).
+        sizes, whole, n = self._sizes, np.ceil(self._sizes), np.bincount(self._stratum)
         counts = equal_urns(self._key, numbers, self._strata, whole)
-        return (
-            counts
-            if (whole == self._sizes).all()
-            else counts * (self._sizes / whole)[self._stratum]
-        )
+        if (whole == sizes).all():
+            return counts
+        shrink = np.sqrt(sizes * (sizes - n) / (whole * np.maximum(whole - n, 1)))
+        return counts * shrink[self._stratum] + ((sizes - whole * shrink) / n)[self._stratum]
 
     def mean(self) -> Floats:
         return (self._sizes / np.bincount(self._stratum))[self._stratum]

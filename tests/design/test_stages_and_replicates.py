@@ -134,3 +134,35 @@ def test_cluster_weights_that_disagree_with_the_population():
     assert "times" not in notes(10.0)
     with pytest.warns(pp.SurveyWarning, match="0.2 times those that population implies"):
         notes(2.0)
+
+
+def not_whole(*sizes):
+    """Two strata of four, and the textbook's variance of their total."""
+    y, sizes = np.array([[1.0, 4, 2, 9], [3, 3, 8, 5]]), np.array(sizes)
+    rows = pd.DataFrame({"h": [0] * 4 + [1] * 4, "y": y.ravel(), "N": sizes.repeat(4)})
+    return pp.Sample(rows, strata="h", population="N"), sizes * (sizes - 4) @ y.var(1, ddof=1) / 4
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("sizes", [(41.25, 17.6), (4.4, 5.7), (4, 4.3)])
+def test_a_population_need_not_be_whole(sizes):
+    (sample, variance), total = not_whole(*sizes), pp.total("y")
+    for each in (sample, sample.with_replicates("jackknife")):
+        assert pp.DesignBased(each).estimate(total).se ** 2 == pytest.approx(variance)
+    posterior = pp.PolyaPosterior(sample, draws=20_000, rng=1)
+    draws = posterior.estimate(total).draws
+    error = np.std((draws - draws.mean()) ** 2) / np.sqrt(draws.size)
+    assert draws.var() == pytest.approx(variance * 3 / 5, abs=4 * error)  # (n - 1) / (n + 1)
+    counts = np.array([np.bincount(rows["h"]) for rows in posterior.populations(100)])
+    assert (np.abs(counts - sizes) < 1).all()
+    np.testing.assert_allclose(counts.mean(axis=0), sizes, atol=4 * 0.5 / np.sqrt(100))
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_the_exact_quantile_rounds_sizes_only_where_that_hardly_matters():
+    def exact(*sizes):
+        return pp.PolyaPosterior(not_whole(*sizes)[0]).quantile_distribution("y", 0.5)
+
+    np.testing.assert_array_equal(exact(41.25, 17.6), exact(41, 18))
+    with pytest.raises(pp.UnsupportedError, match="needs whole numbers"):
+        exact(4.4, 5.7)

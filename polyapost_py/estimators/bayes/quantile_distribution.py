@@ -12,15 +12,22 @@ from . import exact_quantile
 
 _REMEDY = "pass limit=True for the Dirichlet limit"
 
+_MOST_ROUNDING = 0.05
+"""Rounding the sizes may change the number of unseen units, and so the variance, by this share."""
+
 
 def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> Floats | None:
     """The posterior distribution function at the distinct values; None if it must be simulated."""
     design, y, p = knowledge.survey.design, quantile.y, quantile.formula.p
-    sizes, simple = design.stratum_sizes, design.simple_within_strata
+    sizes, simple = None if limit else design.stratum_sizes, design.simple_within_strata
+    if sizes is not None:
+        if np.abs(sizes - sizes.round()).sum() > _MOST_ROUNDING * (
+            sizes.sum() - design.weights.size
+        ):
+            raise UnsupportedError("The exact posterior needs whole numbers for population.")
+        sizes = sizes.round()
     if simple and not (knowledge.constraints or design.stratified or quantile.scope.dropped):
-        return exact_quantile.unstratified(
-            y, p, None if limit or sizes is None else round(sizes[0])
-        )
+        return exact_quantile.unstratified(y, p, None if sizes is None else int(sizes[0]))
     if limit:
         return None
     if not simple:
@@ -31,7 +38,7 @@ def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> 
         raise InputError(f"The exact posterior needs Sample's population; or {_REMEDY}.")
     if quantile.scope.dropped:
         raise UnsupportedError(f"The exact posterior cannot honour missing values; {_REMEDY}.")
-    strata = exact_quantile.Strata(design.stratum, np.round(sizes).astype(np.int64))
+    strata = exact_quantile.Strata(design.stratum, sizes.astype(np.int64))
     names = {rows.name for rows in knowledge.constraints}
     if not names:
         return exact_quantile.stratified(y, p, strata)
