@@ -15,6 +15,7 @@ from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from .history import Weighting
+from .jackknife import Jackknife
 from .labels import Labels, listing
 from .stages import Stage, with_nonresponse
 
@@ -57,9 +58,18 @@ class ReplicateWeights:
     source: Design | None = None
     """The design that they were made from, if they were made here."""
 
+    @property
+    def jackknife(self) -> Jackknife | None:
+        factors = self.columns.factors if isinstance(self.columns, ResampledColumns) else None
+        return factors if isinstance(factors, Jackknife) else None
+
     @cached_property
     def signature(self) -> Floats:
-        """A random sum of the columns. Over the weights, it is the same for rows of one cluster."""
+        """Over the weights, it is random, and the same for rows of one cluster."""
+        if isinstance(self.columns, ResampledColumns) and self.jackknife:
+            marks, left_out = np.zeros(self.columns.stage.stratum.size), self.jackknife.left_out
+            marks[left_out] = np.random.default_rng(0).standard_normal(left_out.size)
+            return self.columns.weights * marks[self.columns.stage.unit]
         mix, total = np.random.default_rng(0).standard_normal(len(self.columns)), np.zeros(1)
         for amount, column in zip(mix / np.linalg.norm(mix), self.columns):
             total = total + np.float64(amount) * column

@@ -24,6 +24,7 @@ from ..support.memory import require_memory
 from ..support.notices import warn
 from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns
 from .hadamard import Signs, hadamard
+from .jackknife import Jackknife
 from .labels import Labels
 from .replicates import fay_factor
 from .stages import Stage
@@ -135,22 +136,6 @@ class _SeededBootstrap:
 
 
 @dataclass(frozen=True, eq=False)
-class _Jackknife:
-    """Each replicate leaves out one PSU, and gives its weight to the others in its stratum."""
-
-    stage: Stage
-    left_out: Ints
-
-    def __call__(self, replicate: int) -> Floats:
-        psu = self.left_out[replicate]
-        h = self.stage.stratum[psu]
-        n = self.stage.sampled[h]
-        factors = np.where(self.stage.stratum == h, n / (n - 1), 1.0)
-        factors[psu] = 0
-        return factors
-
-
-@dataclass(frozen=True, eq=False)
 class _HalfSamples:
     """Each pair of PSUs follows one row of a Hadamard matrix, the two with opposite signs."""
 
@@ -191,7 +176,7 @@ def _jackknife(design: Design) -> _Resampling:
     psus = np.concatenate(list(_psus_by_stratum(stage).values()))
     left_out = psus[stage.fractions[stage.stratum[psus]] < 1]
     per_stratum = (1 - stage.fractions) * (stage.sampled - 1) / stage.sampled
-    return _Resampling(stage, _Jackknife(stage, left_out), per_stratum[stage.stratum[left_out]])
+    return _Resampling(stage, Jackknife(stage, left_out), per_stratum[stage.stratum[left_out]])
 
 
 def _half_samples(design: Design, rho: float) -> _Resampling:
@@ -295,6 +280,7 @@ def with_replicates(
     _require_psus_to_resample(design)
     if random:
         count = checks.count(_USUAL_COUNT if count is None else count, "count", 2)
+        require_memory(256 * count, f"count = {count:,}", "ask for fewer")  # For their results.
         stage, factors, coefficients = _bootstrap(design, method, count, or_seeded_stream(rng))
     elif method == "jackknife":
         stage, factors, coefficients = _jackknife(design)

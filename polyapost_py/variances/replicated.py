@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..design.design import Design
+from ..design.jackknife import Jackknife
 from ..errors import SmallSampleWarning
 from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
-from ..statistics.totals import WeightSets
+from ..statistics.totals import Features, WeightSets
 from ..support.checks import Floats, Ints
 from ..support.notes import Note, notes_for
 from .protocol import Moments
@@ -30,13 +31,26 @@ def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> li
     return notes
 
 
+class _JackknifeSets(WeightSets):
+    """All of a jackknife's replicates at once. It has their totals, but no ``rows``."""
+
+    def __init__(self, design: Design, jackknife: Jackknife) -> None:
+        self._design, self._jackknife, self._shared = design, jackknife, {}
+
+    def totals(self, features: Features) -> Floats:
+        design, codes = self._design, np.maximum(features.codes, 0)
+        of_groups = (design.final_replicates if design.weighting else self._jackknife).totals
+        weighted = (design.base_weights * values for values in features.values)
+        return np.array([of_groups(values, codes, features.count) for values in weighted])
+
+
 class Replicated:
     """After the design's replicates come two more for each error behind any estimated facts: the
     full sample's weights, with that error moved up and moved down."""
 
     def __init__(self, design: Design) -> None:
         assert design.replicates is not None
-        self.weights, self._replicates = design.weights, design.replicates
+        self._design, self.weights, self._replicates = design, design.weights, design.replicates
         self._columns, self._count = design.final_replicates, len(design.replicates.columns)
 
     @np.errstate(divide="ignore", invalid="ignore")
@@ -54,12 +68,19 @@ class Replicated:
 
     def _repeats(self, estimands: Sequence[Estimand]) -> list[Floats]:
         """Each statistic in every replicate, and last at the full sample's weights."""
-        count = len(self._columns)
+        count, jackknife = len(self._columns), self._replicates.jackknife
+        at_once = jackknife is not None and all(each.from_totals for each in estimands)
+        if at_once and self._design.weighting is not None:
+            at_once = all(self._columns.has_totals(each.scope.count) for each in estimands)
 
-        def piece(r: int) -> WeightSets:
-            return WeightSets(self.weights if r == count else self._columns[r])
+        def piece(k: int) -> WeightSets:
+            if jackknife and at_once and k == 0:
+                return _JackknifeSets(self._design, jackknife)
+            return WeightSets(self.weights if k + skipped == count else self._columns[k + skipped])
 
-        return evaluate(Pieces(piece, count + 1, self.weights.size, "replicates"), estimands)
+        skipped = self._count - 1 if at_once else 0
+        pieces = Pieces(piece, count + 1 - skipped, self.weights.size, "replicates")
+        return evaluate(pieces, estimands)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def measure(self, estimands: Sequence[Estimand]) -> list[Moments]:

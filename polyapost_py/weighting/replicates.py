@@ -42,6 +42,7 @@ class AdjustedReplicates(Sequence[Floats]):
 
     def __init__(self, steps: _Steps, replicates: ReplicateWeights, errors: int) -> None:
         self._steps, self._columns, self.errors = steps, replicates.columns, errors
+        self._jackknife = replicates.jackknife if len(self) * steps.cells <= _KEPT else None
         self._troubles: dict[int, Trouble] = {}
 
     def __len__(self) -> int:
@@ -54,10 +55,17 @@ class AdjustedReplicates(Sequence[Floats]):
         stage, steps = self._columns.stage, self._steps
         return from_entries(steps.base, stage.unit, steps.cell, (stage.stratum.size, steps.cells))
 
+    @cached_property
+    def _jackknifed(self) -> Floats:
+        assert self._jackknife is not None
+        return self._jackknife.totals(self._steps.base, self._steps.cell, self._steps.cells)
+
     def _masses(self, numbers: range) -> Floats:
         columns, steps = self._columns, self._steps
         if numbers.start >= len(columns):
             return np.tile(steps.masses(steps.base[None]), (len(numbers), 1))
+        if self._jackknife:
+            return self._jackknifed[numbers]
         if isinstance(columns, ResampledColumns):
             return np.asarray(np.array([columns.factors(r) for r in numbers]) @ self._by_psu)
         return np.concatenate([steps.masses(columns[r][None]) for r in numbers])
@@ -99,7 +107,7 @@ class AdjustedReplicates(Sequence[Floats]):
         if len(self) * self._steps.cells > _KEPT:
             return None
         columns, width = self._columns, self._steps.cells
-        if isinstance(columns, ResampledColumns):
+        if isinstance(columns, ResampledColumns) and not self._jackknife:
             width += columns.stage.stratum.size
         step = max(1, _BLOCK // width)
         parts = range(len(columns)), range(len(columns), len(self))
@@ -126,6 +134,18 @@ class AdjustedReplicates(Sequence[Floats]):
             weights = factors.take(steps.cell)
             weights *= columns[r] if r < len(columns) else steps.base
         return weights
+
+    def has_totals(self, groups: int) -> bool:
+        """Whether `totals` can hold a sum for every replicate, cell and group."""
+        return self._jackknife is not None and len(self) * self._steps.cells * groups <= _KEPT
+
+    def totals(self, weighted: Floats, codes: Ints, count: int) -> Floats:
+        """As `Jackknife.totals`, of values times the weights before the steps."""
+        assert self._jackknife is not None
+        assert self._kept is not None
+        cells, cell = self._steps.cells, self._steps.cell
+        sums = self._jackknife.totals(weighted, cell * count + codes, cells * count)
+        return np.einsum("rc,rcg->rg", self._kept[: len(sums)], sums.reshape(-1, cells, count))
 
     @property
     def notes(self) -> list[Note]:

@@ -6,10 +6,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import polyapost_py as pp
 from polyapost_py.design.hadamard import hadamard
+from polyapost_py.design.jackknife import Jackknife
 from tests.samples import ADULT_BMI, NHANES, districts, nhanes
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SkewnessWarning")
@@ -163,3 +165,48 @@ def test_every_call_in_the_table_of_translations_runs():
             if "lonely" in call:
                 names["sample"] = pp.Sample(d, clusters="psu", weights="w")
             exec(call, dict(names))
+
+
+def test_a_count_that_cannot_fit_is_refused_at_once():
+    with pytest.raises(pp.SizeError, match="count = 10,000,000,000"):
+        with_a_stratum_taken_whole().with_replicates("bootstrap", 10**10, rng=1)
+
+
+def jackknives():
+    rows = STRATIFIED.assign(g=np.arange(200) % 3, pair=np.arange(200) // 2)
+    rows.loc[rows.index[:1], ["g", "api00"]] = 3, 500
+    rows.loc[rows.index[1], "api99"] = 10**15
+    simple = pp.Sample(rows, strata="stype", population={"E": 200, "H": 50, "M": 100})
+    paired = pp.Sample(rows, strata="stype", clusters="pair", weights="pw")
+    counts = pp.margins("stype", {"E": 4000, "H": 900, "M": 1100})
+    for sample in (simple, paired, pp.Sample(rows, weights="pw").reweight(pp.calibrate(counts))):
+        yield sample.with_replicates("jackknife")
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("sample", list(jackknives()))
+def test_a_jackknifes_totals_give_what_its_columns_do(sample):
+    file, wanted = sample.to_frame(), (TOTAL, pp.sd("api00"), pp.ratio("api00", "api99"))
+    replicates = pp.Replicates("replicate_", "other", **file.attrs)
+    read = pp.Sample(file, weights="final_weight", replicates=replicates)
+    for by in (None, "g", "stype"):
+        made, right = (pp.DesignBased(each).summary(wanted, by=by) for each in (sample, read))
+        columns = ["value", "se"]
+        pd.testing.assert_frame_equal(made[columns], right[columns], rtol=1e-9, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "steps", [[], [pp.calibrate(pp.margins("stype", {"E": 0.7, "H": 0.1, "M": 0.2}))]]
+)
+def test_a_jackknife_of_means_makes_no_column_of_weights(steps, monkeypatch):
+    monkeypatch.delattr(Jackknife, "__call__")
+    sample = pp.Sample(STRATIFIED, weights="pw").with_replicates("jackknife")
+    estimator = pp.DesignBased(sample.reweight(steps) if steps else sample)
+    assert (estimator.summary(pp.mean("api00"), by="stype")["se"] > 0).all()
+
+
+def test_a_domain_in_one_cluster_of_a_jackknife_is_noticed():
+    rows = STRATIFIED.assign(five=np.arange(200) // 5)
+    sample = pp.Sample(rows, clusters="five", weights="pw").with_replicates("jackknife")
+    with pytest.warns(pp.SmallSampleWarning, match="one cluster"):
+        pp.DesignBased(sample).estimate(TOTAL.where("five", 3))
