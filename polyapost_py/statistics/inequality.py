@@ -26,7 +26,7 @@ def _ginis(weights: Floats, order: Ints, start: Ints, values: Floats, influence:
                 weight = weights[d, order[k]]
                 distances += weight * (values[k] * size - total)
                 size, total = size + weight, total + weight * values[k]
-            gini = out[d, g] = distances / (size * total)
+            gini = out[d, g] = np.divide(distances, size * total)
             size_below = total_below = 0.0
             for k in range(start[g], start[g + 1] if influence.size and total > 0 else 0):
                 apart = values[k] * (2 * size_below - size) + total - 2 * total_below
