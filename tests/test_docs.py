@@ -73,6 +73,7 @@ def test_a_stale_figure_or_word_would_be_noticed(stale):
         ("0.1", "mean(api00): truly 665"),
         ("0.2", "design used: 123.5"),
         ("0.3", "% obese, adjusted"),
+        ("0.4", "NCHS's standard for proportions"),
     ],
 )
 def test_the_examples_of_each_release_run_unchanged(release, printed, capsys):
