@@ -112,8 +112,6 @@ class Columns:
         found = self.table.column(name)
         if isinstance(found, pd.DataFrame):
             raise InputError(f"Several columns are named {name!r}; rename all but one.")
-        if hasattr(getattr(found.dtype, "pyarrow_dtype", None), "ordered"):  # An Arrow dictionary.
-            found = found.array.__arrow_array__().to_pandas().set_axis(found.index)
         return without_codes(found, self.codes[name]) if name in self.codes else found
 
     def for_users(self) -> pd.DataFrame:

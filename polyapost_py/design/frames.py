@@ -6,6 +6,7 @@ import contextlib
 import copy
 import os
 import threading
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -52,6 +53,15 @@ def _with_categoricals(frame: pd.DataFrame) -> pd.DataFrame:
     for k, dtype in enumerate(frame.dtypes):
         if hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered"):
             frame.isetitem(k, frame.iloc[:, k].array.__arrow_array__().to_pandas().array)
+    return frame
+
+
+def _with_columns(frame: pd.DataFrame, columns: Mapping[Hashable, pd.Series]) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)  # It advises a full copy.
+        for name, values in columns.items():
+            frame[name] = values
     return frame
 
 
@@ -152,8 +162,9 @@ class Table:
         """A table with these columns too, in place of any of the same names."""
         changed = copy.copy(self)
         changed._added = self._added | dict(columns)
-        for cached in ("names", "whole"):
-            vars(changed).pop(cached, None)
+        vars(changed).pop("names", None)
+        if "whole" in vars(self):
+            changed.whole = _with_columns(self.whole, columns)
         return changed
 
     def column(self, name: Hashable) -> pd.Series | pd.DataFrame:
@@ -172,10 +183,7 @@ class Table:
         if not self.has_index:
             self.read(self.names)
             return pd.DataFrame({name: self.column(name) for name in self.names}, self.index)
-        frame = self._source.copy(deep=False)
-        for name, values in self._added.items():
-            frame[name] = values
-        return frame
+        return _with_columns(self._source, self._added)
 
 
 def as_pandas(data: Any, name: str = "data") -> pd.DataFrame:

@@ -99,7 +99,8 @@ class Sample:
     population : number, mapping, column name, or list of those, optional
         How many sampling units the population has, as ``fpc`` in R's survey: clusters if there
         are clusters, otherwise rows. With strata, a mapping from stratum to size, or a column
-        that holds each row's stratum size. Numbers that are all at most 1 are sampling fractions.
+        that holds each row's stratum size. A size need not be whole. Numbers that are all at most
+        1 are sampling fractions.
         A list has an entry for each stage. Without it the population counts as very large.
     strata : column name or list of them, optional
         A list crosses the columns.

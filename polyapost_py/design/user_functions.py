@@ -123,7 +123,7 @@ class Run(NamedTuple):
 
 def run(function: Callable[[pd.DataFrame], Any], columns: Columns) -> Run:
     rows = _WatchedRows(columns.for_users())
-    object.__setattr__(rows, "_asked_for", [])
+    vars(rows)["_asked_for"] = []
     answer = function(rows)
     names = [key for key in rows._asked_for if pd.api.types.is_scalar(key)]
     read = {name: rows.get(name) for name in names}

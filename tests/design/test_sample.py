@@ -101,7 +101,7 @@ def test_missing_values_are_an_error_unless_dropped(gap):
         ({}, {"population": {"a": 30}}, "no entry for 'b' of column 'h'"),
         ({}, {"population": {**SIZES, "c": 5}}, "has 'c', but no row"),
         ({}, {"population": {"a": 2, "b": 70}}, "2 for stratum 'a' of 'h', which has 3"),
-        ({}, {"population": {"a": 30.5, "b": 70}}, "whole number"),
+        ({}, {"population": {"a": 2.6, "b": 70}}, "give at least that"),
         ({}, {"population": 100}, "give a mapping"),
         ({}, {"population": "y"}, "Column 'y' varies within stratum"),
         ({"w": 0}, {"weights": "w"}, "Column 'w' is all zero"),

@@ -310,6 +310,7 @@ class PolyaPosterior(Posterior):
         It exists for a simple or stratified sample: with nothing known, and with one known range
         for a quantile of another column.
         The second costs about n N^2 operations, and so suits populations of a few thousand.
+        Sizes are rounded, and refused if that changes the number of unsampled units by over 5%.
 
         Parameters
         ----------
