@@ -6,7 +6,6 @@ import contextlib
 import copy
 import os
 import threading
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -16,6 +15,9 @@ from ..errors import InputError, InputTypeError
 from ..support.lazy import cached_property
 
 _WITNESSES = 3
+
+_MOST_BLOCKS = 16
+"""After this many added columns the frame is built afresh, since pandas slows with each block."""
 
 _READING = threading.RLock()
 
@@ -57,12 +59,12 @@ def _with_categoricals(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_columns(frame: pd.DataFrame, columns: Mapping[Hashable, pd.Series]) -> pd.DataFrame:
-    frame = frame.copy(deep=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)  # It advises a full copy.
-        for name, values in columns.items():
-            frame[name] = values
-    return frame
+    """The new ones come in as one block, and the frame's own are not copied."""
+    new = {name: values.array for name, values in columns.items() if name not in frame.columns}
+    found = pd.concat([frame, pd.DataFrame(new, frame.index)], axis=1) if new else frame.copy(False)
+    for name in columns.keys() - new.keys():
+        found[name] = columns[name]
+    return found
 
 
 def _variety(column: pd.Series) -> int:
@@ -163,7 +165,7 @@ class Table:
         changed = copy.copy(self)
         changed._added = self._added | dict(columns)
         vars(changed).pop("names", None)
-        if "whole" in vars(self):
+        if vars(changed).pop("whole", None) is not None and len(changed._added) % _MOST_BLOCKS:
             changed.whole = _with_columns(self.whole, columns)
         return changed
 
