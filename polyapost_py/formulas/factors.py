@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -10,42 +11,57 @@ import pandas as pd
 
 from ..design.labels import listing
 from ..errors import InputError
-from ..support.checks import Floats
+from ..support.checks import Floats, Ints
+from .sizes import few_items
 from .splines import State
-from .values import Coded, is_factor, is_logical, key_for, level_key, level_text, numbers
+from .values import (
+    Coded,
+    codes_and_levels,
+    is_factor,
+    key_for,
+    level_key,
+    level_text,
+    numbers,
+    used_levels,
+)
 
 
-def _one_to_a_level(x: pd.Series) -> pd.Series:
+def _one_to_a_level(values: list[Any]) -> list[Any]:
     """Numbers that differ only by rounding are one level. The shortest of them stands for all."""
-    codes, distinct = pd.factorize(x.to_numpy(float))
+    if all(float(value).is_integer() for value in values):
+        return [value if isinstance(value, bool) else int(value) for value in values]
     shortest: dict[str, float] = {}
-    for number in sorted(distinct.tolist(), key=lambda own: len(repr(own))):
+    for number in sorted(values, key=lambda number: len(repr(number))):
         shortest.setdefault(level_key(number), number)
-    merged = [*(shortest[level_key(number)] for number in distinct), np.nan]
-    return pd.Series(np.array(merged)[codes], x.index)
+    merged = [shortest[level_key(number)] for number in values]
+    return list(map(int, merged)) if all(map(float.is_integer, merged)) else merged
+
+
+def _recoded(x: pd.Series, codes: Ints, old: list[Any], new: Iterable[Any]) -> pd.Series:
+    """A factor with the ``new`` levels, given its rows' places among the ``old``."""
+    place = {level: k for k, level in enumerate(dict.fromkeys(new))}
+    kind = pd.CategoricalDtype(pd.Index(place, dtype=object), is_factor(x) and x.dtype.ordered)
+    codes = np.array([*(place.get(level, -1) for level in old), -1]).take(codes)
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=kind), x.index, copy=False)
 
 
 def as_factor(state: State, x: Any) -> pd.Series:
     """It keeps the levels that it first met, even where everyone is then given one value."""
     if not isinstance(x, pd.Series):
         raise InputError("a factor needs a value for each row")
-    if not is_factor(x):
-        x = (x.astype(object) if is_logical(x) else _one_to_a_level(x)).astype("category")
-        if x.cat.categories.dtype == float and (x.cat.categories % 1 == 0).all():
-            x = x.cat.rename_categories(int)
-    known = state.setdefault("levels", list(x.cat.categories))
-    x = x.cat.set_categories(pd.Index(dict.fromkeys([*known, *x.cat.categories]), dtype=object))
-    x.attrs = {}  # It is no longer text.
-    return x
+    codes, met = codes_and_levels(x)
+    met = met if is_factor(x) else _one_to_a_level(met)
+    levels = met if is_factor(x) else sorted(set(met))
+    return _recoded(x, codes, met, [*state.setdefault("levels", levels), *levels])
 
 
 def _labelled(x: pd.Series, labels: Any) -> pd.Series:
     """Levels that get one label are merged."""
-    places, distinct = pd.factorize(np.ravel(np.array(labels, dtype=object)))
-    if places.size != x.cat.categories.size:
-        raise InputError(f"there are {places.size} labels for {listing(x.cat.categories)}")
-    codes = np.append(places, -1)[x.cat.codes]
-    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object)), x.index)
+    codes, levels = codes_and_levels(x)
+    labels = np.ravel(np.array(labels, dtype=object)).tolist()
+    if len(labels) != len(levels):
+        raise InputError(f"there are {len(labels)} labels for {listing(levels)}")
+    return _recoded(x, codes, labels, filter(pd.notna, labels)).cat.as_unordered()
 
 
 def factor(
@@ -57,19 +73,22 @@ def factor(
     ordered: bool = False,
 ) -> pd.Series:
     """As in R, a value that is not among the ``levels`` is missing."""
-    x = as_factor(state, x.cat.remove_unused_categories() if is_factor(x) else x)
-    key = key_for(x, levels, exclude)
+    if is_factor(x):
+        x = _recoded(x, *codes_and_levels(x), used_levels(x))
+    x = as_factor(state, x)
+    if levels is not None or exclude is not ...:
+        key = key_for(x, levels, exclude)
     if levels is not None:
-        own = {key(level): level for level in x.cat.categories}
-        wanted = [own.get(key(level), level) for level in np.array(levels, dtype=object).flat]
-        if not any(key(level) in own for level in wanted):
-            raise InputError(f"none of the levels occurs; there are {listing(own.values())}")
+        by_key = {key(level): level for level in x.cat.categories}
+        wanted = [by_key.get(key(level), level) for level in np.array(levels, dtype=object).flat]
+        if not any(key(level) in by_key for level in wanted):
+            raise InputError(f"none of the levels occurs; there are {listing(by_key.values())}")
         x = x.cat.set_categories(wanted)
     if exclude is not ...:
         if exclude is None:
             raise InputError('make missing values a level first, as with fillna("unknown")')
         keys = set(map(key, np.array(exclude, dtype=object).flat))
-        x = x.cat.set_categories([own for own in x.cat.categories if key(own) not in keys])
+        x = x.cat.set_categories([level for level in x.cat.categories if key(level) not in keys])
     x = x if labels is None else _labelled(x, labels)
     return x.cat.as_ordered() if ordered else x
 
@@ -89,9 +108,7 @@ def relevel(x: Any, ref: Any) -> pd.Series:
             f"there is no level {ref!r} among {listing(levels)}. A number is a level's place, "
             "as in R, so put a level that is a number in quotes"
         )
-    x = x.cat.reorder_categories([levels[place], *levels[:place], *levels[place + 1 :]])
-    x.attrs = {}  # It is no longer text.
-    return x
+    return _recoded(x, x.array.codes, levels, [levels[place], *levels])
 
 
 def coded(x: Any, contrasts: Any = None, *, levels: Any = None) -> Coded:
@@ -125,7 +142,7 @@ def cut(
     if np.ndim(breaks) == 0:
         if "breaks" not in state:
             slack = (x.max() - x.min()) / 1000
-            state["breaks"] = np.linspace(x.min(), x.max(), int(breaks) + 1)
+            state["breaks"] = np.linspace(x.min(), x.max(), few_items(int(breaks)) + 1)
             state["breaks"][[0, -1]] += -slack, slack
         breaks = state["breaks"]
     breaks = np.sort(np.asarray(breaks, dtype=float))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..errors import InputError
 from . import factors, splines
+from .sizes import few_items
 from .values import as_rows, as_text, is_factor, is_logical, is_text, level_text, logical, numbers
 
 
@@ -44,7 +45,7 @@ def _quantile(x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), na_rm: bool = True) 
 
 
 def _combine(*values: Any) -> list[Any]:
-    return [entry for own in values for entry in (own if isinstance(own, list) else [own])]
+    return [entry for part in values for entry in (part if isinstance(part, list) else [part])]
 
 
 def _sequence(
@@ -53,7 +54,7 @@ def _sequence(
     if length_out is not None:
         if by is not None and to is not None:
             raise InputError("seq takes by or length.out, not both")
-        count = math.ceil(length_out)
+        count = few_items(math.ceil(length_out))
         if to is None:
             return (from_ + (1 if by is None else by) * np.arange(count)).tolist()
         return np.linspace(from_, to, count).tolist()
@@ -107,6 +108,8 @@ def _as_numeric(x: Any) -> Any:
 
 def _as_text(x: pd.Series) -> pd.Series:
     """Its levels are then in the order of the alphabet, so "10" comes before "5"."""
+    if not isinstance(x, pd.Series):
+        raise InputError("text needs one value for each row")
     return as_text(x.astype(object).map(level_text, na_action="ignore"))
 
 
@@ -208,17 +211,20 @@ _INSTEAD = {
 }
 
 
+_signature = functools.cache(inspect.signature)
+
+
 def call(name: str, arguments: list[Any], options: dict[str, Any]) -> Any:
     """One of the functions above. As in R, an argument's name may be cut short."""
     function = LEARNING.get(name) or FUNCTIONS[name]
-    signature, spelt_out = inspect.signature(function), {}
+    signature, spelt_out = _signature(function), {}
     named = [
-        own.name
-        for own in signature.parameters.values()
-        if own.kind is own.POSITIONAL_OR_KEYWORD and own.name != "state"
+        parameter.name
+        for parameter in signature.parameters.values()
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD and parameter.name != "state"
     ]
     for given, value in options.items():
-        starting = [own for own in named if own.startswith(given) and own not in options]
+        starting = [whole for whole in named if whole.startswith(given) and whole not in options]
         spelt_out[starting[0] if len(starting) == 1 and given not in named else given] = value
     try:
         signature.bind(*arguments, **spelt_out)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -11,9 +12,15 @@ from scipy.interpolate import BSpline
 
 from ..errors import InputError
 from ..support.checks import Floats
+from .sizes import require_room
 from .values import numbers
 
 State = dict[str, Any]
+
+
+def _require_room(x: Any, df: Any, knots: Any, degree: Any) -> None:
+    inner = 0 if knots is None else np.size(knots)
+    require_room("a basis", int(max(df or 0, inner, degree or 0)), np.size(x))
 
 
 def _on_known_rows(x: Any, work: Callable[[Floats], Any]) -> pd.Series | pd.DataFrame:
@@ -22,7 +29,7 @@ def _on_known_rows(x: Any, work: Callable[[Floats], Any]) -> pd.Series | pd.Data
     found = work(known.to_numpy())
     found = getattr(found, "__wrapped__", found)  # Formulaic wraps its results.
     if isinstance(found, dict):
-        columns = {k: np.asarray(own) for k, own in found.items()}
+        columns = {k: np.asarray(column) for k, column in found.items()}
         return pd.DataFrame(columns, known.index).reindex(x.index)
     if np.ndim(found) == 1:
         return pd.Series(found, known.index).reindex(x.index)
@@ -36,7 +43,9 @@ def from_formulaic(name: str) -> Callable[..., Any]:
         from formulaic.transforms import TRANSFORMS
 
         function = TRANSFORMS[name]
-        return _on_known_rows(x, lambda own: function(own, *arguments, **options, _state=state))
+        given = inspect.signature(function).bind_partial(x, *arguments, **options).arguments
+        _require_room(x, *map(given.get, ("df", "knots", "degree")))
+        return _on_known_rows(x, lambda known: function(known, *arguments, **options, _state=state))
 
     return transform
 
@@ -90,6 +99,7 @@ def bs(
                 "formulaic's include_intercept, lower_bound and upper_bound instead"
             )
         return from_formulaic("bs")(state, x, df=df, knots=knots, degree=degree, **formulaics)
+    _require_room(x, df, knots, degree)
     degree, skipped = int(degree), 0 if intercept else 1
 
     def work(values: Floats) -> Floats:
@@ -110,6 +120,7 @@ def ns(
     Boundary_knots: Any = None,
 ) -> Any:
     """Natural cubic splines: those with no curvature at the two ends, and straight beyond them."""
+    _require_room(x, df, knots, 3)
     skipped = 0 if intercept else 1
 
     def work(values: Floats) -> Floats:

@@ -80,32 +80,43 @@ class Variable(NamedTuple):
         return self.names[callee.id].text if isinstance(callee, ast.Name) else None
 
 
+def _is_number_range(tokens: list[Token]) -> bool:
+    kinds = [token.kind for token in tokens]
+    return kinds == ["number", "operator", "number"] and tokens[1].text == ":"
+
+
 def _with_ranges(tokens: list[Token]) -> list[Token]:
-    """R's ``1:3`` as ``c(1, 2, 3)``. A slice or a dict of Python's is left alone."""
+    """R's ``1:3`` as ``c(1, 2, 3)``. Any other colon is left for Python to read or to refuse."""
     if any(token.text in "[{" for token in tokens if token.kind == "operator"):
         return tokens
     found: list[Token] = []
-    for token in tokens:
+    for token, following in zip(tokens, _following(tokens)):
         found.append(token)
-        last = found[-3:]
-        if [own.kind == "number" or own.text for own in last] == [True, ":", True]:
-            first, end = (float(own.text.rstrip("L")) for own in last[::2])
-            before, length = [own.text for own in found[-5:-3]], 3
-            if before[-1:] == ["-"]:  # A sign belongs to the first number, as in x %in% -1:3.
-                if before[0] not in ("(", ",", "=", "%in%"):
-                    continue
-                first, length = -first, 4
-            if first.is_integer() and end.is_integer() and abs(end - first) <= 1000:
-                step = 1 if first <= end else -1
-                listed = str(list(range(int(first), int(end) + step, step)))
-                found[-length:] = [last[0]._replace(kind="list", text=listed)]
+        if not _is_number_range(found[-3:]):
+            continue
+        first, last = (float(end.text.rstrip("L")) for end in found[-3::2])
+        before, length = [earlier.text for earlier in found[-5:-3]], 3
+        if {"^", "**"} & {*before, following}:  # A power binds more tightly than a colon.
+            continue
+        if before[-1:] == ["-"]:  # A sign belongs to the first number, as in x %in% -1:3.
+            if before[0] not in ("(", ",", "=", "%in%"):
+                continue
+            first, length = -first, 4
+        if first.is_integer() and last.is_integer() and abs(last - first) <= 1000:
+            step = 1 if first <= last else -1
+            listed = str(list(range(int(first), int(last) + step, step)))
+            found[-length:] = [token._replace(kind="list", text=listed)]
     return found
+
+
+def _following(tokens: list[Token]) -> list[str]:
+    return [*(token.text for token in tokens[1:]), ""]
 
 
 def _as_python(tokens: list[Token], translate: bool) -> tuple[str, dict[str, Name]]:
     words: list[str] = []
     names: dict[str, Name] = {}
-    for token, following in zip(tokens, [*(own.text for own in tokens[1:]), ""]):
+    for token, following in zip(tokens, _following(tokens)):
         word = token.text
         if token.kind == "name" and following == "=":
             word = word.replace(".", "_").replace("from", "from_") if translate else word
@@ -139,7 +150,7 @@ def _label(source: str, tokens: list[Token]) -> str:
 def read_variable(source: str) -> Variable:
     source = source.strip()
     tokens = tokens_of(source)
-    for token in (own for own in tokens if own.kind == "operator"):
+    for token in (token for token in tokens if token.kind == "operator"):
         if token.text == "$":
             raise InputError(f"In {source!r}, name the column alone, without its frame and the $.")
         if len(token.text) > 1 and token.text[0] == "%" and token.text not in SPECIAL_OPERATORS:
@@ -149,7 +160,7 @@ def read_variable(source: str) -> Variable:
     code, names = _as_python(_with_ranges(tokens), translate=True)
     try:
         tree = ast.parse(code, mode="eval").body
-    except (SyntaxError, RecursionError):
+    except SyntaxError:
         raise InputError(
             f"{source!r} cannot be read. Put a name that has spaces or signs between backticks, a "
             "negation after an operator in brackets, and a range as c(1, 2, 3)."

@@ -6,6 +6,7 @@ values behave as R's do, or a categorical. So nothing overflows, and True + True
 
 from __future__ import annotations
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ import pandas as pd
 
 from ..design.labels import listing
 from ..errors import InputError
+from ..support.checks import Ints
 
 
 class Coded(NamedTuple):
@@ -46,6 +48,20 @@ def is_logical(value: Any) -> bool:
     )
 
 
+def codes_and_levels(value: pd.Series) -> tuple[Ints, list[Any]]:
+    """Each row's place among a factor's levels, or among the values that occur; -1 if missing."""
+    if is_factor(value):
+        return value.array.codes, value.dtype.categories.tolist()
+    codes, levels = pd.factorize(value.array if is_logical(value) else value.to_numpy())
+    return codes, levels.tolist()
+
+
+def used_levels(value: pd.Series, rows: Any = ...) -> list[Any]:
+    codes, levels = codes_and_levels(value)
+    counts = np.bincount(codes[rows].astype(np.intp) + 1, minlength=len(levels) + 1)
+    return list(itertools.compress(levels, counts[1:]))
+
+
 def as_rows(value: Any, index: pd.Index) -> Any:
     """What a function returned, as one of the three kinds if it has an entry for each row."""
     if not hasattr(value, "shape") or np.shape(value)[:1] != (len(index),):
@@ -71,9 +87,9 @@ def numbers(value: Any) -> Any:
             words = listing(levels.index[levels.isna()], 3)
             raise InputError(f"it does arithmetic on categories, such as {words}")
         return pd.Series(np.append(levels.to_numpy(float), np.nan)[value.cat.codes], value.index)
-    if isinstance(value, pd.Series):
+    if isinstance(value, pd.Series) and value.dtype != float:
         return pd.Series(value.to_numpy(float, na_value=np.nan), value.index)
-    return value if isinstance(value, pd.DataFrame) else np.asarray(value, dtype=float)[()]
+    return value if isinstance(value, (pd.Series, pd.DataFrame)) else np.asarray(value, float)[()]
 
 
 def logical(value: Any) -> Any:
@@ -127,7 +143,7 @@ def key_for(*sides: Any) -> Callable[[Any], str]:
 def _keys(value: Any, key: Callable[[Any], str] = level_key) -> Any:
     if not isinstance(value, pd.Series):
         return key(value)
-    codes, levels = pd.factorize(value)
+    codes, levels = codes_and_levels(value)
     return np.array([*map(key, levels), None], dtype=object)[codes]
 
 
@@ -176,9 +192,11 @@ def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
 def is_in(value: Any, choices: Any) -> Any:
     """R's ``%in%``, which is False for a missing value unless NA is among the choices."""
     choices = list(np.ravel(np.array(choices, dtype=object)))
-    as_levels = is_factor(value) or any(isinstance(own, str) for own in (value, *choices))
+    as_levels = is_factor(value) or any(isinstance(entry, str) for entry in (value, *choices))
     key = key_for(value, choices) if as_levels else lambda number: repr(float(number) + 0.0)
     keys = {None if pd.isna(choice) else key(choice) for choice in choices}
     if not isinstance(value, pd.Series):
         return key(value) in keys
-    return pd.Series([own in keys for own in _keys(value, key)], value.index, "boolean")
+    codes, levels = codes_and_levels(value)
+    met = np.array([*(key(level) in keys for level in levels), None in keys])
+    return pd.Series(met[codes], value.index, "boolean")
