@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
-import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,21 @@ import pandas as pd
 
 from ..design.columns import Columns
 from ..design.labels import listing
-from ..errors import InputError, SizeError
-from ..support.checks import Bools, Floats
-from ..support.memory import require_memory
+from ..errors import InputError
+from ..support.checks import Bools, Floats, Ints
 from ..support.notes import Note
-from . import coding
+from . import coding, contrasts
 from .model_frame import OUTCOME, ModelFrame, plain
+from .sizes import MOST_COEFFICIENTS, require_room
 from .terms import Specification
-from .values import Coded, is_factor, is_logical, is_text, numbers
-
-MOST_COEFFICIENTS = 2000
+from .values import Coded, codes_and_levels, is_factor, is_logical, is_text, numbers
 
 _REMEDY = "For one level or a cut-off write it as in \"I(answer == 'yes') ~ ...\"."
+
+
+def _row_by_row(first: Floats, second: Floats) -> Floats:
+    """Every product of a row of each. The first's rows change fastest."""
+    return (second[:, None] * first).reshape(-1, first.shape[1])
 
 
 class ModelMatrix(ModelFrame):
@@ -41,39 +45,37 @@ class ModelMatrix(ModelFrame):
         like: ModelMatrix | None = None,
     ) -> None:
         super().__init__(specification, columns, like)
-        offsets = {k for k, own in specification.variables.items() if own.function == "offset"}
-        terms = [frozenset(own) for own in specification.terms if offsets.isdisjoint(own)]
-        self._require_room(terms)
-        self.notes = self._against_r(terms)
-        self._name_columns(built := self._built(self._values))
-        self.x, self.offset = self._placed(built)
-        self._family = family
+        self._family, variables = family, specification.variables
+        self._offsets = [key for key in variables if variables[key].function == "offset"]
+        terms = [term for term in specification.terms if set(term).isdisjoint(self._offsets)]
+        products = [frozenset(term) for term in terms]
+        self._require_room(products)
+        self.notes = self._against_r(products)
+        self._codings: dict[Hashable, contrasts.Coding] = dict(like._codings if like else {})
+        self._blocks: list[tuple[coding.Block, slice]] = []
+        self.names: list[str] = []
+        self.terms: dict[tuple[str, ...], list[int]] = {}
+        """For each term, as the labels of its variables, the places of its coefficients."""
+        self._lay_out(terms)
+        self.x, self.offset = self._built(self._values)
         self.y = self._outcome(self._values[OUTCOME])
 
     def _require_room(self, terms: list[coding.Product]) -> None:
         """Work the model's size out before anything is built."""
-        widths = {k: math.prod(np.shape(plain(own))[1:]) for k, own in self._values.items()}
+        widths = {key: math.prod(plain(value).shape[1:]) for key, value in self._values.items()}
         widths |= {key: len(levels) for key, levels in self._levels.items()}
         count = max((math.prod(map(widths.__getitem__, term)) for term in terms), default=0)
         if count <= MOST_COEFFICIENTS:  # Otherwise even the effects may be too many to list.
             effects = coding.effects(terms, self._levels)
-            count = sum(math.prod(widths[k] - (k in self._levels) for k in own) for own in effects)
-        cause = f"The model {self._text!r}, with {count:,} coefficients or more,"
-        if count > MOST_COEFFICIENTS:
-            raise SizeError(
-                f"{cause} is beyond the limit of {MOST_COEFFICIENTS:,}. Merge levels or drop "
-                "interactions, and check that no factor is an identifier."
-            )
-        require_memory(48 * count * len(self._index), cause, "fit fewer terms")
+            count = sum(math.prod(widths[k] - (k in self._levels) for k in e) for e in effects)
+        require_room(f"The model {self._text!r}", count, len(self._index))
 
     def _against_r(self, terms: list[coding.Product]) -> list[Note]:
         """Refuse a model that is not R's, and note where only the coefficients are not."""
 
         def label(term: coding.Product) -> str:
-            return (
-                ":".join(own.label for k, own in self._variables.items() if k in term)
-                or "Intercept"
-            )
+            labels = (variable.label for key, variable in self._variables.items() if key in term)
+            return ":".join(labels) or "Intercept"
 
         in_r = coding.effects_in_r(terms, list(self._levels))
         if left_out := coding.effects(terms, self._levels).difference(*in_r):
@@ -90,90 +92,90 @@ class ModelMatrix(ModelFrame):
     def _shown_levels(self, key: str) -> list[Any]:
         """The levels as the coefficients' names have them.
 
-        Formulaic passes over one that starts with two underscores, so that is quoted. ``C`` shows
-        whole numbers as floats, unless they are codes below 100, and True as 1.
+        One that starts with two underscores is quoted. ``C`` shows whole numbers as floats, unless
+        they are codes below 100, and True as 1.
         """
         levels, variable = self._levels[key], self._variables[key]
-        are_whole = all(isinstance(own, (int, np.bool_)) for own in levels)
+        are_whole = all(isinstance(level, (int, np.bool_)) for level in levels)
         if not (isinstance(self._values[key], Coded) and are_whole):
-            return [repr(own) if str(own).startswith("__") else own for own in levels]
+            shown = [repr(level) if str(level).startswith("__") else level for level in levels]
+            return list(pd.Index(shown, tupleize_cols=False))  # Beside 1.5, 1 is 1.0.
         read = [self.frame[name] for name in variable.columns if not is_factor(self.frame[name])]
         if is_logical(levels[0]):
             is_a_column = any(map(is_logical, read)) and len(variable.variable.names) == 2
             return list(map(int, levels)) if is_a_column else levels
-        known = [numbers(own).dropna() for own in read]
-        are_codes = all(((own.abs() < 100) & (own % 1 == 0)).all() for own in known)
+        known = (column.to_numpy(float, na_value=0.0) for column in read)
+        are_codes = all(((abs(x) < 100) & (x == np.floor(x))).all() for x in known)
         divides = "/" in variable.label.replace("//", "")
         return levels if are_codes and not divides else list(map(float, levels))
 
-    def _for_formulaic(self, key: str, value: Any) -> Any:
-        from formulaic.transforms import C
-
-        own = plain(value)[self._rows]
+    def _names_of(self, key: str, reduced: bool) -> list[str]:
+        """Of a variable's columns. A condition that is only True is named without that."""
+        value, label = self._values[key], self._variables[key].label
         if key not in self._levels:
-            own = numbers(own)
-            return {k: own[k].to_numpy() for k in own} if own.ndim == 2 else own.to_numpy()
-        codes = pd.Index(self._levels[key], dtype=object).get_indexer(own.astype(object))
-        if codes.min() < 0:
-            raise InputError(
-                f"There is no level {own.iloc[codes.argmin()]!r} of {self._variables[key].label}; "
-                f"there are {listing(self._levels[key])}."
-            )
-        shown = pd.Index(self._shown_levels(key), dtype=object)
-        contrasts = value.contrasts if isinstance(value, Coded) else None
-        return C(pd.Series(pd.Categorical.from_codes(codes, shown)), contrasts, levels=list(shown))
+            return [f"{label}[{column}]" for column in value] if value.ndim == 2 else [label]
+        if (key, reduced) not in self._codings:
+            chosen = value.contrasts if isinstance(value, Coded) else None
+            try:
+                found = contrasts.code(self._shown_levels(key), chosen, reduced)
+            except (ValueError, TypeError, AttributeError, LookupError) as error:
+                raise InputError(f"{label} cannot be worked out: {error}") from None
+            self._codings[key, reduced] = found
+        if reduced and is_logical(value):
+            return [label]
+        return [label + suffix for suffix in self._codings[key, reduced].suffixes]
 
-    def _built(self, values: Mapping[str, Any]) -> Any:
-        import formulaic
-
-        context = {
-            key: self._for_formulaic(key, values[key]) for key in self._specification.variables
-        }
-        rows = pd.DataFrame(index=range(np.count_nonzero(self._rows)))
-        try:
-            with np.errstate(all="ignore"):
-                return self._specification.right.get_model_matrix(
-                    rows, context=context, na_action="ignore", output="numpy"
-                )
-        except (formulaic.errors.FormulaicError, ValueError, TypeError, AttributeError) as error:
-            raise InputError(
-                f"The formula {self._text!r} cannot be worked out: {self._labelled(str(error))}"
-            ) from None
-
-    def _labelled(self, text: str) -> str:
-        """With each placeholder's variable. A condition that is only True is named without that."""
-
-        def label(found: re.Match[str]) -> str:
-            level = "" if is_logical(self._values[found[1]]) else found[2] or ""
-            return self._variables[found[1]].label + level
-
-        return re.sub(r"(_variable_\d+_)(\[T\.True\])?", label, text)
-
-    def _name_columns(self, built: Any) -> None:
-        spec = built.model_spec
-        names = [self._labelled(name) for name in spec.column_names]
-        self._is_offset = np.zeros(len(names), dtype=bool)
-        self.terms: dict[tuple[str, ...], list[int]] = {}
-        """For each term, as the labels of its variables, the places of its coefficients."""
-        for term, places in spec.term_indices.items():
-            variables = [self._variables[f.expr] for f in term.factors if f.expr in self._variables]
-            if any(own.variable.function == "offset" for own in variables):
-                self._is_offset[places] = True
-            else:
-                labels, offsets = tuple(own.label for own in variables), int(self._is_offset.sum())
-                self.terms[labels or ("1",)] = [k - offsets for k in places]
-        self.names = [name for name, offset in zip(names, self._is_offset) if not offset]
+    def _lay_out(self, terms: list[Sequence[str]]) -> None:
+        for term, blocks in zip(terms, coding.blocks_of(terms, self._levels)):
+            first = len(self.names)
+            for block in blocks:
+                parts, start = [self._names_of(*part) for part in block.items()], len(self.names)
+                for names in itertools.product(*reversed(parts)):
+                    self.names.append(":".join(reversed(names)) if block else "Intercept")
+                self._blocks.append((block, slice(start, len(self.names))))
+            labels = tuple(self._variables[key].label for key in term)
+            self.terms[labels or ("1",)] = list(range(first, len(self.names)))
         if not self.names:
             raise InputError(f"The formula {self._text!r} has no coefficient to estimate.")
-        if len(set(self.names)) < len(self.names) or len(names) != built.shape[1]:
+        if len(set(self.names)) < len(self.names):
             raise InputError(
                 f"Two coefficients of {self._text!r} have one name; rename a level or a column."
             )
 
-    def _placed(self, built: Any) -> tuple[Floats, Floats]:
-        values = np.zeros((self._rows.size, self._is_offset.size))
-        values[self._rows] = np.asarray(built)
-        return values[:, ~self._is_offset], values[:, self._is_offset].sum(axis=1)
+    def _level_places(self, key: str, value: pd.Series) -> Ints:
+        codes, met = codes_and_levels(value)
+        place = {level: k for k, level in enumerate(self._levels[key])}
+        places = np.array([*(place.get(level, -1) for level in met), -1]).take(codes)
+        if (unknown := (places < 0) & self._rows).any():
+            raise InputError(
+                f"There is no level {value.astype(object).iloc[unknown.argmax()]!r} of "
+                f"{self._variables[key].label}; there are {listing(self._levels[key])}."
+            )
+        return places
+
+    @np.errstate(all="ignore")
+    def _built(self, values: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        """The columns and the offset. Each column is worked out as a row, which is faster."""
+
+        @functools.cache
+        def columns_of(key: str, reduced: bool) -> Floats:
+            value, label = plain(values[key]), self._variables[key].label
+            if key in self._levels:
+                places = self._level_places(key, value)
+                return self._codings[key, reduced].by_level.take(places, axis=1)
+            if value.ndim == 2 and not value.columns.equals(self._values[key].columns):
+                raise InputError(f"{label} has other columns when its values are changed.")
+            return np.atleast_2d(value.to_numpy(float, na_value=np.nan).T)
+
+        x, offset = np.empty((len(self.names), self._rows.size)), np.zeros(self._rows.size)
+        for block, places in self._blocks:
+            parts = [columns_of(*part) for part in block.items()]
+            x[places] = functools.reduce(_row_by_row, parts) if parts else 1.0
+        for key in self._offsets:
+            offset += columns_of(key, False).sum(axis=0)
+        absent = np.flatnonzero(~self._rows)
+        x[:, absent], offset[absent] = 0.0, 0.0
+        return x.T, offset
 
     def _outcome(self, value: Any) -> Floats:
         value = plain(value)
@@ -190,9 +192,10 @@ class ModelMatrix(ModelFrame):
     def require_valid(self, rows: Bools) -> None:
         """Refuse values in these rows that the model cannot be fitted to."""
         y = self.y[rows]
-        if self._family == "binomial" and (others := np.setdiff1d(y, [0, 1])).size:
+        if self._family == "binomial" and (others := y[(y != 0) & (y != 1)]).size:
             raise InputError(
-                f"The outcome of {self._text!r} must be 0 or 1, and holds {others[-1]:g}. {_REMEDY}"
+                f"The outcome of {self._text!r} must be 0 or 1, and holds {others.max():g}. "
+                + _REMEDY
             )
         if self._family == "poisson" and (y < 0).any():
             raise InputError(f"The outcome of {self._text!r} is a count, and holds {y.min():g}.")
@@ -208,4 +211,4 @@ class ModelMatrix(ModelFrame):
         self, changes: Mapping[Hashable, Callable[[pd.Series], pd.Series]]
     ) -> tuple[Floats, Floats]:
         """The columns and the offset, were some of the data's columns changed."""
-        return self._placed(self._built(self._changed(changes)))
+        return self._built(self._changed(changes))

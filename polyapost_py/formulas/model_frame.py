@@ -15,15 +15,13 @@ from ..errors import InputError
 from ..support.checks import Bools
 from .columns import read_column
 from .terms import Specification
-from .values import Coded, is_factor, is_logical, is_text
-from .variables import BoundVariable
+from .values import Coded, is_factor, is_logical, is_text, used_levels
+from .variables import BoundVariable, Frame
 
 OUTCOME = "outcome"
 
 _NUMBERS_AS_TEXT = 10
 """Text with more different numbers in it than this was surely meant as a number."""
-
-Frame = dict[Hashable, pd.Series]
 
 
 def plain(value: Any) -> Any:
@@ -31,8 +29,8 @@ def plain(value: Any) -> Any:
 
 
 def _is_missing(value: Any) -> Bools:
-    gaps = np.asarray(pd.isna(plain(value)))
-    return gaps if gaps.ndim == 1 else np.asarray(gaps.any(axis=1))
+    value = plain(value)
+    return np.asarray(value.array.isna() if value.ndim == 1 else value.isna().any(axis=1))
 
 
 def _in_any(masks: Iterable[Bools], rows: int) -> Bools:
@@ -69,13 +67,15 @@ class ModelFrame:
             if like
             else {k: BoundVariable(v, columns.table.names) for k, v in every.items()}
         )
-        names = dict.fromkeys(name for own in self._variables.values() for name in own.columns)
+        names = dict.fromkeys(
+            name for variable in self._variables.values() for name in variable.columns
+        )
         columns.table.read(list(names))
         self.frame: Frame = {name: read_column(columns, name) for name in names}
         self._index = pd.RangeIndex(len(columns.index))
         self._complete = ~_in_any(map(_is_missing, self.frame.values()), len(self._index))
         self._values = values = {
-            k: self._worked_out(own, self.frame) for k, own in self._variables.items()
+            key: self._worked_out(variable, self.frame) for key, variable in self._variables.items()
         }
         self.absent = self._find_absent()
         self._rows = ~_in_any(self.absent.values(), len(self._index))
@@ -84,16 +84,16 @@ class ModelFrame:
         for key in specification.variables:
             _refuse_numbers_as_text(self._variables[key], values[key])
         self._levels: dict[str, list[Any]] = like._levels if like else self._find_levels()
-        as_numbers = (own for k, own in self._variables.items() if not is_factor(plain(values[k])))
-        read = dict.fromkeys(name for own in as_numbers for name in own.columns)
+        as_numbers = (key for key, value in values.items() if not is_factor(plain(value)))
+        read = dict.fromkeys(name for key in as_numbers for name in self._variables[key].columns)
         self.numeric = [name for name in read if self.frame[name].dtype == float]
 
     def _worked_out(self, variable: BoundVariable, frame: Frame) -> Any:
         """As in R, on every row. A call of NumPy or pandas sees only the rows that lack nothing."""
         if not variable.calls_python or self._complete.all():
             return variable.on(frame, self._index)
-        own: Frame = {name: frame[name][self._complete] for name in variable.columns}
-        found = variable.on(own, self._index[self._complete])
+        complete: Frame = {name: frame[name][self._complete] for name in variable.columns}
+        found = variable.on(complete, self._index[self._complete])
         everywhere = plain(found).reindex(self._index)
         return found._replace(values=everywhere) if isinstance(found, Coded) else everywhere
 
@@ -104,10 +104,10 @@ class ModelFrame:
         for name, column in self.frame.items():
             users = [
                 gaps[key]
-                for key, own in self._variables.items()
-                if name in own.columns or own.calls_python
+                for key, variable in self._variables.items()
+                if name in variable.columns or variable.calls_python
             ]
-            absent[name] = _is_missing(column) & np.any(users, axis=0)
+            absent[name] = _is_missing(column) & _in_any(users, len(self._index))
         for key, variable in self._variables.items():
             if variable.makes_gaps or _has_levels(self._values[key]):
                 absent.setdefault(variable.label, gaps[key])
@@ -120,7 +120,7 @@ class ModelFrame:
             if is_logical(value):
                 found[key] = [False, True]
             elif is_factor(value):
-                found[key] = list(value[self._rows].cat.remove_unused_categories().cat.categories)
+                found[key] = used_levels(value, self._rows)
                 if len(found[key]) < 2:
                     label = self._variables[key].label
                     raise InputError(
@@ -131,16 +131,14 @@ class ModelFrame:
     @property
     def learnt(self) -> list[str]:
         """The variables that took a mean, a scale, knots or the numbers of levels from the data."""
-        return [own.label for own in self._variables.values() if own.has_learnt]
+        return [variable.label for variable in self._variables.values() if variable.has_learnt]
 
     def uses_of(self, name: Hashable) -> list[tuple[BoundVariable, bool]]:
         """The predictors that read a column, and whether each has levels."""
         predictors = {key: self._variables[key] for key in self._specification.variables}
-        found = [
-            (own, key in self._levels) for key, own in predictors.items() if name in own.columns
-        ]
+        found = [(v, key in self._levels) for key, v in predictors.items() if name in v.columns]
         if not found:
-            known = listing(dict.fromkeys(c for own in predictors.values() for c in own.columns))
+            known = listing(dict.fromkeys(c for v in predictors.values() for c in v.columns))
             raise InputError(f"{self._text!r} has no predictor {name!r}; it has {known}.")
         return found
 
@@ -159,9 +157,9 @@ class ModelFrame:
 
     def _require_rowwise(self, key: str) -> None:
         """A rank or a running sum depends on the other rows, and so has no value for a new one."""
-        variable, some = self._variables[key], self._index[self._rows & self._complete][:0:-2]
-        if not variable.calls_python:
+        if not (variable := self._variables[key]).calls_python:
             return
+        some = self._index[self._rows & self._complete][:0:-2]
         half: Frame = {name: self.frame[name][some] for name in variable.columns}
         again, before = plain(variable.on(half, some)), plain(self._values[key]).loc[some]
         if _has_levels(before):
@@ -180,7 +178,7 @@ class ModelFrame:
         frame, values = dict(self.frame), dict(self._values)
         for name, change in changes.items():
             self.uses_of(name)
-            frame[name] = change(frame[name])
+            frame[name] = change(frame[name].copy()).copy(deep=False)
             frame[name].attrs = self.frame[name].attrs
         for key in self._specification.variables:
             if changes.keys() & set(self._variables[key].columns):

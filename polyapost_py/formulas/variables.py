@@ -7,20 +7,24 @@ be worked out on other values, as for a prediction, and still be the same functi
 from __future__ import annotations
 
 import ast
+import copy
 import functools
 import operator
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, SizeError
 from . import values
 from .columns import as_decimals
+from .contrasts import Positional
 from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, MISSING, call, unknown_function
 from .syntax import Name, Variable
 from .values import Coded, as_rows, is_text, logical, numbers
+
+Frame = dict[Hashable, pd.Series]
 
 _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -41,18 +45,9 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.GtE: operator.ge,
 }
 
+_ROUNDING = {"floor", "ceiling", "ceil", "round", "sign", "trunc"}
 
-_ROUNDING = {
-    "floor",
-    "ceiling",
-    "ceil",
-    "round",
-    "sign",
-    "trunc",
-    "as.integer",
-    "factor",
-    "as.factor",
-}
+_IN_STEPS = {*_ROUNDING, "as.integer", "factor", "as.factor"}
 
 
 def _column_in(name: Name, available: pd.Index) -> str | None:
@@ -94,22 +89,24 @@ class BoundVariable:
     def __init__(self, variable: Variable, available: pd.Index) -> None:
         self.variable, self.label = variable, variable.label
         names = variable.names
-        self.column_of = {own: _column_in(name, available) for own, name in names.items()}
+        self.column_of = {key: _column_in(name, available) for key, name in names.items()}
         """For each placeholder, the column that it reads, if any."""
         self.quoted_by_q = _quoted_by_q(variable)
         read = [*filter(None, self.column_of.values()), *self.quoted_by_q.values()]
         self.columns = list(dict.fromkeys(read))
         self.learnt: dict[ast.Call, Any] = {}
         """For each call that depends on all the rows, its result or its state."""
-        nodes, words = set(map(type, ast.walk(variable.tree))), {own.text for own in names.values()}
+        self._is_fresh = True
+        nodes = set(map(type, ast.walk(variable.tree)))
+        words = {name.text for name in names.values()}
         self.calls_python = (
             ast.Attribute in nodes
             or any(word.startswith("np.") for word in words)
-            or any(name.called and self.column_of[own] for own, name in names.items())
+            or any(name.called and self.column_of[key] for key, name in names.items())
         )
         """Whether it calls NumPy or pandas, which do not treat missing values as R does."""
         functions = {word.removeprefix("np.") for word in words}
-        self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _ROUNDING)
+        self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _IN_STEPS)
         """Whether it rounds, so that it is flat nearly everywhere."""
         self._has_cut_offs = self.has_steps or ast.Compare in nodes or "cut" in words
         self._numbers_levels = bool(words & {"as.numeric", "as.integer"})
@@ -121,27 +118,28 @@ class BoundVariable:
         """Whether its values depend on the other rows. A factor's levels count only if they are
         then numbered, as by as.numeric."""
         ignored = set() if self._numbers_levels else {"levels"}
-        states = (own for call, own in self.learnt.items() if not self._states_levels(call))
-        return any(not isinstance(own, dict) or own.keys() - ignored for own in states)
+        states = (state for call, state in self.learnt.items() if not self._states_levels(call))
+        return any(not isinstance(state, dict) or state.keys() - ignored for state in states)
 
     def _states_levels(self, call: ast.Call) -> bool:
         name = self.variable.names[call.func.id].text if isinstance(call.func, ast.Name) else ""
-        given = len(call.args) > 1 or any(
-            "levels".startswith(f"{own.arg}") for own in call.keywords
-        )
-        return name == "factor" and given
+        by_name = any("levels".startswith(f"{option.arg}") for option in call.keywords)
+        return name == "factor" and (len(call.args) > 1 or by_name)
 
-    def on(self, frame: Mapping[Hashable, pd.Series], index: pd.Index) -> Any:
-        """A Series, a table of several columns, or a `Coded` factor."""
+    def on(self, frame: Frame, index: pd.Index) -> Any:
+        """A Series, a table of several columns, or a `Coded` factor. Only the first call learns."""
         if self._has_cut_offs:
             frame = {name: as_decimals(frame[name]) for name in self.columns}
+        learnt = {call: copy.copy(state) for call, state in self.learnt.items()}
         try:
             with np.errstate(all="ignore"):
-                found = _Evaluation(self, frame, index).value(self.variable.tree)
-        except (ValueError, TypeError, AttributeError, LookupError, ArithmeticError) as error:
-            raise InputError(
-                f"{self.label} cannot be worked out: {str(error).rstrip('.')}."
-            ) from None
+                found = _Evaluation(self, learnt, frame, index).value(self.variable.tree)
+            found = found.astype(float) if isinstance(found, pd.DataFrame) else found
+        except Exception as error:  # A formula may call anything in NumPy and pandas.
+            kind = SizeError if isinstance(error, MemoryError) else InputError
+            raise kind(f"{self.label} cannot be worked out: {str(error).rstrip('.')}.") from None
+        if self._is_fresh:
+            self.learnt, self._is_fresh = learnt, False
         if not isinstance(found, (pd.Series, pd.DataFrame, Coded)):
             raise InputError(f"{self.label} must have a value for each row, and has not.")
         return found
@@ -149,10 +147,10 @@ class BoundVariable:
 
 class _Evaluation:
     def __init__(
-        self, bound: BoundVariable, frame: Mapping[Hashable, pd.Series], index: pd.Index
+        self, bound: BoundVariable, learnt: dict[ast.Call, Any], frame: Frame, index: pd.Index
     ) -> None:
         self._names, self._column = bound.variable.names, bound.column_of
-        self._learnt, self._by_q = bound.learnt, bound.quoted_by_q
+        self._learnt, self._by_q = learnt, bound.quoted_by_q
         self._frame, self._index = frame, index
 
     def value(self, node: ast.expr) -> Any:
@@ -172,7 +170,7 @@ class _Evaluation:
             return self._compared(node)
         if isinstance(node, ast.BoolOp):
             join = operator.and_ if isinstance(node.op, ast.And) else operator.or_
-            return functools.reduce(join, (logical(self.value(own)) for own in node.values))
+            return functools.reduce(join, (logical(self.value(side)) for side in node.values))
         if isinstance(node, ast.UnaryOp):
             if isinstance(node.op, (ast.Not, ast.Invert)):
                 return values.negated(self.value(node.operand))
@@ -212,24 +210,25 @@ class _Evaluation:
             return self._learnt[node]
         is_ours = name in LEARNING or name in FUNCTIONS
         function = None if is_ours else self.value(node.func)
-        arguments = [self.value(own) for own in node.args]
-        options = {str(own.arg): self.value(own.value) for own in node.keywords}
+        arguments = [self.value(argument) for argument in node.args]
+        options = {str(option.arg): self.value(option.value) for option in node.keywords}
         if name in LEARNING:
             return call(name, [self._learnt.setdefault(node, {}), *arguments], options)
         if function is None:
             found = call(name, arguments, options)
         else:
-            for_python = {key: _for_python(own) for key, own in options.items()}
+            for_python = {key: _for_python(option) for key, option in options.items()}
             found = as_rows(function(*map(_for_python, arguments), **for_python), self._index)
-        reads_columns = any(
-            isinstance(own, ast.Name) and self._column[own.id] for own in ast.walk(node)
-        )
-        if reads_columns and not isinstance(found, (pd.Series, pd.DataFrame, Coded)):
+        if isinstance(found, (pd.Series, pd.DataFrame, Coded)):
+            return found
+        if name.startswith("contr.") and node.args and not isinstance(node.args[0], ast.List):
+            found = Positional(found, arguments[0])
+        if any(isinstance(part, ast.Name) and self._column[part.id] for part in ast.walk(node)):
             self._learnt[node] = found  # It sums the rows up, as a mean does.
         return found
 
     def _compared(self, node: ast.Compare) -> Any:
-        sides, met = [self.value(own) for own in (node.left, *node.comparators)], []
+        sides, met = [self.value(side) for side in (node.left, *node.comparators)], []
         for op, left, right in zip(node.ops, sides, sides[1:]):
             if isinstance(op, (ast.In, ast.NotIn)):
                 found = values.is_in(left, right)
@@ -255,7 +254,12 @@ class _Evaluation:
 
 
 def _for_python(value: Any) -> Any:
-    """NumPy and pandas get rows with no missing values, in the types that they expect."""
+    """NumPy and pandas get rows with no missing values, in the types that they expect.
+
+    They get copies, since some write into an argument: ``np.maximum(a, b, c)`` overwrites c.
+    """
     if isinstance(value, pd.Series) and value.dtype == "boolean":
         return value.fillna(False).astype(bool)
-    return value.astype(object) if is_text(value) else value
+    if isinstance(value, (pd.Series, pd.DataFrame, np.ndarray)):
+        return value.astype(object) if is_text(value) else value.copy()
+    return value

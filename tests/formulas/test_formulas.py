@@ -81,7 +81,7 @@ def test_arithmetic_does_not_depend_on_how_a_column_is_stored(term, column):
 
 @pytest.mark.parametrize("name", ["exp", "scale", "offset", "C", "Q", "T", "a.b", "`1`", "`class`"])
 def test_a_column_may_have_any_name(name):
-    number, factor = (ROWS.rename(columns={own: name.strip("`")}) for own in "xg")
+    number, factor = (ROWS.rename(columns={old: name.strip("`")}) for old in "xg")
     assert_allclose(table(f"y ~ {name}", number)["value"], by_hand(ROWS["x"]))
     levels = by_hand(ROWS["g"] == "b", ROWS["g"] == "c")
     assert_allclose(table(f"y ~ C({name})", factor)["value"], levels)
