@@ -55,7 +55,7 @@ def observe(case: Case) -> dict[str, Any]:
         given = {key: problem[key] for key in ("formula", "family", "set")}
         code = f"({script})(data, formula, family, set)"
         found = evaluate(code, "survey", data=_named(table, problem), **given)
-        problem["R"] = {name: np.asarray(own).tolist() for name, own in found.items()}
+        problem["R"] = {name: np.asarray(answer).tolist() for name, answer in found.items()}
     return {"columns": columns, "problems": problems}
 
 
@@ -70,7 +70,9 @@ def _figures_or_reason(work: Callable[[str], Any], measure: str) -> Any:
     if isinstance(found, str):
         return found
     figures = np.asarray(found, dtype=float)
-    causes = [str(own.message) for own in heard if issubclass(own.category, pp.ModelWarning)]
+    causes = [
+        str(warning.message) for warning in heard if issubclass(warning.category, pp.ModelWarning)
+    ]
     return causes[0] if causes and np.isnan(figures).any() else figures
 
 
@@ -110,15 +112,15 @@ def compare(table: pd.DataFrame, problem: dict[str, Any]) -> Iterator[Check | Re
 def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
     """The worst check of each kind, every check that failed, and the share that we refused."""
     table = _table(theirs["columns"])
-    fitted_by_r = [own for own in theirs["problems"] if "refused" not in own["R"]]
+    fitted_by_r = [problem for problem in theirs["problems"] if "refused" not in problem["R"]]
     results = [result for problem in fitted_by_r for result in compare(table, problem)]
-    found = [own for own in results if isinstance(own, Check) and not own.passed]
+    found = [result for result in results if isinstance(result, Check) and not result.passed]
     for kind in ("fitted", "predicted", "term"):
-        asked = [own for own in results if own.measure.startswith(kind)]
-        checks = [own for own in asked if isinstance(own, Check)]
+        asked = [result for result in results if result.measure.startswith(kind)]
+        checks = [result for result in asked if isinstance(result, Check)]
         refused = len(asked) - len(checks)
         measure = f"{kind}: {refused} refused of {len(asked)}"
         share = refused / len(asked)
         found.append(same_numbers(share, 0, _MOST_REFUSED, case=case.name, measure=measure))
-        found.append(max(checks, key=lambda own: own.difference))
+        found.append(max(checks, key=lambda result: result.difference))
     return found

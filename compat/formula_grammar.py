@@ -59,6 +59,7 @@ _CONDITIONS = [
     *("{gappy} <= 0.2", "{small} >= 50", "{count} < 2", "{code} == 2", "{code} != 1"),
     *("{text} == 'a'", '{text} != "b c"', "{kind} == 'east'", "{rank} >= 'mid'", "{rank} < 'high'"),
     *("{code} %in% c(1, 3)", "{count} %in% 1:2", "{text} %in% c('a', 'd')", "!{code} %in% 2:3"),
+    *("{count} %in% 0:2^2", "{count} %in% 2^1:3", "{count} %in% -1:1"),
     *("is.na({gappy})", "!is.na({text})", "{large} > 1e9", "{real} > -.5", "{code} == '2'"),
 ]
 
@@ -72,6 +73,8 @@ _FACTORS = [
     *("cut({gappy}, c(-Inf, 0, Inf), labels = c('lo', 'hi'))", "cut({small}, c(30, 50, 70))"),
     "cut({count}, c(0, 2, 20), right = FALSE)",
     "cut({count}, breaks = c(0, 1, 20), include.lowest = TRUE)",
+    *("C(factor({code}), contr.treatment(3))", "C(factor({code}), contr.SAS(3))"),
+    *("C(factor({code}), contr.sum)", "C(factor({code}), contr.helmert(3))"),
 ]
 
 _CURVES = [
@@ -92,6 +95,8 @@ _SHAPES = [
     *("A", "A + B", "A + B + C", "A * B", "A:B", "A + A:B", "A / B", "A + B %in% A", "A * B + C"),
     *("(A + B + C)^2", "(A + B) * C", "A * B * C - A:B:C", "A + B + C - B", "(A + B):C"),
     *("A * B - A", "A / (B + C)", "(A + B) / C", "B:A + A + B", "A + B:C", "(A + B)^2 - A:B"),
+    *("(A + B - 1)^2", "A + (B - 1)", "(0 + A) / B", "(A - 1) * B", "A:(1 + B)", "A - (B - 1)"),
+    *("A + B + -B", "A - -B", "A + (B %in% (A))", "(A + B + C)^9", "(1 + A) * B", "A - (1 + B)"),
 ]
 
 _ENDINGS = [
@@ -145,10 +150,10 @@ def _problems() -> Any:
     pick = st.sampled_from
 
     def filled(patterns: list[str], inner: Any) -> Any:
-        return st.builds(lambda pattern, own: pattern.replace("#", own), pick(patterns), inner)
+        return st.builds(lambda pattern, text: pattern.replace("#", text), pick(patterns), inner)
 
     def joined(patterns: list[str], *parts: Any) -> Any:
-        return st.builds(lambda pattern, *own: pattern % own, pick(patterns), *parts)
+        return st.builds(lambda pattern, *texts: pattern % texts, pick(patterns), *parts)
 
     def distinct(entries: Any, count: int) -> Any:
         return st.lists(entries, min_size=count, max_size=count, unique=True)
@@ -183,7 +188,7 @@ def _problems() -> Any:
         roles = list(dict.fromkeys(re.findall(r"{(\w+)}", written)))
         names = dict(zip(roles, draw(distinct(pick(_NAMES), len(roles)))))
         # R would find the breaks of cut(x, 2) again on the altered data.
-        halved = " ".join(own for own in parts.values() if re.fullmatch(r"cut.*, 2\)", own))
+        halved = " ".join(part for part in parts.values() if re.fullmatch(r"cut.*, 2\)", part))
         can_be_set = [role for role in roles if role in SETTINGS and role not in halved]
         return {
             "formula": written.format(**{role: _quoted(name) for role, name in names.items()}),
