@@ -91,7 +91,7 @@ def compare(table: pd.DataFrame, problem: dict[str, Any]) -> Iterator[Check | Re
         for note in test.notes:  # Its spelling of a term is ours, so tell the term by its test.
             other = note.partition("or the test of the term ")[2].removesuffix(".")
             if (
-                other not in ("", "1")
+                other not in ("", "Intercept")
                 and estimator.test(model.term(other)).statistic == test.statistic
             ):
                 return note
