@@ -81,7 +81,16 @@ def test_imports_run_one_way_with_no_circles():
 
 
 def test_no_module_uses_the_private_names_of_another():
-    allowed = {"_asdict", "_replace", "_fields", "_getframe", "_cache", "_ending", "_numba_type_", "_ldf"}
+    allowed = {
+        "_asdict",
+        "_replace",
+        "_fields",
+        "_getframe",
+        "_cache",
+        "_ending",
+        "_numba_type_",
+        "_ldf",
+    }
     for path, tree in TREES.items():
         attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
         own = {a.attr for a in attributes if getattr(a.value, "id", "") == "self"}
