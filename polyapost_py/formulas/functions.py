@@ -14,7 +14,17 @@ import pandas as pd
 from ..errors import InputError
 from . import factors, splines
 from .sizes import few_items
-from .values import as_rows, as_text, is_factor, is_logical, is_text, level_text, logical, numbers
+from .values import (
+    as_rows,
+    as_text,
+    is_factor,
+    is_logical,
+    is_text,
+    level_text,
+    logical,
+    numbers,
+    stands_for_numbers,
+)
 
 
 def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -23,7 +33,7 @@ def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _in_order(x: Any) -> Any:
     """For a function that ranks values. R ranks text by the alphabet, and levels by their order."""
-    if is_factor(x):
+    if is_factor(x) and not stands_for_numbers(x):
         raise InputError(
             "it ranks text or categories; for numbers write as.numeric(as.character(x))"
         )
@@ -98,7 +108,7 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
 
 def _as_numeric(x: Any) -> Any:
     """As in R, a factor gives its levels' places, counting from 1. Text is read as numbers."""
-    if is_factor(x) and not is_text(x):
+    if is_factor(x) and not (is_text(x) or stands_for_numbers(x)):
         return (x.cat.codes + 1.0).mask(x.isna())
     try:
         return numbers(x)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..design.codes import number_behind
 from ..design.labels import listing
 from ..errors import InputError
 from ..support.checks import Ints
@@ -33,6 +34,11 @@ def is_factor(value: Any) -> bool:
 def is_text(value: Any) -> bool:
     """Whether a factor was a column of text, and not a categorical."""
     return is_factor(value) and bool(value.attrs.get("is_text"))
+
+
+def stands_for_numbers(value: Any) -> bool:
+    """Whether a factor was a column of numbers, some behind labels such as "80. or older"."""
+    return is_factor(value) and bool(value.attrs.get("stands_for_numbers"))
 
 
 def as_text(values: pd.Series) -> pd.Series:
@@ -82,7 +88,9 @@ def numbers(value: Any) -> Any:
         shown = repr(value) if isinstance(value, str) else "C()"
         raise InputError(f"{shown} is not a number")
     if is_factor(value):
-        levels = pd.to_numeric(value.cat.categories.to_series(), errors="coerce")
+        levels = value.cat.categories.to_series()
+        levels = levels.map(number_behind) if stands_for_numbers(value) else levels
+        levels = pd.to_numeric(levels, errors="coerce")
         if levels.isna().any():
             words = listing(levels.index[levels.isna()], 3)
             raise InputError(f"it does arithmetic on categories, such as {words}")
@@ -164,6 +172,8 @@ def _holds_text(value: Any) -> bool:
 
 
 def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    if not any(isinstance(side, str) or is_text(side) for side in (left, right)):
+        left, right = (numbers(x) if stands_for_numbers(x) else x for x in (left, right))
     sides = left, right
     rows = [side for side in sides if isinstance(side, pd.Series)]
     scale = next((side for side in rows if is_factor(side) and side.cat.ordered), None)
@@ -192,7 +202,9 @@ def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
 def is_in(value: Any, choices: Any) -> Any:
     """R's ``%in%``, which is False for a missing value unless NA is among the choices."""
     choices = list(np.ravel(np.array(choices, dtype=object)))
-    as_levels = is_factor(value) or any(isinstance(entry, str) for entry in (value, *choices))
+    has_text = any(isinstance(entry, str) for entry in (value, *choices))
+    value = numbers(value) if stands_for_numbers(value) and not has_text else value
+    as_levels = is_factor(value) or has_text
     key = key_for(value, choices) if as_levels else lambda number: repr(float(number) + 0.0)
     keys = {None if pd.isna(choice) else key(choice) for choice in choices}
     if not isinstance(value, pd.Series):
