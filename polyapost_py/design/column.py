@@ -132,11 +132,10 @@ class Column:
         a double that was written as a decimal never needs."""
         if getattr(self.series.dtype, "numpy_dtype", self.series.dtype) == np.float32:
             return True
-        with np.errstate(over="ignore"):
-            if not np.array_equal(self.numbers, np.float32(self.numbers), equal_nan=True):
-                return False
-        fractional = pd.unique(self.numbers[self.numbers % 1 > 0])
-        return any(float(f"{value:.15g}") != value for value in fractional)
+        fractional = self.numbers[self.numbers > np.floor(self.numbers)]
+        if (fractional.astype(np.float32) != fractional).any():
+            return False
+        return any(float(f"{value:.15g}") != value for value in pd.unique(fractional))
 
     def cut_off(self, value: Any) -> float:
         """A value to compare with its `ordinals`, as this column would have stored it.

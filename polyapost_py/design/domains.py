@@ -298,7 +298,9 @@ def read_conditions(column: Any, level: Any, limits: dict[str, Any]) -> tuple[Co
         if not isinstance(limit, Hashable):
             raise InputTypeError(f"Give one limit for {column!r}, not a {type(limit).__name__}.")
     if limits:
-        return tuple(Compared(column, keyword, limit) for keyword, limit in limits.items())
+        # A limit that is a statistic comes last, so that the other limit does not narrow it.
+        in_order = sorted(limits.items(), key=lambda pair: hasattr(pair[1], "overall"))
+        return tuple(Compared(column, keyword, limit) for keyword, limit in in_order)
     if isinstance(level, (str, bytes, tuple)) or not isinstance(level, Iterable):
         level = [level]
     levels = sorted(level, key=repr) if isinstance(level, (set, frozenset)) else list(level)

@@ -15,7 +15,7 @@ def read_column(columns: Columns, name: Hashable) -> pd.Series:
     """A column as one of a formula's three kinds of value. Its ``attrs`` say what else it is."""
     column = columns.column(name)
     if column.kind == "conditions":
-        return pd.Series(column.numbers).astype("boolean")
+        return pd.Series(pd.arrays.BooleanArray(column.numbers == 1, np.isnan(column.numbers)))
     if column.kind in ("numbers", "dates") and not _too_long_for_floats(column):
         found = pd.Series(column.numbers)
         found.attrs = {"is_single": True} if column.is_single_precision else {}
@@ -32,7 +32,7 @@ def read_column(columns: Columns, name: Hashable) -> pd.Series:
 
 
 def _too_long_for_floats(column: Column) -> bool:
-    is_large = np.fmax.reduce(np.abs(column.numbers)) > 2**53
+    is_large = (np.abs(column.numbers) > 2**53).any()
     return is_large and pd.api.types.infer_dtype(column.series, skipna=True) == "integer"
 
 

@@ -78,6 +78,8 @@ class Answer:
         quotient or comes from `exp`, and is tested against 1.
         """
         value = self.unscaled.value
+        if stated is None and not self.scale.steps:
+            return np.full(self.count, float(self.is_ratio))
         if stated is None:
             null = self.scale.root(0.0, value, otherwise=0.0)
             return np.where(null == 0, 1.0, null) if self.is_ratio else null

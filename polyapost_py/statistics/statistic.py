@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable
 from numbers import Real
@@ -235,12 +236,18 @@ def formula_of(statistic: Any) -> Formula:
     return statistic._formula
 
 
+def _has_threshold(condition: Condition) -> bool:
+    return isinstance(condition, Compared) and isinstance(condition.limit, Statistic)
+
+
 def narrowed_to(formula: Formula, conditions: Iterable[Condition]) -> Formula:
-    """The formula in a domain, some of whose limits may be statistics."""
-    plain, thresholds = [], []
-    for own in conditions:
-        if isinstance(own, Compared) and isinstance(own.limit, Statistic):
-            thresholds.append(Threshold(own.column, own.keyword, formula_of(own.limit)))
+    """The formula in a domain. A limit that is a statistic follows the conditions after it."""
+    for are_thresholds, run in itertools.groupby(conditions, _has_threshold):
+        if are_thresholds:
+            compared = cast(Iterable[Compared], run)
+            formula = beyond(
+                formula, [Threshold(c.column, c.keyword, formula_of(c.limit)) for c in compared]
+            )
         else:
-            plain.append(own)
-    return beyond(formula.within(plain), thresholds) if thresholds else formula.within(plain)
+            formula = formula.within(list(run))
+    return formula

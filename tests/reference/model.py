@@ -102,7 +102,8 @@ class Statistic:
         def beyond_thresholds(rows):
             beyond = rows.beyond
             for keyword, threshold in thresholds.items():
-                limit = threshold.value(replace(rows, beyond=True))
+                if np.isnan(limit := threshold.value(replace(rows, beyond=True))):
+                    return np.nan
                 beyond = beyond & compared(numbers(rows.frame, column), keyword, limit)
             return self.value(replace(rows, beyond=beyond))
 

@@ -183,3 +183,10 @@ def test_rounds_of_clipping_are_answered_or_refused_at_once():
     assert found.value == pytest.approx(kept.mean())
     with pytest.raises(pp.SizeError, match="Nest fewer"):
         clipped(30)
+
+
+def test_a_samples_threshold_follows_a_later_domain_as_a_statistics_does():
+    rows = pd.DataFrame({"y": np.arange(12.0), "late": np.arange(12) >= 6})
+    sample = pp.Sample(rows).where("y", above=pp.median("y")).where("late", True)
+    assert pp.DesignBased(sample).estimate(pp.mean("y")).value == 10
+    assert pp.mean("y").where("y", at_least=pp.median("y"), below=8).of(rows) == 6
