@@ -12,15 +12,15 @@ from ..errors import DataWarning, InputError, InputTypeError
 from ..support.notices import warn
 from .columns import Columns
 from .frames import as_pandas
-from .user_functions import Run, run
+from .user_functions import UserFunction, values_at_gaps
 
 _FEW_VALUES = 20
 """A column with more different values than this did not come from comparisons."""
 
 
 def new_column(columns: Columns, name: str, given: Any) -> pd.Series:
-    ran = run(given, columns) if callable(given) else Run(given, {})
-    values, index = ran.answer, columns.index
+    values, read = UserFunction(given).run(columns) if callable(given) else (given, pd.DataFrame())
+    index = columns.index
     if type(values).__name__ == "Expr":
         raise InputTypeError(f"{name} is an expression; give a function of a pandas DataFrame.")
     if type(values).__name__ == "Series" and not isinstance(values, pd.Series):  # As from Polars.
@@ -32,7 +32,7 @@ def new_column(columns: Columns, name: str, given: Any) -> pd.Series:
             raise InputError(f"{name} has another index than the rows have; align it.")
         values = values.reindex(index)
     found = pd.Series(copy.deepcopy(values), index)
-    gaps = ran.at_gaps(found)
+    gaps = values_at_gaps(found, read)
     for column, rows in gaps.items() if gaps and found.nunique() <= _FEW_VALUES else ():
         warn(
             f"{name!r} has a value in {rows.sum():,} rows where {column!r} is missing, as when "

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_scalar
 
-from ..errors import InputTypeError
+from ..errors import DataWarning, InputTypeError
 from ..support.checks import Floats
+from ..support.notes import Note
 from .labels import factorize, in_single_precision, plain
 
 _CODE = re.compile(r"-[1-9]|-?(9+[5-9]|6{2,}|7+|8+|9|9+\.9+)")
@@ -67,6 +68,20 @@ def without_codes(series: pd.Series, codes: list[Any]) -> pd.Series:
         return series.mask(series.isin(numbers))
     places, distinct = factorize(series)
     return series.mask(np.array([*map(is_code, distinct), False])[places])
+
+
+def unmatched_codes(codes: Mapping[Hashable, list[Any]], frame: pd.DataFrame) -> Iterator[Note]:
+    """Warn of numbers that were declared for a column whose value labels have hidden them."""
+    for name, listed in codes.items():
+        levels = getattr(getattr(frame[name], "dtype", None), "categories", [0])
+        if not any(isinstance(code, str) for code in listed) and all(
+            number_behind(level) is None for level in levels
+        ):
+            text = (
+                f"Column {name!r} holds only labels, so its missing_codes match nothing. List the "
+                "labels, or read the file with convert_categoricals=False."
+            )
+            yield Note(text, DataWarning)
 
 
 def _looks_like_code(value: float) -> bool:

@@ -128,14 +128,14 @@ class Column:
 
     @cached_property
     def is_single_precision(self) -> bool:
-        """Many readers widen such a column to doubles. Its 0.2 then has more than 15 digits, which
-        a double that was written as a decimal never needs."""
+        """Many readers widen such a column to doubles. Its 0.2 then has more than nine digits,
+        which are all that single precision could have been given."""
         if getattr(self.series.dtype, "numpy_dtype", self.series.dtype) == np.float32:
             return True
         fractional = self.numbers[self.numbers > np.floor(self.numbers)]
         if (fractional.astype(np.float32) != fractional).any():
             return False
-        return any(float(f"{value:.15g}") != value for value in pd.unique(fractional))
+        return any(float(f"{value:.9g}") != value for value in pd.unique(fractional))
 
     def cut_off(self, value: Any) -> float:
         """A value to compare with its `ordinals`, as this column would have stored it.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 import re
 import weakref
@@ -15,11 +16,11 @@ import pandas as pd
 from pandas.api.types import is_hashable
 
 from ..errors import InputError, InputTypeError
-from ..support.checks import Bools, Ints
+from ..support.checks import Bools
 from .columns import Columns
 from .labels import Labels, listing
 from .profile import Doubt
-from .user_functions import UserFunction, run
+from .user_functions import UserFunction, values_at_gaps
 
 COMPARISONS = {
     "at_least": (">=", operator.ge),
@@ -67,6 +68,12 @@ def spoken(domain: Iterable[Condition]) -> str:
 
 def unsaid(domain: Iterable[Any]) -> tuple[Condition, ...]:
     return tuple(replace(condition, said=False) for condition in domain)
+
+
+@functools.singledispatch
+def columns_of(limit: Any) -> set[Hashable]:
+    """The columns from which a limit is worked out. Only a statistic has any."""
+    return set()
 
 
 def _refuse_text(column: Hashable, text: Any) -> None:
@@ -133,7 +140,7 @@ class Chosen(_Labelled):
     """A statistic's function. It runs once for each sample, unless its variables have changed."""
 
     function: UserFunction
-    _runs: weakref.WeakKeyDictionary[Columns, Selection] = field(
+    _runs: weakref.WeakKeyDictionary[Columns, tuple[Selection, Any]] = field(
         default_factory=weakref.WeakKeyDictionary, compare=False
     )
 
@@ -149,25 +156,22 @@ class Chosen(_Labelled):
         return Chosen, (self.function,)
 
     def select(self, columns: Columns) -> Selection:
-        if self.function.changed:
-            return self.run_on(columns)[0]
-        if columns not in self._runs:
-            self._runs[columns] = self.run_on(columns)[0]
-        return self._runs[columns]
+        if columns not in self._runs or self._runs[columns][1] != self.function.state:
+            self._runs[columns] = self.run_on(columns), self.function.state
+        return self._runs[columns][0]
 
-    def run_on(self, columns: Columns) -> tuple[Selection, dict[Hashable, pd.Series]]:
-        """With the columns that the function read."""
-        ran = run(self.function.call, columns)
-        met, unknown, _ = _read_mask(ran.answer, columns, "The function in .where gave")
+    def run_on(self, columns: Columns) -> Selection:
+        answer, read = self.function.run(columns)
+        met, unknown, _ = _read_mask(answer, columns, "The function in .where gave")
         doubts = self.function.doubts
         # R's subset leaves out a row whose condition is missing, so only those let in differ.
-        for name, rows in ran.at_gaps(pd.Series(met).where(met)).items():
+        for name, rows in values_at_gaps(pd.Series(met).where(met), read).items():
             text = (
                 f"The function in .where lets in {rows.sum():,} rows where {name!r} is missing, as "
                 f"!= does in pandas. To leave them out, as R does, add & rows[{name!r}].notna()."
             )
             doubts.append((text, rows))
-        return Selection(met, unknown, doubts), ran.read
+        return Selection(met, unknown, doubts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,17 +184,16 @@ class Kept(_Labelled):
     selection: Selection
     rows: str
     """The `Columns.identity` of the rows that it ran on."""
-    read: frozenset[Hashable]
-    read_gaps: bool
     chosen: Chosen
-    is_current: bool = True
-    """False once a column that the function read has been replaced."""
+    state: Any
+    """The function's `UserFunction.state` then; None once a column that it names is replaced."""
 
     @classmethod
     def now(cls, chosen: Chosen, columns: Columns) -> Kept:
-        selection, read = chosen.run_on(columns)
-        read_gaps = not read or any(column.hasnans for column in read.values())
-        return cls(selection, columns.identity, frozenset(read), read_gaps, chosen)
+        return cls(chosen.run_on(columns), columns.identity, chosen, chosen.function.state)
+
+    def after_replacing(self, names: list[str]) -> Kept:
+        return replace(self, state=None) if self.chosen.function.named_columns(names) else self
 
     @property
     def column(self) -> Hashable:
@@ -200,10 +203,15 @@ class Kept(_Labelled):
         return str(self.chosen)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"chosen": cloudpickle.dumps(self.chosen)}  # It may be a lambda.
+        """The function may be a lambda. Its state holds addresses, which a copy does not keep."""
+        is_current = self.state == self.chosen.function.state
+        return vars(self) | {"chosen": cloudpickle.dumps(self.chosen), "state": is_current}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, chosen=cloudpickle.loads(state["chosen"]))
+        chosen = cloudpickle.loads(state["chosen"])
+        vars(self).update(
+            state, chosen=chosen, state=chosen.function.state if state["state"] else None
+        )
 
     def __deepcopy__(self, memo: Any) -> Kept:
         return self
@@ -211,22 +219,12 @@ class Kept(_Labelled):
     def select(self, columns: Columns) -> Selection:
         if columns.identity == self.rows:
             return self.selection
-        if columns.observed is not None and not self.read_gaps:
-            return self.select(columns.observed)
-        if columns.copied_from is not None and not self.read_gaps:
-            return _in_copies(self, *columns.copied_from)
-        if self.chosen.function.changed or not self.is_current:
+        if self.state != self.chosen.function.state:
             raise InputError(
                 "The function in Sample.where must run again on other rows, but a column or a "
                 "variable that it reads has changed. State the domain by a column and its levels."
             )
         return self.chosen.select(columns)
-
-
-def _in_copies(condition: Condition, sampled: Columns, rows: Ints) -> Selection:
-    """For a synthetic population, each of whose rows copies one of the sample's."""
-    met, unknown, _ = condition.select(sampled)
-    return Selection(met[rows], unknown[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,7 +240,9 @@ class Masked(_Labelled):
 
     def select(self, columns: Columns) -> Selection:
         if columns.copied_from is not None:  # A mask is about the sample's rows.
-            return _in_copies(self, *columns.copied_from)
+            sampled, rows = columns.copied_from
+            met, unknown, _ = self.select(sampled)
+            return Selection(met[rows], unknown[rows])
         return _read_mask(self.mask, columns, "The mask in .where has")
 
 
@@ -299,7 +299,7 @@ def read_conditions(column: Any, level: Any, limits: dict[str, Any]) -> tuple[Co
             raise InputTypeError(f"Give one limit for {column!r}, not a {type(limit).__name__}.")
     if limits:
         # A limit that is a statistic comes last, so that the other limit does not narrow it.
-        in_order = sorted(limits.items(), key=lambda pair: hasattr(pair[1], "overall"))
+        in_order = sorted(limits.items(), key=lambda pair: bool(columns_of(pair[1])))
         return tuple(Compared(column, keyword, limit) for keyword, limit in in_order)
     if isinstance(level, (str, bytes, tuple)) or not isinstance(level, Iterable):
         level = [level]

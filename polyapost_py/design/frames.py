@@ -49,20 +49,23 @@ def _converted(column: Any) -> pd.Series:
     return series
 
 
-def _with_categoricals(frame: pd.DataFrame) -> pd.DataFrame:
-    """A copy with Arrow's dictionaries as categoricals, since pandas ignores their order."""
-    frame = shared_copy(frame)
-    for k, dtype in enumerate(frame.dtypes):
-        if hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered"):
-            frame.isetitem(k, frame.iloc[:, k].array.__arrow_array__().to_pandas().array)
-    return frame
+def _is_arrow_dictionary(dtype: Any) -> bool:
+    return hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered")
+
+
+def _as_categorical(column: pd.Series) -> pd.Series:
+    """Pandas ignores the order of an Arrow dictionary."""
+    if not _is_arrow_dictionary(column.dtype):
+        return column
+    return column.array.__arrow_array__().to_pandas().set_axis(column.index)
 
 
 def _with_columns(frame: pd.DataFrame, columns: Mapping[Hashable, pd.Series]) -> pd.DataFrame:
     """The new ones come in as one block, and the frame's own are not copied."""
-    new = {name: values.array for name, values in columns.items() if name not in frame.columns}
+    is_flat = frame.columns.nlevels == 1
+    new = {k: values.array for k, values in columns.items() if is_flat and k not in frame.columns}
     found = pd.concat([frame, pd.DataFrame(new, frame.index)], axis=1) if new else frame.copy(False)
-    for name in columns.keys() - new.keys():
+    for name in (name for name in columns if name not in new):
         found[name] = columns[name]
     return found
 
@@ -101,7 +104,9 @@ class Table:
         self.has_index = isinstance(data, pd.DataFrame)
         self._added: dict[Hashable, pd.Series] = {}
         if self.has_index:
-            self._source: Any = _with_categoricals(data)
+            self._source: Any = shared_copy(data)
+            for k in (k for k, dtype in enumerate(data.dtypes) if _is_arrow_dictionary(dtype)):
+                self._source.isetitem(k, _as_categorical(data.iloc[:, k]).array)
             self._given, self.index = self._source.columns, self._source.index
             return
         import narwhals  # Only now, so that users of pandas never wait for it.
@@ -162,8 +167,8 @@ class Table:
 
     def assigned(self, columns: Mapping[Hashable, pd.Series]) -> Table:
         """A table with these columns too, in place of any of the same names."""
-        changed = copy.copy(self)
-        changed._added = self._added | dict(columns)
+        changed, columns = copy.copy(self), {k: _as_categorical(v) for k, v in columns.items()}
+        changed._added = self._added | columns
         vars(changed).pop("names", None)
         if vars(changed).pop("whole", None) is not None and len(changed._added) % _MOST_BLOCKS:
             changed.whole = _with_columns(self.whole, columns)

@@ -17,10 +17,10 @@ from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
 from ..support.notes import Note, warn_of
 from .assigning import new_column
-from .codes import read_codes
+from .codes import read_codes, unmatched_codes
 from .columns import Columns
 from .design import Design
-from .domains import Chosen, Condition, Kept, read_conditions, spoken
+from .domains import Chosen, Compared, Condition, Kept, columns_of, read_conditions, spoken
 from .exports import replicate_table, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
@@ -170,6 +170,9 @@ class Sample:
             found = read_replicates(columns, replicates, design.weights, weights)
             design = dataclasses.replace(design, replicates=found)
         self._survey, self._design_columns = Survey(columns, design, drops), columns.used
+        if columns.table.has_index:  # Only pandas reads files' value labels.
+            self._notes = tuple(unmatched_codes(columns.codes, columns.table.whole))
+            warn_of(self._notes)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -254,7 +257,8 @@ class Sample:
         Notes
         -----
         Pandas takes a comparison with a missing value as False, where R gives NA. A warning says
-        when a function has given a value to rows that lack a column which it read.
+        when a function has given a value to rows that lack a column which it names.
+        And pandas' small integers wrap round: convert them with ``astype(float)`` to multiply them.
 
         Examples
         --------
@@ -264,19 +268,20 @@ class Sample:
         >>> round(pp.DesignBased(sample).estimate(pp.mean("gain")).value, 1)
         31.9
         """
-        found = self._survey.columns
+        found, fixed = self._survey.columns, {*self._design_columns}
+        for part in self._domain:
+            fixed |= {part.column, *(columns_of(part.limit) if isinstance(part, Compared) else ())}
         for name, values in columns.items():
-            if name in self._design_columns or name in (own.column for own in self._domain):
+            if name in fixed:
                 raise InputError(
                     f"Column {name!r} is part of the sample's design or domain, so it cannot be "
                     "replaced. Choose another name, or make a new Sample."
                 )
             found = found.assigned({name: new_column(found, name, values)})
         changed = self._with(dataclasses.replace(self._survey, columns=found))
+        replaced = [name for name in columns if name in self._survey.columns.table.names]
         changed._domain = tuple(
-            dataclasses.replace(part, is_current=False)
-            if isinstance(part, Kept) and not part.read.isdisjoint(columns)
-            else part
+            part.after_replacing(replaced) if isinstance(part, Kept) else part
             for part in self._domain
         )
         return changed
@@ -359,7 +364,7 @@ class Sample:
         """
         listed = [s for own in steps for s in (own if isinstance(own, (list, tuple)) else [own])]
         survey = self._survey
-        said = [] if survey.design.weighting is None else survey.design.weighting.notes
+        said = [*self._notes, *(survey.design.weighting.notes if survey.design.weighting else ())]
         for step in listed or [None]:
             if not isinstance(step, Step):
                 raise InputTypeError(
@@ -368,7 +373,7 @@ class Sample:
             survey = step.applied_to(survey)
         assert survey.design.weighting is not None
         changed = self._with(survey)
-        changed._notes = (IGNORES_DOMAIN,) if self._domain else ()
+        changed._notes = (*self._notes, IGNORES_DOMAIN) if self._domain else self._notes
         warn_of(
             note for note in (*survey.design.weighting.notes, *changed._notes) if note not in said
         )
@@ -398,7 +403,8 @@ class Sample:
         Returns
         -------
         pandas.DataFrame
-            Every row, with a weight of 0 for nonrespondents. ``attrs`` holds the ``scale``,
+            Every row, with its missing codes as they were given and a weight of 0 for
+            nonrespondents. ``attrs`` holds the ``scale``,
             ``rscales``, ``mse`` and ``df`` with which `Replicates`, or R's ``svrepdesign``, reads
             the replicates back by the method "other". Publish those with the file.
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import dis
 import inspect
+import pickle
 import re
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Container, Hashable
+from types import CodeType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,24 +18,40 @@ from ..support.checks import Bools
 from .columns import Columns
 from .profile import Doubt
 
+_CONTAINERS = list, dict, set, np.ndarray
 
-def _outer_variables(function: Any) -> dict[str, Any]:
-    """The variables outside it that a function reads, and does not set itself."""
-    if not inspect.isfunction(function):
+
+def _codes(function: Any) -> list[CodeType]:
+    """Its own code, and that of the functions and comprehensions inside it."""
+    codes = [function.__code__] if inspect.isfunction(function) else []
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+    return codes
+
+
+def _outer_variables(function: Any, seen: tuple[Any, ...] = ()) -> dict[str, Any]:
+    """The variables outside it that it reads and does not set, or that its helpers do."""
+    if not inspect.isfunction(function) or function in seen:
         return {}
     loaded: set[str] = set()
     stored: set[str] = set()
-    codes = [function.__code__]
-    for code in codes:
-        codes += filter(inspect.iscode, code.co_consts)
-        for step in dis.get_instructions(code):
-            if step.opname.endswith(("_GLOBAL", "_DEREF")):
-                (loaded if step.opname.startswith("LOAD") else stored).add(step.argval)
+    for step in (step for code in _codes(function) for step in dis.get_instructions(code)):
+        if step.opname.endswith(("_GLOBAL", "_DEREF")):
+            (loaded if step.opname.startswith("LOAD") else stored).add(step.argval)
     values = {name: function.__globals__[name] for name in loaded if name in function.__globals__}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or ()):
         with contextlib.suppress(ValueError):  # It has no value yet.
             values[name] = cell.cell_contents
+    for value in list(values.values()):
+        if inspect.isfunction(value) and value.__globals__ is function.__globals__:
+            values = _outer_variables(value, (*seen, function)) | values
     return {name: value for name, value in values.items() if name not in stored}
+
+
+def _contents(value: Any) -> Hashable:
+    with contextlib.suppress(Exception):  # A container may hold anything.
+        return hash(pickle.dumps(value)) if isinstance(value, _CONTAINERS) else id(value)
+    return id(value)
 
 
 class UserFunction:
@@ -56,8 +74,16 @@ class UserFunction:
         return self.call if inspect.ismethod(self.call) else id(self.call)
 
     @property
+    def state(self) -> dict[str, Hashable]:
+        """It differs once a variable has another value, or a container other contents."""
+        variables = _outer_variables(self.call) if self._variables else {}
+        return {
+            k: value if np.isscalar(value) else _contents(value) for k, value in variables.items()
+        }
+
+    @property
     def changed(self) -> tuple[str, ...]:
-        """Those of its variables that have other values now, as a loop's has."""
+        """Those of its variables that have been given other values, as a loop's has."""
         now = _outer_variables(self.call) if self._variables else {}
         return self._changed or tuple(
             name
@@ -68,63 +94,49 @@ class UserFunction:
 
     @property
     def doubts(self) -> list[Doubt]:
-        return [
-            (
-                f"The function reads {name}, which has changed since the function was given. The "
-                f"value that it has now was used. To keep the old one, add the argument "
-                f"{name}={name} to the function.",
-                True,
-            )
-            for name in self.changed
+        text = (
+            "The function reads {0}, which has changed since the function was given. The value "
+            "that it has now was used. To keep the old one, add the argument {0}={0} to it."
+        )
+        return [(text.format(name), True) for name in self.changed]
+
+    def named_columns(self, names: Container[Hashable]) -> list[Hashable]:
+        """Those that it names: in its code or a helper's, or in a variable or a default."""
+        function = getattr(self.call, "func", self.call)  # It may be a functools.partial.
+        values = [
+            *_outer_variables(function).values(),
+            *(getattr(function, "__defaults__", None) or ()),
         ]
+        values += [*getattr(self.call, "args", ()), *getattr(self.call, "keywords", {}).values()]
+        for code in (code for helper in (function, *values) for code in _codes(helper)):
+            values += [*code.co_consts, *code.co_names]
+        lists = [value for value in values if isinstance(value, (list, tuple, dict, pd.Index))]
+        texts = [
+            entry for entries in (values, *lists) for entry in entries if isinstance(entry, str)
+        ]
+        texts += re.findall(r"\w+", " ".join(texts)) if {"eval", "query"} & {*texts} else []
+        return [text for text in dict.fromkeys(texts) if text in names]
+
+    def run(self, columns: Columns) -> tuple[Any, pd.DataFrame]:
+        """What it makes of the rows, and the columns of them that it names."""
+        rows = columns.for_users()
+        read = rows[self.named_columns(rows.columns)]
+        return self.call(rows), read
 
 
-class _WatchedRows(pd.DataFrame):
-    """Rows that note which of their columns are read."""
+def values_at_gaps(values: pd.Series, read: pd.DataFrame) -> dict[Hashable, Bools]:
+    """For each column, the rows that lack it and yet got a value that complete rows have too.
 
-    _asked_for: list[Any]
-
-    @property
-    def _constructor(self) -> type[pd.DataFrame]:
-        return pd.DataFrame
-
-    def __getitem__(self, key: Any) -> Any:
-        self._asked_for.extend(key if isinstance(key, (list, pd.Index)) else [key])
-        return super().__getitem__(key)
-
-    def eval(self, expr: str, **options: Any) -> Any:
-        self._asked_for.extend(re.findall(r"(?<=`)[^`]+(?=`)|\w+", expr))
-        return super().eval(expr, **options | {"level": options.get("level", 0) + 1})
-
-
-class Run(NamedTuple):
-    """What a function of the rows gave."""
-
-    answer: Any
-    read: dict[Hashable, pd.Series]
-    """The columns that it read by name."""
-
-    def at_gaps(self, values: pd.Series) -> dict[Hashable, Bools]:
-        """For each column, the rows that lack it and yet got a value that complete rows have too.
-
-        There are none where the function tests for a gap, or only fills gaps in.
-        """
-        gaps = {name: column.isna().to_numpy() for name, column in self.read.items()}
-        gaps = {name: rows for name, rows in gaps.items() if rows.any()}
-        given = values.astype(object).to_numpy()
-        if not gaps or any(
-            (rows | self.read[name].astype(object).eq(given)).all() for name, rows in gaps.items()
-        ):
-            return {}
-        complete = ~np.logical_or.reduce(list(gaps.values()))
-        ordinary = values.isin(values[complete].dropna().unique()).to_numpy(bool)
-        return {name: rows & ordinary for name, rows in gaps.items() if (rows & ordinary).any()}
-
-
-def run(function: Callable[[pd.DataFrame], Any], columns: Columns) -> Run:
-    rows = _WatchedRows(columns.for_users())
-    vars(rows)["_asked_for"] = []
-    answer = function(rows)
-    names = [key for key in rows._asked_for if pd.api.types.is_scalar(key)]
-    read = {name: rows.get(name) for name in names}
-    return Run(answer, {name: x for name, x in read.items() if isinstance(x, pd.Series)})
+    There are none where a function only tests for gaps, or only fills them in.
+    """
+    gaps = {
+        name: (column, column.isna().to_numpy()) for name, column in read.items() if column.hasnans
+    }
+    given = values.astype(object).to_numpy() if gaps else None
+    if not gaps or any(
+        (rows | column.astype(object).eq(given)).all() for column, rows in gaps.values()
+    ):
+        return {}
+    complete = read.notna().all(axis=1).to_numpy()
+    ordinary = values.isin(values[complete].dropna().unique()).to_numpy(bool)
+    return {name: rows & ordinary for name, (_, rows) in gaps.items() if (rows & ordinary).any()}

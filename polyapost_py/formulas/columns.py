@@ -33,7 +33,7 @@ def read_column(columns: Columns, name: Hashable) -> pd.Series:
 
 def _too_long_for_floats(column: Column) -> bool:
     is_large = (np.abs(column.numbers) > 2**53).any()
-    return is_large and pd.api.types.infer_dtype(column.series, skipna=True) == "integer"
+    return bool(is_large) and pd.api.types.infer_dtype(column.series, skipna=True) == "integer"
 
 
 def as_decimals(column: pd.Series) -> pd.Series:

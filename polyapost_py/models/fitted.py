@@ -127,7 +127,8 @@ class Fitted:
         """None if the model is too large for it."""
         if len(self.places) * (len(self.places) + 3) / 2 * centre.size > MOST_NUMBERS:
             return None
-        return self._kept_for(centre).once("one step", lambda: OneStep(self, centre))
+        given = self.glms, self.members, self.scope, len(self.places), centre
+        return self._kept_for(centre).once("one step", lambda: OneStep(*given))
 
     def why_not_estimable(self, group: int, places: list[int], combinations: Floats) -> str | None:
         """Which columns stand in the way, if the group's rows cannot tell these values."""

@@ -6,15 +6,14 @@ For a linear model it is exact. It needs only totals, and unlike a full fit it n
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..statistics.scope import Scope
 from ..statistics.totals import Features, WeightSets
-from ..support.checks import Floats
-
-if TYPE_CHECKING:
-    from .fitted import Fitted
+from ..support.checks import Floats, Ints
+from .glm import Glm
 
 MOST_NUMBERS = 2**24
 """Rows times pairs of columns, beyond which a model's tangent is used instead."""
@@ -24,13 +23,19 @@ _RIDGE = 1e-11
 
 
 class OneStep:
-    def __init__(self, fitted: Fitted, centre: Floats) -> None:
-        glms, scope = fitted.glms, fitted.scope
-        self._glms, self._fit = glms, np.full((scope.count, len(fitted.places)), np.nan)
+    def __init__(
+        self,
+        glms: Mapping[int, Glm],
+        members: Sequence[Ints],
+        scope: Scope,
+        width: int,
+        centre: Floats,
+    ) -> None:
+        self._glms, self._fit = glms, np.full((scope.count, width), np.nan)
         self._rank = rank = max((glm.rank for glm in glms.values()), default=1)
         columns, (variances, residuals) = np.zeros((rank, centre.size)), np.zeros((2, centre.size))
         for g, glm in glms.items():
-            rows = fitted.members[g]
+            rows = members[g]
             terms = glm.working_terms(centre[rows])
             self._fit[g], columns[: glm.rank, rows], variances[rows], residuals[rows] = terms
         self._pairs = np.triu_indices(rank)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..design.domains import Compared, Condition, read_conditions
+from ..design.domains import Compared, Condition, columns_of, read_conditions
 from ..design.sample import Sample, survey_of
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support import checks
@@ -234,6 +234,11 @@ def formula_of(statistic: Any) -> Formula:
     if not isinstance(statistic, Statistic):
         raise InputTypeError(f"{statistic!r} is not a statistic; write one as pp.mean('y').")
     return statistic._formula
+
+
+@columns_of.register
+def _(limit: Statistic) -> set[Hashable]:
+    return {*formula_of(limit).columns, formula_of(limit)}  # Even a count has an entry.
 
 
 def _has_threshold(condition: Condition) -> bool:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -158,13 +158,15 @@ def beyond(formula: Formula, thresholds: Sequence[Threshold]) -> Formula:
     return Thresholded(name, formula, thresholds)
 
 
-def _notes_on_following(formula: Thresholded, groups: Groups) -> list[Note]:
+def _notes_on_following(formula: Thresholded, groups: Groups) -> Iterator[Note]:
+    """Say among whom each threshold is worked out, where that could be mistaken."""
     where = "in each group" if groups.names else "in the domain" if formula.domain else ""
-    return [
-        Note(f"The threshold {own} is worked out {where}. For one threshold, use .overall() on it.")
-        for own in formula.terms[1:]
-        if where and not own.ignores_groups
-    ]
+    for limit in (limit for limit in formula.terms[1:] if not limit.ignores_groups):
+        start = f"The threshold {limit}"
+        if where:
+            yield Note(f"{start} is worked out {where}. For one threshold, use .overall() on it.")
+        if any(part.column not in limit.columns for part in formula.terms[0].domain):
+            yield Note(f"{start} ignores the domain before it, unless you give it that domain too.")
 
 
 class _ThresholdedEstimand(Estimand):
@@ -177,7 +179,7 @@ class _ThresholdedEstimand(Estimand):
         self._columns = [survey.columns.column(own.column).ordinals for own in thresholds]
         self._keywords = [threshold.keyword for threshold in thresholds]
         self._linearised: tuple[Floats, Linear] | None = None
-        has_value = [Compared(own.column, "at_most", np.inf) for own in thresholds]
+        has_value = [Compared(own.column, "at_most", np.inf, said=False) for own in thresholds]
         self._unmasked = unmasked = formula.narrowed_terms[0].within(has_value).bind(survey, groups)
         following = [own.scope.rows for own in self._limits if not own.formula.ignores_groups]
         rows = functools.reduce(np.logical_or, following, unmasked.scope.rows)

@@ -47,6 +47,18 @@ def test_a_double_is_not_rounded_because_single_precision_could_hold_it():
     assert pp.cdf("x", 2000000.2).of(rows.astype("float32")) == 0.5
 
 
+def test_large_values_in_widened_single_precision_meet_their_cut_offs():
+    rows = pd.DataFrame({"x": np.float32([50000.1, 60000.2, 70000.3, 80000.4]).astype(float)})
+    assert pp.cdf("x", 50000.1).of(rows) == 0.25
+
+
+def test_numbers_as_missing_codes_of_a_column_of_labels_are_warned_of():
+    rows = pd.DataFrame({"smokes": pd.Categorical(["yes", "no", "refused"])})
+    with pytest.warns(pp.DataWarning, match="holds only labels"):
+        pp.Sample(rows, missing_codes={"smokes": [7, 9]})
+    assert len(pp.Sample(rows, missing_codes={"smokes": ["refused", 9]})) == 3
+
+
 def test_a_partly_labelled_column_is_its_numbers_to_a_statistic_and_to_a_formula():
     age = np.tile([18, 19, 40, 60, 80], 4)
     labelled = pd.Categorical(age, ordered=True).rename_categories({80: "80. or older"})

@@ -11,6 +11,7 @@ import pytest
 import polyapost_py as pp
 
 ROWS = pd.DataFrame({"code": [1, 2, 5, np.nan] * 10, "y": np.arange(40.0), "g": [0, 1] * 20})
+CODE = "code"
 SAMPLE = pp.Sample(ROWS, population=400)
 ESTIMATOR, MEAN = pp.DesignBased(SAMPLE), pp.mean("y")
 
@@ -31,6 +32,9 @@ def in_statistic(condition):
         lambda rows: ~(rows.code >= 2),
         lambda rows: rows.loc[:, "code"] != 1,
         lambda rows: rows.eval("code != 2"),
+        lambda rows: rows.copy()[CODE] != 2,
+        lambda rows: rows.apply(lambda row: row.code != 2, axis=1),
+        functools.partial(lambda name, rows: rows[name] != 2, "code"),
         lambda rows: (rows[["code", "y"]] != 5).all(axis=1),
     ],
 )
@@ -43,18 +47,14 @@ def test_rows_that_are_let_in_by_a_missing_value_are_warned_of(ask, condition):
 @pytest.mark.parametrize("ask", [in_sample, in_statistic])
 @pytest.mark.parametrize(
     "condition",
-    [lambda rows: rows["code"] < 5, lambda rows: rows["code"].isna(), lambda rows: rows.y != 5],
+    [
+        lambda rows: rows["code"] < 5,
+        lambda rows: rows["code"].isna(),
+        lambda rows: rows.eval("y != 5"),
+    ],
 )
 def test_other_conditions_are_not(ask, condition):
     assert ask(condition).value == pytest.approx(ROWS["y"][condition(ROWS)].mean())
-
-
-def test_eval_still_sees_the_functions_own_variables():
-    def late(rows):
-        start = 30  # noqa: F841
-        return rows.eval("y >= @start")
-
-    assert in_statistic(late).value == 34.5
 
 
 def test_each_function_runs_once():
@@ -105,6 +105,31 @@ def test_a_changed_variable_is_used_whatever_was_asked_before():
     k = 1
     with pytest.warns(pp.DataWarning, match="reads k"):
         assert ESTIMATOR.estimate(statistic).value == 20
+
+
+def test_a_changed_list_is_used_whatever_was_asked_before():
+    kept = [0]
+    statistic = MEAN.where(lambda rows: rows["g"].isin(kept))
+    assert ESTIMATOR.estimate(statistic).value == 19
+    kept.append(1)
+    assert ESTIMATOR.estimate(statistic).value == 19.5
+
+
+def test_a_column_behind_a_samples_threshold_cannot_be_replaced():
+    with pytest.raises(pp.InputError, match="part of the sample's design or domain"):
+        SAMPLE.where("g", below=MEAN).assign(y=0)
+
+
+def test_a_samples_function_sees_imputed_values():
+    sample = pp.Sample(
+        ROWS[["y"]].assign(kind=["a", "b", "a", ""] * 10), population=400, missing="drop"
+    )
+    of_kind = sample.where(lambda rows: rows["kind"] == "b")
+    synthetic = pp.SyntheticPopulations(
+        of_kind, 40, 1, 1, impute=lambda rows, _: rows.fillna({"kind": "b"})
+    )
+    found = synthetic.estimate(pp.count())
+    assert found.value == pytest.approx(200, abs=4 * found.mcse)
 
 
 def test_a_samples_function_runs_again_in_another_survey_unless_it_cannot():

@@ -370,7 +370,12 @@ class Sample:
     steps: tuple = ()
 
     def where(self, column, level=None, **limits):
-        """A function runs at once, and only its mask is kept."""
+        """A function runs at once. A threshold goes by the columns as they are now."""
+
+        def as_now(limit):
+            return replace(limit, value=lambda rows: limit.value(replace(rows, frame=self.frame)))
+
+        limits = {k: as_now(v) if isinstance(v, Statistic) else v for k, v in limits.items()}
         if callable(column):
             mask = mask_of(self.frame, column, level, limits)
             column = lambda frame: mask  # noqa: E731

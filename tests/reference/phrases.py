@@ -64,6 +64,7 @@ THRESHOLDS = st.one_of(
         '"income", above=0.7 * pp.median("income")',
         '"y", above=pp.quantile("y", 0.1), at_most=pp.quantile("y", 0.9)',
         '"grade", at_least=pp.median("grade")',
+        '"age", above=pp.mean("y")',
     ),
 )
 

@@ -19,14 +19,14 @@ def rows():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"y": rng.gamma(2, size=ROWS), "w": rng.integers(1, 4, ROWS)})
     frame["g"] = rng.integers(3, size=ROWS)
-    return frame.assign(**{f"r{k}": frame["w"] * rng.uniform(0.5, 1.5, ROWS) for k in range(3)})
+    return frame.assign(**{f"r{k + 1}": frame["w"] * rng.uniform(0.5, 1.5, ROWS) for k in range(3)})
 
 
 @pytest.mark.parametrize("in_domain", [False, True])
 def test_replicates_of_a_mean_and_a_variance(rows, in_domain):
     sample = pp.Sample(rows, weights="w", replicates=pp.Replicates("r", "sdr", mse=True))
     sample, kept = (sample.where("g", 1), rows.query("g == 1")) if in_domain else (sample, rows)
-    weights = [kept[name] for name in ("w", "r0", "r1", "r2")]
+    weights = [kept[name] for name in ("w", "r3", "r1", "r2")]
     means = np.array([np.average(kept["y"], weights=own) for own in weights])
     found = pp.DesignBased(sample).estimate(pp.mean("y"))
     assert found.value == pytest.approx(means[0], rel=1e-12)

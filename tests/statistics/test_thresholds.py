@@ -167,6 +167,15 @@ def test_a_variance_beyond_a_threshold_counts_only_the_rows_there():
     assert pp.variance("y").where("y", above=pp.median("y")).of(rows) == pytest.approx(21)
 
 
+def test_a_threshold_says_that_it_ignores_an_earlier_domain():
+    sample = pp.Sample(pd.DataFrame({"y": np.arange(12.0), "late": np.arange(12) >= 4}))
+    for limit, says in ((pp.median("y"), True), (pp.median("y").where("late", True), False)):
+        found = pp.DesignBased(sample.where("late", True).where("y", above=limit)).estimate(
+            pp.mean("y")
+        )
+        assert any("ignores the domain" in note for note in found.notes) == says
+
+
 def clipped(rounds):
     centre, spread = pp.mean("y"), pp.sd("y")
     for _ in range(rounds):

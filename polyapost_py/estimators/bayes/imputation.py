@@ -52,8 +52,6 @@ def frame_with_gaps(columns: Columns) -> pd.DataFrame:
             "drop all but one."
         )
     for name, values in frame.items():
-        if columns.series(name).dtype == "category":  # An Arrow dictionary is read as one too.
-            frame[name] = values = columns.series(name)
         if values.dtype.kind in "fi":
             blank = values.to_numpy(float, na_value=np.nan) == R_NA
         else:
