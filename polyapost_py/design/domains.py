@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+import pickle
 import re
 import weakref
 from collections.abc import Hashable, Iterable, Sequence
@@ -137,7 +138,7 @@ class Compared(_Labelled):
 
 @dataclass(frozen=True)
 class Chosen(_Labelled):
-    """A statistic's function. It runs once for each sample, unless its variables have changed."""
+    """A statistic's function. It runs once for each sample, unless what it reads may have changed."""
 
     function: UserFunction
     _runs: weakref.WeakKeyDictionary[Columns, tuple[Selection, Any]] = field(
@@ -156,9 +157,18 @@ class Chosen(_Labelled):
         return Chosen, (self.function,)
 
     def select(self, columns: Columns) -> Selection:
-        if columns not in self._runs or self._runs[columns][1] != self.function.state:
-            self._runs[columns] = self.run_on(columns), self.function.state
-        return self._runs[columns][0]
+        selection, state = self._runs.get(columns, (None, None))
+        if selection is None or state is None or state != self.function.state:
+            selection = self.run_on(columns)
+            self._runs[columns] = selection, self.function.state
+        if columns.copied_from is not None:  # A synthetic population ends with the sample's rows.
+            expected = self.select(columns.copied_from[0]).met
+            if (selection.met[-expected.size :] != expected).any():
+                raise InputError(
+                    "The function in .where depends on the other rows, so it would choose other "
+                    "units in an imputed population. Make the column first, with Sample.assign."
+                )
+        return selection
 
     def run_on(self, columns: Columns) -> Selection:
         answer, read = self.function.run(columns)
@@ -185,15 +195,16 @@ class Kept(_Labelled):
     rows: str
     """The `Columns.identity` of the rows that it ran on."""
     chosen: Chosen
-    state: Any
-    """The function's `UserFunction.state` then; None once a column that it names is replaced."""
+    is_current: bool = True
+    """False once a column that the function may read has been replaced."""
 
     @classmethod
     def now(cls, chosen: Chosen, columns: Columns) -> Kept:
-        return cls(chosen.run_on(columns), columns.identity, chosen, chosen.function.state)
+        return cls(chosen.run_on(columns), columns.identity, chosen)
 
-    def after_replacing(self, names: list[str]) -> Kept:
-        return replace(self, state=None) if self.chosen.function.named_columns(names) else self
+    def after_replacing(self, replaced: set[Hashable], names: pd.Index) -> Kept:
+        read = self.chosen.function.named_columns(names) or names
+        return self if replaced.isdisjoint(read) else replace(self, is_current=False)
 
     @property
     def column(self) -> Hashable:
@@ -203,15 +214,13 @@ class Kept(_Labelled):
         return str(self.chosen)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The function may be a lambda. Its state holds addresses, which a copy does not keep."""
-        is_current = self.state == self.chosen.function.state
-        return vars(self) | {"chosen": cloudpickle.dumps(self.chosen), "state": is_current}
+        try:
+            return vars(self) | {"chosen": pickle.dumps(self.chosen)}
+        except (pickle.PicklingError, AttributeError):  # As for a lambda.
+            return vars(self) | {"chosen": cloudpickle.dumps(self.chosen)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        chosen = cloudpickle.loads(state["chosen"])
-        vars(self).update(
-            state, chosen=chosen, state=chosen.function.state if state["state"] else None
-        )
+        vars(self).update(state, chosen=pickle.loads(state["chosen"]))
 
     def __deepcopy__(self, memo: Any) -> Kept:
         return self
@@ -219,7 +228,7 @@ class Kept(_Labelled):
     def select(self, columns: Columns) -> Selection:
         if columns.identity == self.rows:
             return self.selection
-        if self.state != self.chosen.function.state:
+        if self.chosen.function.changed or not self.is_current:
             raise InputError(
                 "The function in Sample.where must run again on other rows, but a column or a "
                 "variable that it reads has changed. State the domain by a column and its levels."

@@ -22,7 +22,7 @@ class Profile:
     """It goes by the ``counted`` rows alone. ``stated`` is the range from `within`, if any."""
 
     def __init__(self, column: Column, counted: Bools, stated: tuple[float, float] | None) -> None:
-        self._column, self._stated = column, stated
+        self._column, self._stated = column, [end for end in stated or () if np.isfinite(end)]
         self._values = column.ordinals if counted.all() else column.ordinals[counted]
         self.least, self.most = np.fmin.reduce(self._values), np.fmax.reduce(self._values)
 
@@ -36,13 +36,13 @@ class Profile:
         """Whether it is of True and False, or has both 0 and 1 and can have nothing else."""
         if self._column.kind == "conditions":
             return True
-        if (self.least, self.most) != (0, 1) or self._stated not in (None, (0, 1)):
+        if (self.least, self.most) != (0, 1) or not {*self._stated} <= {0, 1}:
             return False
         return not ((self._values > 0) & (self._values < 1)).any()
 
     @property
     def is_never_negative(self) -> bool:
-        return bool(self.least >= 0) and not (self._stated and -np.inf < self._stated[0] < 0)
+        return bool(self.least >= 0) and min(self._stated, default=0) >= 0
 
     @cached_property
     def doubts(self) -> list[Doubt]:

@@ -279,9 +279,9 @@ class Sample:
                 )
             found = found.assigned({name: new_column(found, name, values)})
         changed = self._with(dataclasses.replace(self._survey, columns=found))
-        replaced = [name for name in columns if name in self._survey.columns.table.names]
+        names = self._survey.columns.table.names
         changed._domain = tuple(
-            part.after_replacing(replaced) if isinstance(part, Kept) else part
+            part.after_replacing({*columns}, names) if isinstance(part, Kept) else part
             for part in self._domain
         )
         return changed

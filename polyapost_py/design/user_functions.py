@@ -18,7 +18,7 @@ from ..support.checks import Bools
 from .columns import Columns
 from .profile import Doubt
 
-_CONTAINERS = list, dict, set, np.ndarray
+_PLAIN = int, float, str, list, tuple, dict, set, np.ndarray, np.generic, type(None)
 
 
 def _codes(function: Any) -> list[CodeType]:
@@ -38,7 +38,9 @@ def _outer_variables(function: Any, seen: tuple[Any, ...] = ()) -> dict[str, Any
     for step in (step for code in _codes(function) for step in dis.get_instructions(code)):
         if step.opname.endswith(("_GLOBAL", "_DEREF")):
             (loaded if step.opname.startswith("LOAD") else stored).add(step.argval)
-    values = {name: function.__globals__[name] for name in loaded if name in function.__globals__}
+    values = {
+        name: function.__globals__[name] for name in sorted(loaded) if name in function.__globals__
+    }
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or ()):
         with contextlib.suppress(ValueError):  # It has no value yet.
             values[name] = cell.cell_contents
@@ -46,12 +48,6 @@ def _outer_variables(function: Any, seen: tuple[Any, ...] = ()) -> dict[str, Any
         if inspect.isfunction(value) and value.__globals__ is function.__globals__:
             values = _outer_variables(value, (*seen, function)) | values
     return {name: value for name, value in values.items() if name not in stored}
-
-
-def _contents(value: Any) -> Hashable:
-    with contextlib.suppress(Exception):  # A container may hold anything.
-        return hash(pickle.dumps(value)) if isinstance(value, _CONTAINERS) else id(value)
-    return id(value)
 
 
 class UserFunction:
@@ -74,12 +70,21 @@ class UserFunction:
         return self.call if inspect.ismethod(self.call) else id(self.call)
 
     @property
-    def state(self) -> dict[str, Hashable]:
-        """It differs once a variable has another value, or a container other contents."""
-        variables = _outer_variables(self.call) if self._variables else {}
-        return {
-            k: value if np.isscalar(value) else _contents(value) for k, value in variables.items()
-        }
+    def state(self) -> bytes | None:
+        """All that it can read besides the rows; None if that is more than plain values."""
+        if not inspect.isfunction(self.call):
+            return None
+        variables = _outer_variables(self.call).values()
+        helpers = [self.call, *filter(inspect.isfunction, variables)]
+        values = [v for v in variables if not (inspect.isfunction(v) or inspect.ismodule(v))]
+        for helper in helpers:
+            values += [*(helper.__defaults__ or ()), helper.__kwdefaults__]
+            if any({"eval", "query"} & {*code.co_names} for code in _codes(helper)):
+                return None  # Their text can name any variable.
+        with contextlib.suppress(Exception):  # A container may hold anything.
+            if all(isinstance(value, _PLAIN) for value in values):
+                return pickle.dumps((values, [id(helper) for helper in helpers]))
+        return None
 
     @property
     def changed(self) -> tuple[str, ...]:
@@ -133,8 +138,11 @@ def values_at_gaps(values: pd.Series, read: pd.DataFrame) -> dict[Hashable, Bool
         name: (column, column.isna().to_numpy()) for name, column in read.items() if column.hasnans
     }
     given = values.astype(object).to_numpy() if gaps else None
+    could_fill = (
+        pair for pair in gaps.values() if values.dtype.kind != "b" or pair[0].dtype.kind != "f"
+    )
     if not gaps or any(
-        (rows | column.astype(object).eq(given)).all() for column, rows in gaps.values()
+        (rows | column.astype(object).eq(given)).all() for column, rows in could_fill
     ):
         return {}
     complete = read.notna().all(axis=1).to_numpy()

@@ -18,6 +18,7 @@ def test_a_stated_bound_prevails_over_values_that_are_all_0_or_1():
     children = np.array([0, 1, 1, 1, 1, 1, 0, 1, 1, 1])
     once, doubled = (guarded_mean(k * children, pp.within("y", 0, 10 * k)) for k in (1, 2))
     assert once.upper == pytest.approx(doubled.upper / 2) and once.upper > 3
+    assert guarded_mean(children, pp.within("y", 0, None)).upper < 1
 
 
 def test_a_stated_bound_prevails_over_values_that_are_never_negative():

@@ -107,12 +107,30 @@ def test_a_changed_variable_is_used_whatever_was_asked_before():
         assert ESTIMATOR.estimate(statistic).value == 20
 
 
-def test_a_changed_list_is_used_whatever_was_asked_before():
-    kept = [0]
-    statistic = MEAN.where(lambda rows: rows["g"].isin(kept))
-    assert ESTIMATOR.estimate(statistic).value == 19
-    kept.append(1)
-    assert ESTIMATOR.estimate(statistic).value == 19.5
+@pytest.mark.parametrize("kept", [[0, 0], np.zeros(2), pd.Series([0, 0])])
+def test_changed_contents_are_used_whatever_was_asked_before(kept):
+    conditions = [
+        lambda rows: rows["g"].isin(kept),
+        lambda rows, kept=kept: rows["g"].isin(kept),
+        lambda rows: rows.eval("g in @kept", local_dict={"kept": list(kept)}),
+        functools.partial(lambda kept, rows: rows["g"].isin(kept), kept),
+    ]
+    statistics = [MEAN.where(condition) for condition in conditions]
+    assert [ESTIMATOR.estimate(statistic).value for statistic in statistics] == [19] * 4
+    kept[1] = 1
+    assert [ESTIMATOR.estimate(statistic).value for statistic in statistics] == [19.5] * 4
+
+
+def test_a_function_of_the_other_rows_is_refused_in_imputed_populations():
+    sample = pp.Sample(ROWS[["y"]], weights=ROWS["y"] + 5)
+    synthetic = pp.SyntheticPopulations(sample, 2, 1, 1, impute=lambda rows, _: rows)
+    with pytest.raises(pp.InputError, match="depends on the other rows"):
+        synthetic.estimate(MEAN.where(lambda rows: rows.y > rows.y.median()))
+
+
+def test_a_comparison_with_a_flag_is_not_taken_for_filling_its_gaps():
+    with pytest.warns(pp.DataWarning, match="'yes' has a value in 10 rows"):
+        SAMPLE.assign(flag=ROWS["code"] % 2).assign(yes=lambda rows: rows.flag == 1)
 
 
 def test_a_column_behind_a_samples_threshold_cannot_be_replaced():
