@@ -138,7 +138,7 @@ class Compared(_Labelled):
 
 @dataclass(frozen=True)
 class Chosen(_Labelled):
-    """A statistic's function. It runs once for each sample, unless what it reads may have changed."""
+    """A statistic's function. It runs once for each sample, unless what it reads may change."""
 
     function: UserFunction
     _runs: weakref.WeakKeyDictionary[Columns, tuple[Selection, Any]] = field(
