@@ -14,12 +14,11 @@ import pandas as pd
 from ..support.checks import Bools, Floats, Ints
 from .design import Design
 from .labels import Labels
-from .recovery import recovered
 from .stages import Stage
 
 
 def standard_form(design: Design) -> Design:
-    return _with_take_all_stratum(without_certainty_psus(recovered(design)))
+    return _with_take_all_stratum(without_certainty_psus(design))
 
 
 def _either(shifted: Bools, later: Ints, own: Ints) -> Ints:

@@ -44,6 +44,7 @@ from ..support.lazy import cached_property
 from ..support.memory import refusing_excess, require_memory
 from ..support.notes import Note, warn_of
 from ..variances.protocol import Variance
+from ..variances.support import visible_shares
 from ..weighting.chain import Chain
 from .describing import described, read_variables
 from .requirements import Refusals
@@ -76,7 +77,7 @@ class Estimator:
     """Whether it works from the strata and PSUs, even after `Sample.with_replicates`."""
     _honours_steps = False
     """Whether its errors allow for the steps of `Sample.reweight`."""
-    _skewness_remedy = 'The interval="guarded" of PolyaPosterior is safer.'
+    _remedy = 'The interval="guarded" of PolyaPosterior is safer.'
 
     def __init__(self, sample: Sample, survey: Survey | None = None) -> None:
         """``survey`` is what to work from, if that is not just the sample's own."""
@@ -100,6 +101,14 @@ class Estimator:
     def _knowledge(self) -> Knowledge:
         """No facts, until `_learn` is given some."""
         return Knowledge(self._survey, ())
+
+    @cached_property
+    def _visible(self) -> Floats | float:
+        """How much of each row's variance still shows after the weighting steps."""
+        design = self._survey.design
+        if design.weighting is None or design.replicates is not None:
+            return 1.0
+        return visible_shares(self._survey, Chain.of(design).adjustments)
 
     def _asked(self, formula: F) -> F:
         """A statistic, in the sample's own domain."""
@@ -437,7 +446,8 @@ class Estimator:
         self, formulas: list[Formula], groups: Groups, level: float, **options: Any
     ) -> list[Answer]:
         estimation = functools.partial(self._estimates, level=level, **options)
-        setting = Setting(self._knowledge, self._fpc, self._has_intervals, self._skewness_remedy)
+        given = self._knowledge, self._fpc, self._has_intervals, self._remedy, level, self._visible
+        setting = Setting(*given)
         answers = answers_to(formulas, self._survey, groups, estimation, setting)
         return [
             dataclasses.replace(answer, notes=(*answer.notes, _OVERALL_IGNORES_DOMAIN))

@@ -58,6 +58,9 @@ class Estimates:
     """The groups whose interval was made for the statistic's logarithm."""
     uncut: tuple[Floats, Floats] | None = None
     """The limits before they were cut to the statistic's range, if they were."""
+    kept: Floats | float | None = 1.0
+    """The share of the design's variance that the method has; None if its interval has allowed for
+    the statistic's support already."""
     own_draws: Callable[[], Floats] | None = None
     """Makes the statistic's own draws, where ``draws`` are those of its tangent."""
 

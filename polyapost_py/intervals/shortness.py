@@ -1,4 +1,4 @@
-"""Warn where the middle of the draws is known to be too short an interval."""
+"""Warn where an interval is too short for what its statistic rests on."""
 
 from __future__ import annotations
 
@@ -8,92 +8,72 @@ from scipy import special
 from ..errors import SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..statistics.formula import Estimand
-from ..statistics.quantiles import QuantileEstimand
-from ..support.checks import Bools
-from ..support.notes import Note, notes_for
+from ..support.checks import Bools, Floats
+from ..support.notes import notes_for
+from ..variances.support import Support
+from .cut import cut, outermost_in_range, uncertain
 from .estimates import Estimates, critical_value
-from .known import to_the_ends_of_a_range
-from .spread import kept_share
+from .spread import kept_by_posterior
 
 USE_GUARDED = 'For reporting, pass interval="guarded".'
 
-_MOST_MISSES = 1.4
-"""The interval warns when even with normal data it would miss this many times as often as its
-level says: 7% for a 95% interval, which a simple sample reaches below n = 28."""
+_MOST_MISSES = {True: 1.4, False: 2.0}
+"""An interval warns when even with normal data it would miss this many times as often as its level
+says. The papers' posterior reaches that below 28 rows, and any other at about six PSUs."""
 
-_FEW_UNITS = 5
+_FEW_VALUES = 5
 """Just under what the median of ten units rests on when nothing is known."""
 
 
-def uncertain(estimand: Estimand, estimates: Estimates, fpc: bool) -> Bools:
-    """The groups that should have an interval of some width."""
-    scope = estimand.scope
-    return ~(scope.census & fpc) & ~np.asarray(estimates.explained) & (scope.psus > 1)
-
-
 @np.errstate(divide="ignore", invalid="ignore")
-def too_few_units(
-    estimand: Estimand, estimates: Estimates, knowledge: Knowledge, fpc: bool, level: float
-) -> list[Note]:
-    """The posterior has (n - 1)/(n + 1) of each stratum's variance, and not the tails of t."""
-    scope, n = estimand.scope, estimand.scope.n
-    left = 1 - knowledge.exact_rows / scope.rows.size
-    kept = np.minimum(kept_share(scope, fpc), (n - 1) / (n + 1)) * left**2
-    df = np.maximum((n - scope.strata) * left, 1)
-    misses = 2 * special.stdtr(df, -critical_value(level) * np.sqrt(kept))
-    return notes_for(
-        estimates.varies & (misses > _MOST_MISSES * (1 - level)) & (n > 1),
-        "With so few units, for the strata and facts, the posterior interval is too short. "
-        + USE_GUARDED,
-        SmallSampleWarning,
-    )
+def too_little_support(
+    estimates: Estimates, support: Support, visible: Floats | float, level: float
+) -> Bools:
+    """By the effective PSUs, and the share of the variance that the method and the weights show."""
+    if estimates.kept is None:
+        return np.zeros(estimates.value.size, dtype=bool)
+    kept, in_papers = estimates.kept * support.share_kept(visible), np.any(estimates.kept < 1)
+    multiplier = critical_value(level, estimates.df) * np.sqrt(kept)
+    misses = 2 * special.stdtr(np.clip(support.psus - 1, 0.5, 1e6), -multiplier)
+    return estimates.varies & (misses > _MOST_MISSES[bool(in_papers)] * (1 - level))
 
 
 def noting_few_values(
-    quantile: QuantileEstimand, estimates: Estimates, knowledge: Knowledge, fpc: bool
+    estimand: Estimand, estimates: Estimates, knowledge: Knowledge, fpc: bool
 ) -> Estimates:
-    """Count the sampled units that carry the posterior, sharing each value among its ties."""
-    _, start, sampled = quantile.ordered
-    few = np.zeros(quantile.scope.count, dtype=bool)
-    for g in np.flatnonzero(uncertain(quantile, estimates, fpc) & np.isfinite(estimates.value)):
+    """For a statistic that moves in jumps. A quantile's value is shared among its ties."""
+    quantile, few = estimand.as_quantile(), np.zeros(estimand.scope.count, dtype=bool)
+    for g in np.flatnonzero(uncertain(estimand, estimates, fpc) & np.isfinite(estimates.value)):
         values, hits = np.unique(np.asarray(estimates.draws)[:, g], return_counts=True)
-        own = sampled[start[g] : start[g + 1]]
-        ties = np.searchsorted(own, values, "right") - np.searchsorted(own, values)
+        ties = np.ones(values.size)
+        if quantile is not None:
+            _, start, sampled = quantile.ordered
+            sampled = sampled[start[g] : start[g + 1]]
+            ties = np.searchsorted(sampled, values, "right") - np.searchsorted(sampled, values)
         units = 1 / np.sum((hits / hits.sum()) ** 2 / np.maximum(ties, 1))
-        few[g] = units < _FEW_UNITS or values.size == 1
+        few[g] = units < _FEW_VALUES or values.size == 1
+    if quantile is not None:
+        lower, upper = outermost_in_range(estimand, estimates, knowledge)
+        short = (lower < estimates.lower) | (upper > estimates.upper)
+        few |= short & uncertain(estimand, estimates, fpc)
     text = (
         "The posterior rests on only a few sampled values, so the interval may be much too short. "
-        "This happens in small samples, above all when a quantile of a closely related variable is "
-        f"known. {USE_GUARDED}"
+        "This happens in small samples, above all when a related quantile or range is known. The "
+        'interval="guarded" of pp.quantile allows for that.'
     )
     noted = estimates.with_notes(notes_for(few, text, SmallSampleWarning))
-    wider = to_the_ends_of_a_range(quantile, estimates, knowledge, fpc)
-    stops_short = (wider.lower < estimates.lower) | (wider.upper > estimates.upper)
-    text = (
-        "A limit is the last sampled value within the known range, and the truth may lie between "
-        f"it and the range's end. {USE_GUARDED}"
-    )
-    noted = noted.with_notes(notes_for(stops_short & ~few, text, SmallSampleWarning))
-    return noted.replace(explained=few | estimates.explained)
+    return noted.replace(explained=few | estimates.explained, kept=None)
 
 
-def few_distinct_draws(estimand: Estimand, estimates: Estimates, fpc: bool) -> list[Note]:
-    """For a user's statistic that moves in jumps. The guard can only stretch its draws."""
-    few = np.zeros(estimand.scope.count, dtype=bool)
-    for g in np.flatnonzero(uncertain(estimand, estimates, fpc) & estimates.varies):
-        hits = np.unique(np.asarray(estimates.draws)[:, g], return_counts=True)[1]
-        few[g] = hits.sum() ** 2 / np.sum(hits**2) < _FEW_UNITS
-    text = (
-        "The draws of this statistic take only a few values, so the interval may be much too "
-        "short. For a quantile use pp.quantile, whose guarded interval allows for that."
-    )
-    return notes_for(few, text, SmallSampleWarning)
-
-
-def noting_shortness(
-    estimand: Estimand, estimates: Estimates, knowledge: Knowledge, fpc: bool, level: float
+def as_in_the_papers(
+    estimand: Estimand, estimates: Estimates, knowledge: Knowledge, fpc: bool
 ) -> Estimates:
-    """For the papers' interval, which nothing has widened."""
-    if (quantile := estimand.as_quantile()) is not None:
-        return noting_few_values(quantile, estimates, knowledge, fpc)
-    return estimates.with_notes(too_few_units(estimand, estimates, knowledge, fpc, level))
+    """The middle of the draws, with (n - 1)/(n + 1) of the variance and without t's tails."""
+    estimates, scope = cut(estimand, estimates, knowledge), estimand.scope
+    if estimand.as_quantile() is not None:
+        return noting_few_values(estimand, estimates, knowledge, fpc)
+    of_strata = Support(estimand, scope.design.weights, fpc).share_kept(
+        kept_by_posterior(scope.design)
+    )
+    left = 1 - knowledge.exact_rows / scope.rows.size
+    return estimates.replace(kept=np.minimum(of_strata, (scope.n - 1) / (scope.n + 1)) * left**2)

@@ -1,4 +1,4 @@
-"""How far a posterior's statistic would vary between samples, as the design's units show it."""
+"""The first step: how far a statistic would vary between samples, as the design's units show it."""
 
 from __future__ import annotations
 
@@ -9,17 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..facts.errors import ErrorSpace
+from ..design.design import Design
 from ..statistics.formula import Estimand
-from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.matrices import dense
-from ..variances import leverage
-from ..variances.contrasts import contrasts_of
-from ..variances.freedom import degrees_of_freedom
+from ..variances.contrasts import Contrasts, StageContrasts, contrasts_of
 from ..variances.linearised import Blend, Effects, Linearised
 from ..variances.projection import Projection
+from ..variances.support import Support
 from ..weighting.calibration.step import Calibration
 from ..weighting.chain import Chain
 from .estimates import ROUNDING
@@ -32,18 +30,19 @@ _CONTROLLED = 0.02
 """Replicates that leave less than this share of a simple sample's variance must have been
 calibrated to the statistic, by the survey's producer."""
 
-_FELT = 0.01
-"""The chance of missing a range from which the draws can be trusted to reach its end."""
+Rules = Callable[[str], bool]
+"""Whether the rule of this name applies. The scoreboard switches each one off, to see its worth."""
 
 
-def kept_share(scope: Scope, fpc: bool) -> Floats:
-    """The share of the design's variance that the papers' posterior has: (n - 1)/(n + 1)."""
-    design = scope.design
-    n = design.psus_sampled[design.stratum]
-    error = design.weights**2 * (1 - design.fractions * fpc)[design.stratum]
-    whole = scope.sums(error)
-    kept = scope.sums(error * (n - 1) / (n + 1))
-    return np.divide(kept, whole, out=np.ones(scope.count), where=kept > 0)
+def every_rule(name: str) -> bool:
+    return True
+
+
+def kept_by_posterior(design: Design) -> Floats | float:
+    """The share of each row's variance that the papers' posterior has: (n - 1)/(n + 1)."""
+    n = design.psus_sampled
+    shares = np.where(n > 1, (n - 1) / (n + 1), 1.0)
+    return shares[design.stratum] if design.stratified else float(shares[0])
 
 
 class Spread(NamedTuple):
@@ -61,15 +60,13 @@ class Spread(NamedTuple):
     """What each row adds to its group's value, beyond what the facts explain."""
     fixed: Bools
     """Whether the facts leave it no sampling error."""
-    confined: Bools
-    """Whether it is a function of facts that are ranges, whose ends its draws reach."""
 
 
-def next_record(values: Floats, units: Ints | int) -> Floats:
+def next_record(values: Floats, units: Ints | int, excess: bool = True) -> Floats:
     """Where an exponential tail would put the next record of each row of values.
 
-    With k the root of ``units``, it is the largest, plus the mean excess of the k largest over the
-    next one.
+    With k the root of ``units``, it is the largest, plus the mean ``excess`` of the k largest over
+    the next one.
     """
     width = values.shape[-1]
     counts = np.maximum(np.minimum(np.sqrt(units).astype(int), width - 1), 1)
@@ -77,7 +74,7 @@ def next_record(values: Floats, units: Ints | int) -> Floats:
     top = -np.sort(np.partition(-values, kept - 1)[:, :kept])
     each = np.arange(len(values))
     mean = top.cumsum(axis=1)[each, counts - 1] / counts
-    return top[:, 0] + mean - top[each, np.minimum(counts, width - 1)]
+    return top[:, 0] + excess * (mean - top[each, np.minimum(counts, width - 1)])
 
 
 class _Sums(NamedTuple):
@@ -90,26 +87,23 @@ class _Sums(NamedTuple):
     cubes: Floats
     records: Floats
 
-    @classmethod
-    def of(cls, effects: Floats, leverages: Floats, units: Ints, space: ErrorSpace) -> _Sums:
-        effects, errors = effects[:, : leverages.shape[1]], effects[:, leverages.shape[1] :]
-        squares = effects * effects
-        records = next_record(np.concatenate((-effects, effects)), np.concatenate((units, units)))
-        return cls(
-            squares.sum(axis=1),
-            (errors**2).sum(axis=1),
-            space.squares_per_df(errors) if errors.size else np.zeros(len(errors)),
-            (squares / (1 - leverages) ** 2).sum(axis=1),
-            np.einsum("gu,gu->g", squares, effects),
-            records.reshape(2, -1).T,
-        )
 
-
-@np.errstate(divide="ignore", invalid="ignore")
-def with_facts(df: Floats, sums: _Sums) -> Floats:
-    """Satterthwaite's degrees of freedom for the sample's variance plus the estimated facts'."""
-    combined = (sums.sampling + sums.of_facts) ** 2 / (sums.sampling**2 / df + sums.of_facts_per_df)
-    return np.where(sums.of_facts > 0, combined, df)
+def _leverages_among_facts(
+    projection: Projection | None, contrasts: Contrasts, fixes_strata: bool, fixes_size: bool
+) -> Floats | float:
+    """Each unit's leverage in the regression on the exact facts, beyond that of a plain mean."""
+    if projection is None or not isinstance(contrasts, StageContrasts):
+        return 0.0
+    start = projection.start
+    masses = dense(contrasts.totals(np.ones((1, start.size)), start))[0]
+    totals = projection.features.each(lambda part: contrasts.totals(part, start))
+    leverages = projection.leverages(totals, masses)
+    if fixes_strata:
+        of_strata = np.maximum(np.bincount(contrasts.stratum, masses), 1e-300)
+        leverages -= masses / of_strata[contrasts.stratum]
+    elif fixes_size:
+        leverages -= masses / start.sum()
+    return np.maximum(leverages, 0)
 
 
 def _compares_whole_with_itself(estimand: Estimand) -> bool:
@@ -118,38 +112,43 @@ def _compares_whole_with_itself(estimand: Estimand) -> bool:
     return estimand.formula.involves_overall and len(estimand.parts) > 1 and len(sizes) == 1
 
 
-def least_variance(drawn: Floats, linearised: Floats) -> Floats:
-    """Draws that reweight a few units can have less spread than linearisation shows."""
-    return np.fmax(drawn, linearised)
-
-
 class Spreads:
     """Measures statistics at ``weights``, the centre of the draws of a design in standard form.
 
-    ``exact`` says whether those draws are the papers' posterior.
+    ``exact`` says whether those draws are the papers' posterior, and ``visible`` how much of each
+    row's variance the weighting steps leave them.
     """
 
-    def __init__(self, calibration: Calibration, weights: Floats, exact: bool, fpc: bool) -> None:
+    def __init__(
+        self,
+        calibration: Calibration,
+        weights: Floats,
+        exact: bool,
+        fpc: bool,
+        visible: Floats | float,
+        applies: Rules,
+    ) -> None:
         self.design, self.knowledge = calibration.design, calibration.knowledge
-        self.weights, self.exact, self.fpc = weights, exact, fpc
-        self._calibration, self._chain = calibration, Chain.of(self.design)
+        self.weights, self.exact, self.fpc, self.applies = weights, exact, fpc, applies
+        self._calibration, self._chain, self._visible = calibration, Chain.of(self.design), visible
         self._errors = self._chain.errors if self._chain.errors.count else self.knowledge.errors
-        self._contrasts = contrasts = contrasts_of(self.design, fpc)
+        rotated = self.design.replicates is not None and applies("rotated replicates")
+        self._contrasts = contrasts = contrasts_of(self.design, fpc, rotated)
         projection = calibration.projection(weights)
         self.variance = self._linearised(projection)
         """The linearised variance, given the exact facts."""
         fixes_strata = self.design.stratum_sizes is not None or exact
-        of_facts = leverage.of_facts(projection, contrasts, fixes_strata, calibration.has_size)
+        self._of_facts = _leverages_among_facts(
+            projection, contrasts, fixes_strata, calibration.has_size
+        )
         for phase in self._chain.phases:
-            of_facts = np.maximum(
-                of_facts, leverage.of_facts(phase.projection, contrasts, False, True)
-            )
-        self._leverages = leverage.Leverages(contrasts, weights, of_facts)
+            of_phase = _leverages_among_facts(phase.projection, contrasts, False, True)
+            self._of_facts = np.maximum(self._of_facts, of_phase)
         chances = self._chances_of_missing()
         self._missed = chances.sum()
         self._pinned: Linearised | None = None
         """As if the ranges that some draw could miss were exact."""
-        if (near := chances > 1e-6).any():
+        if (near := chances > 1e-6).any() and applies("ranges"):
             self._pinned = self._linearised(calibration.projection(weights, near))
 
     @cached_property
@@ -184,51 +183,81 @@ class Spreads:
         )
         return map(self._measure, estimands, variances, self.variance.effects(estimands), pinned)
 
-    def _loosening(self, drawn: Floats, free: Floats, pinned: Floats) -> Floats:
+    def _range_blend(self, drawn: Floats, free: Floats, pinned: Floats) -> Floats:
         """How much of what the ranges would explain, were they exact, the draws still have."""
         left = np.where(free > pinned, (drawn - pinned) / (free - pinned), 1)
         return np.sqrt(np.clip(left, max(1 - _VARIANCE_PER_TAIL * self._missed, 0), 1))
+
+    def _sums(self, support: Support, effects: Effects, units: Ints, columns: Ints | None) -> _Sums:
+        """``columns`` says which column of the effects each unit has, where several share one."""
+        has_facts = np.any(self._of_facts) and self.applies("the facts' leverage")
+        excess, chunks = self.applies("the record's excess"), []
+        for groups, leverages in support.leverages(self._contrasts, has_facts * self._of_facts):
+            if columns is not None:
+                pooled = np.full((columns.max() + 1, len(leverages)), -np.inf)
+                np.maximum.at(pooled, columns, leverages.T)
+                leverages = pooled.T
+            of_units, errors = np.split(effects.of(groups), [leverages.shape[1]], axis=1)
+            squares, both_ways = of_units * of_units, np.concatenate((-of_units, of_units))
+            sums = _Sums(
+                squares.sum(axis=1),
+                (errors**2).sum(axis=1),
+                self._errors.squares_per_df(errors) if errors.size else np.zeros(len(errors)),
+                (squares / (1 - leverages) ** 2).sum(axis=1),
+                np.einsum("gu,gu->g", squares, of_units),
+                next_record(both_ways, np.tile(units[groups], 2), excess).reshape(2, -1).T,
+            )
+            chunks.append(sums)
+        return _Sums(*map(np.concatenate, zip(*chunks)))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _measure(
         self, estimand: Estimand, drawn: Floats, free: Effects, pinned: Effects | None
     ) -> Spread:
-        scope, design = estimand.scope, self.design
+        scope, design, applies = estimand.scope, self.design, self.applies
+        support, effects = Support(estimand, self.weights, self.fpc), free
         rests_on = scope.everyone if estimand.adds_totals else scope
         units = np.full(scope.count, rests_on.units(design.stages[0]))
         if design.replicates is not None:
             units = np.minimum(units, self._contrasts.count)
-        if self.exact:
-            drawn = drawn / kept_share(scope, self.fpc)
-        effects, confined = free, np.zeros(scope.count, dtype=bool)
+        if self.exact and applies("small strata"):
+            drawn = drawn / support.share_kept(kept_by_posterior(design))
         if pinned is not None:
-            most, least = free.power_sums()[0], pinned.power_sums()[0]
-            effects = Blend(pinned, free, self._loosening(drawn, most, least), scope)
-            confined = (least == 0) & (most > 0) & (self._missed > _FELT)
-        chunks = [
-            _Sums.of(effects.of(chunk), leverages, units[chunk], self._errors)
-            for chunk, leverages in self._leverages.of(estimand, free.column_of_unit)
-        ]
-        sums = _Sums(*map(np.concatenate, zip(*chunks)))
+            blend = self._range_blend(drawn, free.power_sums()[0], pinned.power_sums()[0])
+            effects = Blend(pinned, free, blend, scope)
+        sums = self._sums(support, effects, units, free.column_of_unit)
 
-        linearised = sums.sampling + sums.of_facts
-        if all(part.smooth for part in estimand.parts):
-            drawn = least_variance(drawn, linearised)
-        se = np.sqrt(
-            drawn * np.where(linearised > 0, (sums.jackknife + sums.of_facts) / linearised, 1)
-        )
-        df = degrees_of_freedom(estimand, design, self._contrasts)
-        df = with_facts(df, sums)
-        # With no effects to go by, the next record is that of normal ones.
-        normal = se * np.sqrt(2 * np.log(units + 1) / units)
-        records = np.where(np.isnan(sums.records), normal[:, None], sums.records)
+        linearised, hidden = sums.sampling + sums.of_facts, np.ones(scope.count)
+        if all(part.smooth for part in estimand.parts) and applies("the linearised floor"):
+            drawn = np.fmax(drawn, linearised)
+        if applies("leverage"):
+            hidden = np.where(linearised > 0, (sums.jackknife + sums.of_facts) / linearised, 1)
+        df = np.full(scope.count, np.inf)
+        if applies("degrees of freedom"):
+            df = support.degrees_of_freedom(design, self._contrasts)
+        if np.ndim(self._visible) and applies("small classes"):
+            visible = np.maximum(support.share_kept(self._visible), 0.01)
+            hidden, df = np.fmax(hidden, 1 / visible), np.maximum(df * visible, 1)
+        se = np.sqrt(drawn * hidden)
+        with_facts = linearised**2 / (sums.sampling**2 / df + sums.of_facts_per_df)
+        df = np.where(sums.of_facts > 0, with_facts, df)  # Satterthwaite's rule again.
+
+        records = sums.records
+        if np.isnan(records).any():  # With no effects to go by, the record is that of normal ones.
+            normal = se * np.sqrt(2 * np.log(units + 1) / units) * applies("the normal record")
+            records = np.where(np.isnan(records), normal[:, None], records)
+        by_row = functools.cache(effects.by_row)
+        fixed = self._is_fixed(estimand, sums, by_row)
+        return Spread(se, df, units, records, sums.cubes / linearised**1.5, by_row, fixed)
+
+    def _is_fixed(self, estimand: Estimand, sums: _Sums, by_row: Callable[[], Floats]) -> Bools:
+        """Whether our facts, or those that supplied replicates were made to meet, fix it."""
         determined = self.knowledge.determines(estimand, self.weights)
-        skewness, by_row = sums.cubes / linearised**1.5, functools.cache(effects.by_row)
         fixed = (determined | _compares_whole_with_itself(estimand)) & (sums.sampling == 0)
-        if design.replicates is not None:
-            of_rows = scope.sums(by_row() ** 2)
-            if (controlled := linearised < _CONTROLLED * of_rows).any():
+        if self.design.replicates is not None:
+            of_rows = estimand.scope.sums(by_row() ** 2)
+            if (controlled := sums.sampling + sums.of_facts < _CONTROLLED * of_rows).any():
                 # Rows that all have one value differ from it by rounding, which shows nothing.
                 size = sum(np.abs(part.at(self.weights)) for part in estimand.parts)
                 fixed |= controlled & (of_rows > (ROUNDING * size) ** 2)
-        return Spread(se, df, units, records, skewness, by_row, fixed, determined & confined)
+        return fixed

@@ -23,6 +23,12 @@ from .woodruff import WeightedCdf, Woodruff, woodruff
 
 QUANTILE_INTERVALS = "woodruff", "test-inversion", "symmetric"
 
+_TIES = (
+    "This statistic jumps by more than its standard error from one sampled value to the next, as "
+    "where values are rounded or tie, so the interval can be far too short. The "
+    'interval="guarded" of PolyaPosterior allows for that.'
+)
+
 
 class Straightened(NamedTuple):
     estimand: Estimand
@@ -65,7 +71,7 @@ class StandardInterval:
         df = self.design_df(estimand)
         if self.df is None and estimand.df_spent is not None:
             df = df - estimand.df_spent
-        return np.where((df < 1) & estimand.scope.census & self.fpc, np.inf, df)
+        return np.where((df < 1) & estimand.census & self.fpc, np.inf, df)
 
     def _bounded_share(self, estimand: Estimand) -> bool:
         return estimand.is_share and self.for_shares != "wald"
@@ -98,6 +104,10 @@ class StandardInterval:
             found = found.replace(skewness=moments.skewness)
         if self._bounded_share(estimand):
             found = with_share_limits(self.for_shares, estimand.scope, found, df, level)
+        if not smooth or estimand.formula.involves_threshold:
+            found = found.with_notes(
+                notes_for(estimand.jump(variance.weights) > found.se, _TIES, IntervalWarning)
+            )
         if estimand.formula.has_derivative:
             return found
         outcome, stepped = "it has no linearised error", np.isnan(moments.variance)

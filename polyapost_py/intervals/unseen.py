@@ -1,4 +1,4 @@
-"""The unit that the guarded interval allows for. Under clusters it is a cluster.
+"""The second step: the unit that the guarded interval allows for. Under clusters it is a cluster.
 
 It is as extreme as the known bounds allow. With none, it is where the next record would be.
 """
@@ -22,8 +22,11 @@ class Unseen(NamedTuple):
 
     down: Floats
     up: Floats
-    has_floor: bool = False
-    has_ceiling: bool = False
+    room: Headroom
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.room.has_floor and self.room.has_ceiling
 
 
 def _largest_in_group(scope: Scope, values: Floats) -> Floats:
@@ -32,13 +35,12 @@ def _largest_in_group(scope: Scope, values: Floats) -> Floats:
     return largest
 
 
-def headroom_of(estimand: Estimand, spreads: Spreads) -> Headroom:
-    return estimand.headroom(spreads.weights, spreads.knowledge.limits)
-
-
 @np.errstate(divide="ignore", invalid="ignore")
 def unseen_unit(estimand: Estimand, spread: Spread, spreads: Spreads) -> Unseen:
-    scope, room, found = estimand.scope, headroom_of(estimand, spreads), []
+    scope, found = estimand.scope, []
+    room = estimand.headroom(spreads.weights, spreads.knowledge.limits)
+    if (room.has_floor or room.has_ceiling or np.any(room.rise)) and not spreads.applies("bounds"):
+        room = Headroom()
     sides = (-1, room.fall, room.has_floor), (1, room.rise, room.has_ceiling)
     for record, (sign, change, bounded) in zip(spread.records.T, sides):
         if bounded or np.count_nonzero(change):
@@ -48,21 +50,18 @@ def unseen_unit(estimand: Estimand, spread: Spread, spreads: Spreads) -> Unseen:
             of_rows = spreads.design.of_rows
             record = at_bound if bounded and of_rows else np.maximum(record, at_bound)
         if not bounded:
-            record = np.maximum(record, of_largest_size(scope, spread, spreads))
+            record = np.maximum(record, _of_largest_size(scope, spread, spreads))
         found.append(np.where(spread.fixed, 0.0, record))
-    return Unseen(found[0], found[1], room.has_floor, room.has_ceiling)
+    return Unseen(found[0], found[1], room)
 
 
-def unused_bounds(estimand: Estimand, spreads: Spreads) -> list[Note]:
+def _unused_bounds(estimand: Estimand, room: Headroom, spreads: Spreads) -> list[Note]:
     """A note, where `within` bounds a column of the statistic and its interval cannot use that."""
     knowledge, formula = spreads.knowledge, estimand.formula
     bounded = set(knowledge.limits) - knowledge.columns  # The others may be measures of size.
     if formula.has_derivative or formula.numeric:  # Otherwise it may read any column.
         bounded &= {name for part in estimand.parts for name in part.formula.magnitudes}
-    if not bounded:
-        return []
-    room = headroom_of(estimand, spreads)
-    if room.has_floor or room.has_ceiling or np.any(room.rise) or np.any(room.fall):
+    if not bounded or room.has_floor or room.has_ceiling or np.any(room.rise) or np.any(room.fall):
         return []
     text = (
         "The bounds from within cannot be used for this statistic. Its interval allows for one "
@@ -71,7 +70,7 @@ def unused_bounds(estimand: Estimand, spreads: Spreads) -> list[Note]:
     return [Note(text)]
 
 
-def of_largest_size(scope: Scope, spread: Spread, spreads: Spreads) -> Floats | float:
+def _of_largest_size(scope: Scope, spread: Spread, spreads: Spreads) -> Floats | float:
     """The effect of a unit with the largest x that `within` allows.
 
     Here x is a size whose mean or total is known. The unit's residual is in proportion to its x.
@@ -82,7 +81,11 @@ def of_largest_size(scope: Scope, spread: Spread, spreads: Spreads) -> Floats | 
         if not ((formula.is_mean or formula.is_total) and formula.magnitudes):
             continue
         most = knowledge.limits.get(formula.numeric[0], UNBOUNDED)[1]
-        if most < np.inf and (x := np.nan_to_num(scope.numbers(formula.numeric[0]))).min() >= 0:
+        if (
+            most < np.inf
+            and (x := np.nan_to_num(scope.numbers(formula.numeric[0]))).min() >= 0
+            and spreads.applies("the largest x")
+        ):
             residuals = np.where(weights > 0, spread.by_row() * spreads.root_unsampled / weights, 0)
             per_x = np.sqrt(scope.sums(residuals**2) / scope.sums(x**2))
             is_largest = x == scope.for_rows(_largest_in_group(scope, x))
@@ -97,13 +100,14 @@ def what_was_assumed(
 ) -> list[Note]:
     """For a skewed sample, say what was allowed for, in the user's own units."""
     scope, formula, of_rows = estimand.scope, estimand.formula, spreads.design.of_rows
+    notes = _unused_bounds(estimand, unseen.room, spreads)
     if not any(part.sensitive_to_outliers for part in estimand.parts):
-        return []
+        return notes
     upwards = unseen.up >= unseen.down
-    bounded = np.where(upwards, unseen.has_ceiling, unseen.has_floor) & of_rows
+    bounded = np.where(upwards, unseen.room.has_ceiling, unseen.room.has_floor) & of_rows
     skewed = too_skewed(estimand, spread.skewness) & varies & ~bounded
     if not skewed.any():
-        return []
+        return notes
     what, amounts = f"that would move {formula.name} by", np.where(upwards, unseen.up, -unseen.down)
     remedy = "If you know a bound on the values, state it with pp.within."
     if not of_rows:
@@ -116,7 +120,6 @@ def what_was_assumed(
         values = mean + amounts / (slope / size if formula.is_mean else slope)
         if scope.numbers(column).min() < 0 or (values[skewed] >= 0).all():
             what, amounts = f"with {column!r} of", values
-    notes = []
     for g in np.flatnonzero(skewed).tolist():
         amount = f"{float(f'{amounts[g]:.3g}'):,.12g}"
         unit = f"one unseen {'unit' if of_rows else 'cluster'} {what} about {amount}"

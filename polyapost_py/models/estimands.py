@@ -15,7 +15,7 @@ from ..errors import InputError, ModelWarning
 from ..formulas.matrix import ModelMatrix
 from ..formulas.terms import parse
 from ..statistics.first_order import Tangent
-from ..statistics.formula import Estimand, Evaluated, Evaluator, Formula
+from ..statistics.formula import Estimand, Evaluated, Evaluator, Formula, Side, signed_sides
 from ..statistics.influence import Linear
 from ..statistics.overall import Overall
 from ..statistics.scope import Groups, Scope
@@ -221,5 +221,9 @@ class _CoefficientEstimand(ModelEstimand):
         return Evaluated(self, lambda weights: self._of(step.coefficients(weights)), True)
 
     def linearise(self, weights: Floats) -> Linear:
-        values, influences = self._fitted.linearise(weights)
+        values, influences, _ = self._fitted.linearise(weights)
         return Linear(self._of(values), self._loadings @ influences[self._columns])
+
+    def sides(self, weights: Floats) -> list[Side]:
+        pulls = self._loadings @ self._fitted.linearise(weights)[2][self._columns]
+        return signed_sides(self.scope, pulls, weights)

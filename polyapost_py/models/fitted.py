@@ -111,15 +111,16 @@ class Fitted:
 
         return weights.once(self, fit)
 
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The coefficients, of shape (group, column), and the influences, (column, row)."""
+    def linearise(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The coefficients, of shape (group, column); the influences and pulls, (column, row)."""
 
-        def work() -> tuple[Floats, Floats]:
+        def work() -> tuple[Floats, Floats, Floats]:
             values = np.full((self.scope.count, len(self.places)), np.nan)
-            influences = np.zeros((len(self.places), weights.size))
+            influences, pulls = np.zeros((2, len(self.places), weights.size))
             for g, glm in self.glms.items():
-                values[g], influences[:, self.members[g]] = glm.linearise(weights[self.members[g]])
-            return values, influences
+                rows = self.members[g] if self.members[g].size < weights.size else slice(None)
+                values[g], influences[:, rows], pulls[:, rows] = glm.linearise(weights[rows])
+            return values, influences, pulls
 
         return self._kept_for(weights).once("influences", work)
 

@@ -193,11 +193,12 @@ class Glm:
         mean, variance = mean_and_variance(self.family, found @ self._x + self._offset)
         return self.in_columns(found), self._x, variance, self._y - mean
 
-    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The coefficients, and each row's influence on them, of shape (column, row)."""
+    def linearise(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The coefficients; and each row's influence and pull on them, of shape (column, row)."""
         coefficients, x, variance, residuals = self.working_terms(weights)
         (inverse,) = _inverses(self._hessians((weights * variance)[None]))
-        return coefficients, self._to_columns.T @ inverse @ (x * residuals)
+        per_residual = self._to_columns.T @ inverse @ x
+        return coefficients, per_residual * residuals, per_residual * np.sqrt(variance)
 
     def in_columns(self, orthonormal: Floats) -> Floats:
         """Coefficients on the orthonormal columns, as coefficients on the model's own."""

@@ -15,7 +15,7 @@ from ..design.sample import Survey
 from ..errors import InputError
 from ..formulas.matrix import ModelMatrix
 from ..formulas.values import is_factor, is_logical
-from ..statistics.formula import UNBOUNDED, Estimand, Evaluator, Formula, Limits
+from ..statistics.formula import UNBOUNDED, Estimand, Evaluator, Formula, Limits, Side, signed_sides
 from ..statistics.influence import Linear, Shared
 from ..statistics.scope import Groups
 from ..statistics.totals import WeightSets
@@ -255,7 +255,27 @@ class _Averaged(ModelEstimand):
 
     def linearise(self, weights: Floats) -> Linear:
         """Both the units that are averaged over and the coefficients have an influence."""
-        coefficients, of_coefficients = self._fitted.linearise(weights)
+        values, influence, loadings = self._first_order(weights)
+        pairs = zip(self._fitted.linearise(weights)[1], loadings)
+        linear = Linear(values, influence, tuple(Shared(*pair) for pair in pairs if pair[1].any()))
+        return linear if self._shares_fit else Linear(values, linear.on_own_group(self.scope))
+
+    def sides(self, weights: Floats) -> list[Side]:
+        """The groups that share one fit take the mean of their pulls on it."""
+        loadings, pulls = self._first_order(weights)[2], self._fitted.linearise(weights)[2]
+        if self._shares_fit:
+            shared = signed_sides(self._fitted.scope, loadings.mean(axis=1) @ pulls, weights)
+            return [Side(self.scope), *shared]
+        terms = (
+            pull * self.scope.for_rows(loading)
+            for pull, loading in zip(pulls, loadings)
+            if loading.any()
+        )
+        return signed_sides(self.scope, sum(terms, np.zeros(weights.size)), weights)
+
+    def _first_order(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The values, the units' own influence, and the slopes by (coefficient, group)."""
+        coefficients, of_coefficients, _ = self._fitted.linearise(weights)
         values, influence = np.full(self.scope.count, np.nan), np.zeros(weights.size)
         loadings = np.zeros((len(of_coefficients), self.scope.count))
         for g, rows in self._groups.items():
@@ -267,6 +287,4 @@ class _Averaged(ModelEstimand):
                 loadings[places, g] += x @ (factor * weights[rows] * slopes) / size
             values[g] = weights[rows] @ means / size
             influence[rows] = (means - values[g]) / size
-        shared = (Shared(*pair) for pair in zip(of_coefficients, loadings) if pair[1].any())
-        linear = Linear(values, influence, tuple(shared))
-        return linear if self._shares_fit else Linear(values, linear.on_own_group(self.scope))
+        return values, influence, loadings

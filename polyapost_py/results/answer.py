@@ -14,13 +14,14 @@ import numpy as np
 
 from ..design.sample import Survey
 from ..errors import InputError, ModelWarning
+from ..intervals.cut import range_by_signs
 from ..intervals.estimates import Estimates
-from ..intervals.known import range_by_signs
 from ..statistics.formula import Estimand, Formula
 from ..statistics.scales import Affine, Exp, Scale
 from ..statistics.scope import Groups
 from ..support.checks import Floats
 from ..support.notes import Note, merged, warn_of
+from ..variances.support import Support
 from .review import Setting, divisor_notes, reviewed
 
 Estimation = Callable[[list[Estimand]], list[Estimates]]
@@ -44,6 +45,7 @@ class Answer:
     notes: tuple[Note, ...]
     empty: Mapping[int, str]
     """Why there is no estimate, for each group that has none."""
+    support: Support
 
     @property
     def count(self) -> int:
@@ -160,7 +162,8 @@ def _answers(
     ):
         label = str(formula)
         empty = _undefined(label, groups, found, estimand.why_undefined) | dict(estimand.empty)
-        found = reviewed(estimand, _blanked(found, empty), setting)
+        support = Support(estimand, survey.design.weights, setting.fpc)
+        found = reviewed(estimand, _blanked(found, empty), support, setting)
         for divisor in estimand.formula.divisors:
             if divisor.can_change_sign(survey):
                 (own,) = answers_to([divisor], survey, groups, estimation, setting)
@@ -169,7 +172,8 @@ def _answers(
         reason = "the function has no finite value at the estimate"
         empty = _undefined(label, groups, shown, reason) | empty
         notes = (*estimand.notes, *found.notes)
-        answers.append(Answer(label, estimand, scale, _blanked(shown, empty), found, notes, empty))
+        shown = _blanked(shown, empty)
+        answers.append(Answer(label, estimand, scale, shown, found, notes, empty, support))
     return answers
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from ..errors import DataWarning, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import ROUNDING, Estimates
+from ..intervals.shortness import too_little_support
 from ..intervals.skewness import too_skewed
 from ..statistics.formula import Estimand, Formula
-from ..statistics.scope import Scope
-from ..support.checks import Bools
+from ..support.checks import Bools, Floats
 from ..support.notes import Note, notes_for
+from ..variances.support import Support, in_one_cluster
 
 NO_INTERVAL = "This method gives no standard error and no interval."
 
@@ -24,60 +25,73 @@ class Setting(NamedTuple):
     knowledge: Knowledge
     fpc: bool
     has_intervals: bool
-    skewness_remedy: str
+    remedy: str
+    level: float
+    visible: Floats | float
+    """How much of each row's variance still shows after the weighting steps."""
 
 
-def reviewed(estimand: Estimand, estimates: Estimates, setting: Setting) -> Estimates:
+def reviewed(
+    estimand: Estimand, estimates: Estimates, support: Support, setting: Setting
+) -> Estimates:
     """With the notes that the figures call for, and without any interval that means nothing."""
     estimates = estimates.with_notes(_normalised_weights(estimand))
     if not setting.has_intervals:
         return estimates.with_notes([Note(NO_INTERVAL)])
-    certain = estimand.scope.census & setting.fpc
-    estimates, alone = _one_cluster_rule(estimand, estimates, certain)
-    notes = _no_width(estimand, estimates, certain | alone | estimates.explained, setting.knowledge)
+    certain = estimand.census & setting.fpc
+    estimates, unsupported = _without_spread(estimand, estimates, support, setting.fpc)
+    exempt = certain | unsupported | estimates.explained
+    notes = _no_width(estimand, estimates, exempt, setting.knowledge)
     notes += _impossible_limits(estimand, estimates)
+    notes += notes_for(
+        too_little_support(estimates, support, setting.visible, setting.level) & ~exempt,
+        "With so few units behind it, for the strata, facts and weighting classes, the interval is "
+        f"too short. {setting.remedy}",
+        SmallSampleWarning,
+    )
     if estimates.skewness is not None:
         notes += notes_for(
             estimates.varies & too_skewed(estimand, estimates.skewness),
             "The sample is too skewed for its size, so the interval misses more often than it "
-            f"should. {setting.skewness_remedy}",
+            f"should. {setting.remedy}",
             SkewnessWarning,
         )
     return estimates.with_notes(notes)
 
 
-def _in_one_hidden_cluster(scope: Scope) -> Bools | bool:
-    """Whether every replicate gives all of a domain's rows one factor, to the digits in a file."""
-    replicates, weights = scope.design.replicates, scope.design.base_weights
-    if replicates is None or (scope.count == 1 and 2 * scope.n[0] > weights.size):
-        return False
-    with np.errstate(divide="ignore", invalid="ignore"):
-        expected = weights * scope.for_rows(scope.sums(replicates.signature) / scope.sums(weights))
-        return scope.sums(np.abs(replicates.signature - expected)) < 1e-4 * scope.sums(weights)
-
-
-def _one_cluster_rule(
-    estimand: Estimand, estimates: Estimates, certain: Bools
+def _without_spread(
+    estimand: Estimand, estimates: Estimates, support: Support, fpc: bool
 ) -> tuple[Estimates, Bools]:
-    """One cluster shows no spread. It also returns the groups to which that applied.
+    """Rows that cannot show a spread give no interval. It also returns the groups that have such.
 
     A total's error does not vanish in one cluster, since the others count as zeros. It keeps its
-    interval, as in R, but not without a warning.
+    interval, and R's other errors are kept too, but not without a warning.
     """
-    alone, blind = np.zeros((2, estimand.scope.count), dtype=bool)
+    alone, blind, unseen = np.zeros((3, estimand.scope.count), dtype=bool)
+    is_open = np.isfinite(estimates.value) & ~(estimand.census & fpc)
     for part in estimand.parts:
-        single = (part.scope.psus == 1) | _in_one_hidden_cluster(part.scope)
-        single = single & ~certain & np.isfinite(estimates.value)
-        if part is not estimand:
-            single &= ~part.scope.census
+        uncertain = is_open & ~(part.scope.census & (fpc or part is not estimand))
+        single = in_one_cluster(part.scope) & uncertain
         alone |= single
         blind |= single & ~(part.formula.is_total & (estimates.se > 0))
+        unseen |= uncertain & part.scope.all_certain & fpc & ~np.asarray(estimates.explained)
+    alone |= (of_model := is_open & support.has_a_side_in_one_psu)
+    is_simulated = estimates.draws is not None
+    blind |= (of_model | unseen) & is_simulated
     cause = "These units lie in one sampled cluster or row, and one cluster shows no spread"
-    outcomes = {"there is no interval": blind, "the interval is a rough guess": alone & ~blind}
+    outcomes = {"there is no interval": blind, "the interval is a rough guess": ~blind}
     for outcome, which in outcomes.items():
-        text = f"{cause}, so {outcome}. Merge the domain with another."
-        estimates = estimates.with_notes(notes_for(which, text, SmallSampleWarning))
-    return estimates.without_intervals(blind), alone
+        text = f"{cause}, so {outcome}. Merge the domain or the level with another."
+        estimates = estimates.with_notes(
+            notes_for(which & alone & ~unseen, text, SmallSampleWarning)
+        )
+    text = (
+        "All these sampled units were taken for certain, and nothing shows what the other strata "
+        "hold of the domain, so its error is not known. If they can hold none, name the stratum "
+        "in the domain too."
+    )
+    estimates = estimates.with_notes(notes_for(unseen, text, SmallSampleWarning))
+    return estimates.without_intervals(blind), alone | unseen
 
 
 def _no_width(

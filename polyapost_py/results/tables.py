@@ -105,13 +105,6 @@ def _row_notes(answer: Answer, has_p: bool, stated: float | None) -> Any:
     return np.array([" ".join(own) for own in texts], dtype=object)
 
 
-def _fewest_rows(answer: Answer) -> Any:
-    """A comparison is no more reliable than its smaller side. A standardised share is one whole."""
-    estimand = answer.estimand
-    parts = [] if estimand.is_share else estimand.parts
-    return functools.reduce(np.minimum, (part.n for part in parts), estimand.n)
-
-
 def as_table(
     groups: Groups,
     parts: Sequence[Sequence[Answer]],
@@ -147,7 +140,7 @@ def as_table(
         column(lambda answer: answer.possible[0]),
         column(lambda answer: answer.possible[1]),
         column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
-        rows.Sizes(*map(column, (_fewest_rows, design_df, lambda own: own.whole))),
+        rows.Sizes(*map(column, (lambda a: a.support.rows, design_df, lambda a: a.whole))),
     )
     notes = distinct_texts(shared) + ((_what_p_tests(parts[0], null),) if "p" in extras else ())
     frame.attrs = {"notes": notes, rows.ATTRIBUTE: rows.encoded(frame, known)}

@@ -108,6 +108,10 @@ class Compound(Formula):
     def involves_quantile(self) -> bool:
         return any(term.involves_quantile for term in self.terms)
 
+    @property
+    def involves_threshold(self) -> bool:
+        return any(term.involves_threshold for term in self.terms)
+
     def with_terms(self, name: str, terms: Sequence[Formula]) -> Formula:
         """The same function of other terms, which carry their own domains."""
         changed = copy.copy(self)
@@ -235,6 +239,12 @@ class _CompoundEstimand(Estimand):
         own = [t.headroom(weights, limits).times(slope) for t, slope in zip(self._terms, slopes)]
         falls, rises, floors, ceilings = zip(*own)
         return Headroom(sum(falls), sum(rises), all(floors), all(ceilings))
+
+    @np.errstate(all="ignore")
+    def jump(self, weights: Floats) -> Floats | float:
+        slopes = self.formula.slopes([term.at(weights) for term in self._terms])
+        jumps = (np.abs(slope) * term.jump(weights) for slope, term in zip(slopes, self._terms))
+        return functools.reduce(np.fmax, jumps)
 
     def as_ratio(self) -> tuple[Floats, Floats | None]:
         return self.formula.ratio(self._terms)

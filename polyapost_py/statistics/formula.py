@@ -7,6 +7,7 @@ intervals ask for those, and never for its class.
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -76,6 +77,29 @@ class Headroom(NamedTuple):
         else:
             has_floor = has_ceiling = self.has_floor and self.has_ceiling
         return Headroom(np.minimum(*ends), np.maximum(*ends), has_floor, has_ceiling)
+
+
+class Side(NamedTuple):
+    """The rows on one side of a statistic, and how hard a unit of each one's weight pulls it."""
+
+    scope: Scope
+    pulls: Floats | float = 1.0
+
+    @property
+    def is_uneven(self) -> bool:
+        return isinstance(self.pulls, np.ndarray)
+
+
+def signed_sides(scope: Scope, pulls: Floats, weights: Floats) -> list[Side]:
+    """The rows that pull a statistic up, and those that pull it down. A side with under a third of
+    the other's pull, as an adjusted mean may have, makes no comparison and does not count."""
+    up = np.fmax(pulls, 0)
+    down = np.fmax(-pulls, 0)
+    of_up, of_down = scope.sums(up * weights), scope.sums(down * weights)
+    if (minor := (3 * of_up < of_down) | (3 * of_down < of_up)).any():
+        major = np.where(scope.for_rows(of_up > of_down), up, down)
+        up, down = (np.where(scope.for_rows(minor), major, side) for side in (up, down))
+    return [Side(scope, up), Side(scope, down)]
 
 
 class Formula:
@@ -188,6 +212,10 @@ class Formula:
     def involves_quantile(self) -> bool:
         return False
 
+    @property
+    def involves_threshold(self) -> bool:
+        return False
+
     def unscaled(self) -> tuple[Formula, Scale]:
         """The statistic of which this one is a function, and that function."""
         return self, Scale()
@@ -283,17 +311,17 @@ class Estimand:
     def why_undefined(self) -> str:
         return "a divisor or a spread is 0"
 
+    def sides(self, weights: Floats) -> list[Side]:
+        """What it rests on. A sum or a ratio of totals rests on the units of them all."""
+        if self.parts == [self] or all(part.formula.is_total for part in self.parts):
+            return [Side(self.scope)]
+        return [side for part in self.parts for side in part.sides(weights)]
+
     @property
-    def domains(self) -> list[Scope]:
-        """The different sets of units that it rests on. A total rests on the zeros outside its
-        domain too, and a ratio of totals on the units of either."""
-        if all(part.formula.is_total for part in self.parts):
-            return [self.scope.everyone if self.adds_totals else self.scope]
-        found: list[Scope] = []
-        for scope in (part.scope for part in self.parts):
-            if not any(np.array_equal(scope.codes, other.codes) for other in found):
-                found.append(scope)
-        return found
+    def census(self) -> Bools:
+        """For each group, whether all the population's units that it is about were sampled."""
+        each = (part.scope.census for part in self.parts)
+        return functools.reduce(np.logical_and, each, np.ones(self.scope.count, dtype=bool))
 
     @property
     def adds_totals(self) -> bool:
@@ -339,6 +367,10 @@ class Estimand:
     def stand_in(self, centre: Floats) -> Estimand:
         """What is worked out in a posterior's draws: itself, unless that is slow or can fail."""
         return self
+
+    def jump(self, weights: Floats) -> Floats | float:
+        """How far it moves at once, as a threshold or a quantile in it passes a sampled value."""
+        return 0.0
 
     def as_quantile(self) -> Any:
         """Itself, if it is always one of the sampled values; otherwise None."""

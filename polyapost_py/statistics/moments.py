@@ -11,7 +11,7 @@ from ..design.sample import Survey
 from ..errors import UnsupportedError
 from ..support.checks import Floats
 from ..support.sorting import crossed
-from .formula import Estimand, Evaluator, Formula, Limits
+from .formula import Estimand, Evaluator, Formula, Limits, Side, signed_sides
 from .influence import Linear
 from .scope import Groups, Scope
 from .smooth import Smooth, SmoothEstimand
@@ -39,6 +39,9 @@ class Slope(_Centred):
 
     df_spent = 1
 
+    def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
+        return _SlopeEstimand(self, self.scope(survey, groups))
+
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         y, x = (columns[name] for name in self.numeric)
         return [1.0, x, y, x * x, x * y]
@@ -51,6 +54,14 @@ class Slope(_Centred):
         x, y = totals[1:3] / totals[0]
         b, squares = self.combine(totals), totals[3] - x * totals[1]
         return [term / squares for term in (x * (y - b * x), 2 * b * x - y, -x, -b, 1)]
+
+
+class _SlopeEstimand(SmoothEstimand):
+    @np.errstate(divide="ignore", invalid="ignore")
+    def sides(self, weights: Floats) -> list[Side]:
+        scope, x = self.scope, self.features.values[1]
+        mean = scope.sums(weights * x) / scope.sums(weights)
+        return signed_sides(scope, x - scope.for_rows(mean), weights)
 
 
 class Correlation(_Centred):

@@ -122,4 +122,4 @@ def narrowed(
     if left.empty and not groups.in_table:
         raise EmptyScopeError(left.empty[0])
     lost = left.dropped, left.missing, left.unplaced
-    return Scope(survey, groups, left.rows, tuple(left.notes), left.empty, *lost)
+    return Scope(survey, groups, left.rows, tuple(left.notes), left.empty, *lost, domain)

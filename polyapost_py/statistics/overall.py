@@ -11,7 +11,7 @@ from ..design.sample import Survey
 from ..support.checks import Floats
 from ..support.notes import Note
 from .arithmetic import Compound, operand
-from .formula import Estimand, Evaluator, Formula, Limits, Replacement
+from .formula import Estimand, Evaluator, Formula, Limits, Replacement, Side
 from .influence import Linear
 from .scales import Scale
 from .scope import Groups, Scope
@@ -64,6 +64,12 @@ class _OverallEstimand(Estimand):
     @property
     def parts(self) -> list[Estimand]:
         return self._inner.parts
+
+    def sides(self, weights: Floats) -> list[Side]:
+        return self._inner.sides(weights)
+
+    def jump(self, weights: Floats) -> Floats | float:
+        return self._inner.jump(weights)
 
     def replacing(self, replace: Replacement, whole: Estimand) -> Estimand:
         replaced = self._inner.replacing(replace, self._inner)

@@ -181,6 +181,16 @@ class QuantileEstimand(Estimand):
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         return self._tangent(weights)[1].headroom(weights, limits)
 
+    def jump(self, weights: Floats) -> Floats:
+        """To the farther of the next values, if five or more rows tie at its own."""
+        scope, value = self.scope, self.at(weights)
+        at = self.y == scope.for_rows(value)
+        below, up_to = (scope.sums(weights * rows) for rows in (self.y < scope.for_rows(value), at))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ends = np.column_stack((below, below + up_to)) / scope.sums(weights)[:, None]
+        nearest = self.invert(weights[None], ends + np.array([0, 1e-9]))[0]
+        return np.abs(nearest - value[:, None]).max(axis=1) * (scope.sums(at) >= 5)
+
     def chance_beyond_sample(self) -> tuple[Floats, Floats]:
         """The chances that in the population it lies below all the sampled values, and above."""
         return (1 - self.formula.p) ** self.scope.n, self.formula.p**self.scope.n

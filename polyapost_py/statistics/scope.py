@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design.crossing import Crossing
+from ..design.crossing import Crossing, plain_columns
 from ..design.design import Design
 from ..design.domains import Condition, OneOf
 from ..design.sample import Survey
@@ -102,6 +102,7 @@ class Scope:
     """The rows of the domain that were left out because a column of the statistic is missing."""
     unplaced: Bools | bool = False
     """The rows that were left out because it is not known whether they are in the domain."""
+    domain: Sequence[Condition] = ()
     df_counts_missing: bool = False
     """Whether the ``missing`` rows still count towards `df`, as for R's models on replicates."""
 
@@ -195,11 +196,26 @@ class Scope:
         return self._distinct(self.design.stratum) if self.design.stratified else np.sign(self.n)
 
     @cached_property
-    def census(self) -> Bools:
+    def all_certain(self) -> Bools:
         """For each group, whether all its rows were sure to be sampled."""
         if not self.design.take_all.any():
             return self.n == 0
         return self.sums(self.design.weights * ~self.design.take_all) == 0
+
+    @cached_property
+    def census(self) -> Bools:
+        """And whether no other stratum could hold more of it, whatever the unsampled units are."""
+        design, found = self.design.unweighted or self.design, self.all_certain.copy()
+        known = {*plain_columns(design.strata.name), *(stage.name for stage in design.stages)}
+        for g in np.flatnonzero(found & (self.n > 0)).tolist():
+            conditions = (
+                c for c in (*self.domain, *self.groups.conditions(g)) if c.column in known
+            )
+            masks = [condition.select(self.survey.columns).met for condition in conditions]
+            found[g] = self.design.take_all[
+                np.logical_and.reduce([self.design.counted, *masks])
+            ].all()
+        return found
 
     @cached_property
     def df(self) -> Floats:

@@ -106,8 +106,12 @@ class SmoothEstimand(Estimand):
         if (low, high) == UNBOUNDED:
             if not self.formula.of_indicator:
                 return Headroom()
-            has_no_events = self.scope.for_rows(self.at(weights) == 0)  # Nor any record to beat.
-            return Headroom(rise=self.scope.inside(has_no_events))
+            events = self.scope.sums(
+                self.features.values[0] * ~self.scope.design.take_all * weights
+            )
+            return Headroom(
+                rise=self.scope.inside(self.scope.for_rows(events == 0))
+            )  # No record to beat.
         values, rows = self.features.values[0], self.scope.rows
         fall, rise = (np.where(rows & np.isfinite(end), end - values, 0.0) for end in (low, high))
         slope = self.formula.gradient(WeightSets(weights).totals(self.features)[:, 0])[0]

@@ -21,7 +21,7 @@ from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .cells import Independence
 from .first_order import Tangent
-from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Threshold
+from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Side, Threshold
 from .influence import Linear, chain_rule
 from .scope import Groups
 from .smooth import Proportion
@@ -81,6 +81,10 @@ class Thresholded(Compound):
     @property
     def involves_quantile(self) -> bool:
         return self.terms[0].involves_quantile
+
+    @property
+    def involves_threshold(self) -> bool:
+        return True
 
     @property
     def divisors(self) -> list[Formula]:
@@ -178,6 +182,8 @@ class _ThresholdedEstimand(Estimand):
         self._limits = [formula.bound(term, survey, groups) for term in formula.terms[1:]]
         self._columns = [survey.columns.column(own.column).ordinals for own in thresholds]
         self._keywords = [threshold.keyword for threshold in thresholds]
+        self._is_closed = [keyword in ("above", "at_most") for keyword in self._keywords]
+        """Whether a value on the threshold goes with those below it."""
         self._linearised: tuple[Floats, Linear] | None = None
         has_value = [Compared(own.column, "at_most", np.inf, said=False) for own in thresholds]
         self._unmasked = unmasked = formula.narrowed_terms[0].within(has_value).bind(survey, groups)
@@ -196,9 +202,10 @@ class _ThresholdedEstimand(Estimand):
     def _masks(self, cuts: Sequence[Floats]) -> Bools:
         """From each threshold's values by group, along the last axis, to the rows that meet all."""
         met = []
-        for keyword, values, cut in zip(self._keywords, self._columns, cuts):
-            slack = _ROUNDING if keyword in ("above", "at_most") else -_ROUNDING
-            cut = cut * (1 + slack * np.sign(cut))
+        for keyword, is_closed, values, cut in zip(
+            self._keywords, self._is_closed, self._columns, cuts
+        ):
+            cut = cut + (_ROUNDING if is_closed else -_ROUNDING) * np.abs(cut)
             by_row = cut if cut.shape[-1] == 1 else cut[..., self.scope.groups.codes]
             met.append(COMPARISONS[keyword][1](values, by_row))
         return np.asarray(np.logical_and.reduce(met))
@@ -251,6 +258,39 @@ class _ThresholdedEstimand(Estimand):
             (low, at_low), (high, at_high) = at_ends
             slopes.append(np.where(high != low, (at_high - at_low) / (high - low), 0.0))
         return chain_rule(fixed.value, [fixed, *limits], [1.0, *slopes], self.scope)
+
+    def sides(self, weights: Floats) -> list[Side]:
+        return self._sampled.sides(weights)
+
+    def jump(self, weights: Floats) -> Floats:
+        cuts, value = [limit.at(weights) for limit in self._limits], self.at(weights)
+        largest = np.zeros(self.scope.count)
+        for k, column in enumerate(self._columns):
+            values = np.unique(column[self.scope.rows & ~np.isnan(column)])
+            place = np.searchsorted(values, cuts[k], "right" if self._is_closed[k] else "left")
+            for step in (-2, 0) if self._is_closed[k] else (-1, 1):
+                moved = values.take(place + step, mode="clip") if values.size else cuts[k]
+                masks = self._masks([*cuts[:k], moved, *cuts[k + 1 :]])
+                changed = self.formula.under(self._unmasked, WeightSets(weights), masks)[0]
+                largest = np.fmax(largest, np.abs(changed - value))
+        return largest
+
+    def enlarged(self, centre: Floats, factor: float) -> Evaluator:
+        """The thresholds are enlarged first. To enlarge its jumps would make them far too large."""
+        limits = [limit.enlarged(centre, factor) for limit in self._limits]
+
+        def enlarge(weights: WeightSets) -> Floats:
+            masks = self._masks([limit(weights) for limit in limits])
+            if not self._unmasked.smooth:
+                full_size = WeightSets(centre + factor * (weights.rows - centre))
+                return self.formula.under(self._unmasked, full_size, masks)
+            centres = WeightSets(np.tile(centre, (len(masks), 1)))
+            middle, moved = (
+                self.formula.under(self._unmasked, w, masks) for w in (centres, weights)
+            )
+            return middle + factor * (moved - middle)
+
+        return enlarge
 
     def stand_in(self, centre: Floats) -> Estimand:
         return Tangent(self, centre) if self.formula.has_derivative else self

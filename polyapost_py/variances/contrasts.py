@@ -178,9 +178,10 @@ class ReplicateContrasts(Contrasts):
     The effects are combinations of those totals, which stand in for the hidden PSUs.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.deviations = design.deviations
-        self._to_units = rotation.to_units(design.deviations, design.base_weights)
+    def __init__(self, design: Design, rotated: bool) -> None:
+        self.deviations, self._to_units = design.deviations, np.eye(len(design.deviations))
+        if rotated:
+            self._to_units = rotation.to_units(design.deviations, design.base_weights)
         self.width, self.count = self._to_units.shape
 
     def totals(self, values: Matrix, weights: Floats) -> Matrix:
@@ -210,7 +211,7 @@ class ReplicateContrasts(Contrasts):
         return np.array(found)
 
 
-def contrasts_of(design: Design, fpc: bool = True) -> Contrasts:
+def contrasts_of(design: Design, fpc: bool = True, rotated: bool = True) -> Contrasts:
     if design.replicates is None:
         return StageContrasts(design, fpc)
-    return ReplicateContrasts(design)
+    return ReplicateContrasts(design, rotated)

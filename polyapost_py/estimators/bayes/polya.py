@@ -9,18 +9,16 @@ from collections.abc import Hashable, Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from ...design.recovery import recovered
 from ...design.sample import Sample
 from ...design.standard import standard_form
 from ...draws.choice import calibration_of, posterior_draws
 from ...errors import DataWarning, InputError, IntervalWarning, SmallSampleWarning
 from ...intervals.estimates import Estimates
-from ...intervals.guarded import GUARDED
-from ...intervals.known import held_to_facts
-from ...intervals.percentile import Middle
-from ...intervals.shortness import noting_shortness
+from ...intervals.guarded import GUARDED, widened
+from ...intervals.shortness import as_in_the_papers
 from ...intervals.skewness import with_skewness
-from ...intervals.spread import Spreads, kept_share
-from ...intervals.widened import widened
+from ...intervals.spread import Spreads, every_rule, kept_by_posterior
 from ...results.extras import weight_summary
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
@@ -28,13 +26,14 @@ from ...statistics.formula import Estimand
 from ...statistics.quantiles import Quantile, probability
 from ...statistics.records import Fact
 from ...statistics.scope import Scope
-from ...statistics.smooth import Count
+from ...statistics.smooth import Mean
 from ...support import checks
 from ...support.checks import Floats
 from ...support.lazy import cached_property
 from ...support.memory import refusing_excess, require_memory
 from ...support.notes import Note, notes_for, warn_of
 from ...variances.protocol import Variance
+from ...variances.support import Support
 from .populations import completed, whole_units
 from .posterior import Posterior, is_guarded
 from .quantile_distribution import exact_cdf
@@ -109,6 +108,7 @@ class PolyaPosterior(Posterior):
     """
 
     _resamples_psus = _honours_steps = True
+    _applies = staticmethod(every_rule)
 
     @refusing_excess()
     def __init__(
@@ -136,7 +136,10 @@ class PolyaPosterior(Posterior):
                 "has the same weight. Pass Sample population or weights."
             )
             self._notes.append(Note(text, DataWarning))
-        self._design, self._key = standard_form(self._survey.design), new_key(generator(rng))
+        design = self._survey.design
+        if design.replicates is not None and self._applies("recovered PSUs"):
+            design = recovered(design)
+        self._design, self._key = standard_form(design), new_key(generator(rng))
         self._source = source = posterior_draws(
             self._knowledge, self._design, limit, self._draws, self._key
         )
@@ -151,7 +154,11 @@ class PolyaPosterior(Posterior):
         """A warning, if small strata leave the draws much less spread than the design has."""
         if not (self._source.exact and self._survey.design.stratified):
             return []
-        share = np.sqrt(kept_share(Count("").scope(self._survey), self._fpc)[0])
+        design, everyone = self._survey.design, Mean("", ())
+        support = Support(
+            Estimand(everyone, everyone.scope(self._survey)), design.weights, self._fpc
+        )
+        share = np.sqrt(support.share_kept(kept_by_posterior(design))[0])
         text = (
             f"With so few units in each stratum, the draws and their se have only {share:.0%} of "
             "the design's standard error. The guarded interval allows for that. For a standard "
@@ -163,7 +170,8 @@ class PolyaPosterior(Posterior):
     def _spreads(self) -> Spreads:
         """What the design says of a statistic's error."""
         calibration = calibration_of(self._source, self._knowledge, self._fpc)
-        return Spreads(calibration, self._source.centre, self._source.exact, self._fpc)
+        centre, exact = self._source.centre, self._source.exact
+        return Spreads(calibration, centre, exact, self._fpc, self._visible, self._applies)
 
     def _design_variance(self) -> Variance | None:
         has_lonely = any(stage.lonely.any() for stage in self._survey.design.random_stages)
@@ -180,9 +188,16 @@ class PolyaPosterior(Posterior):
     ) -> list[Estimates]:
         self._require_room(estimands)
         as_in_papers = self._source.exact and not self._guarded
-        middles = simulate(self._source, estimands, self._knowledge, level, point, as_in_papers)
+        middles = simulate(
+            self._source, estimands, level, point, as_in_papers, self._guarded, self._applies
+        )
         if as_in_papers:
-            found = [self._as_in_the_papers(*own, level) for own in zip(estimands, middles)]
+            found = [
+                as_in_the_papers(
+                    estimand, m.estimates.replace(value=m.value), self._knowledge, self._fpc
+                )
+                for estimand, m in zip(estimands, middles)
+            ]
             found = with_skewness(estimands, found, self._fpc, shares_too=True)
         else:
             spreads = self._spreads
@@ -197,12 +212,6 @@ class PolyaPosterior(Posterior):
             )
             for estimand, own in zip(estimands, found)
         ]
-
-    def _as_in_the_papers(self, estimand: Estimand, middle: Middle, level: float) -> Estimates:
-        found = held_to_facts(
-            estimand, middle.estimates.replace(value=middle.value), self._knowledge
-        )
-        return noting_shortness(estimand, found, self._knowledge, self._fpc, level)
 
     def _lonely_units(self, scope: Scope) -> list[Note]:
         design, notes = self._survey.design, []

@@ -27,7 +27,7 @@ def _read_point(point: str) -> str:
 class Posterior(Estimator):
     """An estimator that simulates populations. Every statistic sees the same ones."""
 
-    _skewness_remedy = USE_GUARDED
+    _remedy = USE_GUARDED
 
     def __init__(self, sample: Sample, draws: int) -> None:
         super().__init__(sample)

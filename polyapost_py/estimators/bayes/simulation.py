@@ -9,10 +9,10 @@ import numpy as np
 
 from ...draws.base import Draws
 from ...draws.chain import chain_count
-from ...facts.knowledge import Knowledge
 from ...intervals.percentile import Middle, percentile
+from ...intervals.spread import Rules
 from ...statistics.first_order import Tangent, needs_tangent
-from ...statistics.formula import Estimand
+from ...statistics.formula import Estimand, Evaluated
 from ...support.checks import Floats
 
 
@@ -20,22 +20,18 @@ def _own_draws(source: Draws, estimand: Estimand) -> Floats:
     return source.values([estimand])[0]
 
 
-def _meets_a_range(estimand: Estimand, knowledge: Knowledge) -> bool:
-    """A tangent would cross the ends of a range that the statistic itself never does."""
-    if all(constraint.exact for constraint in knowledge.constraints):
-        return False
-    return bool(knowledge.determines(estimand, estimand.scope.design.weights).any())
-
-
-def _stand_in(estimand: Estimand, centre: Floats, knowledge: Knowledge) -> Estimand:
+def _stand_in(estimand: Estimand, centre: Floats, applies: Rules) -> Estimand:
     """What is worked out in each draw, to find the statistic's error."""
-    if needs_tangent(estimand) and not _meets_a_range(estimand, knowledge):
+    if needs_tangent(estimand) and applies("a ratio's tangent"):
         return Tangent(estimand, centre)
     replaced = []
 
     def replace(part: Estimand, _: Estimand) -> Estimand:
-        replaced.append((own := part.stand_in(centre)) is not part)
-        return own
+        stand_in = part.stand_in(centre)
+        if isinstance(stand_in, Evaluated) and not applies("one step of Newton's"):
+            stand_in = Tangent(part, centre)
+        replaced.append(stand_in is not part)
+        return stand_in
 
     changed = estimand.replacing(replace, estimand)
     return changed if any(replaced) else estimand
@@ -44,34 +40,43 @@ def _stand_in(estimand: Estimand, centre: Floats, knowledge: Knowledge) -> Estim
 def simulate(
     source: Draws,
     estimands: Sequence[Estimand],
-    knowledge: Knowledge,
     level: float,
     point: str,
-    limits_from_own_draws: bool,
+    as_in_papers: bool,
+    guard: bool,
+    applies: Rules,
 ) -> list[Middle]:
     """A quantile's estimate is the mean of its draws. Any other's is its value at the mean weights,
     since the mean of its draws need not exist: a ratio's does not, if the divisor can be near 0."""
-    stand_ins = [_stand_in(own, source.centre, knowledge) for own in estimands]
-    also_own = limits_from_own_draws or point == "median"
-    further = [own for own, other in zip(estimands, stand_ins) if also_own and other is not own]
+    stand_ins = [_stand_in(estimand, source.centre, applies) for estimand in estimands]
+    tied = [
+        guard and e.formula.involves_threshold and applies("a threshold's own draws")
+        for e in estimands
+    ]
+    further = [
+        estimand
+        for estimand, stand_in, has_ties in zip(estimands, stand_ins, tied)
+        if stand_in is not estimand and (as_in_papers or point == "median" or has_ties)
+    ]
     draws = source.values([*stand_ins, *further])
-    further_draws, found = iter(draws[len(estimands) :]), []
-    for estimand, stand_in, drawn in zip(estimands, stand_ins, draws):
+    own_draws, found = dict(zip(further, draws[len(estimands) :])), []
+    for estimand, stand_in, drawn, has_ties in zip(estimands, stand_ins, draws, tied):
         estimates = percentile(estimand, drawn, level, point).replace(
             chains=chain_count(len(drawn))
         )
-        value, first_order = estimates.value, isinstance(stand_in, Tangent)
+        value, first_order, limits = estimates.value, isinstance(stand_in, Tangent), None
         keeps_mean = estimand.formula.involves_quantile and not first_order
         if point == "mean" and source.centre_is_mean and not keeps_mean:
             value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
-        if stand_in is not estimand and also_own:
-            own = percentile(estimand, next(further_draws), level, point)
-            value = own.value if point == "median" else value
-            own_draws = functools.partial(np.asarray, own.draws)
-            estimates = estimates.replace(own_draws=own_draws, notes=own.notes)
-            if limits_from_own_draws:
-                estimates = estimates.replace(lower=own.lower, upper=own.upper)
+        if estimand in own_draws:
+            real = percentile(estimand, own_draws[estimand], level, point)
+            estimates = estimates.replace(own_draws=functools.partial(np.asarray, real.draws))
+            limits = np.array([real.lower, real.upper]) if has_ties else None
+            if point == "median":
+                value, estimates = real.value, estimates.replace(notes=real.notes)
+            if as_in_papers:
+                estimates = estimates.replace(lower=real.lower, upper=real.upper, notes=real.notes)
         elif stand_in is not estimand:
             estimates = estimates.replace(own_draws=functools.partial(_own_draws, source, estimand))
-        found.append(Middle(estimates, value, first_order))
+        found.append(Middle(estimates, value, first_order, limits))
     return found

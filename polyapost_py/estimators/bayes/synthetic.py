@@ -25,8 +25,8 @@ from ...support.checks import Floats, Ints
 from ...support.memory import require_memory
 from ...support.notes import Note, warn_of
 from ...variances.contrasts import StageContrasts
-from ...variances.freedom import degrees_of_freedom
 from ...variances.replicated import undefined_notes
+from ...variances.support import Support
 from ...weighting.phase import Trouble, trouble_notes
 from ..base import Estimator
 from .imputation import Imputation, Imputed, Imputer, frame_with_gaps, stray_values
@@ -236,9 +236,15 @@ class SyntheticPopulations(Estimator):
     def _combine(self, estimand: Estimand, means: Floats, level: float) -> Estimates:
         kept, value, variance = moments(means)
         notes = undefined_notes(estimand, len(means) - kept, len(means), "replicates")
-        df = degrees_of_freedom(estimand, self._design, StageContrasts(self._design))
+        support = Support(estimand, self._design.weights, self._fpc)
+        df = np.minimum(
+            kept - 1, support.degrees_of_freedom(self._design, StageContrasts(self._design))
+        )
         se = np.sqrt((1 + 1 / kept) * variance)
-        estimates = Estimates.around(value, se, level, np.minimum(kept - 1, df))
+        estimates = Estimates.around(value, se, level, df)
+        if estimand.formula.involves_threshold:  # A row's copies all tie, which biases the mean.
+            plain = Estimates.around(estimand.at(self._design.weights), se, level, df)
+            estimates = estimates.reaching(plain.lower, plain.upper) if self._imputation else plain
         return (
             estimates.within(*estimand.formula.possible({})).replace(draws=means).with_notes(notes)
         )

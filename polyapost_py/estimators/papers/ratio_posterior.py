@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from ...design.sample import Sample
 from ...draws.chain import chain_count
+from ...intervals.cut import cut
 from ...intervals.estimates import Estimates
 from ...intervals.guarded import GUARDED, extra_shares
-from ...intervals.known import held_to_facts
 from ...intervals.percentile import equal_tails, percentile
-from ...intervals.shortness import noting_shortness
+from ...intervals.shortness import as_in_the_papers
 from ...intervals.skewness import too_skewed, with_skewness
 from ...intervals.spread import next_record
 from ...rstream.stream import Seed, root_seed
@@ -129,10 +129,9 @@ class RatioPosterior(Posterior):
         for estimand, draws in zip(estimands, self._simulate(estimands)):
             own = percentile(estimand, draws, level, point).replace(chains=chain_count(self._draws))
             if self._guarded:
-                own = held_to_facts(estimand, self._guard(estimand, own, level), knowledge)
+                own = cut(estimand, self._guard(estimand, own, level), knowledge).replace(kept=None)
             else:
-                own = held_to_facts(estimand, own, knowledge)
-                own = noting_shortness(estimand, own, knowledge, True, level)
+                own = as_in_the_papers(estimand, own, knowledge, True)
             found.append(own)
         return found if self._guarded else with_skewness(estimands, found, True, shares_too=True)
 

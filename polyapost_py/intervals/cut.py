@@ -1,0 +1,94 @@
+"""The last step of a posterior's interval: one cut, to the values that are possible."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import SmallSampleWarning
+from ..facts.knowledge import Knowledge
+from ..statistics.formula import Estimand
+from ..support.checks import Bools, Floats
+from ..support.notes import notes_for
+from .estimates import ROUNDING, Estimates
+from .spread import Rules, Spreads, every_rule
+
+_VALUES_TO_SHOW_A_SIGN = 30
+"""A column with no negative value among this many is taken never to have one."""
+
+
+def range_by_signs(estimand: Estimand) -> tuple[float, float]:
+    """The values that a statistic can take, given the signs that the sample shows."""
+    formula = estimand.formula
+    return formula.possible(formula.signs(estimand.scope.survey, _VALUES_TO_SHOW_A_SIGN))
+
+
+def cut(
+    estimand: Estimand, estimates: Estimates, knowledge: Knowledge, applies: Rules = every_rule
+) -> Estimates:
+    """To any fact about this very statistic, to its own range, and to its columns' signs."""
+    least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
+    known, value = least == most, estimates.value
+    ranges = [estimand.formula.possible(knowledge.limits)]
+    if (by_signs := range_by_signs(estimand)) != ranges[0] and applies("the columns' signs"):
+        ranges.append(by_signs)
+    for low, high in ranges:
+        least, most = np.maximum(least, low), np.minimum(most, high)
+    estimates = estimates.replace(uncut=(estimates.lower, estimates.upper), explained=known)
+    estimates = estimates.within(least, most).where(known, se=0.0).holding_value()
+
+    # The draws of a statistic that the facts fix differ by rounding, which is not an error. It is
+    # judged against the size of the rows' contributions, since the value itself may be 0.
+    weights, value = estimand.scope.design.weights, estimates.value
+    if not (determined := knowledge.determines(estimand, weights)).any():
+        return estimates
+    size = estimand.scope.sums(np.abs(weights * estimand.linearise(weights).influence))
+    fixed = determined & (estimates.upper - estimates.lower <= ROUNDING * size)
+    return estimates.where(fixed, se=0.0, lower=value, upper=value)
+
+
+def uncertain(estimand: Estimand, estimates: Estimates, fpc: bool) -> Bools:
+    """The groups that should have an interval of some width."""
+    scope = estimand.scope
+    return ~(scope.census & fpc) & ~np.asarray(estimates.explained) & (scope.psus > 1)
+
+
+def outermost_in_range(
+    estimand: Estimand, estimates: Estimates, knowledge: Knowledge
+) -> tuple[Floats, Floats]:
+    """A quantile's draws sit on sampled values. If it is known to lie in a range, the outermost of
+    them there stand for all the values out to the range's ends. These limits reach those."""
+    least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
+    lower, upper = estimates.lower.copy(), estimates.upper.copy()
+    _, start, sampled = estimand.as_quantile().ordered
+    for g in np.flatnonzero(np.isfinite(least) | np.isfinite(most)):
+        values = sampled[start[g] : start[g + 1]]
+        inside = values[(values >= least[g]) & (values <= most[g])]
+        if np.isfinite(least[g]) and lower[g] <= inside.min(initial=np.inf):
+            lower[g] = least[g]
+        if np.isfinite(most[g]) and upper[g] >= inside.max(initial=-np.inf):
+            upper[g] = most[g]
+    return lower, upper
+
+
+def to_known_ends(
+    estimand: Estimand, estimates: Estimates, spreads: Spreads, level: float
+) -> Estimates:
+    """All the sampled units may well lie on one side of a quantile. Then only a known end helps."""
+    knowledge, open_groups = spreads.knowledge, uncertain(estimand, estimates, spreads.fpc)
+    lower, upper = outermost_in_range(estimand, estimates, knowledge)
+    estimates, guessed = (
+        estimates.where(open_groups, lower=lower, upper=upper),
+        np.zeros_like(open_groups),
+    )
+    least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
+    low, high = estimand.formula.possible(knowledge.limits)
+    ends = {"lower": np.maximum(least, low), "upper": np.minimum(most, high)}
+    for (side, end), chance in zip(ends.items(), estimand.as_quantile().chance_beyond_sample()):
+        beyond = open_groups & (chance > (1 - level) / 2)
+        estimates = estimates.where(beyond & np.isfinite(end), **{side: end})
+        guessed |= beyond & ~np.isfinite(end)
+    text = (
+        "With so few units this quantile may lie beyond all of them, so a limit is a guess. If the "
+        "values have bounds, state them with pp.within."
+    )
+    return estimates.with_notes(notes_for(guessed, text, SmallSampleWarning))
