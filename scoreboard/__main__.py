@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import functools
 import re
+from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
@@ -15,14 +17,20 @@ from tqdm import tqdm
 from . import missing, nonresponse, populations, report, rules, sizes, trials
 
 
-def _scoreboard(pool: Executor, options: argparse.Namespace) -> None:
+def _run(
+    run: Callable[..., pd.DataFrame], pool: Executor, options: argparse.Namespace
+) -> list[Any]:
     names = [n for n in populations.NAMES if (n in populations.HELD_OUT) == options.held_out]
     everything = trials.everything(tuple(names))
     chosen = [
         t for t in everything if re.search(options.only, f"{t.design}/{t.known}/{t.population}")
     ]
-    tables = pool.map(functools.partial(trials.run, samples=options.replicates), chosen)
-    results = pd.concat(tqdm(tables, total=len(chosen), disable=None), ignore_index=True)
+    tables = pool.map(functools.partial(run, samples=options.replicates), chosen)
+    return list(tqdm(tables, total=len(chosen), disable=None))
+
+
+def _scoreboard(pool: Executor, options: argparse.Namespace) -> None:
+    results = pd.concat(_run(trials.run, pool, options), ignore_index=True)
     if options.csv:
         results.to_csv(options.csv, index=False, float_format="%.5g")
     summary = report.summarise(results)
@@ -38,7 +46,7 @@ def main() -> None:
     parser.add_argument(
         "--held-out", action="store_true", help="the populations that were kept aside"
     )
-    parser.add_argument("--rules", action="store_true", help="turn each correction off in turn")
+    parser.add_argument("--rules", action="store_true", help="switch each rule off in turn")
     parser.add_argument("--tests", action="store_true", help="the sizes of tests")
     parser.add_argument("--missing", action="store_true", help="missing values")
     parser.add_argument("--nonresponse", action="store_true", help="weighting for nonresponse")
@@ -47,11 +55,7 @@ def main() -> None:
     options = parser.parse_args()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         if options.rules:
-            print(
-                f"| Rule | Cell | Covers | Without it | Score without, over with |\n{'|---' * 5}|"
-            )
-            lines = pool.map(functools.partial(rules.line, samples=options.replicates), rules.RULES)
-            print(*lines, sep="\n")
+            print(rules.markdown(_run(rules.run, pool, options)))
         elif options.tests:
             print("| Design | Difference | Linear term | Logistic term | Independence | Samples |")
             lines = pool.map(

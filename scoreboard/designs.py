@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -66,12 +67,48 @@ def behind_replicates(
     return pp.Sample(rows, weights=table[:, 0], replicates=replicates)
 
 
+def _with_take_all(frame: pd.DataFrame, n: int, rng: np.random.Generator) -> pp.Sample:
+    """The 2% with the largest x, and n of the rest."""
+    frame = frame.assign(certain=frame["x"] > frame["x"].quantile(0.98))
+    rest = frame[~frame["certain"]].sample(n, random_state=rng)
+    rows, sizes = pd.concat([frame[frame["certain"]], rest]), frame["certain"].value_counts()
+    return pp.Sample(rows, strata="certain", population=sizes)
+
+
+def _in_small_classes(frame: pd.DataFrame, n: int, rng: np.random.Generator) -> pp.Sample:
+    """Four rows from each of some random strata. Half respond, and at least one in each."""
+    stratum = np.random.default_rng(0).permutation(len(frame)) % (n // 4)
+    rows = frame.assign(stratum=stratum).groupby("stratum").sample(4, random_state=rng)
+    responded = rng.integers(1, 16, (n // 4, 1)) >> np.arange(4) & 1
+    sizes = pd.Series(stratum).value_counts()
+    sample = pp.Sample(rows.assign(responded=responded.ravel()), strata="stratum", population=sizes)
+    return sample.reweight(pp.nonresponse("responded", by="stratum"))
+
+
+def _with_trait(draw: Drawer, k: int, rng: np.random.Generator) -> pp.Sample:
+    """A trait that k of the sampled clusters have, at random."""
+    sample = draw(rng)
+    rows = sample.data.assign(weight=sample.weights)
+    trait = rows["cluster"].isin(rng.choice(rows["cluster"].unique(), k, replace=False))
+    return pp.Sample(rows.assign(trait=trait), clusters="cluster", weights="weight")
+
+
 def drawer(design: str, frame: pd.DataFrame) -> Drawer:
     """From a name such as "simple 50", "paired", "BRR" or "raked BRR"."""
     kind, _, last = design.rpartition(" ")
     if kind == "pairs":  # Strata of like x, with two rows from each.
         strata = pd.qcut(frame["x"].rank(method="first"), int(last) // 2, labels=False)
         return pp.stratified("stratum", 2).prepare(frame.assign(stratum=strata))  # type: ignore[attr-defined]
+    if kind == "trait in":
+        return functools.partial(_with_trait, drawer("clusters 30", frame), int(last))
+    if kind in ("take-all", "classes"):
+        draw = _with_take_all if kind == "take-all" else _in_small_classes
+        return functools.partial(draw, frame, int(last))
+    if kind == "with replacement":
+        return lambda rng: pp.Sample(
+            frame.sample(int(last), replace=True, random_state=rng).assign(weight=100),
+            weights="weight",
+        )
     if last.isdigit():
         n = int(last)
         sizes = (n * frame["stratum"].value_counts(normalize=True)).round().clip(lower=2)
@@ -91,4 +128,5 @@ def drawer(design: str, frame: pd.DataFrame) -> Drawer:
 
 
 def needs_clusters(design: str) -> bool:
-    return not design.startswith(("simple", "stratified", "proportional", "pairs"))
+    of_rows = "simple", "stratified", "proportional", "pairs", "take-all", "classes", "with"
+    return not design.startswith(of_rows)

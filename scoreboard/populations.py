@@ -41,6 +41,7 @@ def load(name: str) -> pd.DataFrame:
     ``rare`` and ``high`` mark the top 5% and 50% of y. ``third`` cuts x in three, and is the
     stratum if there is no other. ``half`` marks the units with an x above its median, and ``coin``
     a random half; ``few`` is a random 2.5%.
+    ``heaped`` is y rounded to a twentieth of its median, and ``top`` marks its top 2%.
     ``size`` is for sampling in proportion, and ``band`` groups clusters by size.
     """
     source = pp.datasets.schools() if name == "schools" else pd.read_csv(DATA / f"{name}.csv.gz")
@@ -51,6 +52,8 @@ def load(name: str) -> pd.DataFrame:
     ranks = frame["x"].sample(frac=1, random_state=rng).rank(method="first").sort_index()
     frame["rare"] = frame["y"] > frame["y"].quantile(0.95)
     frame["high"] = frame["y"] > frame["y"].median()
+    frame["top"] = frame["y"] > frame["y"].quantile(0.98)
+    frame["heaped"] = (20 * frame["y"] / frame["y"].median()).round()
     frame["third"] = pd.qcut(ranks, 3, labels=False)
     frame["half"] = ranks > len(frame) / 2
     frame["coin"] = rng.random(len(frame)) < 0.5

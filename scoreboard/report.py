@@ -77,9 +77,9 @@ def markdown(summary: pd.DataFrame) -> str:
     """A figure that misses its target is in bold."""
     header = (
         "Design | Known | Statistic | Standard | Posterior | Guarded | No giants | Worst | Score | "
-        "Warned"
+        "Warned | None"
     )
-    lines = [f"| {header} |", "|---" * 10 + "|"]
+    lines = [f"| {header} |", "|---" * 11 + "|"]
     for cell, row in summary.iterrows():
         guarded, score = f"{row.guarded:.3f}", "" if np.isnan(row.score) else f"{row.score:.2f}"
         if row.guarded < _LEAST_COVERAGE:
@@ -87,8 +87,8 @@ def markdown(summary: pd.DataFrame) -> str:
         if row.score > _MOST_SCORE:
             score = f"**{score}**"
         figures = f"{row.standard:.3f}", f"{row.posterior:.3f}", guarded, f"{row['no giants']:.3f}"
-        columns = *cell, *figures, f"{row.worst:.2f}", score, f"{row.warned:.2f}"
-        lines.append(f"| {' | '.join(columns)} |")
+        columns = *cell, *figures, f"{row.worst:.2f}", score, f"{row.warned:.2f}", f"{row.none:.2f}"
+        lines.append(f"| {' | '.join(columns)} |".replace("nan", ""))
     low, long = (summary["guarded"] < _LEAST_COVERAGE).sum(), (summary["score"] > _MOST_SCORE).sum()
     lines.append(
         f"\nOf these {len(summary)} cells, {low} cover less than {_LEAST_COVERAGE} and {long} "

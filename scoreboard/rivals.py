@@ -18,10 +18,10 @@ import polyapost_py as pp
 Statistics = Sequence[pp.Statistic]
 Method = Callable[[pp.Sample, Sequence[pp.Fact], Statistics, np.random.Generator], np.ndarray]
 
-_DRAWS, _RESAMPLES = 1000, 499
+DRAWS, _RESAMPLES = 1000, 499
 
 
-def _outcomes(make: Callable[[], pp.Estimator], statistics: Statistics) -> np.ndarray:
+def outcomes(make: Callable[[], pp.Estimator], statistics: Statistics) -> np.ndarray:
     estimator, rows = make(), []
     for statistic in statistics:
         with warnings.catch_warnings(record=True) as caught:
@@ -43,8 +43,8 @@ def polya(
     statistics: Statistics,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    return _outcomes(
-        lambda: pp.PolyaPosterior(sample, known, _DRAWS, rng, interval=interval), statistics
+    return outcomes(
+        lambda: pp.PolyaPosterior(sample, known, DRAWS, rng, interval=interval), statistics
     )
 
 
@@ -53,8 +53,8 @@ def standard(
 ) -> np.ndarray:
     """With t on the design's degrees of freedom: the regression estimator, if there are facts."""
     if known:
-        return _outcomes(lambda: pp.RegressionEstimator(sample, known, df="design"), statistics)
-    return _outcomes(lambda: pp.DesignBased(sample, df="design", form="paper"), statistics)
+        return outcomes(lambda: pp.RegressionEstimator(sample, known, df="design"), statistics)
+    return outcomes(lambda: pp.DesignBased(sample, df="design", form="paper"), statistics)
 
 
 def without_facts(sample: pp.Sample, _: object, statistics: Statistics, rng: object) -> np.ndarray:
@@ -80,9 +80,9 @@ def bootstrap_t(
     residuals = (part[..., 0] - means[:, None] * part[..., 1] for part in parts)
     errors = np.sqrt(sum(z.shape[1] * z.var(axis=1, ddof=1) for z in residuals)) / bottom
     pivots = np.quantile((means - plain.value) / errors, [0.975, 0.025])
-    outcomes = np.full((len(statistics), 3), np.nan)
-    outcomes[0] = *(plain.value - pivots * plain.se), 0
-    return outcomes
+    found = np.full((len(statistics), 3), np.nan)
+    found[0] = *(plain.value - pivots * plain.se), 0
+    return found
 
 
 def for_trial(design: str, known: str, questions: tuple[str, ...]) -> dict[str, Method]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,15 @@ import polyapost_py as pp
 from . import designs, populations, rivals
 
 _MEAN, _RARE = pp.mean("y"), pp.share("rare", True)
+_HEAPED = pp.total("heaped")
+
+
+def _own_median(rows: pd.DataFrame, weights: np.ndarray) -> float:
+    y = rows["y"].to_numpy()
+    order = np.argsort(y)
+    return y[order[np.searchsorted(weights[order].cumsum(), weights.sum() / 2)]]
+
+
 QUESTIONS = {
     "mean": _MEAN,
     "total": pp.total("y"),
@@ -37,9 +46,18 @@ QUESTIONS = {
     "poverty rate": pp.cdf("y", 0.8 * pp.median("y").overall()).where("half", False),
     "quintile share": pp.total("y").where("y", above=pp.quantile("y", 0.8)) / pp.total("y"),
     "gap to the whole": (_MEAN - _MEAN.overall()).where("half", True),
+    "heaped poverty rate": pp.cdf("heaped", 0.8 * pp.median("heaped")),
+    "heaped share ratio": _HEAPED.where("heaped", above=pp.quantile("heaped", 0.8))
+    / _HEAPED.where("heaped", at_most=pp.quantile("heaped", 0.2)),
+    "heaped iqr": pp.iqr("heaped"),
+    "top count": pp.count().where("top", True),
+    "top flags' total": pp.total("top"),
+    "trait's coefficient": pp.regression("y ~ x + trait")["trait"],
+    "your own median": pp.statistic(_own_median),
 }
 _ALL, _MODELS = tuple(QUESTIONS)[:11], tuple(QUESTIONS)[11:15]
-_SPARSE_AND_SHARED = tuple(QUESTIONS)[15:]
+_SPARSE_AND_SHARED = tuple(QUESTIONS)[15:21]
+_OF_HEAPS, _OF_THE_TOP = tuple(QUESTIONS)[21:24], tuple(QUESTIONS)[24:26]
 _BUT_TOTAL = tuple(name for name in _ALL if name != "total")
 _GIVEN_A_MEAN = "mean", "rare share", "0.9-quantile", "Gini", "domain mean"
 _ANALYSTS = "mean", "median", "domain mean", "domain median", "difference", "ratio", "slope"
@@ -77,7 +95,13 @@ def _plans() -> list[tuple[str, str, tuple[str, ...]]]:
     plans += [("paired", "nothing", _ALL), ("paired", "margins", _ANALYSTS)]
     for method in ("jackknife", "BRR", "bootstrap"):
         plans += [(method, "nothing", _ANALYSTS), (f"raked {method}", "nothing", _ANALYSTS)]
-    return plans
+    plans += [(design, "nothing", _OF_HEAPS) for design in ("with replacement 1500", "paired")]
+    plans += [(f"trait in {k}", "nothing", ("trait's coefficient",)) for k in range(1, 6)]
+    plans += [
+        ("take-all 100", "nothing", _OF_THE_TOP),
+        ("classes 200", "nothing", ("mean", "median")),
+    ]
+    return [*plans, ("simple 20", "nothing", ("your own median",))]
 
 
 def everything(names: tuple[str, ...]) -> list[Trial]:
@@ -122,7 +146,7 @@ def _attempt(method: Callable[[], np.ndarray], questions: int) -> np.ndarray:
         return np.full((questions, 3), np.nan)
 
 
-def _scores(outcomes: np.ndarray, truths: np.ndarray) -> dict[str, np.ndarray]:
+def scores(outcomes: np.ndarray, truths: np.ndarray) -> dict[str, np.ndarray]:
     """From an array of (sample, question, [lower, upper, warned])."""
     lower, upper, warned = outcomes.transpose(2, 0, 1)
     missed_by = np.maximum(lower - truths, 0) + np.maximum(truths - upper, 0)
@@ -137,34 +161,50 @@ def _scores(outcomes: np.ndarray, truths: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def run(trial: Trial, samples: int, intervals: str = "") -> pd.DataFrame:
-    """A row for each question and interval. Designs that hide one sample see the same samples."""
+def questions(trial: Trial) -> tuple[list[pp.Statistic], np.ndarray]:
+    """With their true values. For a trait, each unit comes once with it and once without."""
+    frame, statistics = populations.load(trial.population), [QUESTIONS[q] for q in trial.questions]
+    if trial.design.startswith("trait"):
+        frame = pd.concat([frame.assign(trait=False), frame.assign(trait=True)])
+    return statistics, np.array([statistic.of(frame) for statistic in statistics])
+
+
+def samples_of(trial: Trial, count: int) -> Iterator[tuple[pp.Sample, list[pp.Fact]]]:
+    """Each with its facts. Designs that hide one sample see the same samples."""
     frame = populations.load(trial.population)
-    statistics = [QUESTIONS[name] for name in trial.questions]
-    truths = np.array([statistic.of(frame) for statistic in statistics])
     draw, known = designs.drawer(trial.design, frame), facts(trial.known, frame)
+    for number in range(count):
+        sample = draw(np.random.default_rng([1, number]))
+        if trial.known in _REFERENCES:
+            rows = _REFERENCES[trial.known] * len(sample)
+            known = _estimated_mean(frame, rows, np.random.default_rng([4, number]))
+        elif trial.known == _FEW_CLUSTERS:
+            known = _mean_from_few_clusters(frame, np.random.default_rng([4, number]))
+        yield sample, known
+
+
+def seed(number: int) -> np.random.Generator:
+    return np.random.default_rng([2, number])
+
+
+def run(trial: Trial, samples: int, intervals: str = "") -> pd.DataFrame:
+    """A row for each question and interval."""
+    statistics, truths = questions(trial)
     methods = rivals.for_trial(trial.design, trial.known, trial.questions)
     outcomes: dict[str, list[np.ndarray]] = {n: [] for n in methods if intervals in ("", n)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Warnings are read from the notes.
-        for number in range(samples):
-            sample = draw(np.random.default_rng([1, number]))
-            if trial.known in _REFERENCES:
-                rows = _REFERENCES[trial.known] * len(sample)
-                known = _estimated_mean(frame, rows, np.random.default_rng([4, number]))
-            elif trial.known == _FEW_CLUSTERS:
-                known = _mean_from_few_clusters(frame, np.random.default_rng([4, number]))
+        for number, (sample, known) in enumerate(samples_of(trial, samples)):
             for name, found in outcomes.items():
-                rng = np.random.default_rng([2, number])
-                method = functools.partial(methods[name], sample, known, statistics, rng)
+                method = functools.partial(methods[name], sample, known, statistics, seed(number))
                 found.append(_attempt(method, len(statistics)))
         tables = [
             pd.DataFrame(
-                {"question": trial.questions, "interval": name, **_scores(np.array(own), truths)}
+                {"question": trial.questions, "interval": name, **scores(np.array(own), truths)}
             )
             for name, own in outcomes.items()
         ]
-    table = pd.concat(tables).query("answered > 0")
+    table = pd.concat(tables).query("answered > 0 or interval == 'guarded'")
     return table.assign(
         design=trial.design, known=trial.known, population=trial.population, samples=samples
     )
