@@ -34,6 +34,8 @@ class Draws:
     variance."""
     at_edge = False
     """Whether the facts leave the weights so little room that an interval may have no width."""
+    centre_is_mean = True
+    """False where the mean would take another pass through costly draws."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -60,11 +62,6 @@ class Draws:
     def centre(self) -> Floats:
         """Weights in the middle of the draws, which meet the facts. Do not write to them."""
         return self.mean() if self.centre_is_mean else self._rough_centre()
-
-    @property
-    def centre_is_mean(self) -> bool:
-        """False where the mean would take another pass through costly draws."""
-        return True
 
     def _rough_centre(self) -> Floats:
         raise NotImplementedError

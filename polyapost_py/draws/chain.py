@@ -39,6 +39,7 @@ class ChainDraws(BlockDraws):
         super().__init__(count, components.dirichlet.base.size)
         self._polytope, self._components, self._total, self._key = polytope, components, total, key
         self._replays = count * components.alpha.size > base.KEPT and not components.merged
+        self.centre_is_mean = not self._replays
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -89,10 +90,6 @@ class ChainDraws(BlockDraws):
             yield from self.block(numbers)
         for number, point in enumerate(self._further_points(), self.count):
             yield self._weights(point[None], number)[0]
-
-    @property
-    def centre_is_mean(self) -> bool:
-        return not self._replays
 
     def _rough_centre(self) -> Floats:
         middle = self._polytope.point(self._polytope.centre)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..facts.constraints import Constraint, alike
+from ..facts.constraints import Constraint, alike, examples
 from ..sampler.independent import Partition, dirichlets
 from ..sampler.variates import Key
 from ..support.checks import Bools, Floats, Ints
@@ -59,9 +59,8 @@ class Components:
         self.dirichlet, self._free = dirichlet, np.flatnonzero(~dirichlet.fixed)
         self._cell = np.arange(self._free.size) if cell is None else cell
         self.alpha = np.bincount(self._cell, dirichlet.alpha[self._free]).astype(float)
-        self.example = np.empty(self.alpha.size, dtype=np.int64)
+        self.example = self._free[examples(self._cell)]
         """One row of each component."""
-        self.example[self._cell] = self._free
         self.merged = cell is not None
 
     @classmethod

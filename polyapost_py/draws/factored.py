@@ -115,10 +115,8 @@ class ByReplicates(Perturbation):
         self.shrinkage = _RELATIVE_SD / max(float(widest), _RELATIVE_SD)
 
     def draw(self, key: Key, numbers: range) -> Floats:
-        shape = len(numbers), self.width
-        factors = self.shrinkage * np.random.default_rng([*key, numbers.start]).standard_normal(
-            shape
-        )
+        rng = np.random.default_rng([*key, numbers.start])
+        factors = self.shrinkage * rng.standard_normal((len(numbers), self.width))
         factors[:, 0] = 1
         return factors
 

@@ -21,6 +21,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..design.history import effective_size
 from ..errors import MixingWarning
 from ..facts.constraints import Constraint
 from ..sampler.independent import gammas
@@ -31,11 +32,9 @@ from ..support.lazy import cached_property
 from ..support.notes import Note
 from ..weighting.calibration.cells import Calibrator, Solution, Targets
 from ..weighting.calibration.layout import Layout
-from ..weighting.calibration.newton import RECIPROCAL, Link
+from ..weighting.calibration.step import LIKELIHOOD
 from .base import BlockDraws, Draws
 from .components import Components, ShiftedDirichlet
-
-_LINK = Link(RECIPROCAL)
 
 _WARM_UP = 40
 """Proposals before the first draw. They also serve as the pilot."""
@@ -45,14 +44,6 @@ _LEAST_EFFICIENCY = 0.5
 
 _FEW_EFFECTIVE = 0.05
 """The share of effective draws below which it warns, as the other samplers do."""
-
-
-def _efficiency(log_weights: Floats) -> float:
-    """Kish's effective share of some importance weights."""
-    if not np.isfinite(log_weights).any():
-        return 0.0
-    weights = np.exp(log_weights - log_weights.max())
-    return float(weights.sum() ** 2 / (weights**2).sum() / weights.size)
 
 
 class _Proposals(BlockDraws):
@@ -74,15 +65,13 @@ class _Proposals(BlockDraws):
             calibrator.block, return_index=True, return_inverse=True
         )
         start = np.full((1, self._alpha.size), -self._alpha.sum() / (size - dirichlet.base.sum()))
-        centre = calibrator.solve(self._alpha[None], _LINK, self._targets, start)
+        centre = calibrator.solve(self._alpha[None], LIKELIHOOD, self._targets, start)
         self._rates, self._reference = 1 / centre.factors[0], self._alpha * centre.factors[0]
         self.feasible = bool(
             centre.met[0] and self._reference.min() > 1e-8 * self._reference.mean()
         )
-        self._block_alphas, self._block_masses = (
-            self._sums(self._alpha),
-            self._sums(self._reference),
-        )
+        self._block_alphas = self._sums(self._alpha)
+        self._block_masses = self._sums(self._reference)
         self._scaled = False
         self.mean_weights = self._components.mean_weights(self._reference)
         self.log_weights: dict[int, float] = {}
@@ -108,7 +97,9 @@ class _Proposals(BlockDraws):
             least = np.minimum.reduceat(self._rates, self._starts)
             shift = np.maximum(growth * self._block_alphas / self._block_masses, -0.9 * least)
             start += shift[:, self._block]
-        found = self._calibrator.solve(drawn, _LINK, self._targets, -start, with_determinant=True)
+        found = self._calibrator.solve(
+            drawn, LIKELIHOOD, self._targets, -start, with_determinant=True
+        )
         return drawn * found.factors, found
 
     @np.errstate(divide="ignore", invalid="ignore")
@@ -133,7 +124,7 @@ class _Proposals(BlockDraws):
             aimed = np.where(usable[:, None], rates + shifts[:, self._block], rates)
             ratios = np.einsum("dc,c->d", np.log(aimed / rates), self._alpha)
         wanted = self._calibrator.solve(
-            self._reference * aimed, _LINK, self._targets, -aimed, with_determinant=True
+            self._reference * aimed, LIKELIHOOD, self._targets, -aimed, with_determinant=True
         )
         ratios = ratios + wanted.log_determinants - found.log_determinants
         self.log_weights.update(
@@ -144,6 +135,8 @@ class _Proposals(BlockDraws):
 
 class ProjectedDraws(Draws):
     """A statistic is worked out on every proposal, and the chain then picks among the results."""
+
+    centre_is_mean = False
 
     def __init__(
         self,
@@ -156,19 +149,19 @@ class ProjectedDraws(Draws):
         super().__init__(count)
         self.proposals, self._key = _Proposals(facts, size, dirichlet, count + _WARM_UP, key), key
 
-    @property
-    def centre_is_mean(self) -> bool:
-        return False
-
     def _rough_centre(self) -> Floats:
         return self.proposals.mean_weights
 
     def _pilot(self) -> bool:
-        """Whether enough proposals would be accepted."""
+        """Whether enough proposals would be accepted, by Kish's effective share of them."""
         for _ in itertools.islice(self.proposals.stream(), _WARM_UP):
             pass
         log_weights = np.array([self.proposals.log_weights[k] for k in range(_WARM_UP)])
-        return _efficiency(log_weights) >= _LEAST_EFFICIENCY
+        if not np.isfinite(log_weights).any():
+            return False
+        return (
+            effective_size(np.exp(log_weights - log_weights.max())) / _WARM_UP >= _LEAST_EFFICIENCY
+        )
 
     def tune(self) -> bool:
         """Find a form of the proposals that works here, and say whether there is one."""

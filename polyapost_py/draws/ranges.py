@@ -80,7 +80,7 @@ class RangeTargets:
             middle + shrinkage * (limit[layout.ranges] - middle)
             for limit in (layout.low, layout.high)
         )
-        self.binding = binding = self.outside(pilot).any(axis=0)
+        binding = self.outside(pilot).any(axis=0)
         self._pool = np.full((_POOL, binding.size), np.nan)
         if binding.any():
             limits = self._low[binding], self._high[binding]

@@ -11,10 +11,10 @@ from ..support.matrices import from_entries
 from ..support.sorting import crossed
 from ..variances.adjustment import Adjustments
 from ..weighting.chain import Chain
-from ..weighting.phase import Trouble
+from ..weighting.phase import TRIES, Trouble
 from .stages import StageFactors
 
-_RETRY_STREAM, _TRIES = 2**45, 30
+_RETRY_STREAM = 2**45
 
 
 class ReweightedFactors:
@@ -46,7 +46,7 @@ class ReweightedFactors:
         factors, troubles = self._attempt(key, numbers)
         for k, trouble in troubles.items():
             self.troubles[numbers[k]] = trouble
-            for attempt in range(1, _TRIES + 1):
+            for attempt in range(1, TRIES + 1):
                 if trouble.culprit is None:
                     break
                 other = numbers[k] + attempt * _RETRY_STREAM

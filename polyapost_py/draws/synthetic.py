@@ -12,10 +12,8 @@ from ..sampler.variates import Key
 from ..support.checks import Floats, Ints
 from ..support.jit import kernel
 from ..weighting.chain import Chain
-from ..weighting.phase import Trouble
+from ..weighting.phase import TRIES, Trouble
 from .stages import TRACE, StageFactors
-
-_TRIES = 30
 
 
 @kernel
@@ -72,7 +70,7 @@ class SyntheticCounts:
             return counts, None
         counts = np.maximum(counts, TRACE * chain.base)
         masses, rng = chain.masses(counts), np.random.default_rng([*self.key, 6, number])
-        for attempt in range(_TRIES):  # The facts' errors belong to the replicate.
+        for attempt in range(TRIES):  # The facts' errors belong to the replicate.
             errors = np.tile(rng.standard_normal(chain.errors.count), (count, 1))
             factors, troubles = chain.factors(masses, errors, drawn=True)
             failures = [own for own in troubles.values() if own.culprit]

@@ -20,10 +20,10 @@ from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
 from ..support.notes import Note
 from ..weighting.calibration.cells import Solution, Targets
-from ..weighting.calibration.newton import LINEAR, RECIPROCAL, Link
-from ..weighting.calibration.step import RAKING, REVIVED, Calibration
+from ..weighting.calibration.newton import LINEAR, Link
+from ..weighting.calibration.step import LIKELIHOOD, RAKING, REVIVED, Calibration
 from ..weighting.chain import Chain
-from ..weighting.phase import trouble_notes
+from ..weighting.phase import TRIES, trouble_notes
 from .base import BLOCK, BlockDraws
 from .factored import ByReplicates, ByStages, FactoredSets, Perturbation
 from .ranges import RangeTargets
@@ -39,9 +39,6 @@ _RETRY_STREAM, _PILOT_STREAM = 2**40, 2**50
 _MOST_IN_A_BLOCK = 250
 """Draws in a block: few enough for the cores to share the usual number evenly."""
 
-_TRIES = 30
-"""How often a draw that cannot meet the facts is replaced before giving up."""
-
 _A_FEW = 0.01
 """The share of draws that may fail to meet the facts with a note, and no warning."""
 
@@ -49,10 +46,7 @@ _PRODUCT_ROWS = 16
 """The fewest draws for which a matrix product makes good use of one pass over the replicates."""
 
 
-_LIKELIHOOD = Link(RECIPROCAL)
-
-
-def _calibration(knowledge: Knowledge, design: Design, fpc: bool) -> tuple[Calibration, Link]:
+def _calibration(knowledge: Knowledge, design: Design, fpc: bool) -> Calibration:
     """Empirical likelihood for a simple or stratified sample, if it converges; otherwise raking.
 
     The exact posterior's mean weights are close to those of empirical likelihood. So the weights do
@@ -60,10 +54,10 @@ def _calibration(knowledge: Knowledge, design: Design, fpc: bool) -> tuple[Calib
     """
     given = knowledge, design, design.take_all & fpc
     if knowledge.constraints and knowledge.survey.design.simple_within_strata:
-        calibration = Calibration(*given, _LIKELIHOOD, design.stratum_sizes)
+        calibration = Calibration(*given, LIKELIHOOD, design.stratum_sizes)
         if calibration.active and calibration.weights_if_feasible is not None:
-            return calibration, _LIKELIHOOD
-    return Calibration(*given, RAKING, design.stratum_sizes), RAKING
+            return calibration
+    return Calibration(*given, RAKING, design.stratum_sizes)
 
 
 class TiltedDraws(BlockDraws):
@@ -80,8 +74,7 @@ class TiltedDraws(BlockDraws):
         self, design: Design, knowledge: Knowledge, fpc: bool, count: int, key: Key
     ) -> None:
         self._key = key
-        calibration, self._link = _calibration(knowledge, design, fpc)
-        self.calibration = calibration
+        self.calibration = calibration = _calibration(knowledge, design, fpc)
         self._centre = centre = calibration.weights  # Every draw then starts near its answer.
         cell = calibration.calibrator.cell if calibration.active else np.zeros_like(design.stratum)
         self._perturbation: Perturbation
@@ -99,6 +92,7 @@ class TiltedDraws(BlockDraws):
         width = self._perturbation.width + self._perturbation.cells
         costly = calibration.active or design.weighting is not None
         super().__init__(count, width, costly=costly, most=_MOST_IN_A_BLOCK)
+        self.centre_is_mean = self._keeps or not knowledge.constraints
         self._failures: dict[int, Counter[str]] = {}
         self._reported = False
         self._ranges = self._from_pilot() if calibration.layout.ranges.size else None
@@ -123,11 +117,11 @@ class TiltedDraws(BlockDraws):
     def _tilt(self, masses: Floats, targets: Targets) -> Solution:
         """The factors on draws of the centre's masses. Where the link fails, a draw is raked."""
         calibrator = self.calibration.calibrator
-        if self._link == RAKING:
+        if self.calibration.link == RAKING:
             return calibrator.solve(masses, RAKING, targets)
         # Two such tilts do not make one, so this one replaces the centre's, and starts from it.
         centre = self.calibration.cell_factors[None]
-        found = calibrator.solve(masses / centre, self._link, targets, -1 / centre)
+        found = calibrator.solve(masses / centre, LIKELIHOOD, targets, -1 / centre)
         found = found._replace(factors=found.factors / centre)
         if not found.met.all():
             failed = ~found.met
@@ -181,7 +175,7 @@ class TiltedDraws(BlockDraws):
         failures: Counter[str] = Counter()
         block, met = self._attempt(numbers, failures)
         self._failures[numbers.start] = failures.copy()
-        for attempt in range(1, _TRIES + 1):
+        for attempt in range(1, TRIES + 1):
             if met.all():
                 return block
             failed, first = np.flatnonzero(~met), numbers.start + attempt * _RETRY_STREAM
@@ -230,20 +224,11 @@ class TiltedDraws(BlockDraws):
         self._report()
         return results
 
-    def _count_failures(self) -> None:
-        """Make every draw, so that the notes can say how many missed the facts."""
-        self._map(lambda block: block[:0], True, self._kept)
-        self._report()
-
     def seen_through(self, estimand: Estimand) -> Estimand:
         if self._shrinkage == 1:
             return estimand
         enlarged = estimand.enlarged(self._centre, 1 / self._shrinkage)
         return Evaluated(estimand, enlarged, estimand.from_totals)
-
-    @property
-    def centre_is_mean(self) -> bool:
-        return self._keeps or not self.calibration.knowledge.constraints
 
     def _rough_centre(self) -> Floats:
         """Where the calibrated weights miss a range, they are tilted to its nearer end."""
@@ -264,7 +249,8 @@ class TiltedDraws(BlockDraws):
 
     def stream(self) -> Iterator[Floats]:
         if self.calibration.knowledge.constraints or self._reweighted:
-            self._count_failures()
+            self._map(lambda block: block[:0], True, self._kept)  # For the notes to count failures.
+            self._report()
         for shrunken in super().stream():
             weights, meets_facts = self._full_size(shrunken)
             if meets_facts:

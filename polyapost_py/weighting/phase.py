@@ -16,6 +16,9 @@ from ..support.notes import Note
 from ..variances.adjustment import Adjustment
 from ..variances.projection import Projection
 
+TRIES = 30
+"""How often a draw that cannot meet the facts is replaced before giving up."""
+
 
 class Trouble(NamedTuple):
     """What went wrong in one set of weights. With a ``culprit`` the set cannot be used at all."""

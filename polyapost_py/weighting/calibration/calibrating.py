@@ -25,9 +25,9 @@ _UNMOVED = 1e-6
 
 
 class _Calibrating(Phase):
-    def __init__(self, calibration: Calibration, link: Link) -> None:
+    def __init__(self, calibration: Calibration) -> None:
         super().__init__(calibration.calibrator.cell, calibration.weights)
-        self._calibration, self._link, self.untouched = calibration, link, calibration.fixed
+        self._calibration, self.untouched = calibration, calibration.fixed
         self.errors = calibration.knowledge.errors
         self.columns = frozenset(calibration.knowledge.columns)
 
@@ -38,7 +38,7 @@ class _Calibrating(Phase):
         """
         calibration, calibrator = self._calibration, self._calibration.calibrator
         targets = calibration.targets(masses.sum(axis=1), errors if self.errors.count else None)
-        start, link = (calibration.cell_factors, RAKING) if drawn else (1.0, self._link)
+        start, link = (calibration.cell_factors, RAKING) if drawn else (1.0, calibration.link)
         found = calibrator.solve(masses[:, : calibrator.cells] * start, link, targets)
         troubles = {}
         revived = drawn & (found.factors.max(axis=1) > REVIVED)
@@ -133,7 +133,7 @@ class Calibrate(Step):
         before, weights = survey.design.weights, calibration.weights
         if knowledge.survey is not survey:
             chain = chain.scaled(knowledge.survey.design.weights.sum() / before.sum())
-        phases = [_Calibrating(calibration, self.link)] if calibration.active else []
+        phases = [_Calibrating(calibration)] if calibration.active else []
         notes = [*knowledge.notes, *knowledge.unused_limits, *notes, *calibration.notes]
         if (negative := np.count_nonzero(weights < -1e-9 * np.abs(before))) > 0:
             text = (

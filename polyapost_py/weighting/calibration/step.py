@@ -17,9 +17,9 @@ from ...support.notes import Note
 from ...variances.projection import Projection, TargetShifts
 from .cells import Calibrator, Solution, Targets
 from .layout import Layout
-from .newton import EXPONENTIAL, Link
+from .newton import EXPONENTIAL, RECIPROCAL, Link
 
-RAKING = Link(EXPONENTIAL)
+RAKING, LIKELIHOOD = Link(EXPONENTIAL), Link(RECIPROCAL)
 
 REVIVED = 1000
 """A factor this far above the rest can only be bringing back a cluster that a draw left out."""
@@ -43,7 +43,7 @@ class Calibration:
         stratum_sizes: Floats | None = None,
         constraints: Sequence[Constraint] | None = None,
     ) -> None:
-        self.knowledge, self.design, self.fixed, self._link = knowledge, design, fixed, link
+        self.knowledge, self.design, self.fixed, self.link = knowledge, design, fixed, link
         self._facts = list(knowledge.constraints if constraints is None else constraints)
         self._stratum_sizes = stratum_sizes
         size = knowledge.size if stratum_sizes is None else stratum_sizes.sum()
@@ -81,7 +81,7 @@ class Calibration:
         """One set of weights, calibrated if the solution says so."""
         masses = self.calibrator.masses(weights[None])
         targets = self.targets(weights.sum(), None if errors is None else errors[None])
-        solution = self.calibrator.solve(masses, self._link, targets._replace(pinned=pinned))
+        solution = self.calibrator.solve(masses, self.link, targets._replace(pinned=pinned))
         return self.calibrator.applied(weights, solution.factors[0]), solution
 
     @cached_property
@@ -115,7 +115,7 @@ class Calibration:
         vanished = (
             np.abs(self.weights) < _VANISHED * np.abs(before) * self.weights.sum() / before.sum()
         )
-        if not vanished.any() or self._link.low == 0:
+        if not vanished.any() or self.link.low == 0:
             return []
         who = ""
         for name in sorted((own for own in self.knowledge.columns if not callable(own)), key=str):
@@ -134,15 +134,15 @@ class Calibration:
         guilty = self._facts
         for name in dict.fromkeys(part.name for part in reversed(guilty)):
             others = [part for part in guilty if part.name != name]
-            given = self.knowledge, self.design, self.fixed, self._link, self._stratum_sizes
+            given = self.knowledge, self.design, self.fixed, self.link, self._stratum_sizes
             if others and Calibration(*given, others).weights_if_feasible is None:
                 guilty = others
         names = list(dict.fromkeys(part.name for part in guilty)) or [SIZE]
         if STRATA in self.layout.names:
             names.append(STRATA)
-        if np.isfinite([self._link.low, self._link.high]).any():
+        if np.isfinite([self.link.low, self.link.high]).any():
             return self.knowledge.infeasible(names, "No weights within the bounds meet", True)
-        return self.knowledge.infeasible(names, "" if self._link == RAKING else "No weights meet")
+        return self.knowledge.infeasible(names, "" if self.link == RAKING else "No weights meet")
 
     def range_values(self, weights: Floats) -> Floats:
         """The value of each range's row, under one set of weights."""
