@@ -26,6 +26,9 @@ _FLAT = 1e-11
 
 _MOST_STEPS = 100
 
+_LinearForm = tuple[Matrix, Matrix, Callable[[Floats], Floats]]
+"""Each row's score, the slopes of its chance's logarithm, and the inverse information."""
+
 
 def require_known(name: Hashable, absent: Bools, asked: Bools) -> None:
     if count := np.count_nonzero(absent & asked):
@@ -57,10 +60,7 @@ class Propensities:
         """Each cell's chance, for each row of the cells' masses."""
         raise NotImplementedError
 
-    def linear_form(
-        self, weights: Floats, chances: Floats
-    ) -> tuple[Matrix, Matrix, Callable[[Floats], Floats]]:
-        """Each row's score, the slopes of its chance's logarithm, and the inverse information."""
+    def linear_form(self, weights: Floats, chances: Floats) -> _LinearForm:
         raise NotImplementedError
 
     def describe(self, cells: Ints) -> str:
@@ -87,9 +87,7 @@ class Classes(Propensities):
         rates = np.divide(responding, whole, out=np.ones(whole.shape), where=whole != 0)
         return rates.take(self._class, axis=1)
 
-    def linear_form(
-        self, weights: Floats, chances: Floats
-    ) -> tuple[Matrix, Matrix, Callable[[Floats], Floats]]:
+    def linear_form(self, weights: Floats, chances: Floats) -> _LinearForm:
         group, count = np.append(self._class, -1)[self.cell], len(self._levels)
         responded = np.append(self.responded, False)[self.cell]
         responding = np.bincount(group[responded], weights[responded], count)
@@ -145,9 +143,7 @@ class Modelled(Propensities):
     def of(self, masses: Floats) -> Floats:
         return self._model.chances(masses)
 
-    def linear_form(
-        self, weights: Floats, chances: Floats
-    ) -> tuple[Matrix, Matrix, Callable[[Floats], Floats]]:
+    def linear_form(self, weights: Floats, chances: Floats) -> _LinearForm:
         x, information = self._model.information(self.masses(weights), chances)
 
         def for_rows(values: Floats) -> Floats:

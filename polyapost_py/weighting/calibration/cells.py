@@ -128,14 +128,12 @@ class Calibrator:
         )
         masses, goals = np.ascontiguousarray(masses), self._goals(draws, targets)
         for piece in pieces(draws, self._cost):
-            start_here, own = (
-                etas if len(etas) == 1 else etas[piece],
-                (goals[0][piece], goals[1][piece], goals[2][piece]),
-            )
+            start_here = etas if len(etas) == 1 else etas[piece]
+            wanted = goals[0][piece], goals[1][piece], goals[2][piece]
             out = tuple(array[piece] for array in found)
             work = newton.Work.of(self._system)
             newton.solve(
-                self._system, link, start_here, masses[piece], own, with_determinant, work, out
+                self._system, link, start_here, masses[piece], wanted, with_determinant, work, out
             )
         return found
 
