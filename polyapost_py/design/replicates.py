@@ -30,7 +30,6 @@ _MOST_DRIFT = 1.5
 """On average, replicates add up to about what the weights do. Beyond this factor they are not
 weights of the same kind."""
 
-
 _STRAY = 10
 """No one replicate's sum should be this far from the others'."""
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -71,39 +71,30 @@ class _Bootstrap:
     sizes: Ints | None
 
     @cached_property
-    def _per_time(self) -> Floats:
+    def per_time(self) -> Floats:
+        """What each PSU's factor gains every time that it is drawn."""
         return (self.stage.sampled / self.drawn)[self.stage.stratum]
 
-    def factors(self, times: NDArray[Any]) -> Floats:
-        """From the number of times that each PSU was drawn."""
-        return times * self._per_time
 
-
-@dataclass(frozen=True, eq=False)
 class _StoredBootstrap:
     """R draws all of one stratum's replicates before the next, so they must be kept."""
 
-    bootstrap: _Bootstrap
-    times: NDArray[np.uint8]
-
-    @classmethod
-    def draw(cls, bootstrap: _Bootstrap, count: int, stream: RStream) -> _StoredBootstrap:
-        stage, sizes = bootstrap.stage, bootstrap.sizes
+    def __init__(self, bootstrap: _Bootstrap, count: int, stream: RStream) -> None:
+        stage, sizes, self._bootstrap = bootstrap.stage, bootstrap.sizes, bootstrap
         require_memory(count * stage.stratum.size, f"count = {count:,}", "ask for fewer")
         # A PSU's count is about Poisson with mean 1, so a byte holds it.
-        times = np.empty((count, stage.stratum.size), dtype=np.uint8)
+        self._times = np.empty((count, stage.stratum.size), dtype=np.uint8)
         for h, psus in _psus_by_stratum(stage).items():
             shuffled, n, drawn = stream.sample(psus), psus.size, int(bootstrap.drawn[h])
-            for replicate in times:
+            for replicate in self._times:
                 if sizes is None:
                     picks = stream.sample(n, drawn, replace=True) - 1
                 else:
                     picks = (stream.sample(int(sizes[h]), drawn) - 1) % n
                 replicate[shuffled] = np.bincount(picks, minlength=n)
-        return cls(bootstrap, times)
 
     def __call__(self, replicate: int) -> Floats:
-        return self.bootstrap.factors(self.times[replicate])
+        return self._times[replicate] * self._bootstrap.per_time
 
 
 class _SeededBootstrap:
@@ -132,7 +123,7 @@ class _SeededBootstrap:
             times = self._times(replicate)
             if replicate * times.size < _KEPT_COUNTS:
                 self._kept[replicate] = times
-        return self._bootstrap.factors(times)
+        return times * self._bootstrap.per_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +159,7 @@ def _bootstrap(design: Design, method: str, count: int, rng: Seed) -> _Resamplin
             "always do that, so these replicates may differ from R's.",
             DataWarning,
         )
-    return _Resampling(stage, _StoredBootstrap.draw(plan, count, rng), coefficients)
+    return _Resampling(stage, _StoredBootstrap(plan, count, rng), coefficients)
 
 
 def _jackknife(design: Design) -> _Resampling:

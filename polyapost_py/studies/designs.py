@@ -66,10 +66,8 @@ class _Random(BuiltIn):
                 f"The design draws {wanted[short][0]:,} from {where}, which has "
                 f"{available[short][0]:,}."
             )
-        units = np.split(
-            np.argsort(frame.stages[0].stratum, kind="stable"),
-            np.cumsum(available)[:-1],
-        )
+        in_order = np.argsort(frame.stages[0].stratum, kind="stable")
+        units = np.split(in_order, np.cumsum(available)[:-1])
         sizes = len(units[0]) if self.strata is None else dict(zip(frame.strata.levels, available))
 
         def draw(rng: np.random.Generator) -> Sample:
@@ -110,11 +108,8 @@ class _Proportional(BuiltIn):
         return f"pps({self.column!r}, {self.n})"
 
     def prepare(self, population: pd.DataFrame) -> Drawer:
-        size = (
-            Mean("the sizes", (self.column,))
-            .scope(survey_of(Sample(population)))
-            .numbers(self.column)
-        )
+        scope = Mean("the sizes", (self.column,)).scope(survey_of(Sample(population)))
+        size = scope.numbers(self.column)
         if size.min() <= 0:
             raise InputError(
                 f"Column {self.column!r} holds {size.min():g}; every size must be above 0."
