@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
@@ -42,7 +43,7 @@ def _has_levels(value: Any) -> bool:
 
 
 def _refuse_numbers_as_text(variable: BoundVariable, value: Any) -> None:
-    if variable.variable.bare_name is None or not is_text(value):
+    if not isinstance(variable.variable.tree, ast.Name) or not is_text(value):
         return
     levels, label = value.cat.categories, variable.label
     words = levels[pd.to_numeric(levels.to_series(), errors="coerce").isna()]

@@ -63,21 +63,21 @@ class Variable(NamedTuple):
     """What each placeholder in the tree stands for."""
 
     @property
-    def bare_name(self) -> str | None:
-        return self.names[self.tree.id].text if isinstance(self.tree, ast.Name) else None
-
-    @property
     def meaning(self) -> str:
         """The same for two spellings of it, whatever their spaces, quotes and spare brackets."""
         return re.sub(
             r"Name\(id='(\w+)'", lambda found: repr(self.names[found[1]].text), ast.dump(self.tree)
         )
 
+    def called_in(self, node: ast.expr) -> str:
+        """The name of the function that a part of the tree calls; empty if there is none."""
+        callee = node.func if isinstance(node, ast.Call) else None
+        return self.names[callee.id].text if isinstance(callee, ast.Name) else ""
+
     @property
-    def function(self) -> str | None:
+    def function(self) -> str:
         """The function that is called last, if there is one."""
-        callee = self.tree.func if isinstance(self.tree, ast.Call) else None
-        return self.names[callee.id].text if isinstance(callee, ast.Name) else None
+        return self.called_in(self.tree)
 
 
 def _is_number_range(tokens: list[Token]) -> bool:

@@ -192,9 +192,7 @@ def compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
         left, right = numbers(left), numbers(right)
     if not rows:
         return bool(compare(left, right))
-    unknown = np.zeros(len(rows[0]), dtype=bool)
-    for side in sides:
-        unknown |= np.asarray(pd.isna(side))
+    unknown = np.asarray(pd.isna(sides[0])) | np.asarray(pd.isna(sides[1]))
     met = np.asarray(compare(left, right), dtype=bool)
     return pd.Series(met, rows[0].index, "boolean").mask(unknown)
 

@@ -70,8 +70,7 @@ def _quoted_by_q(variable: Variable) -> dict[ast.AST, str]:
     return {
         call: str(call.args[0].value)
         for call in calls
-        if isinstance(call.func, ast.Name) and variable.names[call.func.id].text == "Q"
-        if call.args and isinstance(call.args[0], ast.Constant)
+        if variable.called_in(call) == "Q" and call.args and isinstance(call.args[0], ast.Constant)
     }
 
 
@@ -122,9 +121,8 @@ class BoundVariable:
         return any(not isinstance(state, dict) or state.keys() - ignored for state in states)
 
     def _states_levels(self, call: ast.Call) -> bool:
-        name = self.variable.names[call.func.id].text if isinstance(call.func, ast.Name) else ""
         by_name = any("levels".startswith(f"{option.arg}") for option in call.keywords)
-        return name == "factor" and (len(call.args) > 1 or by_name)
+        return self.variable.called_in(call) == "factor" and (len(call.args) > 1 or by_name)
 
     def on(self, frame: Frame, index: pd.Index) -> Any:
         """A Series, a table of several columns, or a `Coded` factor. Only the first call learns."""
@@ -149,7 +147,7 @@ class _Evaluation:
     def __init__(
         self, bound: BoundVariable, learnt: dict[ast.Call, Any], frame: Frame, index: pd.Index
     ) -> None:
-        self._names, self._column = bound.variable.names, bound.column_of
+        self._variable, self._column = bound.variable, bound.column_of
         self._learnt, self._by_q = learnt, bound.quoted_by_q
         self._frame, self._index = frame, index
 
@@ -187,7 +185,7 @@ class _Evaluation:
         )
 
     def _named(self, placeholder: str) -> Any:
-        name, column = self._names[placeholder].text, self._column[placeholder]
+        name, column = self._variable.names[placeholder].text, self._column[placeholder]
         if column == name:
             return self._frame[column]
         if column is not None:
@@ -205,7 +203,7 @@ class _Evaluation:
     def _called(self, node: ast.Call) -> Any:
         if node in self._by_q:
             return self._frame[self._by_q[node]]
-        name = self._names[node.func.id].text if isinstance(node.func, ast.Name) else ""
+        name = self._variable.called_in(node)
         if node in self._learnt and name not in LEARNING:
             return self._learnt[node]
         is_ours = name in LEARNING or name in FUNCTIONS
