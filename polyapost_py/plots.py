@@ -104,12 +104,13 @@ def _columns(source: _Source, column: _Hashable | None) -> tuple[dict[str, _chec
     draws, labels, name = _all_columns(source)
     if len(set(labels)) < len(labels):
         raise _errors.InputError("Two columns have the same name; rename one.")
+    ends = f"{labels[0]!r} to {labels[-1]!r}"
     if column is not None and column not in labels:
-        raise _errors.InputError(f"There is no column {column!r}; they run from {_ends(labels)}.")
+        raise _errors.InputError(f"There is no column {column!r}; they run from {ends}.")
     if column is None and len(labels) > _MOST_COLUMNS:
         raise _errors.InputError(
             f"There are {len(labels):,} columns, too many to tell apart; choose one with column=, "
-            f"from {_ends(labels)}. An array must have a row for each draw."
+            f"from {ends}. An array must have a row for each draw."
         )
     named = isinstance(source, _pd.DataFrame)
     chosen = {
@@ -121,10 +122,6 @@ def _columns(source: _Source, column: _Hashable | None) -> tuple[dict[str, _chec
         (only,) = chosen
         return chosen, only if named else f"{_literal(name)}, {only}"
     return chosen, _literal(name)
-
-
-def _ends(labels: list[_Hashable]) -> str:
-    return f"{labels[0]!r} to {labels[-1]!r}"
 
 
 def _is_constant(draws: _checks.Floats) -> bool:
@@ -301,11 +298,8 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
         ax.hlines(own, rows["lower"], rows["upper"], color=f"C{k}")
         label = _literal(name)
         (artists[label],) = ax.plot(rows["value"], own, "o", color=f"C{k}", label=label)
-    null = (
-        1
-        if summary.index.get_level_values(-1).isin(summary.attrs.get("log_scale", ())).all()
-        else 0
-    )
+    on_log_scale = summary.index.get_level_values(-1).isin(summary.attrs.get("log_scale", ()))
+    null = 1 if on_log_scale.all() else 0
     if summary["lower"].min() < null < summary["upper"].max():
         ax.axvline(null, color="0.5", linewidth=0.8, zorder=0)
     ax.set_yticks(range(len(lines)), [*map(_literal, lines)])

@@ -89,7 +89,7 @@ class Knowledge:
         N, if the design, ``count().equals`` or a margin that counts every level states it.
     survey : Survey
         The survey; if its weights had no scale and N is known, with weights that add up to N.
-    rows : list of Constraint
+    constraints : list of Constraint
         What the facts require of the weights, apart from N.
     limits : dict
         For each column that `within` bounds, its least and greatest possible values.

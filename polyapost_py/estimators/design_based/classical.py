@@ -136,11 +136,8 @@ class RatioEstimator(_OfTotals):
 
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand, "PolyaPosterior")
-        design, of_total, to_total = (
-            self._survey.design,
-            self._x.formula.is_total,
-            estimand.formula.is_total,
-        )
+        design = self._survey.design
+        of_total, to_total = self._x.formula.is_total, estimand.formula.is_total
         size, scaled = design.population_size, ~design.as_drawn.take_all
         if size is None and not (of_total or to_total):  # Then only the ratio itself is estimated.
             size, scaled = design.weights.sum(), np.full(scaled.size, scaled.any())
@@ -148,9 +145,5 @@ class RatioEstimator(_OfTotals):
             size = self._population_size(estimand)
         known = self._known * (1 if of_total else size or 1)
         everyone = Scope(self._survey, estimand.scope.groups, np.ones(scaled.size, dtype=bool))
-        return _Expanded(
-            estimand,
-            everyone,
-            1 if to_total else 1 / (size or 1),
-            (self._x.as_ratio()[0], known, scaled),
-        )
+        factor = 1 if to_total else 1 / (size or 1)
+        return _Expanded(estimand, everyone, factor, (self._x.as_ratio()[0], known, scaled))

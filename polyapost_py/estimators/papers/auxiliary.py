@@ -18,10 +18,8 @@ from ...support.checks import Floats
 def split_auxiliary(survey: Survey, x: Hashable, population_x: ArrayLike) -> tuple[Floats, Floats]:
     """The x of the sampled units, in their order, and the x of all the others, sorted."""
     entries = pd.Series(checks.flat(checks.as_array(population_x, "population_x"), "population_x"))
-    seen, everyone = (
-        survey.columns.numbers(x),
-        np.sort(Column("population_x", entries).numbers),
-    )
+    seen = survey.columns.numbers(x)
+    everyone = np.sort(Column("population_x", entries).numbers)
     for name, values in ((f"Column {x!r}", seen), ("population_x", everyone)):
         if np.isnan(values).any():
             raise InputError(
@@ -30,11 +28,8 @@ def split_auxiliary(survey: Survey, x: Hashable, population_x: ArrayLike) -> tup
         if values.min(initial=1) <= 0:
             raise InputError(f"{name} holds {values.min():g}; x must be above 0 for every unit.")
     rule = "population_x must list every unit, the sampled ones included"
-    size = (
-        round(survey.design.best_stratum_sizes.sum())
-        if survey.design.counts_units
-        else everyone.size
-    )
+    design = survey.design
+    size = round(design.best_stratum_sizes.sum()) if design.counts_units else everyone.size
     if everyone.size != size or size < seen.size:
         expected = (
             f"the population has {size:,} units" if size >= seen.size else "the sample has more"

@@ -85,10 +85,9 @@ class _GivenQuantile(_PointQuantile):
         self._learn(fact)
         x = fact.formula.bind(self._survey)
         self._refusals.require_everyone(x)
-        self._x, self._known = (
-            x.scope.numbers(fact.formula.numeric[0]),
-            self._survey.columns.column(fact.formula.numeric[0]).cut_off(fact.low),
-        )
+        name = fact.formula.numeric[0]
+        self._x = x.scope.numbers(name)
+        self._known = self._survey.columns.column(name).cut_off(fact.low)
         self._sampled = _sample_quantile(self._x, fact.formula.p)
 
 

@@ -154,11 +154,10 @@ class StratumEffects(Estimator):
         self._refusals.require_everyone(everyone)
         values = everyone.as_ratio()[0]
         means, residuals = self._centred(values)
-        if self._model == "null" and self._pooled:  # One mean, so one sum of squares about it.
-            residuals = (values - values.mean()) * math.sqrt(
-                len(self.sample) / max(len(self.sample) - 1, 1)
-            )
-        variances = self._variances(residuals, 0 if self._model == "null" and self._pooled else 1)
+        n, one_mean = len(self.sample), self._model == "null" and self._pooled
+        if one_mean:  # So there is one sum of squares, about it.
+            residuals = (values - values.mean()) * math.sqrt(n / max(n - 1, 1))
+        variances = self._variances(residuals, 0 if one_mean else 1)
         loadings = self._sums(self._design.weights * scope.rows)
         loadings = loadings if formula.is_total else loadings / loadings.sum()
         errors = (variances / self._design.psus_sampled)[:, None, None]
@@ -172,11 +171,7 @@ class StratumEffects(Estimator):
         if flat.any():
             raise InputError(f"x does not vary in {self._design.describe(flat)}; merge strata.")
         slopes = self._sums(dx * dy) / squares
-        return (
-            slopes,
-            squares,
-            self._variances(dy - slopes[self._design.stratum] * dx, 2),
-        )
+        return slopes, squares, self._variances(dy - slopes[self._design.stratum] * dx, 2)
 
     def _linearised_variance(self, y: Floats, x: Floats) -> tuple[float, float]:
         """The weighted slope and its linearised variance, for x of mean 0 and variance 1."""
@@ -210,10 +205,8 @@ class StratumEffects(Estimator):
         heights = self._centred(y)[0] - slopes * x_bar
         inverse = np.array([[squares / n + x_bar**2, -x_bar], [-x_bar, np.ones(n.size)]]) / squares
         loadings = shares[:, None] * np.column_stack((x_bar, squares / n + x_bar**2))
-        effects, errors = (
-            np.column_stack((heights, slopes)),
-            (inverse * variances).transpose(2, 0, 1),
-        )
+        effects = np.column_stack((heights, slopes))
+        errors = (inverse * variances).transpose(2, 0, 1)
         value, variance, lines = self._predict(effects, errors, loadings)
         # Where the lines differ, the slope depends on the strata's x too, which is uncertain.
         line = lines[self._design.stratum]
