@@ -14,9 +14,8 @@ from ..design.columns import Columns
 from ..design.labels import listing
 from ..errors import InputError
 from ..support.checks import Bools
-from .columns import read_column
 from .terms import Specification
-from .values import Coded, is_factor, is_logical, is_text, used_levels
+from .values import Coded, is_factor, is_logical, is_text, read_column, used_levels
 from .variables import BoundVariable, Frame
 
 OUTCOME = "outcome"

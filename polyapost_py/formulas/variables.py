@@ -18,11 +18,10 @@ import pandas as pd
 
 from ..errors import InputError, SizeError
 from . import values
-from .columns import as_decimals
 from .contrasts import Positional
 from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, MISSING, call, unknown_function
 from .syntax import Name, Variable
-from .values import Coded, as_rows, is_text, logical, numbers
+from .values import Coded, as_decimals, as_rows, is_text, logical, numbers
 
 Frame = dict[Hashable, pd.Series]
 
