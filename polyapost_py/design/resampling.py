@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,12 +40,8 @@ _USUAL_COUNT = 50
 _KEPT_COUNTS = 2**24
 """A seeded bootstrap keeps this many of its PSUs' counts, at a byte each."""
 
-
-class _Resampling(NamedTuple):
-    stage: Stage
-    """The PSUs, in the strata within which they are resampled."""
-    factors: PsuFactors
-    coefficients: Floats
+_Resampling = tuple[Stage, PsuFactors, Floats]
+"""The PSUs in the strata within which they are resampled, their factors, and the coefficients."""
 
 
 def _psus_by_stratum(stage: Stage) -> dict[int, Ints]:
@@ -152,14 +147,14 @@ def _bootstrap(design: Design, method: str, count: int, rng: Seed) -> _Resamplin
         plan, scale = _Bootstrap(stage, n, sizes), typical / (typical - 1)
     coefficients = np.full(count, scale / (count - 1))
     if not isinstance(rng, RStream):
-        return _Resampling(stage, _SeededBootstrap(plan, root_seed(rng)), coefficients)
+        return stage, _SeededBootstrap(plan, root_seed(rng)), coefficients
     if (n == 1).any():
         warn(
             f"There is one PSU in {design.describe(n == 1)}. Here it keeps its weight. R does not "
             "always do that, so these replicates may differ from R's.",
             DataWarning,
         )
-    return _Resampling(stage, _StoredBootstrap(plan, count, rng), coefficients)
+    return stage, _StoredBootstrap(plan, count, rng), coefficients
 
 
 def _jackknife(design: Design) -> _Resampling:
@@ -167,7 +162,7 @@ def _jackknife(design: Design) -> _Resampling:
     psus = np.concatenate(list(_psus_by_stratum(stage).values()))
     left_out = psus[stage.fractions[stage.stratum[psus]] < 1]
     per_stratum = (1 - stage.fractions) * (stage.sampled - 1) / stage.sampled
-    return _Resampling(stage, Jackknife(stage, left_out), per_stratum[stage.stratum[left_out]])
+    return stage, Jackknife(stage, left_out), per_stratum[stage.stratum[left_out]]
 
 
 def _half_samples(design: Design, rho: float) -> _Resampling:
@@ -193,7 +188,7 @@ def _half_samples(design: Design, rho: float) -> _Resampling:
     matrix = hadamard(pairs)
     coefficients = np.full(len(matrix), 1 / (len(matrix) * (1 - rho) ** 2))
     paired = Stage(stage.name, stage.unit, row - 1, None)
-    return _Resampling(paired, _HalfSamples(matrix, row, change), coefficients)
+    return paired, _HalfSamples(matrix, row, change), coefficients
 
 
 def _require_psus_to_resample(design: Design) -> None:
