@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,12 +40,8 @@ _USUAL_COUNT = 50
 _KEPT_COUNTS = 2**24
 """A seeded bootstrap keeps this many of its PSUs' counts, at a byte each."""
 
-
-class _Resampling(NamedTuple):
-    stage: Stage
-    """The PSUs, in the strata within which they are resampled."""
-    factors: PsuFactors
-    coefficients: Floats
+_Resampling = tuple[Stage, PsuFactors, Floats]
+"""The PSUs in the strata within which they are resampled, their factors, and the coefficients."""
 
 
 def _psus_by_stratum(stage: Stage) -> dict[int, Ints]:
@@ -71,39 +66,30 @@ class _Bootstrap:
     sizes: Ints | None
 
     @cached_property
-    def _per_time(self) -> Floats:
+    def per_time(self) -> Floats:
+        """What each PSU's factor gains every time that it is drawn."""
         return (self.stage.sampled / self.drawn)[self.stage.stratum]
 
-    def factors(self, times: NDArray[Any]) -> Floats:
-        """From the number of times that each PSU was drawn."""
-        return times * self._per_time
 
-
-@dataclass(frozen=True, eq=False)
 class _StoredBootstrap:
     """R draws all of one stratum's replicates before the next, so they must be kept."""
 
-    bootstrap: _Bootstrap
-    times: NDArray[np.uint8]
-
-    @classmethod
-    def draw(cls, bootstrap: _Bootstrap, count: int, stream: RStream) -> _StoredBootstrap:
-        stage, sizes = bootstrap.stage, bootstrap.sizes
+    def __init__(self, bootstrap: _Bootstrap, count: int, stream: RStream) -> None:
+        stage, sizes, self._bootstrap = bootstrap.stage, bootstrap.sizes, bootstrap
         require_memory(count * stage.stratum.size, f"count = {count:,}", "ask for fewer")
         # A PSU's count is about Poisson with mean 1, so a byte holds it.
-        times = np.empty((count, stage.stratum.size), dtype=np.uint8)
+        self._times = np.empty((count, stage.stratum.size), dtype=np.uint8)
         for h, psus in _psus_by_stratum(stage).items():
             shuffled, n, drawn = stream.sample(psus), psus.size, int(bootstrap.drawn[h])
-            for replicate in times:
+            for replicate in self._times:
                 if sizes is None:
                     picks = stream.sample(n, drawn, replace=True) - 1
                 else:
                     picks = (stream.sample(int(sizes[h]), drawn) - 1) % n
                 replicate[shuffled] = np.bincount(picks, minlength=n)
-        return cls(bootstrap, times)
 
     def __call__(self, replicate: int) -> Floats:
-        return self.bootstrap.factors(self.times[replicate])
+        return self._times[replicate] * self._bootstrap.per_time
 
 
 class _SeededBootstrap:
@@ -132,7 +118,7 @@ class _SeededBootstrap:
             times = self._times(replicate)
             if replicate * times.size < _KEPT_COUNTS:
                 self._kept[replicate] = times
-        return self._bootstrap.factors(times)
+        return times * self._bootstrap.per_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,14 +147,14 @@ def _bootstrap(design: Design, method: str, count: int, rng: Seed) -> _Resamplin
         plan, scale = _Bootstrap(stage, n, sizes), typical / (typical - 1)
     coefficients = np.full(count, scale / (count - 1))
     if not isinstance(rng, RStream):
-        return _Resampling(stage, _SeededBootstrap(plan, root_seed(rng)), coefficients)
+        return stage, _SeededBootstrap(plan, root_seed(rng)), coefficients
     if (n == 1).any():
         warn(
             f"There is one PSU in {design.describe(n == 1)}. Here it keeps its weight. R does not "
             "always do that, so these replicates may differ from R's.",
             DataWarning,
         )
-    return _Resampling(stage, _StoredBootstrap.draw(plan, count, rng), coefficients)
+    return stage, _StoredBootstrap(plan, count, rng), coefficients
 
 
 def _jackknife(design: Design) -> _Resampling:
@@ -176,7 +162,7 @@ def _jackknife(design: Design) -> _Resampling:
     psus = np.concatenate(list(_psus_by_stratum(stage).values()))
     left_out = psus[stage.fractions[stage.stratum[psus]] < 1]
     per_stratum = (1 - stage.fractions) * (stage.sampled - 1) / stage.sampled
-    return _Resampling(stage, Jackknife(stage, left_out), per_stratum[stage.stratum[left_out]])
+    return stage, Jackknife(stage, left_out), per_stratum[stage.stratum[left_out]]
 
 
 def _half_samples(design: Design, rho: float) -> _Resampling:
@@ -202,7 +188,7 @@ def _half_samples(design: Design, rho: float) -> _Resampling:
     matrix = hadamard(pairs)
     coefficients = np.full(len(matrix), 1 / (len(matrix) * (1 - rho) ** 2))
     paired = Stage(stage.name, stage.unit, row - 1, None)
-    return _Resampling(paired, _HalfSamples(matrix, row, change), coefficients)
+    return paired, _HalfSamples(matrix, row, change), coefficients
 
 
 def _require_psus_to_resample(design: Design) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
@@ -13,9 +14,8 @@ from ..design.columns import Columns
 from ..design.labels import listing
 from ..errors import InputError
 from ..support.checks import Bools
-from .columns import read_column
 from .terms import Specification
-from .values import Coded, is_factor, is_logical, is_text, used_levels
+from .values import Coded, is_factor, is_logical, is_text, read_column, used_levels
 from .variables import BoundVariable, Frame
 
 OUTCOME = "outcome"
@@ -42,7 +42,7 @@ def _has_levels(value: Any) -> bool:
 
 
 def _refuse_numbers_as_text(variable: BoundVariable, value: Any) -> None:
-    if variable.variable.bare_name is None or not is_text(value):
+    if not isinstance(variable.variable.tree, ast.Name) or not is_text(value):
         return
     levels, label = value.cat.categories, variable.label
     words = levels[pd.to_numeric(levels.to_series(), errors="coerce").isna()]
