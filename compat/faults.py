@@ -9,8 +9,7 @@ import numpy as np
 
 import polyapost_py as pp
 from polyapost_py.compat import Check, Summary, same_distribution
-from polyapost_py.compat.suites.polyapost_cases import SEED
-from polyapost_py.compat.suites.polyapost_checks import URNS, call
+from polyapost_py.compat.suites.polyapost_checks import SEED, URNS, call
 from polyapost_py.compat.verdicts import DIFFERENT
 from polyapost_py.support.checks import Floats
 

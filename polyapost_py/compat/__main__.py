@@ -18,7 +18,7 @@ from . import session
 from .records import record
 from .suites import ANSWERS, INSTALLED, Suite, read_answers
 from .suites.case import Case
-from .suites.polyapost_cases import SEED
+from .suites.polyapost_checks import SEED
 from .verdicts import DIFFERENT, Check, Checks, table
 
 

@@ -9,20 +9,20 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..polytope.constraints import read_block
 from ..r.constrained import ConstrppmnResult
 from ..r.hitrun_result import Ending, HitrunResult
-from ..rstream.stream import Seed, as_random_seed, from_random_seed, stream_state
+from ..rstream.stream import RStream, Seed, as_random_seed, from_random_seed, stream_state
 from ..support.checks import Floats
-from .live_stream import LiveStream, move_stream, random_seed
 from .session import evaluate, from_r, function
 
 __all__ = [
@@ -35,6 +35,60 @@ __all__ = [
     "set_seed",
     "wtpolyap",
 ]
+
+
+def random_seed() -> NDArray[np.int32]:
+    """R's ``.Random.seed``, in the form of `RStream.state`."""
+    code = 'if (!exists(".Random.seed", globalenv())) set.seed(NULL); globalenv()$.Random.seed'
+    stream = RStream()
+    stream.state = evaluate(code)
+    return stream.state
+
+
+def _move_stream(words: ArrayLike) -> None:
+    code = 'assign(".Random.seed", suppressWarnings(as.integer(words)), globalenv()); NULL'
+    evaluate(code, words=words)
+
+
+class LiveStream:
+    """R's global stream. It has the methods of `RStream`, and R itself makes every draw."""
+
+    @property
+    def state(self) -> NDArray[np.int32]:
+        return random_seed()
+
+    @state.setter
+    def state(self, words: ArrayLike) -> None:
+        _move_stream(words)
+
+    def sample(
+        self,
+        x: ArrayLike,
+        size: int | None = None,
+        replace: bool = False,
+        prob: ArrayLike | None = None,
+    ) -> NDArray[Any]:
+        """R's ``sample``. R picks the positions, so that the members keep their type."""
+        members = np.asarray(x)
+        n = members.size if members.ndim else x
+        picks = from_r(function("sample.int")(n, n if size is None else size, replace, prob))
+        return members.ravel()[picks - 1] if members.ndim else picks.astype(np.int64)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """The generators of `RStream` have R's names, and so have their arguments."""
+        if not name.startswith("r") or not hasattr(RStream, name):
+            raise AttributeError(f"R's stream has no method {name!r} here; use evaluate.")
+        signature = inspect.signature(getattr(RStream, name))
+
+        def generate(*args: Any, **kwargs: Any) -> Any:
+            _, *given = signature.bind(self, *args, **kwargs).arguments.items()
+            arguments = {key: value for key, value in given if value is not None}
+            return from_r(function(f"stats::{name}")(**arguments))
+
+        return generate
+
+    def __repr__(self) -> str:
+        return "LiveStream(the global stream of R)"
 
 
 def set_seed(seed: int | None, *, sample_kind: str = "Rejection") -> LiveStream:
@@ -52,12 +106,12 @@ def _stream(rng: Seed, method: str = "r") -> Iterator[None]:
         yield
         return
     state, own = stream_state(rng), random_seed()
-    move_stream(as_random_seed(state))
+    _move_stream(as_random_seed(state))
     try:
         yield
         state[:] = from_random_seed(random_seed())
     finally:
-        move_stream(own)
+        _move_stream(own)
 
 
 def _call(name: str, *args: Any, **kwargs: Any) -> Any:

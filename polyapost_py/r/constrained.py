@@ -12,7 +12,7 @@ from ..polytope.centre import EmptySetError
 from ..polytope.conflict import solve
 from ..polytope.constraints import Block, Constraints, gather, read_block
 from ..polytope.standard_form import Polytope, reduce
-from ..rstream.locks import lock_of
+from ..rstream.state import lock_of
 from ..rstream.stream import Seed
 from ..sampler import diagnostics
 from ..sampler.sampler import Sampler

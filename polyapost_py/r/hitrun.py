@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..polytope.conflict import solve
 from ..polytope.constraints import Block, gather, read_block
-from ..rstream.locks import lock_of
-from ..rstream.mersenne import State
+from ..rstream.state import State, lock_of
 from ..rstream.stream import Seed, as_random_seed, from_random_seed
 from ..sampler.chain import Chain
 from ..sampler.lane_math import streams

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..rstream.locks import lock_of
-from ..rstream.state import State
+from ..rstream.state import State, lock_of
 from ..rstream.stream import Seed
 from ..support import checks
 from ..support.checks import Floats

@@ -5,8 +5,10 @@ The state is 625 words: the position, then the words of Matsumoto and Nishimura'
 
 from __future__ import annotations
 
+import os
 import random
 import struct
+import threading
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,8 @@ SMALLEST_UNIFORM = 0.5 / (2**32 - 1)
 
 _WORDS_AND_POSITION = struct.Struct(f"<{WORDS + 1}I")
 """Python's layout of the state. Packing it is several times quicker than `np.array`."""
+
+_locks: list[threading.RLock] = []
 
 
 def seeded(seed: int) -> State:
@@ -41,3 +45,20 @@ def plain_uniforms(state: State, count: int) -> Floats:
     after = np.frombuffer(_WORDS_AND_POSITION.pack(*twister.getstate()[1]), dtype="<u4")
     state[0], state[1:] = after[-1], after[:-1]
     return np.maximum(drawn * 2.0**-32, SMALLEST_UNIFORM)
+
+
+def _renew_locks() -> None:
+    _locks[:] = [threading.RLock() for _ in range(61)]
+
+
+def lock_of(state: State) -> threading.RLock:
+    """Hold it while drawing, or two threads could get the same draws.
+
+    States share a few locks, so that a stream holds none and can be pickled.
+    """
+    return _locks[id(state) % len(_locks)]
+
+
+_renew_locks()
+if hasattr(os, "register_at_fork"):  # The thread that held one is not in the child.
+    os.register_at_fork(after_in_child=_renew_locks)

@@ -19,8 +19,7 @@ from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.memory import require_memory
 from .extended import chances_given_rest
-from .locks import lock_of
-from .state import WORDS, State, plain_uniforms, seeded
+from .state import WORDS, State, lock_of, plain_uniforms, seeded
 
 _KINDS = {"Rejection": 10403, "Rounding": 403}
 """R's codes for the Mersenne Twister, normals by inversion, and each kind of ``sample``."""

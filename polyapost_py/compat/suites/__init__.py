@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..verdicts import Check
-from . import polyapost_cases, polyapost_checks, stream_checks, survey_checks
+from . import polyapost_checks, stream_checks, survey_checks
 from .case import Case
 
 ANSWERS = Path(__file__).with_name("answers")
@@ -29,7 +29,7 @@ class Suite(NamedTuple):
 INSTALLED = {
     "stream": Suite("base", stream_checks.cases, stream_checks.observe, stream_checks.check),
     "polyapost": Suite(
-        "polyapost", polyapost_cases.cases, polyapost_checks.observe, polyapost_checks.check
+        "polyapost", polyapost_checks.cases, polyapost_checks.observe, polyapost_checks.check
     ),
     "survey": Suite("survey", survey_checks.cases, survey_checks.observe, survey_checks.check),
 }
