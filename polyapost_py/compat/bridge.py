@@ -9,17 +9,20 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..polytope.constraints import read_block
+from ..r import constrained
 from ..r.constrained import ConstrppmnResult
+from ..r.hitrun import hitrun as our_hitrun
 from ..r.hitrun_result import Ending, HitrunResult
 from ..rstream.stream import RStream, Seed, as_random_seed, from_random_seed, stream_state
 from ..support.checks import Floats
@@ -35,6 +38,9 @@ __all__ = [
     "set_seed",
     "wtpolyap",
 ]
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def random_seed() -> NDArray[np.int32]:
@@ -105,32 +111,42 @@ def _stream(rng: Seed, method: str = "r") -> Iterator[None]:
     if rng is None or isinstance(rng, LiveStream):
         yield
         return
-    state, own = stream_state(rng), random_seed()
+    state, r_seed = stream_state(rng), random_seed()
     _move_stream(as_random_seed(state))
     try:
         yield
         state[:] = from_random_seed(random_seed())
     finally:
-        _move_stream(own)
+        _move_stream(r_seed)
 
 
 def _call(name: str, *args: Any, **kwargs: Any) -> Any:
     return function(f"polyapost::{name}", "polyapost")(*args, **kwargs)
 
 
-def _rows(matrix: Any) -> Any:
-    return None if matrix is None else np.atleast_2d(np.asarray(matrix))
+def _signature_of(ours: Callable[P, T]) -> Callable[[Callable[..., T]], Callable[P, T]]:
+    """Let a function be called as ours is. It gets, by name, only the arguments that were given."""
+    signature = inspect.signature(ours)
+
+    def decorate(bridged: Callable[..., T]) -> Callable[P, T]:
+        @functools.wraps(bridged)
+        def by_name(*args: P.args, **kwargs: P.kwargs) -> T:
+            return bridged(**signature.bind(*args, **kwargs).arguments)
+
+        return functools.update_wrapper(by_name, ours, assigned=(), updated=())
+
+    return decorate
 
 
-def _for_r(A1: Any, A2: Any, A3: Any, b1: Any, b2: Any, b3: Any, signs: bool = True) -> list[Any]:
-    """The constraints as R needs them: with the sum, with p >= 0, and with no negative side."""
-    pairs = {"==": {"A1": A1, "b1": b1}, "<=": {"A2": A2, "b2": b2}, ">=": {"A3": A3, "b3": b3}}
-    given = [np.shape(np.atleast_2d(a))[1] for a in (A1, A2, A3) if a is not None and np.size(a)]
-    if not given:
+def _for_r(given: dict[str, Any], signs: bool = True) -> dict[str, Any]:
+    """The arguments as R needs them: with the sum, with p >= 0, and with no negative side."""
+    matrices = [given.get(name) for name in ("A1", "A2", "A3")]
+    widths = [np.shape(np.atleast_2d(a))[1] for a in matrices if a is not None and np.size(a)]
+    if not widths:
         raise InputError("The bridge needs at least one row of A1, A2 or A3.")
-    n, tables = given[0], []
-    for sense, pair in pairs.items():
-        block = read_block(n, sense, **pair)
+    n, tables = widths[0], []
+    for k, sense in enumerate(("==", "<=", ">="), 1):
+        block = read_block(n, sense, **{name: given.get(name) for name in (f"A{k}", f"b{k}")})
         side: Any = [] if block is None else block.lower if sense == ">=" else block.upper
         tables.append(np.column_stack((np.empty((0, n)) if block is None else block.rows, side)))
     equal, below, above = tables
@@ -145,8 +161,11 @@ def _for_r(A1: Any, A2: Any, A3: Any, b1: Any, b2: Any, b3: Any, signs: bool = T
     if signs:
         lone = below[(np.count_nonzero(below[:, :-1], axis=1) == 1) & (below[:, -1] == 0)]
         below = np.vstack((below, 0 - np.eye(n, n + 1)[~(lone[:, :-1] < 0).any(axis=0)]))
-    parts = [(t[:, :-1], t[:, -1]) if len(t) else (None, None) for t in (equal, below, above)]
-    return [part[k] for k in (0, 1) for part in parts]
+    arguments = dict(given)
+    for k, rows in enumerate((equal, below, above), 1):
+        pair = (rows[:, :-1], rows[:, -1]) if len(rows) else (None, None)
+        arguments[f"A{k}"], arguments[f"b{k}"] = pair
+    return arguments
 
 
 def _urn(name: str, ysamp: Any, *rest: Any, rng: Seed) -> NDArray[Any]:
@@ -167,60 +186,27 @@ def wtpolyap(ysamp: Any, wts: Any, k: int, *, rng: Seed = None) -> NDArray[Any]:
     return _urn("wtpolyap", ysamp, np.ravel(wts), k, rng=rng)
 
 
-def feasible(
-    A1: Any,
-    A2: Any = None,
-    A3: Any = None,
-    b1: Any = ...,
-    b2: Any = None,
-    b3: Any = None,
-    eps: Any = ...,
-) -> Floats:
+@_signature_of(constrained.feasible)
+def feasible(**given: Any) -> Floats:
     """R's ``feasible``."""
-    if b1 is ... or eps is ...:
+    if "b1" not in given or "eps" not in given:
         raise TypeError("feasible needs b1 and eps.")
-    return from_r(_call("feasible", *_for_r(A1, A2, A3, b1, b2, b3, signs=False), eps))
+    return from_r(_call("feasible", **_for_r(given, signs=False)))
 
 
-def constrppmn(
-    A1: Any,
-    A2: Any,
-    A3: Any,
-    b1: Any,
-    b2: Any,
-    b3: Any,
-    initsol: Any,
-    reps: int,
-    ysamp: Any,
-    burnin: int,
-    *,
-    method: str = "r",
-    rng: Seed = None,
-) -> ConstrppmnResult:
+@_signature_of(constrained.constrppmn)
+def constrppmn(method: str = "r", rng: Seed = None, **given: Any) -> ConstrppmnResult:
     """R's ``constrppmn``."""
     with _stream(rng, method):
-        rows, rest = _for_r(A1, A2, A3, b1, b2, b3), (initsol, reps, ysamp, burnin)
-        chain, estimate, quantiles = map(from_r, _call("constrppmn", *rows, *rest))
+        chain, estimate, quantiles = map(from_r, _call("constrppmn", **_for_r(given)))
     return ConstrppmnResult(chain, float(estimate[0]), quantiles)
 
 
-def constrppprob(
-    A1: Any,
-    A2: Any,
-    A3: Any,
-    b1: Any,
-    b2: Any,
-    b3: Any,
-    initsol: Any,
-    step: int,
-    k: int,
-    *,
-    method: str = "r",
-    rng: Seed = None,
-) -> Floats:
+@_signature_of(constrained.constrppprob)
+def constrppprob(method: str = "r", rng: Seed = None, **given: Any) -> Floats:
     """R's ``constrppprob``."""
     with _stream(rng, method):
-        return from_r(_call("constrppprob", *_for_r(A1, A2, A3, b1, b2, b3), initsol, step, k))
+        return from_r(_call("constrppprob", **_for_r(given)))
 
 
 def _hitrun_result(out: Any, previous: HitrunResult | None) -> HitrunResult:
@@ -251,26 +237,13 @@ def _hitrun_result(out: Any, previous: HitrunResult | None) -> HitrunResult:
     return result
 
 
-def hitrun(
-    alpha: Any,
-    a1: Any = None,
-    b1: Any = None,
-    a2: Any = None,
-    b2: Any = None,
-    nbatch: Any = ...,
-    blen: Any = ...,
-    nspac: Any = ...,
-    outmat: Any = ...,
-    debug: Any = ...,
-    stop_if_implied_equalities: bool = False,
-    *,
-    method: str = "r",
-    rng: Seed = None,
-) -> HitrunResult:
+@_signature_of(our_hitrun)
+def hitrun(alpha: Any, method: str = "r", rng: Seed = None, **given: Any) -> HitrunResult:
     """R's ``hitrun``. It resumes only results that came from this function."""
-    settings = {"nbatch": nbatch, "blen": blen, "nspac": nspac, "debug": debug}
-    settings["outmat"] = outmat if outmat is ... else _rows(outmat)
-    settings = {name: value for name, value in settings.items() if value is not ...}
+    settings = {name.replace("_", "."): value for name, value in given.items()}
+    for name in ("a1", "a2", "outmat"):
+        if settings.get(name) is not None:
+            settings[name] = np.atleast_2d(np.asarray(settings[name]))
     previous = alpha if isinstance(alpha, HitrunResult) else None
     if previous is not None:
         if isinstance(previous._ending, Ending):
@@ -278,8 +251,5 @@ def hitrun(
         if rng is not None:
             raise ValueError("R resumes on the earlier run's stream; leave rng out.")
         alpha = previous._ending
-    else:
-        settings |= {"a1": _rows(a1), "b1": b1, "a2": _rows(a2), "b2": b2}
-        settings["stop.if.implied.equalities"] = stop_if_implied_equalities
     with _stream(rng, method):
         return _hitrun_result(_call("hitrun", alpha, **settings), previous)
