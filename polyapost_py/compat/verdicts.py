@@ -22,7 +22,31 @@ class _Row(NamedTuple):
     verdict: str
 
 
-class Check(_Row):
+class _Outcome:
+    """How one check or a list of them is tested for truth, added to others, and shown."""
+
+    def __bool__(self: Any) -> bool:
+        # pytest cuts a failed assertion down to one short line, but shows all that was printed.
+        if not self.passed and "PYTEST_CURRENT_TEST" in os.environ:
+            print(table(self))
+        return self.passed
+
+    def __add__(self, other: Any) -> Checks:
+        return Checks(flatten([self, other]))
+
+    def __radd__(self, other: Any) -> Checks:
+        starts_a_sum = isinstance(other, int) and other == 0
+        return Checks(flatten([self] if starts_a_sum else [other, self]))
+
+    def __repr__(self: Any) -> str:
+        return table(self)
+
+    def _repr_html_(self) -> str:
+        headings, *rows = _cells(self)
+        return html_rows(rows, headings)
+
+
+class Check(_Outcome, _Row):
     """One row of a comparison. It is true only if its verdict is "equivalent".
 
     Attributes
@@ -55,45 +79,17 @@ class Check(_Row):
     def passed(self) -> bool:
         return self.verdict == EQUIVALENT
 
-    def __bool__(self) -> bool:
-        return bool(Checks([self]))
 
-    def __add__(self, other: Any) -> Checks:  # type: ignore[override]
-        return Checks(flatten([self, other]))
-
-    def __radd__(self, other: Any) -> Checks:
-        return Checks([self]).__radd__(other)
-
-    def __repr__(self) -> str:
-        return table(self)
-
-    def _repr_html_(self) -> str:
-        return html_table(self)
-
-
-class Checks(list[Check]):
+class Checks(_Outcome, list[Check]):
     """A list of checks. It is true only if it has some, and all are "equivalent"."""
 
     @property
     def passed(self) -> bool:
         return len(self) > 0 and all(check.passed for check in flatten(self))
 
-    def __bool__(self) -> bool:
-        # pytest cuts a failed assertion down to one short line, but shows all that was printed.
-        if not self.passed and "PYTEST_CURRENT_TEST" in os.environ:
-            print(table(self))
-        return self.passed
-
     def __getitem__(self, index: Any) -> Any:
         found = super().__getitem__(index)
         return Checks(found) if isinstance(index, slice) else found
-
-    def __add__(self, other: Any) -> Checks:  # type: ignore[override]
-        return Checks(flatten([self, other]))
-
-    def __radd__(self, other: Any) -> Checks:
-        starts_a_sum = isinstance(other, int) and other == 0
-        return Checks(flatten([self] if starts_a_sum else [other, self]))
 
     def __iadd__(self, other: Any) -> Checks:  # type: ignore[override]
         self.extend(other)
@@ -104,12 +100,6 @@ class Checks(list[Check]):
 
     def copy(self) -> Checks:
         return Checks(self)
-
-    def __repr__(self) -> str:
-        return table(self)
-
-    def _repr_html_(self) -> str:
-        return html_table(self)
 
 
 def flatten(checks: Any) -> Iterator[Check]:
@@ -139,11 +129,6 @@ def table(checks: Check | Iterable[Any]) -> str:
     rows = _cells(checks)
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def html_table(checks: Check | Iterable[Any]) -> str:
-    headings, *rows = _cells(checks)
-    return html_rows(rows, headings)
 
 
 def html_rows(rows: Iterable[Iterable[Any]], headings: Iterable[str]) -> str:
