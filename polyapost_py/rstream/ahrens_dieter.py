@@ -4,25 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
 
 from ..support.checks import Floats
 from ..support.jit import inline, kernel
-from .mersenne import State, normal, uniform
+from .mersenne import State, horner, normal, uniform
 
 _LN2 = math.log(2)
 _PARTIAL_SUMS = tuple(itertools.accumulate(_LN2**k / math.factorial(k) for k in range(1, 17)))
 # The published approximations of algorithm GD, highest power first.
-_Q = (2.424e-4, 2.4511e-4, -7.388e-5, 0.00144121, 0.00801191, 0.02083148, 0.04166669)
-_A = (0.1233795, -0.1367177, 0.1423657, -0.1662921, 0.2000062, -0.250003, 0.3333333)
-
-
-@inline
-def _series(x: float, coefficients: Any) -> float:
-    total = 0.0
-    for c in coefficients:
-        total = (total + c) * x
-    return total
+_Q = (2.424e-4, 2.4511e-4, -7.388e-5, 0.00144121, 0.00801191, 0.02083148, 0.04166669, 0.0)
+_A = (0.1233795, -0.1367177, 0.1423657, -0.1662921, 0.2000062, -0.250003, 0.3333333, 0.0)
 
 
 @inline
@@ -63,7 +54,7 @@ def _small_shape(state: State, shape: float) -> float:
 def _log_quotient(t: float, s: float, s2: float, q0: float) -> float:
     v = t / (s + s)
     if abs(v) <= 0.25:
-        return q0 + 0.5 * t * t * _series(v, _A)
+        return q0 + 0.5 * t * t * horner(v, _A)
     return q0 - s * t + 0.25 * t * t + (s2 + s2) * math.log(1 + v)
 
 
@@ -79,7 +70,7 @@ def _large_shape(state: State, shape: float) -> float:
     u = uniform(state)
     if (5.656854 - 12 * s) * u <= t * t * t:
         return root
-    q0 = _series(1 / shape, _Q)
+    q0 = horner(1 / shape, _Q)
     if root > 0 and math.log(1 - u) <= _log_quotient(t, s, s2, q0):
         return root
     if shape <= 3.686:

@@ -92,7 +92,8 @@ def uniforms(state: State, out: Floats) -> None:
 
 
 @inline
-def _horner(x: float, c: Any) -> float:
+def horner(x: float, c: Any) -> float:
+    """A polynomial with eight coefficients, highest power first."""
     head = (((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]
     return ((head * x + c[5]) * x + c[6]) * x + c[7]
 
@@ -101,16 +102,16 @@ def _horner(x: float, c: Any) -> float:
 def _central_quantile(p: float) -> float:
     q = p - 0.5
     r = 0.180625 - q * q
-    return q * _horner(r, _CENTRE[0]) / _horner(r, _CENTRE[1])
+    return q * horner(r, _CENTRE[0]) / horner(r, _CENTRE[1])
 
 
 @inline
 def _tail_quantile(p: float) -> float:
     r = math.sqrt(-math.log(min(p, 1 - p)))
     if r <= 5:
-        value = _horner(r - 1.6, _NEAR_TAIL[0]) / _horner(r - 1.6, _NEAR_TAIL[1])
+        value = horner(r - 1.6, _NEAR_TAIL[0]) / horner(r - 1.6, _NEAR_TAIL[1])
     else:
-        value = _horner(r - 5, _FAR_TAIL[0]) / _horner(r - 5, _FAR_TAIL[1])
+        value = horner(r - 5, _FAR_TAIL[0]) / horner(r - 5, _FAR_TAIL[1])
     return math.copysign(value, p - 0.5)
 
 

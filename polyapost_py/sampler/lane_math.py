@@ -81,14 +81,13 @@ def normal(rng: Streams) -> Lanes:
 
 
 @inline
-def _gamma_above_one(rng: Streams, shape: float) -> tuple[Lanes, Lanes]:
-    """Gamma variates of shape at least 1, by Marsaglia and Tsang's rejection method (2000).
+def gamma_above_one(rng: Streams, d: Lanes | float) -> tuple[Lanes, Lanes]:
+    """Gamma variates of shape ``d + 1/3``, at least 1, by Marsaglia and Tsang's rejection (2000).
 
     The margin by which each passed its test is the logarithm of an independent uniform, which
     comes second.
     """
-    d = shape - 1 / 3
-    c = 1 / math.sqrt(9 * d)
+    c = 1.0 / sqrt(9.0 * d)
     result, spare = spread(0.0), spread(0.0)
     while True:
         x = normal(rng)
@@ -106,7 +105,7 @@ def gamma(rng: Streams, shape: float) -> Lanes:
     """Gamma variates of any shape, and no less than about `TINY`."""
     if shape == 1:
         return 0.0 - log(uniform(rng))
-    result, spare = _gamma_above_one(rng, shape + 1 if shape < 1 else shape)
+    result, spare = gamma_above_one(rng, (shape + 1 if shape < 1 else shape) - 1 / 3)
     if shape < 1:
         result = maximum(result * exp(spare * (1 / shape)), TINY)
     return result

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..support.checks import Floats, Ints
 from ..support.jit import inline, reordering
-from .lane_math import TINY, Streams, exp, log, normal
+from .lane_math import TINY, Streams, exp, gamma_above_one, log
 from .lanes import (
     WIDTH,
     Lanes,
@@ -93,16 +93,7 @@ def fill_gamma(rng: Streams, shapes: Floats, out: Floats) -> None:
     for v in range(out.size // WIDTH):
         shape = load(shapes, v)
         small = shape < 1.0
-        d = where(small, shape + 2 / 3, shape - 1 / 3)
-        c = 1.0 / sqrt(9.0 * d)
-        result, spare = spread(0.0), spread(0.0)
-        while count_true(result > 0.0) < WIDTH:
-            x = normal(rng)
-            cube = 1.0 + c * x
-            cube = cube * cube * cube
-            margin = log(uniform(rng)) - (0.5 * x * x + d * (1.0 - cube + log(cube)))
-            accept = (cube > TINY) & (margin < 0.0)
-            result, spare = where(accept, d * cube, result), where(accept, margin, spare)
+        result, spare = gamma_above_one(rng, where(small, shape + 2 / 3, shape - 1 / 3))
         if count_true(small):
             result = maximum(result * exp(where(small, spare / shape, 0.0)), TINY)
         store(out, v, result)
