@@ -151,7 +151,7 @@ def _times_to_r(times: pd.DatetimeIndex) -> Any:
     return _with(_doubles(since.total_seconds()), tzone=zone, class_=["POSIXct", "POSIXt"])
 
 
-def from_r(value: Any, names: bool) -> Any:
+def from_r(value: Any, names: bool = False) -> Any:
     """An R object as Python data. With ``names``, vectors and arrays keep theirs, in pandas."""
     from rpy2.rinterface import RTYPES
 
@@ -169,12 +169,12 @@ def from_r(value: Any, names: bool) -> Any:
     if shape is not None and len(shape) > 1:
         vector = np.asarray(vector).reshape(tuple(shape), order="F")
         return _labelled_array(vector, value) if names else vector
-    labels = from_r(_r("names", value), False) if names else None
+    labels = from_r(_r("names", value)) if names else None
     return vector if labels is None else pd.Series(vector, labels)
 
 
 def _attribute(value: Any, name: str) -> Any:
-    return from_r(_r("attr", value, name, exact=True), False)
+    return from_r(_r("attr", value, name, exact=True))
 
 
 def _elements(value: Any) -> list[Any]:
@@ -182,7 +182,7 @@ def _elements(value: Any) -> list[Any]:
 
 
 def _list_from_r(value: Any, names: bool) -> Any:
-    labels, shape = from_r(_r("names", value), False), _attribute(value, "dim")
+    labels, shape = from_r(_r("names", value)), _attribute(value, "dim")
     if shape is not None and len(shape) > 1:
         raise RError("R's value holds a matrix of lists; unlist its entries, or return c(x).")
     parts = [from_r(part, names) for part in _elements(value)]
@@ -208,7 +208,7 @@ def _frame_from_r(value: Any) -> pd.DataFrame:
                 columns.append(column.reset_index(drop=True))
         else:
             labels.append(name)
-            columns.append(pd.Series(from_r(_r("unname", part), False)))
+            columns.append(pd.Series(from_r(_r("unname", part))))
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(rows)))
     frame = frame.set_axis(labels, axis=1)
     return frame.set_axis(rows) if rows.dtype == object else frame
@@ -221,7 +221,7 @@ def _labelled_array(array: NDArray[Any], value: Any) -> Any:
     titles = _attribute(dimnames, "names")
     axes = []
     for k, part in enumerate(_elements(dimnames)):
-        labels, title = from_r(part, False), None if titles is None else titles[k] or None
+        labels, title = from_r(part), None if titles is None else titles[k] or None
         axes.append(
             pd.RangeIndex(array.shape[k]) if labels is None else pd.Index(labels, name=title)
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import html
 import json
 import math
@@ -15,7 +16,7 @@ from typing import Any
 
 from ..errors import InputError, InputTypeError
 from . import session
-from .values import file_fingerprint, fingerprint
+from .values import fingerprint
 from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks, flatten, html_rows, table
 
 FORMAT = 1
@@ -139,8 +140,10 @@ def _by_name(given: Any, name: str, example: str) -> dict[str, Any]:
 
 
 def _hash_of_input(name: str, value: Any) -> str:
+    if isinstance(value, os.PathLike):
+        return hashlib.sha256(Path(value).read_bytes()).hexdigest()
     try:
-        return file_fingerprint(value) if isinstance(value, os.PathLike) else fingerprint(value)
+        return fingerprint(value)
     except (InputError, InputTypeError) as error:
         raise InputTypeError(
             f"inputs[{name!r}] cannot be hashed: {error} Give arrays, tables, text or a Path."

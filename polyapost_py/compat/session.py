@@ -31,6 +31,9 @@ def _unconverted(work: Callable[..., Any]) -> Callable[..., Any]:
     return plainly
 
 
+from_r = _unconverted(conversion.from_r)
+
+
 @functools.cache
 def missing(package: str) -> str | None:
     """Why an R package cannot be called here, or None if it can."""
@@ -137,9 +140,3 @@ def versions(*packages: str) -> dict[str, str]:
         return python_versions()
     theirs = r_versions(*packages, *evaluate(_R_PACKAGES))
     return python_versions() | {"rpy2": importlib.metadata.version("rpy2")} | theirs
-
-
-@_unconverted
-def from_r(value: Any, names: bool = False) -> Any:
-    """An R object as Python data. With ``names``, vectors and arrays keep theirs, in pandas."""
-    return conversion.from_r(value, names)

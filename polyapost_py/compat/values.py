@@ -5,10 +5,8 @@ from __future__ import annotations
 import datetime
 import hashlib
 import json
-import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -224,8 +222,3 @@ def is_ragged(value: Any) -> bool:
     return isinstance(value, (list, tuple)) and not all(
         item is None or np.isscalar(item) for item in value
     )
-
-
-def file_fingerprint(path: os.PathLike[str]) -> str:
-    """The SHA-256 of a file's bytes, as ``sha256sum`` gives it."""
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..rstream.stream import Seed, pieces
-from ..sampler.counts import urn_counts
+from ..sampler.counts import dirichlet
+from ..sampler.independent import multinomials, new_key
 from ..support import checks
 from ..support.checks import Ints
 from ..support.memory import require_memory
@@ -57,5 +58,7 @@ def polya_counts(
     live = np.flatnonzero(weights)
     out = np.zeros((rows, weights.size), dtype=np.int64)
     for piece in pieces(rows, 10 * weights.size):
-        out[piece, live] = urn_counts(weights[live], k, piece.stop - piece.start, source)
+        key = new_key(source)
+        shares = dirichlet(weights[live], piece.stop - piece.start, source)
+        out[piece, live] = multinomials(key, 0, shares, k)
     return out.reshape(*shape, weights.size)

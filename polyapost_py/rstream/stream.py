@@ -6,10 +6,9 @@ given to the urn without importing Numba.
 
 from __future__ import annotations
 
-import functools
 import numbers
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,9 +26,6 @@ _KINDS = {"Rejection": 10403, "Rounding": 403}
 _LARGEST_INTEGER = 2**31 - 1
 
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-
 def pieces(total: int, cost: float = 1) -> Iterator[slice]:
     """Split items of about ``cost`` times 10 ns into runs short enough for Ctrl-C to be heard."""
     run = max(1, int(2**22 / cost))
@@ -41,15 +37,6 @@ def _empty(n: Any, name: str = "n", dtype: type = np.float64) -> NDArray[Any]:
     n = checks.count(n, name, 0, truncate=True)
     require_memory(24 * n, f"{name} = {n:,}", "ask for fewer values")
     return np.empty(n, dtype=dtype)
-
-
-def _one_thread_at_a_time(method: F) -> F:
-    @functools.wraps(method)
-    def locked(self: RStream, *arguments: Any, **keywords: Any) -> Any:
-        with lock_of(self._state):
-            return method(self, *arguments, **keywords)
-
-    return cast(F, locked)
 
 
 class RStream:
@@ -130,13 +117,13 @@ class RStream:
         centre = _recycle(checks.vector(mean, "mean"), out.size)
         return self._locate(fill_normal, out, centre, _recycle(spread, out.size))
 
-    @_one_thread_at_a_time
     def _locate(self, fill: Any, out: Floats, shift: Floats, scale: Floats) -> Floats:
         """Shift and scale standard variates. As in R, a scale of 0 uses no random number."""
         random = np.broadcast_to(scale > 0, out.shape)
         drawn = out if random.all() else np.empty(np.count_nonzero(random))
-        for piece in pieces(drawn.size):
-            fill(self._state, drawn[piece])
+        with lock_of(self._state):
+            for piece in pieces(drawn.size):
+                fill(self._state, drawn[piece])
         if drawn is not out:
             out[:] = 0
             out[random] = drawn
@@ -186,7 +173,6 @@ class RStream:
             raise InputError(f"prob holds {wrong:g}; it must be from 0 to 1.")
         return self._fill(fill_binomial, _empty(n, dtype=np.int64), sizes, chances)
 
-    @_one_thread_at_a_time
     def rmultinom(self, n: int, size: int, prob: ArrayLike) -> Ints:
         """Draw ``n`` tables of ``size`` trials. As in R, each table is a column."""
         from .binomial import fill_multinomial
@@ -199,19 +185,19 @@ class RStream:
         # Whether a chance comes out just above a half decides the draw, so round as R does.
         given_rest = chances_given_rest(chances / np.cumsum(chances)[-1])
         out = np.zeros((n, chances.size), dtype=np.int64)
-        for piece in pieces(n, 10 * chances.size):
-            fill_multinomial(self._state, out[piece], size, given_rest)
+        with lock_of(self._state):
+            for piece in pieces(n, 10 * chances.size):
+                fill_multinomial(self._state, out[piece], size, given_rest)
         return out.T
 
-    @_one_thread_at_a_time
     def _fill(self, fill: Any, out: NDArray[Any], *parameters: Floats) -> NDArray[Any]:
         """Run a generator over ``out``, with its parameters recycled."""
         recycled = [np.broadcast_to(_recycle(values, out.size), out.shape) for values in parameters]
-        for piece in pieces(out.size, 10):
-            fill(self._state, out[piece], *(values[piece].copy() for values in recycled))
+        with lock_of(self._state):
+            for piece in pieces(out.size, 10):
+                fill(self._state, out[piece], *(values[piece].copy() for values in recycled))
         return out
 
-    @_one_thread_at_a_time
     def sample(
         self,
         x: ArrayLike,
@@ -241,17 +227,18 @@ class RStream:
         rounding = self._kind == "Rounding"
         if rounding and n > _LARGEST_INTEGER:
             raise InputError(f'x has {n:,} members; sample_kind="Rounding" takes fewer than 2**31.')
-        if p is not None:
-            self._pick_weighted(out, p / np.cumsum(p)[-1], replace)
-        elif replace:
-            for piece in pieces(out.size):
-                picks.with_replacement(self._state, out[piece], n, rounding)
-        elif n > 10**7 and out.size <= n / 2:
-            out = picks.by_rejection(self._state, out.size, n, rounding)
-        else:
-            pool = np.arange(n, dtype=np.int64)
-            for piece in pieces(out.size, 5):
-                picks.from_pool(self._state, out[piece], pool[: n - piece.start], rounding)
+        with lock_of(self._state):
+            if p is not None:
+                self._pick_weighted(out, p / np.cumsum(p)[-1], replace)
+            elif replace:
+                for piece in pieces(out.size):
+                    picks.with_replacement(self._state, out[piece], n, rounding)
+            elif n > 10**7 and out.size <= n / 2:
+                out = picks.by_rejection(self._state, out.size, n, rounding)
+            else:
+                pool = np.arange(n, dtype=np.int64)
+                for piece in pieces(out.size, 5):
+                    picks.from_pool(self._state, out[piece], pool[: n - piece.start], rounding)
         return out + 1 if numbered else values.reshape(-1)[out]
 
     def _pick_weighted(self, out: Ints, p: Floats, replace: bool) -> None:

@@ -1,11 +1,10 @@
-"""The Polya urn's totals, drawn without running the urn."""
+"""The shares that a Polya urn tends to, drawn without running the urn."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..support.checks import Floats, Ints
-from .independent import multinomials, new_key
+from ..support.checks import Floats
 
 
 def dirichlet(weights: Floats, size: int, rng: np.random.Generator) -> Floats:
@@ -25,8 +24,3 @@ def dirichlet(weights: Floats, size: int, rng: np.random.Generator) -> Floats:
             mass = np.exp((key - key.max(axis=1, keepdims=True)) / top)
     mass /= mass.sum(axis=1, keepdims=True)
     return mass
-
-
-def urn_counts(weights: Floats, k: int, size: int, rng: np.random.Generator) -> Ints:
-    """``size`` rows of counts for positive weights: a multinomial on a Dirichlet draw."""
-    return multinomials(new_key(rng), 0, dirichlet(weights, size, rng), k)

@@ -58,22 +58,15 @@ class Kernel:
             attach_cache(self._compiled, function)
             self._numba_type_ = numba.typeof(self._compiled)  # So that other kernels can call it.
 
-    def stays_uncompiled(self, *arguments: Any) -> bool:
-        """Whether a call with these arguments would run as plain Python."""
-        if (
-            self._seconds is not None
-            and self._spent + self._seconds(*arguments) > UNCOMPILED_SECONDS
-        ):
-            self._seconds = None
-        return self._seconds is not None
-
     def __call__(self, *arguments: Any) -> Any:
-        if self._seconds is not None and self.stays_uncompiled(*arguments):
+        seconds = self._seconds
+        if seconds is not None and self._spent + seconds(*arguments) <= UNCOMPILED_SECONDS:
             began = time.perf_counter()
             with np.errstate(all="ignore"):
                 result = _uncompiled(self)(*arguments)
             self._spent += time.perf_counter() - began
             return result
+        self._seconds = None  # Once compiled, it stays so.
         if numba.config.DISABLE_JIT:
             raise RuntimeError(
                 "polyapost_py needs Numba's compiler for its vector code; unset NUMBA_DISABLE_JIT."
