@@ -244,11 +244,6 @@ def constrppmn(
     MixingWarning
         If the chain holds fewer than 400 effective draws.
 
-    Notes
-    -----
-    The shares p are uniform on the set where ``A1 @ p == b1``, ``A2 @ p <= b2`` and
-    ``A3 @ p >= b3``. Each step gives the mean ``ysamp @ p``.
-
     See Also
     --------
     feasible : A start.

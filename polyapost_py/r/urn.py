@@ -153,10 +153,6 @@ def wtpolyap(ysamp: ArrayLike, wts: ArrayLike, k: int, *, rng: Seed = None) -> N
     After j draws, of which c were unit i, the next is unit i with the chance
     ``(wts[i] + c) / (sum(wts) + j)``.
 
-    See Also
-    --------
-    polyap, SyntheticPopulations
-
     Examples
     --------
     >>> import polyapost_py as pp
