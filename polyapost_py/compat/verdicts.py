@@ -46,7 +46,7 @@ class _Outcome:
         return html_rows(rows, headings)
 
 
-class Check(_Outcome, _Row):
+class Check(_Outcome, _Row):  # type: ignore[misc]
     """One row of a comparison. It is true only if its verdict is "equivalent".
 
     Attributes
@@ -80,7 +80,7 @@ class Check(_Outcome, _Row):
         return self.verdict == EQUIVALENT
 
 
-class Checks(_Outcome, list[Check]):
+class Checks(_Outcome, list[Check]):  # type: ignore[misc]
     """A list of checks. It is true only if it has some, and all are "equivalent"."""
 
     @property
