@@ -68,6 +68,18 @@ def test_hitrun_has_the_fields_of_r_and_resumes_through_the_bridge():
     np.testing.assert_array_equal(bridge.hitrun(again).a1, ours.a1)
 
 
+@pytest.mark.polyapost
+def test_the_bridge_passes_the_options_of_hitrun_to_r():
+    tight = [2, 2, 2], [[1, 0, 0], [-1, 0, 0]], [0.25, -0.25]
+    first = bridge.hitrun(*tight, None, None, 2, outmat=[1, 0, 0])
+    np.testing.assert_allclose(first.batch, [[0.25], [0.25]])
+    assert bridge.hitrun(first, None, None, outmat=None).batch.shape == (2, 3)
+    with pytest.raises(compat.RError, match="implied"):
+        bridge.hitrun(*tight, stop_if_implied_equalities=True)
+    with pytest.raises(TypeError, match="batches"):
+        bridge.hitrun(*tight, batches=2)
+
+
 @pytest.mark.survey
 def test_missing_values_of_r_stay_missing():
     frame = session.evaluate('data.frame(i = c(1L, NA), b = c(NA, TRUE), f = factor(c("u", NA)))')
