@@ -9,20 +9,23 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+import functools
+import inspect
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..polytope.constraints import read_block
+from ..r import constrained
 from ..r.constrained import ConstrppmnResult
+from ..r.hitrun import hitrun as our_hitrun
 from ..r.hitrun_result import Ending, HitrunResult
-from ..rstream.stream import Seed, as_random_seed, from_random_seed, stream_state
+from ..rstream.stream import RStream, Seed, as_random_seed, from_random_seed, stream_state
 from ..support.checks import Floats
-from .live_stream import LiveStream, move_stream, random_seed
 from .session import evaluate, from_r, function
 
 __all__ = [
@@ -35,6 +38,63 @@ __all__ = [
     "set_seed",
     "wtpolyap",
 ]
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def random_seed() -> NDArray[np.int32]:
+    """R's ``.Random.seed``, in the form of `RStream.state`."""
+    code = 'if (!exists(".Random.seed", globalenv())) set.seed(NULL); globalenv()$.Random.seed'
+    stream = RStream()
+    stream.state = evaluate(code)
+    return stream.state
+
+
+def _move_stream(words: ArrayLike) -> None:
+    code = 'assign(".Random.seed", suppressWarnings(as.integer(words)), globalenv()); NULL'
+    evaluate(code, words=words)
+
+
+class LiveStream:
+    """R's global stream. It has the methods of `RStream`, and R itself makes every draw."""
+
+    @property
+    def state(self) -> NDArray[np.int32]:
+        return random_seed()
+
+    @state.setter
+    def state(self, words: ArrayLike) -> None:
+        _move_stream(words)
+
+    def sample(
+        self,
+        x: ArrayLike,
+        size: int | None = None,
+        replace: bool = False,
+        prob: ArrayLike | None = None,
+    ) -> NDArray[Any]:
+        """R's ``sample``. R picks the positions, so that the members keep their type."""
+        members = np.asarray(x)
+        n = members.size if members.ndim else x
+        picks = from_r(function("sample.int")(n, n if size is None else size, replace, prob))
+        return members.ravel()[picks - 1] if members.ndim else picks.astype(np.int64)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """The generators of `RStream` have R's names, and so have their arguments."""
+        if not name.startswith("r") or not hasattr(RStream, name):
+            raise AttributeError(f"R's stream has no method {name!r} here; use evaluate.")
+        signature = inspect.signature(getattr(RStream, name))
+
+        def generate(*args: Any, **kwargs: Any) -> Any:
+            _, *given = signature.bind(self, *args, **kwargs).arguments.items()
+            arguments = {key: value for key, value in given if value is not None}
+            return from_r(function(f"stats::{name}")(**arguments))
+
+        return generate
+
+    def __repr__(self) -> str:
+        return "LiveStream(the global stream of R)"
 
 
 def set_seed(seed: int | None, *, sample_kind: str = "Rejection") -> LiveStream:
@@ -51,32 +111,42 @@ def _stream(rng: Seed, method: str = "r") -> Iterator[None]:
     if rng is None or isinstance(rng, LiveStream):
         yield
         return
-    state, own = stream_state(rng), random_seed()
-    move_stream(as_random_seed(state))
+    state, r_seed = stream_state(rng), random_seed()
+    _move_stream(as_random_seed(state))
     try:
         yield
         state[:] = from_random_seed(random_seed())
     finally:
-        move_stream(own)
+        _move_stream(r_seed)
 
 
 def _call(name: str, *args: Any, **kwargs: Any) -> Any:
     return function(f"polyapost::{name}", "polyapost")(*args, **kwargs)
 
 
-def _rows(matrix: Any) -> Any:
-    return None if matrix is None else np.atleast_2d(np.asarray(matrix))
+def _signature_of(ours: Callable[P, T]) -> Callable[[Callable[..., T]], Callable[P, T]]:
+    """Let a function be called as ours is. It gets, by name, only the arguments that were given."""
+    signature = inspect.signature(ours)
+
+    def decorate(bridged: Callable[..., T]) -> Callable[P, T]:
+        @functools.wraps(bridged)
+        def by_name(*args: P.args, **kwargs: P.kwargs) -> T:
+            return bridged(**signature.bind(*args, **kwargs).arguments)
+
+        return functools.update_wrapper(by_name, ours, assigned=(), updated=())
+
+    return decorate
 
 
-def _for_r(A1: Any, A2: Any, A3: Any, b1: Any, b2: Any, b3: Any, signs: bool = True) -> list[Any]:
-    """The constraints as R needs them: with the sum, with p >= 0, and with no negative side."""
-    pairs = {"==": {"A1": A1, "b1": b1}, "<=": {"A2": A2, "b2": b2}, ">=": {"A3": A3, "b3": b3}}
-    given = [np.shape(np.atleast_2d(a))[1] for a in (A1, A2, A3) if a is not None and np.size(a)]
-    if not given:
+def _for_r(given: dict[str, Any], signs: bool = True) -> dict[str, Any]:
+    """The arguments as R needs them: with the sum, with p >= 0, and with no negative side."""
+    matrices = [given.get(name) for name in ("A1", "A2", "A3")]
+    widths = [np.shape(np.atleast_2d(a))[1] for a in matrices if a is not None and np.size(a)]
+    if not widths:
         raise InputError("The bridge needs at least one row of A1, A2 or A3.")
-    n, tables = given[0], []
-    for sense, pair in pairs.items():
-        block = read_block(n, sense, **pair)
+    n, tables = widths[0], []
+    for k, sense in enumerate(("==", "<=", ">="), 1):
+        block = read_block(n, sense, **{name: given.get(name) for name in (f"A{k}", f"b{k}")})
         side: Any = [] if block is None else block.lower if sense == ">=" else block.upper
         tables.append(np.column_stack((np.empty((0, n)) if block is None else block.rows, side)))
     equal, below, above = tables
@@ -91,8 +161,11 @@ def _for_r(A1: Any, A2: Any, A3: Any, b1: Any, b2: Any, b3: Any, signs: bool = T
     if signs:
         lone = below[(np.count_nonzero(below[:, :-1], axis=1) == 1) & (below[:, -1] == 0)]
         below = np.vstack((below, 0 - np.eye(n, n + 1)[~(lone[:, :-1] < 0).any(axis=0)]))
-    parts = [(t[:, :-1], t[:, -1]) if len(t) else (None, None) for t in (equal, below, above)]
-    return [part[k] for k in (0, 1) for part in parts]
+    arguments = dict(given)
+    for k, rows in enumerate((equal, below, above), 1):
+        pair = (rows[:, :-1], rows[:, -1]) if len(rows) else (None, None)
+        arguments[f"A{k}"], arguments[f"b{k}"] = pair
+    return arguments
 
 
 def _urn(name: str, ysamp: Any, *rest: Any, rng: Seed) -> NDArray[Any]:
@@ -113,60 +186,27 @@ def wtpolyap(ysamp: Any, wts: Any, k: int, *, rng: Seed = None) -> NDArray[Any]:
     return _urn("wtpolyap", ysamp, np.ravel(wts), k, rng=rng)
 
 
-def feasible(
-    A1: Any,
-    A2: Any = None,
-    A3: Any = None,
-    b1: Any = ...,
-    b2: Any = None,
-    b3: Any = None,
-    eps: Any = ...,
-) -> Floats:
+@_signature_of(constrained.feasible)
+def feasible(**given: Any) -> Floats:
     """R's ``feasible``."""
-    if b1 is ... or eps is ...:
+    if "b1" not in given or "eps" not in given:
         raise TypeError("feasible needs b1 and eps.")
-    return from_r(_call("feasible", *_for_r(A1, A2, A3, b1, b2, b3, signs=False), eps))
+    return from_r(_call("feasible", **_for_r(given, signs=False)))
 
 
-def constrppmn(
-    A1: Any,
-    A2: Any,
-    A3: Any,
-    b1: Any,
-    b2: Any,
-    b3: Any,
-    initsol: Any,
-    reps: int,
-    ysamp: Any,
-    burnin: int,
-    *,
-    method: str = "r",
-    rng: Seed = None,
-) -> ConstrppmnResult:
+@_signature_of(constrained.constrppmn)
+def constrppmn(method: str = "r", rng: Seed = None, **given: Any) -> ConstrppmnResult:
     """R's ``constrppmn``."""
     with _stream(rng, method):
-        rows, rest = _for_r(A1, A2, A3, b1, b2, b3), (initsol, reps, ysamp, burnin)
-        chain, estimate, quantiles = map(from_r, _call("constrppmn", *rows, *rest))
+        chain, estimate, quantiles = map(from_r, _call("constrppmn", **_for_r(given)))
     return ConstrppmnResult(chain, float(estimate[0]), quantiles)
 
 
-def constrppprob(
-    A1: Any,
-    A2: Any,
-    A3: Any,
-    b1: Any,
-    b2: Any,
-    b3: Any,
-    initsol: Any,
-    step: int,
-    k: int,
-    *,
-    method: str = "r",
-    rng: Seed = None,
-) -> Floats:
+@_signature_of(constrained.constrppprob)
+def constrppprob(method: str = "r", rng: Seed = None, **given: Any) -> Floats:
     """R's ``constrppprob``."""
     with _stream(rng, method):
-        return from_r(_call("constrppprob", *_for_r(A1, A2, A3, b1, b2, b3), initsol, step, k))
+        return from_r(_call("constrppprob", **_for_r(given)))
 
 
 def _hitrun_result(out: Any, previous: HitrunResult | None) -> HitrunResult:
@@ -197,26 +237,13 @@ def _hitrun_result(out: Any, previous: HitrunResult | None) -> HitrunResult:
     return result
 
 
-def hitrun(
-    alpha: Any,
-    a1: Any = None,
-    b1: Any = None,
-    a2: Any = None,
-    b2: Any = None,
-    nbatch: Any = ...,
-    blen: Any = ...,
-    nspac: Any = ...,
-    outmat: Any = ...,
-    debug: Any = ...,
-    stop_if_implied_equalities: bool = False,
-    *,
-    method: str = "r",
-    rng: Seed = None,
-) -> HitrunResult:
+@_signature_of(our_hitrun)
+def hitrun(alpha: Any, method: str = "r", rng: Seed = None, **given: Any) -> HitrunResult:
     """R's ``hitrun``. It resumes only results that came from this function."""
-    settings = {"nbatch": nbatch, "blen": blen, "nspac": nspac, "debug": debug}
-    settings["outmat"] = outmat if outmat is ... else _rows(outmat)
-    settings = {name: value for name, value in settings.items() if value is not ...}
+    settings = {name.replace("_", "."): value for name, value in given.items()}
+    for name in ("a1", "a2", "outmat"):
+        if settings.get(name) is not None:
+            settings[name] = np.atleast_2d(np.asarray(settings[name]))
     previous = alpha if isinstance(alpha, HitrunResult) else None
     if previous is not None:
         if isinstance(previous._ending, Ending):
@@ -224,8 +251,5 @@ def hitrun(
         if rng is not None:
             raise ValueError("R resumes on the earlier run's stream; leave rng out.")
         alpha = previous._ending
-    else:
-        settings |= {"a1": _rows(a1), "b1": b1, "a2": _rows(a2), "b2": b2}
-        settings["stop.if.implied.equalities"] = stop_if_implied_equalities
     with _stream(rng, method):
         return _hitrun_result(_call("hitrun", alpha, **settings), previous)

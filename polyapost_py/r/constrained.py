@@ -12,7 +12,7 @@ from ..polytope.centre import EmptySetError
 from ..polytope.conflict import solve
 from ..polytope.constraints import Block, Constraints, gather, read_block
 from ..polytope.standard_form import Polytope, reduce
-from ..rstream.locks import lock_of
+from ..rstream.state import lock_of
 from ..rstream.stream import Seed
 from ..sampler import diagnostics
 from ..sampler.sampler import Sampler
@@ -243,11 +243,6 @@ def constrppmn(
     -----
     MixingWarning
         If the chain holds fewer than 400 effective draws.
-
-    Notes
-    -----
-    The shares p are uniform on the set where ``A1 @ p == b1``, ``A2 @ p <= b2`` and
-    ``A3 @ p >= b3``. Each step gives the mean ``ysamp @ p``.
 
     See Also
     --------
