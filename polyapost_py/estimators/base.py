@@ -366,6 +366,9 @@ class Estimator:
         gives by default. Wald's F takes each error from the limit of the statistic's 95% interval
         on the side of ``null``, so it suits a guarded interval or a share's own too.
 
+        What the other hypotheses imply is not counted again, whatever their order. Where that
+        cannot be told, as for nearly dependent gaps between quantiles, the test is refused.
+
         Examples
         --------
         >>> import polyapost_py as pp

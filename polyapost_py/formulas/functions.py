@@ -165,7 +165,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "I": lambda x: x,
     "c": _combine,
     "seq": _sequence,
-    "log": lambda x, base=np.e: np.log(numbers(x)) / np.log(base),
+    "log": lambda x, base=math.e: np.log(numbers(x)) / np.log(base),
     "round": _round,
     "pmin": _rowwise(np.minimum, np.fmin),
     "pmax": _rowwise(np.maximum, np.fmax),

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from ..errors import InputError, SmallSampleWarning
 from ..intervals.estimates import ROUNDING, Estimates, critical_value
-from ..support.checks import Bools, Floats, Ints
+from ..support.checks import Floats, Ints
 from ..support.notices import warn
 from .answer import Answer
-
-_DEPENDENT = 1e-10
+from .implied import flat_directions, implied
 
 
 class Evidence(NamedTuple):
@@ -26,7 +25,7 @@ class Evidence(NamedTuple):
     gaps: Floats
     covariance: Floats
     places: tuple[int, ...] = ()
-    """Which of the statistics they are, since one that the others imply is left out."""
+    """Which of the statistics they are. Release 0.4 left out some that the others implied."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,20 +109,6 @@ def p_values(estimates: Estimates, null: Floats, level: float) -> Floats:
     return np.where(estimates.varies & np.isfinite(null), p, np.nan)
 
 
-def _wald(gaps: Floats, errors: Floats, correlation: Floats) -> tuple[float, int]:
-    """Wald's F and its degrees of freedom. A statistic that others imply is not counted again."""
-    if not (errors > 0).all():
-        raise InputError("A statistic has no sampling error here, so it cannot be tested.")
-    spreads, axes = np.linalg.eigh(correlation)
-    along, kept = gaps / errors @ axes, spreads > _DEPENDENT * spreads.max()
-    if np.abs(along[~kept]).max(initial=0) > 1e-4 * np.abs(along).max():
-        raise InputError(
-            f"These {gaps.size} statistics vary in only {kept.sum()} directions, so they cannot be "
-            "tested together. Leave out any that the others fix, or with few clusters test fewer."
-        )
-    return float(np.mean(along[kept] ** 2 / spreads[kept])), int(kept.sum())
-
-
 def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> tuple[float, float]:
     """Pearson's statistic with the second-order correction, as an F and its degrees of freedom.
 
@@ -144,26 +129,22 @@ def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> t
     )
 
 
-def _without_implied_gaps(answers: Sequence[Answer]) -> list[int]:
-    """Of domains that make up a whole, the largest one's gap from that whole says nothing new.
-
-    The domains' sizes are estimates too, so the correlations would show that only nearly.
-    """
-    kept = list(range(len(answers)))
-    left: dict[Hashable, Bools] = {}
-    members: dict[Hashable, list[tuple[int, str, int]]] = {}
-    for k, estimand in enumerate(answer.estimand for answer in answers):
-        if not estimand.formula.involves_overall or len(estimand.parts) != 2:
-            continue
-        own, whole = sorted(estimand.parts, key=lambda part: part.scope.n[0])
-        key, everyone = whole.formula.identity, whole.scope.rows & whole.scope.design.counted
-        if own.formula.everywhere().identity == whole.formula.everywhere().identity:
-            left[key] = left.get(key, everyone) & ~own.scope.rows
-            members.setdefault(key, []).append((own.scope.n[0], answers[k].label, k))
-            if len(members[key]) > 1 and not left[key].any():
-                kept.remove(max(members.pop(key))[-1])
-                del left[key]
-    return kept
+def _tested_directions(answers: Sequence[Answer], nulls: Floats, correlation: Floats) -> Floats:
+    """Orthonormal combinations of the standardised statistics, without any that says nothing."""
+    values, errors = (
+        np.concatenate([getattr(a.unscaled, f) for a in answers]) for f in ("value", "se")
+    )
+    needless = implied([answer.estimand for answer in answers], nulls, correlation)
+    axes = linalg.null_space(needless.T * errors) if needless.size else np.eye(errors.size)
+    # The facts or the strata may fix a combination too, at its null value.
+    flat, vanish = flat_directions(axes.T @ correlation @ axes, (values - nulls) / errors @ axes)
+    if not vanish:
+        raise InputError(
+            f"These {errors.size} statistics vary in only {axes.shape[1] - flat.shape[1]} "
+            "directions, so they cannot be tested together. Leave out any that the others fix, or "
+            "with few clusters test fewer."
+        )
+    return axes @ linalg.null_space(flat.T) if flat.size else axes
 
 
 def wald_test(
@@ -172,16 +153,19 @@ def wald_test(
     correlation: Floats,
     denominator_df: Callable[[int], float],
 ) -> HypothesisTest:
-    nulls = [answer.null(stated_null) for answer in answers]
-    each = [gaps_and_errors(own.unscaled, null, 0.95) for own, null in zip(answers, nulls)]
+    nulls = np.array([answer.null(stated_null) for answer in answers])
+    each = [gaps_and_errors(answer.unscaled, null, 0.95) for answer, null in zip(answers, nulls)]
     gaps, errors = np.array(each)[:, :, 0].T
-    kept = _without_implied_gaps(answers)
-    gaps, errors, correlation = gaps[kept], errors[kept], correlation[np.ix_(kept, kept)]
-    statistic, df = _wald(gaps, errors, correlation)
-    shown = (round(float(own.scale(null)[0]), 12) + 0 for own, null in zip(answers, nulls))
-    hypothesis = " and ".join(f"{own.label} = {null:.6g}" for own, null in zip(answers, shown))
+    if not all(error > 0 and answer.unscaled.se > 0 for error, answer in zip(errors, answers)):
+        raise InputError("A statistic has no sampling error here, so it cannot be tested.")
+    axes = _tested_directions(answers, nulls[:, 0], correlation)
+    along, tested, df = gaps / errors @ axes, axes.T @ correlation @ axes, axes.shape[1]
+    statistic = float(along @ np.linalg.solve(tested, along)) / df
+    shown = (round(float(answer.scale(null)[0]), 12) + 0 for answer, null in zip(answers, nulls))
+    hypothesis = " and ".join(f"{a.label} = {null:.6g}" for a, null in zip(answers, shown))
     notes = tuple(text for answer in answers for text in answer.texts()[0])
-    evidence = Evidence(gaps, correlation * np.outer(errors, errors), tuple(kept))
+    in_units = errors[:, None] * axes
+    evidence = Evidence(in_units @ along, in_units @ tested @ in_units.T, tuple(range(gaps.size)))
     return HypothesisTest(
         statistic, df, denominator_df(df), np.nan, hypothesis, "Wald's F", notes, evidence
     )

@@ -17,6 +17,9 @@ _FEW = (
 )
 
 
+_NEGLIGIBLE = 0.01
+"""What an implied statistic may add, since the files' domains can differ a little in size."""
+
 _FIXED_DIFFERENTLY = (
     "Some of these statistics are fixed by the others, but not in the same way in every file, so "
     "their tests cannot be pooled. Leave those statistics out."
@@ -39,8 +42,8 @@ def _standardised(tests: Sequence[HypothesisTest]) -> Floats:
         raise InputError(_FIXED_DIFFERENTLY)
     within = np.mean([own.covariance for own in evidence], axis=0)
     spreads, axes = np.linalg.eigh(correlation_of(within))
-    kept = spreads > 1e-10 * spreads.max()
-    if any(test.df != kept.sum() for test in tests):
+    kept = np.arange(spreads.size) >= spreads.size - tests[0].df
+    if any(test.df != kept.sum() for test in tests) or spreads[~kept].sum() > _NEGLIGIBLE:
         raise InputError(_FIXED_DIFFERENTLY)
     gaps = np.array([own.gaps for own in evidence]) / np.sqrt(within.diagonal())
     return gaps @ axes[:, kept] / np.sqrt(spreads[kept])

@@ -92,7 +92,9 @@ def narrowed(
     It notes doubtful values in the ``numeric`` columns, and in those that set limits.
     """
     left = _Narrowing(survey, groups, label)
-    chosen = [groups.once(part, functools.partial(part.select, survey.columns)) for part in domain]
+    chosen = [
+        groups.once((part,), functools.partial(part.select, survey.columns)) for part in domain
+    ]
     for name in groups.names:
         maybe_inside = np.logical_and.reduce([met | unknown for met, unknown, _ in chosen])
         left.drop_from_all(name, survey.columns.labels(name).codes < 0, maybe_inside)

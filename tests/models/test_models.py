@@ -228,7 +228,7 @@ def test_a_hypothesis_that_the_others_imply_is_not_counted_twice():
         assert (other.statistic, other.df, other.p_value) == pytest.approx(
             (two.statistic, 2, two.p_value)
         )
-    with pytest.raises(pp.InputError, match="vary in only 2 directions"):
+    with pytest.raises(pp.InputError, match="cannot be shown to agree"):
         STANDARD.test(pp.shares("stype").where("awards", "Yes"))
     with pytest.raises(pp.InputError, match="give it alone"):
         STANDARD.summary(pp.independence("stype", "awards"))

@@ -1,0 +1,76 @@
+"""Hypotheses that imply one another, whatever their order, their spelling or the estimator."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import polyapost_py as pp
+
+SIMPLE = pp.Sample(pp.datasets.schools("srs"), population=6194)
+STRATIFIED = pp.Sample(pp.datasets.schools("stratified"), strata="stype", population="fpc")
+SCORE, SHARES = pp.mean("api00"), pp.shares("stype")
+E, H, M = (SCORE.where("stype", kind) for kind in "EHM")
+ESTIMATORS = {
+    "standard": pp.DesignBased,
+    "jackknife": lambda sample: pp.DesignBased(sample.with_replicates("jackknife")),
+    "logit": lambda sample: pp.DesignBased(sample, share_interval="logit"),
+    "posterior": lambda sample: pp.PolyaPosterior(sample, draws=1000, rng=1),
+    "guarded": lambda sample: pp.PolyaPosterior(sample, draws=1000, rng=1, interval="guarded"),
+}
+EQUAL_MEANS = {
+    "differences": [E - H, H - M, E - M],
+    "ratios": [E / H, H / M, E / M],
+    "gaps": [mean - SCORE for mean in (E, H, M)],
+    "gaps from overall": [(SCORE - SCORE.overall()).where("stype", kind) for kind in "EHM"],
+}
+
+
+@pytest.mark.parametrize("spelling", EQUAL_MEANS)
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_three_equal_means_are_two_hypotheses_in_any_order(name, spelling):
+    estimator = ESTIMATORS[name](SIMPLE)
+    tests = [estimator.test(order) for order in itertools.permutations(EQUAL_MEANS[spelling])]
+    assert {test.df for test in tests} == {2}
+    assert [test.statistic for test in tests] == pytest.approx([tests[0].statistic] * 6)
+    assert tests[0].statistic == pytest.approx(estimator.test(E - H, E - M).statistic, rel=0.15)
+
+
+def test_gaps_between_slopes_do_not_add_up_to_0_and_are_all_kept():
+    standard, slope = pp.DesignBased(STRATIFIED), pp.slope("enroll", "ell")
+    gaps = [slope.where("stype", kind) - slope.overall() for kind in "EHM"]
+    with pytest.warns(pp.SkewnessWarning):
+        values, covariance = standard.summary(gaps)["value"], standard.covariance(gaps)
+    assert standard.test(gaps).statistic == pytest.approx(
+        values @ np.linalg.solve(covariance, values) / 3
+    )
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_shares_add_up_to_1(name):
+    estimator = ESTIMATORS[name](SIMPLE)
+    assert estimator.test(SHARES.where("awards", "Yes") - SHARES.where("awards", "No")).df == 2
+    assert estimator.test(SHARES, null=1 / 3).df == 2
+    with pytest.raises(pp.InputError, match="cannot be shown to agree"):
+        estimator.test(SHARES, null=0.5)
+
+
+def test_quantiles_are_tested_where_it_is_clear_what_they_imply_and_otherwise_refused():
+    standard = pp.DesignBased(STRATIFIED)
+    e, h, m = (pp.median("api00").where("stype", kind) for kind in "EHM")
+    assert standard.test(e - h, h - m, e - m).df == 2
+    with pytest.raises(pp.InputError, match="cannot be shown to agree"):
+        standard.test(e / h, h / m, e / m)
+    low = pp.cdf("api00", pp.mean("api99").overall())
+    with pytest.raises(pp.InputError, match="cannot be told"):
+        standard.test([low.where("stype", kind) - low for kind in "EHM"])
+
+
+def test_true_hypotheses_that_imply_one_another_are_rejected_at_their_level():
+    schools, samples = pp.datasets.schools()[["api00"]], 200
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(samples):
+        rows = schools.sample(150, random_state=rng).assign(stype=rng.choice([*"EEEHM"], 150))
+        p_values.append(pp.DesignBased(pp.Sample(rows)).test(EQUAL_MEANS["gaps"]).p_value)
+    assert stats.kstest(p_values, "uniform").pvalue > 0.001
