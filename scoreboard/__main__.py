@@ -57,11 +57,11 @@ def main() -> None:
         if options.rules:
             print(rules.markdown(_run(rules.run, pool, options)))
         elif options.tests:
-            print("| Design | Difference | Linear term | Logistic term | Independence | Samples |")
+            print(f"| {sizes.HEADER} |")
             lines = pool.map(
                 functools.partial(sizes.line, samples=options.replicates), sizes.DESIGNS
             )
-            print("|---" * 6 + "|", *lines, sep="\n")
+            print("|---" * 7 + "|", *lines, sep="\n")
         elif options.missing:
             print(missing.table(options.replicates, pool))
         elif options.nonresponse:

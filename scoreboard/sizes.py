@@ -11,6 +11,7 @@ import polyapost_py as pp
 
 from . import designs, populations
 
+HEADER = "Design | Difference | Linear term | Logistic term | Independence | Three gaps | Samples"
 DESIGNS = "simple 150", "clusters 20", "paired", "raked BRR"
 
 
@@ -23,10 +24,11 @@ def _tripled(name: str) -> pd.DataFrame:
 def line(design: str, samples: int) -> str:
     """A line of the table: for each test, the standard size and the guarded posterior's."""
     hypotheses = (
-        pp.mean("y").where("arm", "a") - pp.mean("y").where("arm", "b"),
-        pp.regression("y ~ x + arm").term("arm"),
-        pp.regression("high ~ arm", "binomial").term("arm"),
-        pp.independence("arm", "third"),
+        [pp.mean("y").where("arm", "a") - pp.mean("y").where("arm", "b")],
+        [pp.regression("y ~ x + arm").term("arm")],
+        [pp.regression("high ~ arm", "binomial").term("arm")],
+        [pp.independence("arm", "third")],
+        [(pp.mean("y") - pp.mean("y").overall()).where("arm", arm) for arm in "abc"],
     )
     rejections = []
     with warnings.catch_warnings():
@@ -38,7 +40,7 @@ def line(design: str, samples: int) -> str:
                 guarded = pp.PolyaPosterior(sample, (), 400, number, interval="guarded")
                 try:
                     found = [
-                        [e.test(h).p_value for e in (pp.DesignBased(sample), guarded)]
+                        [e.test(*h).p_value for e in (pp.DesignBased(sample), guarded)]
                         for h in hypotheses
                     ]
                 except pp.InputError:  # The logistic model separates.

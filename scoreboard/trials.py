@@ -89,6 +89,7 @@ def _plans() -> list[tuple[str, str, tuple[str, ...]]]:
     plans += [(design, "a range", ("mean", "median")) for design in ("simple 50", "paired")]
     plans += [(design, "nothing", _MODELS) for design in ("simple 150", "clusters 20", "paired")]
     plans += [(d, "nothing", _SPARSE_AND_SHARED) for d in ("simple 150", "clusters 20", "paired")]
+    plans += [("simple 20", "the bounds of y", ("mean", "0.9-quantile"))]
     plans += [("simple 150", _FEW_CLUSTERS, ("mean",))]
     plans += [(d, known, ("mean",)) for d in ("simple 50", "clusters 20") for known in _REFERENCES]
     plans += [(f"pairs {n}", "nothing", ("mean", "median")) for n in (50, 200)]
@@ -124,6 +125,7 @@ def facts(known: str, frame: pd.DataFrame) -> list[pp.Fact]:
         "a median": [pp.median("x").equals(pp.median("x").of(frame))],
         "a mean and N": [mean, pp.count().equals(len(frame))],
         "a mean and the largest x": [mean, pp.within("x", 0, x.max())],
+        "the bounds of y": [pp.within("y", frame["y"].min(), frame["y"].max())],
         "a range": [pp.mean("x").between(x.mean() - 0.5 * slack, x.mean() + 1.5 * slack)],
         "margins": [pp.margins(c, frame[c].value_counts()) for c in ("third", "coin")],
     }.get(known, [])

@@ -76,10 +76,8 @@ def to_known_ends(
     """All the sampled units may well lie on one side of a quantile. Then only a known end helps."""
     knowledge, open_groups = spreads.knowledge, uncertain(estimand, estimates, spreads.fpc)
     lower, upper = outermost_in_range(estimand, estimates, knowledge)
-    estimates, guessed = (
-        estimates.where(open_groups, lower=lower, upper=upper),
-        np.zeros_like(open_groups),
-    )
+    estimates = estimates.where(open_groups, lower=lower, upper=upper)
+    guessed = np.zeros_like(open_groups)
     least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
     low, high = estimand.formula.possible(knowledge.limits)
     ends = {"lower": np.maximum(least, low), "upper": np.minimum(most, high)}

@@ -56,11 +56,8 @@ def widened(
     found = cut(estimand, found, knowledge, applies)
 
     if guard and estimand.as_quantile() is not None:
-        return (
-            to_known_ends(estimand, found, spreads, level)
-            if applies("a quantile's ends")
-            else found
-        )
+        has_ends = applies("a quantile's ends")
+        return to_known_ends(estimand, found, spreads, level) if has_ends else found
     if estimand.as_quantile() is not None or (guard and not formula.has_derivative):
         return noting_few_values(estimand, found, knowledge, spreads.fpc)
     # A share's draws are too narrow on one side as well, when it has few events.

@@ -11,11 +11,12 @@ from scipy import special
 
 from ..design.design import Design
 from ..statistics.formula import Estimand
+from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
 from ..support.matrices import dense
 from ..variances.contrasts import Contrasts, StageContrasts, contrasts_of
-from ..variances.linearised import Blend, Effects, Linearised
+from ..variances.linearised import Effects, Linearised
 from ..variances.projection import Projection
 from ..variances.support import Support
 from ..weighting.calibration.step import Calibration
@@ -86,6 +87,26 @@ class _Sums(NamedTuple):
     jackknife: Floats
     cubes: Floats
     records: Floats
+
+
+class _GivenRanges(Effects):
+    """Between the effects with no ranges and those with exact ones, as the draws' variance is."""
+
+    def __init__(
+        self, free: Effects, pinned: Effects, drawn: Floats, missed: float, scope: Scope
+    ) -> None:
+        most, least = free.power_sums()[0], pinned.power_sums()[0]
+        left = np.where(most > least, (drawn - least) / (most - least), 1)
+        self._share = np.sqrt(np.clip(left, max(1 - _VARIANCE_PER_TAIL * missed, 0), 1))
+        self._free, self._pinned, self._scope = free, pinned, scope
+
+    def of(self, groups: slice | Ints) -> Floats:
+        pinned = self._pinned.of(groups)
+        return pinned + self._share[groups, None] * (self._free.of(groups) - pinned)
+
+    def by_row(self) -> Floats:
+        pinned = self._pinned.by_row()
+        return pinned + self._scope.for_rows(self._share) * (self._free.by_row() - pinned)
 
 
 def _leverages_among_facts(
@@ -183,11 +204,6 @@ class Spreads:
         )
         return map(self._measure, estimands, variances, self.variance.effects(estimands), pinned)
 
-    def _range_blend(self, drawn: Floats, free: Floats, pinned: Floats) -> Floats:
-        """How much of what the ranges would explain, were they exact, the draws still have."""
-        left = np.where(free > pinned, (drawn - pinned) / (free - pinned), 1)
-        return np.sqrt(np.clip(left, max(1 - _VARIANCE_PER_TAIL * self._missed, 0), 1))
-
     def _sums(self, support: Support, effects: Effects, units: Ints, columns: Ints | None) -> _Sums:
         """``columns`` says which column of the effects each unit has, where several share one."""
         has_facts = np.any(self._of_facts) and self.applies("the facts' leverage")
@@ -223,8 +239,7 @@ class Spreads:
         if self.exact and applies("small strata"):
             drawn = drawn / support.share_kept(kept_by_posterior(design))
         if pinned is not None:
-            blend = self._range_blend(drawn, free.power_sums()[0], pinned.power_sums()[0])
-            effects = Blend(pinned, free, blend, scope)
+            effects = _GivenRanges(free, pinned, drawn, self._missed, scope)
         sums = self._sums(support, effects, units, free.column_of_unit)
 
         linearised, hidden = sums.sampling + sums.of_facts, np.ones(scope.count)

@@ -60,13 +60,10 @@ def implied(estimands: Sequence[Estimand], nulls: Floats, correlation: Floats) -
 
     Where that cannot be told, it refuses. ``correlation`` is that of their estimates.
     """
-    parts, none = (
-        [part for estimand in estimands for part in estimand.parts],
-        np.empty((nulls.size, 0)),
-    )
-    is_compound, flat = len(parts) > nulls.size, none
+    parts = [part for estimand in estimands for part in estimand.parts]
+    is_compound, flat = len(parts) > nulls.size, np.empty((nulls.size, 0))
     if nulls.size == 1:
-        return none
+        return flat
     if has_slopes := all(estimand.formula.has_derivative for estimand in estimands):
         weights = estimands[0].scope.design.weights
         gaps, slopes, lengths = _gaps_and_slopes(estimands, nulls, weights)

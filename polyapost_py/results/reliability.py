@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, InputTypeError
-from ..intervals.shares import nchs_limits, nominal_or_effective_size
+from ..intervals.shares import at_an_end, clopper_pearson, effective_size
 from ..support import checks
 from ..support.checks import Bools
 from .rows import ATTRIBUTE, sizes_of
@@ -47,18 +47,18 @@ def _by_nchs(table: pd.DataFrame) -> Verdict:
             'coefficient of variation instead, as in {"n": 30, "cv": 0.3}.'
         )
     p, se = (table[name].to_numpy(float) / sizes.whole for name in ("value", "se"))
-    lower, upper = nchs_limits(p, se, sizes.n, sizes.df, 0.95)
-    width, size = upper - lower, nominal_or_effective_size(p, se, sizes.n)
+    size = np.minimum(effective_size(p, se, sizes.n, sizes.df, 0.95), sizes.n)
+    lower, upper = clopper_pearson(p, size := np.where(at_an_end(p), sizes.n, size), 0.95)
+    width = upper - lower
     passes = (size >= _LEAST_SIZE) & (width < _WIDE)
     passes &= (width <= _NARROW) | (width <= _RELATIVELY_WIDE * p)
-    at_an_end = (p < 1e-12) | (p > 1 - 1e-12)
     complement_fails = (width > _NARROW) & (width > _RELATIVELY_WIDE * (1 - p))
     review = (
         f"It has under {_LEAST_DF} degrees of freedom, or is 0 or 100%, so NCHS's standard calls "
         "for a statistician's review."
     )
     doubtful = [
-        Finding(passes & ((sizes.df < _LEAST_DF) | at_an_end), review),
+        Finding(passes & ((sizes.df < _LEAST_DF) | at_an_end(p)), review),
         Finding(passes & complement_fails, "Its complement does not meet NCHS's standard."),
     ]
     remarks = [] if is_share.all() else [f"{_NCHS} was applied to the shares alone."]

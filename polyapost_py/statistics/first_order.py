@@ -13,8 +13,9 @@ from .formula import Estimand, Evaluator
 from .influence import Linear
 from .totals import Features, WeightSets
 
-_PROBES, _STEPS, _MOST_MISMATCH = 8, (1e-4, 0.02), 0.3
-"""A function is smooth if its slopes over a short step, and over a longer one, about agree."""
+_PROBES, _STEPS, _MOST_MISMATCH = 8, (1e-4, 0.05, 0.5), 0.3
+"""A function is smooth if its slopes over a short step, and over a longer one, about agree.
+A step function can be flat nearby, and move only over the longest."""
 
 
 class Tangent(Estimand):
@@ -48,15 +49,16 @@ class Tangent(Estimand):
 
 
 def moves_smoothly(estimand: Estimand, weights: Floats) -> Bools:
-    """For a statistic with no formula for its influence: False where it is flat, or has steps."""
+    """For a statistic with no formula for its influence: False where it has steps."""
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, weights.size))
     evaluate, value = estimand.evaluator(), estimand.at(weights)
     with np.errstate(invalid="ignore"):
-        near, far = (
+        near, far, farthest = (
             (evaluate(WeightSets(weights * (1 + step * signs))) - value) / step for step in _STEPS
         )
     size, mismatch = np.linalg.norm(near, axis=0), np.linalg.norm(far - near, axis=0)
-    return (mismatch < _MOST_MISMATCH * size) | ~np.isfinite(value)
+    is_constant = np.linalg.norm(farthest, axis=0) <= 1e-9 * np.abs(value)
+    return (mismatch < _MOST_MISMATCH * size) | is_constant | ~np.isfinite(value)
 
 
 def needs_tangent(estimand: Estimand) -> bool:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
+import pandas as pd
 
 from ..design.design import Design
 from ..support.checks import Bools, Floats, Ints
@@ -158,6 +159,25 @@ class StageContrasts(Contrasts):
         own = self.power_sums(totals)[0]
         variances = own + fitted - 2 * cross - centring @ (self.scale / self.sampled)
         return np.maximum(variances, 0), own + fitted
+
+    def along_cdf(self, weights: Floats, order: Ints) -> Floats:
+        """The variance of the share F of weight in the first k of these rows, for every k.
+
+        With A a unit's weight so far and W all its weight, it is the variance of the total of
+        A - F W. That is a quadratic in F, and each row changes two of its coefficients.
+        """
+        w = weights[order] / weights[order].sum()
+        share, variances, first = np.cumsum(w), np.zeros(w.size), 0
+        for stage in self.stages:
+            unit = first + stage.unit[order]
+            stratum, first = self.stratum[unit], first + stage.stratum.size
+            centring = np.where(self.sampled > 1, 1 / self.sampled, 0)[stratum]
+            in_unit, in_stratum = (pd.Series(w).groupby(by).cumsum() for by in (unit, stratum))
+            aa = 2 * in_unit - w - centring * (2 * in_stratum - w)
+            aw = np.bincount(unit, w)[unit] - centring * np.bincount(stratum, w)[stratum]
+            aa, aw = np.cumsum(self.scale[stratum] * w * np.array([aa, aw]), axis=1)
+            variances += aa - 2 * share * aw + share**2 * aw[-1]
+        return np.append(np.maximum(variances[:-1], 0), 0)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def satterthwaite(self, weights: Matrix) -> Floats:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..statistics.evaluation import Pieces, evaluate
+from ..statistics.first_order import moves_smoothly
 from ..statistics.formula import Estimand
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
@@ -20,15 +21,6 @@ MOST_PERTURBATIONS = 2000
 
 _STEP = 1e-3
 """About the share by which a unit's weights are changed."""
-
-_PROBES, _PROBE_STEPS = 8, (0.05, 0.5)
-"""To check smoothness, all the units are moved at once, by these shares of their sampling error."""
-
-_MOST_CHANGE = 0.9
-"""A probe is shortened if it would change a weight by more than this share, so none is negative."""
-
-_MOST_MISMATCH = 0.3
-"""How far the probes may stray from what the effects predict, as a share of that."""
 
 
 def batches(units: int) -> Ints:
@@ -52,6 +44,7 @@ def growth(estimand: Estimand, weights: Floats) -> Floats:
     return (estimand.at(weights * (1 + _STEP)) - estimand.at(weights * (1 - _STEP))) / (2 * _STEP)
 
 
+@np.errstate(invalid="ignore")
 def jackknife(
     estimands: Sequence[Estimand],
     weights: Floats,
@@ -67,33 +60,16 @@ def jackknife(
     count = min(units, MOST_PERTURBATIONS) + errors
     batch = np.append(batches(units), np.arange(count - errors, count))
     sign = np.append(signs(units), np.ones(errors))
+    chunks = list(in_chunks(count, max(units, weights.size)))
 
-    def slopes(directions: Callable[[slice], Floats], number: int, step: float) -> list[Floats]:
-        """Each statistic's slope along each of a ``number`` of directions."""
-        chunks = list(in_chunks(number, max(units, weights.size)))
+    def up_and_down(k: int) -> WeightSets:
+        directions = np.eye(chunks[k].stop - chunks[k].start, count, chunks[k].start)
+        change = _STEP * changes(directions[:, batch] * sign)
+        return WeightSets(np.hstack((weights + change, weights - change)).reshape(-1, weights.size))
 
-        def up_and_down(k: int) -> WeightSets:
-            change = step * changes(directions(chunks[k])[:, batch] * sign)
-            shares = np.divide(change, weights, out=np.zeros(change.shape), where=weights != 0)
-            change /= np.maximum(np.abs(shares).max(axis=1, keepdims=True) / _MOST_CHANGE, 1)
-            return WeightSets(
-                np.hstack((weights + change, weights - change)).reshape(-1, weights.size)
-            )
-
-        values = evaluate(Pieces(up_and_down, len(chunks), weights.size, "jackknife"), estimands)
-        with np.errstate(invalid="ignore"):
-            return [(own[::2] - own[1::2]) / (2 * step) for own in values]
-
-    of_units = slopes(lambda own: np.eye(own.stop - own.start, count, own.start), count, _STEP)
-    probes = np.random.default_rng(1).choice([-1.0, 1.0], (_PROBES, count))
-    near, far = (slopes(lambda own: probes[own], _PROBES, step) for step in _PROBE_STEPS)
-    found = []
-    for k, effects in enumerate(of_units):
-        predicted = probes @ effects
-        size = np.linalg.norm(predicted, axis=0)
-        rounding = 1e-9 * np.abs(estimands[k].at(weights))
-        smooth = np.linalg.norm(near[k] - predicted, axis=0) <= _MOST_MISMATCH * size + rounding
-        # A step function can be flat nearby, and move only farther out.
-        smooth &= (size > rounding) | (np.linalg.norm(far[k], axis=0) <= rounding)
-        found.append(np.where(smooth, effects * (size > rounding), np.nan).T)
+    pieces, found = Pieces(up_and_down, len(chunks), weights.size, "jackknife"), []
+    for estimand, values in zip(estimands, evaluate(pieces, estimands)):
+        effects = (values[::2] - values[1::2]) / (2 * _STEP)
+        moves = np.linalg.norm(effects, axis=0) > 1e-9 * np.abs(estimand.at(weights))
+        found.append(np.where(moves_smoothly(estimand, weights), effects * moves, np.nan).T)
     return found

@@ -13,7 +13,6 @@ from ..support.lazy import cached_property
 from ..support.matrices import Matrix, by_group, dense, entries, from_entries, stacked
 from ..support.memory import require_memory
 from .adjustment import Adjustment, Adjustments
-from .along_cdf import variances_along_cdf
 from .contrasts import Contrasts, StageContrasts
 from .jackknife import batched, batches, growth, jackknife
 from .protocol import Moments, in_chunks
@@ -43,11 +42,6 @@ class Effects:
     def power_sums(self) -> tuple[Floats, Floats]:
         """Each group's sums of the effects' squares and cubes."""
         raise NotImplementedError
-
-    def covariance(self) -> Floats:
-        """Between the groups."""
-        effects = self.of(slice(None))
-        return effects @ effects.T
 
 
 def _power_sums(effects: Floats, errors: int) -> tuple[Floats, Floats]:
@@ -86,21 +80,6 @@ class _Perturbed(Effects):
         return _power_sums(self._effects, self._errors)
 
 
-class Blend(Effects):
-    """``first``, plus for each group a ``share`` of the way to ``second``."""
-
-    def __init__(self, first: Effects, second: Effects, share: Floats, scope: Scope) -> None:
-        self._first, self._second, self._share, self._scope = first, second, share, scope
-
-    def of(self, groups: slice | Ints) -> Floats:
-        first = self._first.of(groups)
-        return first + self._share[groups, None] * (self._second.of(groups) - first)
-
-    def by_row(self) -> Floats:
-        first = self._first.by_row()
-        return first + self._scope.for_rows(self._share) * (self._second.by_row() - first)
-
-
 class _FromInfluence(Effects):
     """A unit's total is its own rows' part, plus loadings on the totals that all groups share.
 
@@ -118,14 +97,16 @@ class _FromInfluence(Effects):
         self._undefined, self._negligible = ~np.isfinite(sizes), (_ROUNDING * sizes) ** 2
         self._linear = linear = linear.defined() if self._undefined.any() else linear
         own = by_group(linear.influence, scope.codes, scope.count)
-        self._totals, self._loadings = variance.totals(own), steps.loadings(own, weights)
+        self._totals = variance.contrasts.totals(own, weights)
+        self._loadings = steps.loadings(own, weights)
         self._shared_totals = variance.source_totals
         if linear.shared:
             influences = np.array([parameter.influence for parameter in linear.shared])
             loadings = np.column_stack([parameter.loadings for parameter in linear.shared])
             through_steps = self._loadings + loadings @ steps.loadings(influences, weights)
             self._loadings = np.hstack((through_steps, loadings))
-            self._shared_totals = stacked([self._shared_totals, variance.totals(influences)])
+            totals = variance.contrasts.totals(influences, weights)
+            self._shared_totals = stacked([self._shared_totals, totals])
         self._of_errors = self._loadings[:, : steps.width] @ steps.error_shifts
 
     def of(self, groups: slice | Ints) -> Floats:
@@ -182,9 +163,10 @@ class _FromInfluence(Effects):
         return squares, cubes
 
     def covariance(self) -> Floats:
-        contrasts = self._sparse_contrasts()
-        if contrasts is None:
-            return super().covariance()
+        """Between the groups."""
+        if (contrasts := self._sparse_contrasts()) is None:
+            effects = self.of(slice(None))
+            return effects @ effects.T
         mixing = np.hstack((np.eye(self._scope.count), self._loadings))
         covariance = contrasts.covariance(stacked([self._totals, self._shared_totals]))
         return mixing @ covariance @ mixing.T + self._of_errors @ self._of_errors.T
@@ -205,10 +187,6 @@ class Linearised:
         """How many rows of each group each unit holds."""
         ones = np.ones(scope.codes.size)
         return self.contrasts.totals(by_group(ones, scope.codes, scope.count)[groups], ones)
-
-    def totals(self, influences: Matrix) -> Matrix:
-        """Each unit's own part in some estimates, from influences of shape (estimate, row)."""
-        return self.contrasts.totals(influences, self.weights)
 
     @cached_property
     def source_totals(self) -> Matrix:
@@ -262,11 +240,11 @@ class Linearised:
         return np.array(rows)
 
     def covariance_of_groups(self, estimand: Estimand) -> Floats:
-        return next(self.effects([estimand])).covariance()
+        return _FromInfluence(estimand, self).covariance()
 
     def along_cdf(self, order: Ints) -> Floats:
         assert isinstance(self.contrasts, StageContrasts)
-        own = variances_along_cdf(self.contrasts, self.weights, order)
+        own = self.contrasts.along_cdf(self.weights, order)
         return np.maximum(own + self._of_steps_along(order), 0) if self.adjustments.width else own
 
     def _of_steps_along(self, order: Ints) -> Floats:

@@ -169,7 +169,10 @@ class Support:
         def of_side(side: Side) -> Floats:
             scope, pulls = side
             df = contrasts.satterthwaite(by_group(pulls * design.weights, scope.codes, scope.count))
-            most = scope.units(design.stages[0]) - 1 if design.replicates is None else scope.df
+            if design.replicates is not None:
+                most = scope.df
+            else:
+                most = _pulling(side).units(design.stages[0]) - 1.0
             return np.fmin(np.maximum(np.minimum(df, most), 1), np.inf)  # NaN where nothing varies.
 
         def of_total(side: Side) -> Floats:
@@ -185,6 +188,15 @@ class Support:
             return self._least(of_side)
         events = ((part.scope, part.as_ratio()[0] != 0) for part in self._estimand.parts)
         return self._least(of_total, [Side(Scope(s.survey, s.groups, rows)) for s, rows in events])
+
+
+def _pulling(side: Side) -> Scope:
+    """The rows whose pull is more than rounding."""
+    scope, pulls = side
+    if not side.is_uneven:
+        return scope
+    least = 1e-9 * scope.for_rows(scope.sums(pulls))
+    return Scope(scope.survey, scope.groups, scope.rows & (pulls > least))
 
 
 def _share_in_filled_strata(scope: Scope, stage: Stage) -> Floats:

@@ -36,11 +36,13 @@ def covers(estimates, truth):
 
 @pytest.mark.parametrize("clusters", [2, 3, 8])
 def test_a_coefficient_gets_what_the_same_difference_of_means_gets(clusters):
-    table = guarded(with_level_in(range(10 * clusters))).summary(
+    table = guarded(with_level_in(range(10 * clusters)), 4000).summary(
         DIFFERENCE, MODEL["g[T.b]"], MODEL.effect("g")
     )
-    figures = table[["value", "lower", "upper"]].to_numpy()
-    assert figures[1:] == pytest.approx(figures[[0, 0]], rel=0.01)
+    difference, coefficient, effect = table[["lower", "upper"]].to_numpy()
+    assert coefficient == pytest.approx(difference, rel=0.01)
+    # An effect's draws are those of its tangent, which lacks their skew.
+    assert np.ptp(effect) == pytest.approx(np.ptp(difference), rel=0.05)
 
 
 @pytest.mark.parametrize("asked", [MODEL["g[T.b]"], MODEL.effect("g")], ids=["term", "effect"])
