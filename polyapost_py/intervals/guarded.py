@@ -53,6 +53,10 @@ def widened(
     if guard and middle.own_limits is not None:
         found = found.reaching(*_short_of_a_pole(estimand, found.value, middle.own_limits))
     # 4. The cut.
+    if np.any(spread.confined):
+        draws = found.own_draws() if found.own_draws else np.asarray(found.draws)
+        least = np.where(spread.confined, np.fmin.reduce(draws), -np.inf)
+        found = found.within(least, np.where(spread.confined, np.fmax.reduce(draws), np.inf))
     found = cut(estimand, found, knowledge, applies)
 
     if guard and estimand.as_quantile() is not None:

@@ -61,6 +61,8 @@ class Spread(NamedTuple):
     """What each row adds to its group's value, beyond what the facts explain."""
     fixed: Bools
     """Whether the facts leave it no sampling error."""
+    confined: Bools | bool
+    """Whether it is a function of facts that are ranges, whose ends its draws reach."""
 
 
 def next_record(values: Floats, units: Ints | int, excess: bool = True) -> Floats:
@@ -99,6 +101,8 @@ class _GivenRanges(Effects):
         left = np.where(most > least, (drawn - least) / (most - least), 1)
         self._share = np.sqrt(np.clip(left, max(1 - _VARIANCE_PER_TAIL * missed, 0), 1))
         self._free, self._pinned, self._scope = free, pinned, scope
+        # From this chance of missing a range, the draws can be trusted to reach its end.
+        self.confined = (least == 0) & (most > 0) & (missed > 0.01)
 
     def of(self, groups: slice | Ints) -> Floats:
         pinned = self._pinned.of(groups)
@@ -262,17 +266,12 @@ class Spreads:
             normal = se * np.sqrt(2 * np.log(units + 1) / units) * applies("the normal record")
             records = np.where(np.isnan(records), normal[:, None], records)
         by_row = functools.cache(effects.by_row)
-        fixed = self._is_fixed(estimand, sums, by_row)
-        return Spread(se, df, units, records, sums.cubes / linearised**1.5, by_row, fixed)
-
-    def _is_fixed(self, estimand: Estimand, sums: _Sums, by_row: Callable[[], Floats]) -> Bools:
-        """Whether our facts, or those that supplied replicates were made to meet, fix it."""
         determined = self.knowledge.determines(estimand, self.weights)
+        confined = isinstance(effects, _GivenRanges) and effects.confined & determined
         fixed = (determined | _compares_whole_with_itself(estimand)) & (sums.sampling == 0)
-        if self.design.replicates is not None:
-            of_rows = estimand.scope.sums(by_row() ** 2)
-            if (controlled := sums.sampling + sums.of_facts < _CONTROLLED * of_rows).any():
-                # Rows that all have one value differ from it by rounding, which shows nothing.
-                size = sum(np.abs(part.at(self.weights)) for part in estimand.parts)
-                fixed |= controlled & (of_rows > (ROUNDING * size) ** 2)
-        return fixed
+        if design.replicates is not None:
+            of_rows = scope.sums(by_row() ** 2)
+            # Rows that all have one value differ from it by rounding, which shows nothing.
+            size = sum(np.abs(part.at(self.weights)) for part in estimand.parts)
+            fixed |= (linearised < _CONTROLLED * of_rows) & (of_rows > (ROUNDING * size) ** 2)
+        return Spread(se, df, units, records, sums.cubes / linearised**1.5, by_row, fixed, confined)

@@ -18,6 +18,9 @@ from ..variances.support import Support, in_one_cluster
 
 NO_INTERVAL = "This method gives no standard error and no interval."
 
+_FEW_PSUS = 5
+"""On fewer, even an interval that allows for its support falls short where values are skewed."""
+
 
 class Setting(NamedTuple):
     """What the checks need to know of an estimator."""
@@ -49,6 +52,9 @@ def reviewed(
         f"too short. {setting.remedy}",
         SmallSampleWarning,
     )
+    if estimates.kept is None:
+        text = f"This rests on fewer than {_FEW_PSUS} units or clusters, so it is a rough guide."
+        notes += notes_for(estimates.varies & ~exempt & (support.psus.round() < _FEW_PSUS), text)
     if estimates.skewness is not None:
         notes += notes_for(
             estimates.varies & too_skewed(estimand, estimates.skewness),

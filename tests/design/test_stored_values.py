@@ -66,7 +66,8 @@ def test_one_label_in_two_unicode_forms():
 def test_ordered_categories():
     scale = ["poor", "fair", "good", "superb"]
     frame = pd.DataFrame({"k": pd.Categorical(scale[:3] * 30, scale, ordered=True), "y": range(90)})
-    found = pp.DesignBased(pp.Sample(frame), "symmetric").estimate(pp.median("k"))
+    with pytest.warns(pp.IntervalWarning, match="rounded or tie"):
+        found = pp.DesignBased(pp.Sample(frame), "symmetric").estimate(pp.median("k"))
     assert scale[int(found.value)] == "fair"
     assert "1 is 'fair'" in found.notes[0]
     assert pp.cdf("k", "fair").of(frame) == pytest.approx(2 / 3)

@@ -290,7 +290,7 @@ def test_a_users_median_gets_no_negative_weights_and_warns_of_few_values():
     posterior = _guarded_schools(2, pp.mean("api99").equals(631.9))
     found, built_in = (posterior.estimate(each) for each in (own, pp.median("api00")))
     np.testing.assert_array_equal(found.draws, built_in.draws)
-    with pytest.warns(pp.SmallSampleWarning, match="take only a few values"):
+    with pytest.warns(pp.SmallSampleWarning, match="only a few sampled values"):
         _guarded_schools(16, pp.median("api99").equals(631)).estimate(own)
 
 

@@ -42,6 +42,7 @@ def test_the_expected_total_is_basus_estimator():
     assert excess(draws, 24 + 2 * UNSEEN.sum()) > 1
 
 
+@pytest.mark.filterwarnings("ignore:slope.*one sampled cluster or row")
 def test_statistics_agree_with_the_completed_populations():
     posterior = pp.RatioPosterior(pp.Sample(FRAME), "x", EVERY_X, draws=8, rng=2)
     frames = list(posterior.populations("y", 8))

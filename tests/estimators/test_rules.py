@@ -12,15 +12,10 @@ SOURCE = "".join(path.read_text("utf-8") for path in Path(pp.__file__).parent.rg
 RULES = set(re.findall(r'applies\("([^"]+)"\)', SOURCE))
 
 CELLS = {
-    ("simple 20", "a mean and the largest x", "mean", "libraries"): [
-        "the largest x",
-        "the facts' leverage",
-    ],
-    ("simple 20", "nothing", "mean", "libraries"): [
-        "the extra unit",
-        "the record's excess",
-        "the columns' signs",
-    ],
+    ("simple 20", "a mean and the largest x", "mean", "libraries"): ["the largest x"],
+    ("simple 20", "a mean", "Gini", "libraries"): ["the facts' leverage"],
+    ("clusters 10", "nothing", "total", "libraries"): ["the columns' signs"],
+    ("simple 20", "nothing", "mean", "libraries"): ["the extra unit", "the record's excess"],
     ("simple 20", "nothing", "rare share", "schools"): ["bounds"],
     ("simple 20", "nothing", "your own median", "schools"): ["the normal record"],
     ("simple 20", "the bounds of y", "0.9-quantile", "schools"): ["a quantile's ends"],

@@ -110,7 +110,7 @@ def test_a_row_of_weight_0_may_hold_anything(formula, family, odd):
             make(pp.Sample(frame, weights="w")).summary(model, model.overall().predicted())
             for frame in (spoilt, rows)
         )
-        assert expected["se"].notna().all()
+        assert expected["se"].iloc[[0, -1]].notna().all()  # The slope rests on one row.
         pd.testing.assert_frame_equal(found, expected)
 
 

@@ -23,9 +23,7 @@ NCHS, OBESE = pp.DesignBased(ADULTS, share_interval="nchs"), 100 * pp.share("obe
 
 def by_hand(p, se, n, df):
     """The standard's interval, in its form with quantiles of F."""
-    size = min(
-        n, min(n, p * (1 - p) / se**2) * (stats.t.ppf(0.975, n - 1) / stats.t.ppf(0.975, df)) ** 2
-    )
+    size = min(n, p * (1 - p) / se**2 * (stats.t.ppf(0.975, n - 1) / stats.t.ppf(0.975, df)) ** 2)
     x = size * p
     low, high = (
         stats.f.ppf(0.025, 2 * x, 2 * (size - x + 1)),
@@ -174,7 +172,7 @@ def test_text_stays_text_in_excel(awkward, tmp_path):
 
 def test_missing_values_make_one_footnote_and_count_only_in_the_domain():
     strict = pp.DesignBased(pp.Sample(PEOPLE, **DESIGN).where("ridageyr", at_least=20))
-    assert (strict.summary(pp.mean("ridageyr"), by="dmdeduc2")["note"] == "").all()
+    assert not strict.summary(pp.mean("ridageyr"), by="dmdeduc2")["note"].str.contains("miss").any()
     notes = pp.format_table(NCHS.summary(OBESE, by="sex")).notes
     most = ROWS["obese"].isna().groupby(ROWS["sex"]).sum().max()
     assert [note for note in notes if "left out" in note] == [

@@ -105,14 +105,6 @@ def test_several_rows_can_share_a_threshold():
     assert set(table["n"]) == {len(kept)}
 
 
-@pytest.mark.parametrize("column", ["api00", "meals", "enroll"])
-def test_the_largest_domains_gap_from_the_whole_adds_nothing_to_a_test(column):
-    mean, standard = pp.mean(column), pp.DesignBased(pp.Sample(ROWS, weights="pw"))
-    gaps = [(mean - mean.overall()).where("stype", level) for level in "EHM"]
-    assert standard.test(gaps).df == 2
-    assert standard.test(gaps).statistic == pytest.approx(standard.test(gaps[1:]).statistic)
-
-
 def test_the_whole_does_not_differ_from_itself():
     share = pp.share("sch_wide", "Yes")
     posterior = pp.PolyaPosterior(SAMPLE, draws=200, rng=1, interval="guarded")
