@@ -148,3 +148,13 @@ def test_a_distribution_with_a_share_interval_is_its_shares():
     found, share = standard.distribution("y", [1.0]).iloc[0], standard.estimate(pp.cdf("y", 1.0))
     assert found["value"] == pytest.approx(np.average(ROWS["y"] <= 1, weights=ROWS["w"]))
     assert (found["lower"], found["upper"]) == pytest.approx((share.lower, share.upper))
+
+
+def test_your_own_statistic_has_an_error_of_0_if_constant_and_none_if_it_has_steps():
+    rows = pd.DataFrame({"y": np.arange(201.0), "w": 5.0})
+    standard = pp.DesignBased(pp.Sample(rows, weights="w"))
+    with pytest.warns(pp.IntervalWarning, match="no width"):
+        assert standard.estimate(pp.statistic(lambda rows, w: 7.0)).se == 0
+    median = pp.statistic(lambda rows, w: np.searchsorted(w.cumsum(), w.sum() / 2))
+    with pytest.warns(pp.IntervalWarning, match="smoothly"):
+        assert np.isnan(standard.estimate(median).se)
