@@ -366,8 +366,10 @@ class Estimator:
         gives by default. Wald's F takes each error from the limit of the statistic's 95% interval
         on the side of ``null``, so it suits a guarded interval or a share's own too.
 
+        A posterior's joint test takes that of the statistics' most significant combination.
+
         What the other hypotheses imply is not counted again, whatever their order. Where that
-        cannot be told, as for nearly dependent gaps between quantiles, the test is refused.
+        cannot be told, as for gaps from the whole in your own statistic, the test is refused.
 
         Examples
         --------
@@ -386,7 +388,9 @@ class Estimator:
         else:
             answers = self._together(self._entries(statistics))
             correlation, df = self._correlation(answers), self._denominator_df(answers)
-            found = wald_test(answers, _read_null(null), correlation, df)
+            found = wald_test(
+                answers, _read_null(null), correlation, df, lambda f: self._together([f])[0]
+            )
             warn_briefly(answers, self._shared_notes())
         return finished(found, distinct_texts(self._shared_notes()), self._method)
 

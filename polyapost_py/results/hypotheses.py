@@ -13,6 +13,8 @@ from scipy import linalg, special
 
 from ..errors import InputError, SmallSampleWarning
 from ..intervals.estimates import ROUNDING, Estimates, critical_value
+from ..statistics.arithmetic import Sum
+from ..statistics.formula import Formula
 from ..support.checks import Floats, Ints
 from ..support.notices import warn
 from .answer import Answer
@@ -152,14 +154,25 @@ def wald_test(
     stated_null: float | None,
     correlation: Floats,
     denominator_df: Callable[[int], float],
+    answer_to: Callable[[Formula], Answer],
 ) -> HypothesisTest:
+    """Wald's F is the squared t of the statistics' most significant combination, over its degrees
+    of freedom. A posterior's error is that which this combination's own interval implies."""
     nulls = np.array([answer.null(stated_null) for answer in answers])
     each = [gaps_and_errors(answer.unscaled, null, 0.95) for answer, null in zip(answers, nulls)]
     gaps, errors = np.array(each)[:, :, 0].T
     if not all(error > 0 and answer.unscaled.se > 0 for error, answer in zip(errors, answers)):
         raise InputError("A statistic has no sampling error here, so it cannot be tested.")
+    if by_combination := len(answers) > 1 and answers[0].unscaled.draws is not None:
+        gaps = np.concatenate([answer.unscaled.value for answer in answers]) - nulls[:, 0]
+        errors = np.concatenate([answer.unscaled.se for answer in answers])
     axes = _tested_directions(answers, nulls[:, 0], correlation)
     along, tested, df = gaps / errors @ axes, axes.T @ correlation @ axes, axes.shape[1]
+    if by_combination and along.any():
+        factors = (axes @ np.linalg.solve(tested, along) / errors).tolist()
+        combined = answer_to(Sum("", [answer.estimand.formula for answer in answers], factors))
+        error = gaps_and_errors(combined.estimates, factors @ nulls, 0.95)[1]
+        tested = tested * (error / combined.estimates.se) ** 2
     statistic = float(along @ np.linalg.solve(tested, along)) / df
     shown = (round(float(answer.scale(null)[0]), 12) + 0 for answer, null in zip(answers, nulls))
     hypothesis = " and ".join(f"{a.label} = {null:.6g}" for a, null in zip(answers, shown))

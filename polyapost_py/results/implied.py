@@ -6,12 +6,14 @@ reweighted until the hypotheses all hold, and there the implied ones have no slo
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from ..errors import InputError
 from ..statistics.formula import Estimand
+from ..statistics.quantiles import ShareUpTo
 from ..support.checks import Floats
 
 DEPENDENT = 1e-10
@@ -55,43 +57,67 @@ def _where_all_hold(estimands: Sequence[Estimand], nulls: Floats, weights: Float
     return None
 
 
+def _without_steps(estimands: Sequence[Estimand], weights: Floats) -> list[Estimand]:
+    """Smooth statistics that imply one another as these do. A threshold is held where it is. A
+    quantile becomes a line in the share below one value, which is the same for all its domains."""
+    alike: dict[Hashable, list[Estimand]] = defaultdict(list)
+    for part in (part for estimand in estimands for part in estimand.parts):
+        if part.as_quantile() is not None:
+            alike[part.formula.everywhere().identity].append(part)
+
+    def smoothed(part: Estimand, whole: Estimand) -> Estimand:
+        if part.parts != [part]:
+            return part.parts[0].replacing(smoothed, whole)
+        if (quantile := part.as_quantile()) is None:
+            return part
+        family = alike[part.formula.everywhere().identity] or [part]
+        cut = np.median([other.at(weights) for other in family], axis=0)
+        if not 0 < quantile.share_up_to(cut).at(weights)[0] < 1:
+            cut = part.at(weights)
+        slope = max(np.ptp(other.as_quantile().ordered[2]) for other in family)
+        below, offset = quantile.share_up_to(cut).below, cut + slope * quantile.formula.p
+        return ShareUpTo(part.formula, part.scope, below, offset, -slope)
+
+    return [estimand.replacing(smoothed, estimand) for estimand in estimands]
+
+
+def _among_your_own(parts: Sequence[Estimand], correlation: Floats) -> None:
+    """A user's function has no slopes to go by. Refuse where a hypothesis may well be implied."""
+    domains = {part.scope.rows.tobytes(): part.scope.rows for part in parts}.values()
+    has_a_whole = any(
+        np.array_equal(
+            whole, np.any([d for d in domains if (d <= whole).all() and d is not whole], 0)
+        )
+        for whole in domains
+    )
+    spreads = np.linalg.eigvalsh(correlation)
+    if has_a_whole or ((spreads > DEPENDENT) & (spreads < _NEARLY_DEPENDENT)).any():
+        raise InputError(
+            "With your own functions it cannot be told whether some of these hypotheses imply the "
+            "rest. Test fewer, such as each group's difference from the first."
+        )
+
+
 def implied(estimands: Sequence[Estimand], nulls: Floats, correlation: Floats) -> Floats:
     """The combinations of the statistics that say nothing where the hypotheses hold, a column each.
 
     Where that cannot be told, it refuses. ``correlation`` is that of their estimates.
     """
     parts = [part for estimand in estimands for part in estimand.parts]
-    is_compound, flat = len(parts) > nulls.size, np.empty((nulls.size, 0))
-    if nulls.size == 1:
-        return flat
-    if has_slopes := all(estimand.formula.has_derivative for estimand in estimands):
-        weights = estimands[0].scope.design.weights
-        gaps, slopes, lengths = _gaps_and_slopes(estimands, nulls, weights)
-        flat, vanish = flat_directions(correlation := slopes @ slopes.T, gaps)
-        flat = flat / lengths[:, None]
-        # Plain statistics of one domain, such as a model's coefficients, are tied always or never.
-        if vanish and not is_compound and len({part.formula.domain for part in parts}) == 1:
-            return flat
-        moves_in_steps = any(
-            e.formula.involves_quantile or e.formula.involves_threshold for e in estimands
-        )
-        found = None if moves_in_steps else _where_all_hold(estimands, nulls, weights)
-        if found is not None:
-            return found
-        if not vanish:
-            raise InputError(
-                "Some of these statistics are functions of the others, and the hypotheses cannot "
-                "be shown to agree. Leave those statistics out."
-            )
-        has_slopes = not moves_in_steps
-    spreads = np.linalg.eigvalsh(correlation)
-    if (
-        is_compound
-        and not has_slopes
-        and ((spreads > DEPENDENT) & (spreads < _NEARLY_DEPENDENT)).any()
-    ):
+    is_compound, weights = len(parts) > nulls.size, estimands[0].scope.design.weights
+    if nulls.size == 1 or not all(estimand.formula.has_derivative for estimand in estimands):
+        if is_compound and nulls.size > 1:
+            _among_your_own(parts, correlation)
+        return np.empty((nulls.size, 0))
+    estimands = _without_steps(estimands, weights)
+    gaps, slopes, lengths = _gaps_and_slopes(estimands, nulls, weights)
+    flat, vanish = flat_directions(slopes @ slopes.T, gaps)
+    # Plain statistics of one domain, such as a model's coefficients, are tied always or never.
+    is_plain = not is_compound and len({part.formula.domain for part in parts}) == 1
+    found = None if vanish and is_plain else _where_all_hold(estimands, nulls, weights)
+    if found is None and not vanish:
         raise InputError(
-            "These statistics nearly fix one another. With quantiles, thresholds or your own "
-            "functions it cannot be told whether some of the hypotheses imply the rest; test fewer."
+            "Some of these statistics are functions of the others, and the hypotheses cannot be "
+            "shown to agree. Leave those statistics out."
         )
-    return flat
+    return flat / lengths[:, None] if found is None else found

@@ -54,7 +54,9 @@ def reviewed(
     )
     if estimates.kept is None:
         text = f"This rests on fewer than {_FEW_PSUS} units or clusters, so it is a rough guide."
-        notes += notes_for(estimates.varies & ~exempt & (support.psus.round() < _FEW_PSUS), text)
+        psus = np.where(estimates.varies & ~exempt, support.psus.round(), np.inf)
+        notes += notes_for(psus == 1, text, SmallSampleWarning)
+        notes += notes_for((psus > 1) & (psus < _FEW_PSUS), text)
     if estimates.skewness is not None:
         notes += notes_for(
             estimates.varies & too_skewed(estimand, estimates.skewness),

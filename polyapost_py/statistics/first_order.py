@@ -48,14 +48,18 @@ class Tangent(Estimand):
         return self._linear
 
 
+@np.errstate(invalid="ignore")
 def moves_smoothly(estimand: Estimand, weights: Floats) -> Bools:
     """For a statistic with no formula for its influence: False where it has steps."""
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, weights.size))
+    unit = estimand.scope.survey.psus.unit
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, unit.max() + 1))[:, unit]
     evaluate, value = estimand.evaluator(), estimand.at(weights)
-    with np.errstate(invalid="ignore"):
-        near, far, farthest = (
-            (evaluate(WeightSets(weights * (1 + step * signs))) - value) / step for step in _STEPS
-        )
+
+    def slopes(step: float) -> Floats:
+        up, down = (evaluate(WeightSets(weights * (1 + move * signs))) for move in (step, -step))
+        return (up - down) / (2 * step)
+
+    near, far, farthest = map(slopes, _STEPS)
     size, mismatch = np.linalg.norm(near, axis=0), np.linalg.norm(far - near, axis=0)
     is_constant = np.linalg.norm(farthest, axis=0) <= 1e-9 * np.abs(value)
     return (mismatch < _MOST_MISMATCH * size) | is_constant | ~np.isfinite(value)

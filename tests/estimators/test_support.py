@@ -141,3 +141,10 @@ def test_synthetic_populations_do_not_bias_the_quintile_share_ratio():
         found.append(pp.SyntheticPopulations(sample, 40, 5, rng=seed).estimate(ratio))
     coverage, least = covers(found, ratio.of(SCHOOLS))
     assert coverage >= least
+
+
+def test_an_intercept_that_rests_almost_wholly_on_one_row_warns():
+    rows = SCHOOLS.sample(150, random_state=3).assign(z=["a"] + ["b"] * 149)
+    intercept = pp.regression("api00 ~ z + meals")["Intercept"]
+    with pytest.warns(pp.SmallSampleWarning):
+        guarded(pp.Sample(rows, population=6194)).estimate(intercept)

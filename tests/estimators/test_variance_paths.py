@@ -158,3 +158,13 @@ def test_your_own_statistic_has_an_error_of_0_if_constant_and_none_if_it_has_ste
     median = pp.statistic(lambda rows, w: np.searchsorted(w.cumsum(), w.sum() / 2))
     with pytest.warns(pp.IntervalWarning, match="smoothly"):
         assert np.isnan(standard.estimate(median).se)
+
+
+def test_steps_are_seen_under_clusters_and_curvature_is_not_taken_for_a_step():
+    rows = pd.DataFrame({"c": np.repeat(range(10), 60), "w": 10.0}).assign(y=lambda d: d["c"] % 5)
+    standard = pp.DesignBased(pp.Sample(rows, clusters="c", weights="w"))
+    over_half = pp.statistic(lambda rows, w: 1.0 * (np.average(rows["y"] < 3, weights=w) > 0.5))
+    with pytest.warns(pp.IntervalWarning, match="smoothly"):
+        assert np.isnan(standard.estimate(over_half).se)
+    square = pp.statistic(lambda rows, w: (np.average(rows["y"], weights=w) - 1.98) ** 2)
+    assert standard.estimate(square).se == pytest.approx(0.04 * np.sqrt(2 / 9), rel=1e-3)

@@ -34,7 +34,12 @@ def test_three_equal_means_are_two_hypotheses_in_any_order(name, spelling):
     tests = [estimator.test(order) for order in itertools.permutations(EQUAL_MEANS[spelling])]
     assert {test.df for test in tests} == {2}
     assert [test.statistic for test in tests] == pytest.approx([tests[0].statistic] * 6)
-    assert tests[0].statistic == pytest.approx(estimator.test(E - H, E - M).statistic, rel=0.15)
+    # Wald's F changes a little under a spelling that is not linear, as it does in R.
+    standard = pp.DesignBased(SIMPLE)
+    change = standard.test(EQUAL_MEANS[spelling]).statistic / standard.test(E - H, E - M).statistic
+    assert change == pytest.approx(1, rel=0.15)
+    expected = change * estimator.test(E - H, E - M).statistic
+    assert tests[0].statistic == pytest.approx(expected, rel=0.15)
 
 
 def test_gaps_between_slopes_do_not_add_up_to_0_and_are_all_kept():
@@ -56,15 +61,40 @@ def test_shares_add_up_to_1(name):
         estimator.test(SHARES, null=0.5)
 
 
-def test_quantiles_are_tested_where_it_is_clear_what_they_imply_and_otherwise_refused():
+LOW = pp.cdf("api00", 0.9 * pp.median("api99").overall())
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("statistic", [pp.median("api00"), LOW], ids=["median", "threshold"])
+def test_statistics_with_steps_imply_one_another_as_means_do(statistic):
     standard = pp.DesignBased(STRATIFIED)
-    e, h, m = (pp.median("api00").where("stype", kind) for kind in "EHM")
-    assert standard.test(e - h, h - m, e - m).df == 2
-    with pytest.raises(pp.InputError, match="cannot be shown to agree"):
-        standard.test(e / h, h / m, e / m)
-    low = pp.cdf("api00", pp.mean("api99").overall())
+    e, h, m = (statistic.where("stype", kind) for kind in "EHM")
+    gaps = [e - statistic, h - statistic, m - statistic]
+    for spelling in ([e - h, h - m, e - m], [e / h, h / m, e / m], gaps, [e - h, h - m, gaps[0]]):
+        assert standard.test(spelling).df == 2
+    assert standard.test(gaps).statistic == pytest.approx(standard.test(gaps[::-1]).statistic)
+    assert standard.test(*gaps, pp.median("meals") - 40).df == 3
+    assert standard.test(*EQUAL_MEANS["gaps"], gaps[0]).df == 3
+
+
+def test_your_own_statistics_gaps_from_the_whole_are_refused_and_its_differences_are_not():
+    standard = pp.DesignBased(STRATIFIED)
+    mean = pp.statistic(lambda rows, w: np.average(rows["api00"], weights=w))
+    e, h, m = (mean.where("stype", kind) for kind in "EHM")
+    assert standard.test(e - h, e - m).statistic == pytest.approx(
+        standard.test(E - H, E - M).statistic, rel=1e-4
+    )
     with pytest.raises(pp.InputError, match="cannot be told"):
-        standard.test([low.where("stype", kind) - low for kind in "EHM"])
+        standard.test(e - mean, h - mean, m - mean)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_guarded_test_does_not_depend_on_the_group_that_the_others_are_compared_with():
+    rows = pp.datasets.schools("srs").assign(g=np.repeat([*"abc"], [4, 98, 98]))
+    guarded = ESTIMATORS["guarded"](pp.Sample(rows, population=6194))
+    means = [SCORE.where("g", group) for group in "abc"]
+    tests = [guarded.test([m - base for m in means if m is not base]) for base in means]
+    assert [test.p_value for test in tests] == pytest.approx([tests[0].p_value] * 3)
 
 
 def test_true_hypotheses_that_imply_one_another_are_rejected_at_their_level():
