@@ -94,9 +94,11 @@ def gaps_and_errors(estimates: Estimates, null: Floats, level: float) -> tuple[F
         lower = np.where(lower == null, np.fmin(lower, estimates.uncut[0]), lower)
         upper = np.where(upper == null, np.fmax(upper, estimates.uncut[1]), upper)
     limit = np.where(estimates.value > null, lower, upper)
+    # Draws that tie can put a limit just on the null value, however many of them are there.
+    least = np.where(limit == null, estimates.se, 0)
     log = estimates.log_scale & (null > 0)
     value, limit, null = (np.where(log, np.log(own), own) for own in (estimates.value, limit, null))
-    errors = np.abs(value - limit) / critical_value(level, estimates.df)
+    errors = np.fmax(np.abs(value - limit) / critical_value(level, estimates.df), least * ~log)
     return value - null, np.where(np.asarray(estimates.df) > 0, errors, estimates.se)
 
 

@@ -45,32 +45,30 @@ def flat_directions(correlation: Floats, gaps: Floats) -> tuple[Floats, bool]:
 
 @np.errstate(all="ignore")
 def _where_all_hold(estimands: Sequence[Estimand], nulls: Floats, weights: Floats) -> Floats | None:
-    """By Newton's method; None if no weights are found that meet the hypotheses."""
+    """Weights that meet the hypotheses, by Newton's method; None if none are found."""
     for _ in range(_MOST_STEPS):
-        gaps, slopes, lengths = _gaps_and_slopes(estimands, nulls, weights)
+        gaps, slopes, _ = _gaps_and_slopes(estimands, nulls, weights)
         if not np.isfinite(gaps + slopes.sum(axis=1)).all():
             break
         if np.abs(gaps).max() < _MET:
-            return flat_directions(slopes @ slopes.T, gaps)[0] / lengths[:, None]
+            return weights
         step = np.linalg.lstsq(slopes @ slopes.T, -gaps, DEPENDENT / 100)[0] @ slopes
         weights = weights * np.exp(step / max(np.abs(step).max(), 1))
     return None
 
 
-def _without_steps(estimands: Sequence[Estimand], weights: Floats) -> list[Estimand]:
+def _without_steps(
+    estimands: Sequence[Estimand], families: Sequence[Sequence[Estimand]], weights: Floats
+) -> list[Estimand]:
     """Smooth statistics that imply one another as these do. A threshold is held where it is. A
-    quantile becomes a line in the share below one value, which is the same for all its domains."""
-    alike: dict[Hashable, list[Estimand]] = defaultdict(list)
-    for part in (part for estimand in estimands for part in estimand.parts):
-        if part.as_quantile() is not None:
-            alike[part.formula.everywhere().identity].append(part)
+    quantile becomes a line in the share below one value, which is the same for all its family."""
 
     def smoothed(part: Estimand, whole: Estimand) -> Estimand:
         if part.parts != [part]:
             return part.parts[0].replacing(smoothed, whole)
         if (quantile := part.as_quantile()) is None:
             return part
-        family = alike[part.formula.everywhere().identity] or [part]
+        family = next((family for family in families if part in family), [part])
         cut = np.median([other.at(weights) for other in family], axis=0)
         if not 0 < quantile.share_up_to(cut).at(weights)[0] < 1:
             cut = part.at(weights)
@@ -79,6 +77,33 @@ def _without_steps(estimands: Sequence[Estimand], weights: Floats) -> list[Estim
         return ShareUpTo(part.formula, part.scope, below, offset, -slope)
 
     return [estimand.replacing(smoothed, estimand) for estimand in estimands]
+
+
+def _searched(estimands: Sequence[Estimand], nulls: Floats, weights: Floats) -> Floats | None:
+    """A family is one quantile in several domains. The whole's follows from the groups' only where
+    they are all equal, so a family that the hypotheses leave unequal is broken up."""
+    alike: dict[Hashable, list[Estimand]] = defaultdict(list)
+    for part in (part for estimand in estimands for part in estimand.parts):
+        if part.as_quantile() is not None:
+            alike[part.formula.everywhere().identity].append(part)
+    families = list(alike.values())
+    while True:
+        smooth = _without_steps(estimands, families, weights)
+        if (found := _where_all_hold(smooth, nulls, weights)) is None:
+            return None
+        values = ([e.at(found) for e in _without_steps(f, families, weights)] for f in families)
+        equal = [f for f, at in zip(families, values) if np.ptp(at) <= 1e-6 * np.abs(at).max()]
+        if len(equal) == len(families):
+            return _flat_combinations(smooth, nulls, found)[0]
+        families = equal
+
+
+def _flat_combinations(
+    estimands: Sequence[Estimand], nulls: Floats, weights: Floats
+) -> tuple[Floats, bool]:
+    gaps, slopes, lengths = _gaps_and_slopes(estimands, nulls, weights)
+    flat, vanish = flat_directions(slopes @ slopes.T, gaps)
+    return flat / lengths[:, None], vanish
 
 
 def _among_your_own(parts: Sequence[Estimand], correlation: Floats) -> None:
@@ -109,15 +134,13 @@ def implied(estimands: Sequence[Estimand], nulls: Floats, correlation: Floats) -
         if is_compound and nulls.size > 1:
             _among_your_own(parts, correlation)
         return np.empty((nulls.size, 0))
-    estimands = _without_steps(estimands, weights)
-    gaps, slopes, lengths = _gaps_and_slopes(estimands, nulls, weights)
-    flat, vanish = flat_directions(slopes @ slopes.T, gaps)
+    flat, vanish = _flat_combinations(estimands, nulls, weights)
     # Plain statistics of one domain, such as a model's coefficients, are tied always or never.
     is_plain = not is_compound and len({part.formula.domain for part in parts}) == 1
-    found = None if vanish and is_plain else _where_all_hold(estimands, nulls, weights)
+    found = None if vanish and is_plain else _searched(estimands, nulls, weights)
     if found is None and not vanish:
         raise InputError(
             "Some of these statistics are functions of the others, and the hypotheses cannot be "
             "shown to agree. Leave those statistics out."
         )
-    return flat / lengths[:, None] if found is None else found
+    return flat if found is None else found

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -104,3 +105,20 @@ def test_true_hypotheses_that_imply_one_another_are_rejected_at_their_level():
         rows = schools.sample(150, random_state=rng).assign(stype=rng.choice([*"EEEHM"], 150))
         p_values.append(pp.DesignBased(pp.Sample(rows)).test(EQUAL_MEANS["gaps"]).p_value)
     assert stats.kstest(p_values, "uniform").pvalue > 0.001
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_equal_spreads_in_the_groups_do_not_imply_that_of_the_whole():
+    standard, iqr = pp.DesignBased(STRATIFIED), pp.iqr("api00")
+    assert standard.test([iqr.where("stype", kind) - iqr for kind in "EHM"]).df == 3
+    fixed = pp.cdf("api00", standard.estimate(SCORE).value)
+    assert standard.test(pp.cdf("api00", SCORE) - 0.45, fixed - 0.55).df == 2
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_limit_on_which_most_draws_sit_is_not_rejected():
+    values = np.repeat([0.0, 10, 20], [20, 34, 46])  # About a fifth of the medians' draws are 20.
+    found = ESTIMATORS["posterior"](pp.Sample(pd.DataFrame({"y": values}))).test(
+        pp.median("y"), null=10
+    )
+    assert found.p_value > 0.3
