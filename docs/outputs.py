@@ -16,6 +16,8 @@ import matplotlib
 import pandas as pd
 from matplotlib import pyplot
 
+from polyapost_py.support.notes import CATALOGUE
+
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
 _TASKS = "tables", "facts", "weighting", "models", "missing", "draws"
@@ -23,6 +25,7 @@ _GUIDE = [f"docs/guide/{name}.md" for name in _TASKS]
 _LESSONS = "docs/tutorials/real-survey.md", "docs/tutorials/synthetic.md"
 PAGES = "README.md", *_GUIDE, "docs/from-r.md", *_LESSONS
 NEEDS_R = "docs/tutorials/checking.md"
+WARNINGS = ROOT / "docs" / "warnings.md"
 
 _BLOCK = re.compile(
     r"(```python\n((?:(?!```).)*)```\n)(\n```text\n.*?```\n)?(\n!\[Plot[^\n]*\n)*", re.S
@@ -62,6 +65,18 @@ def refreshed(page: Path, save: bool = False) -> str:
     return _BLOCK.sub(with_output, page.read_text(encoding="utf-8"))
 
 
+def warnings_page() -> str:
+    """The page on warnings, with its table written from the catalogue of notes."""
+    rows = [
+        f"| `{entry['class']}` | {entry['when']} |\n"
+        for entry in sorted(CATALOGUE.values(), key=lambda entry: entry.get("class", ""))
+        if "class" in entry
+    ]
+    table = "".join(["| Class | When |\n|---|---|\n", *rows])
+    return re.sub(r"(?m)(^\|.*\n)+", lambda _: table, WARNINGS.read_text(encoding="utf-8"))
+
+
 if __name__ == "__main__":
+    WARNINGS.write_text(warnings_page(), encoding="utf-8")
     for name in sys.argv[1:] or PAGES:
         (ROOT / name).write_text(refreshed(ROOT / name, save=True), encoding="utf-8")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataWarning, InputError, InputTypeError
-from ..support.notices import warn
+from ..errors import InputError, InputTypeError
+from ..support.notes import Note, warn_of
 from .columns import Columns
 from .frames import as_pandas
 from .user_functions import UserFunction, values_at_gaps
@@ -34,10 +34,5 @@ def new_column(columns: Columns, name: str, given: Any) -> pd.Series:
     found = pd.Series(copy.deepcopy(values), index)
     gaps = values_at_gaps(found, read)
     for column, rows in gaps.items() if gaps and found.nunique() <= _FEW_VALUES else ():
-        warn(
-            f"{name!r} has a value in {rows.sum():,} rows where {column!r} is missing, as when "
-            "pandas takes a comparison with NaN as False. To keep them missing, as R does, add "
-            f".where(rows[{column!r}].notna()).",
-            DataWarning,
-        )
+        warn_of([Note("filled_gaps", name=repr(name), count=rows.sum(), column=repr(column))])
     return found

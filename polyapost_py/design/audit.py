@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.notes import Note
 from .design import Design
 from .reading import implied_weights
 
@@ -20,8 +21,7 @@ _ADJUSTMENT = 2
 
 
 class Mismatch(NamedTuple):
-    text: str
-    serious: bool
+    note: Note
     certain: bool
     """Whether neither chance nor an adjustment could explain it."""
 
@@ -33,12 +33,15 @@ def _of_rows(design: Design) -> Mismatch | None:
     wrong = np.abs(sums - sizes) > _ROUNDING * sizes + _STANDARD_ERRORS * np.sqrt(variances)
     if not wrong.any():
         return None
-    text = (
-        f"In {design.describe(wrong)} the weights add up to {sums[wrong].sum():,.6g}, but "
-        f"population is {sizes[wrong].sum():,.6g}. If rows were filtered out, give Sample all of "
-        "them and use .where; otherwise correct or leave out one of the two."
+    return Mismatch(
+        Note(
+            "weights_miss_population",
+            where=design.describe(wrong),
+            total=sums[wrong].sum(),
+            size=sizes[wrong].sum(),
+        ),
+        design.equal_within_strata,
     )
-    return Mismatch(text, True, design.equal_within_strata)
 
 
 def _of_clusters(design: Design) -> Mismatch | None:
@@ -46,13 +49,13 @@ def _of_clusters(design: Design) -> Mismatch | None:
     ratio = np.mean(np.bincount(psu, design.weights / implied_weights(design)) / np.bincount(psu))
     if abs(ratio - 1) <= _ROUNDING:
         return None
-    text = f"On average the weights are {ratio:.3g} times those that population implies."
     # Larger weights may come from subsampling, which matters only where no cluster is left out.
     too_large = ratio > _ADJUSTMENT and design.fractions.max() * _ADJUSTMENT > 1
     complete = len(design.stages) > 1 and design.stages[-1].in_population is not None
     serious = ratio < 1 / _ADJUSTMENT or too_large or (complete and ratio > _ADJUSTMENT)
-    advice = " Check both, and if the clusters were subsampled give every stage." * bool(serious)
-    return Mismatch(f"{text} The weights are used as given.{advice}", bool(serious), False)
+    if serious:
+        return Mismatch(Note("weights_far_from_implied", ratio=ratio), False)
+    return Mismatch(Note("weights_unlike_implied", ratio=ratio), False)
 
 
 def weights_mismatch(design: Design) -> Mismatch | None:

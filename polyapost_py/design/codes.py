@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_scalar
 
-from ..errors import DataWarning, InputTypeError
+from ..errors import InputTypeError
 from ..support.checks import Floats
 from ..support.notes import Note
 from .labels import factorize, in_single_precision, plain
@@ -77,11 +77,7 @@ def unmatched_codes(codes: Mapping[Hashable, list[Any]], frame: pd.DataFrame) ->
         if not any(isinstance(code, str) for code in listed) and all(
             number_behind(level) is None for level in levels
         ):
-            text = (
-                f"Column {name!r} holds only labels, so its missing_codes match nothing. List the "
-                "labels, or read the file with convert_categoricals=False."
-            )
-            yield Note(text, DataWarning)
+            yield Note("unmatched_codes", name=repr(name))
 
 
 def _looks_like_code(value: float) -> bool:

@@ -18,6 +18,7 @@ from pandas.api.types import is_hashable
 
 from ..errors import InputError, InputTypeError
 from ..support.checks import Bools
+from ..support.notes import Note
 from .columns import Columns
 from .labels import Labels, listing
 from .profile import Doubt
@@ -176,11 +177,7 @@ class Chosen(_Labelled):
         doubts = self.function.doubts
         # R's subset leaves out a row whose condition is missing, so only those let in differ.
         for name, rows in values_at_gaps(pd.Series(met).where(met), read).items():
-            text = (
-                f"The function in .where lets in {rows.sum():,} rows where {name!r} is missing, as "
-                f"!= does in pandas. To leave them out, as R does, add & rows[{name!r}].notna()."
-            )
-            doubts.append((text, rows))
+            doubts.append((Note("where_admits_gaps", count=rows.sum(), column=repr(name)), rows))
         return Selection(met, unknown, doubts)
 
 

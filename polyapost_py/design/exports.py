@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataWarning, InputError
+from ..errors import InputError
 from ..support.memory import require_memory
-from ..support.notes import warn_of
-from ..support.notices import warn
+from ..support.notes import Note, warn_of
 from .design import Design
 
 
@@ -29,19 +28,11 @@ def replicate_table(design: Design, index: pd.Index, prefix: str) -> pd.DataFram
     if design.weighting is not None:
         warn_of(columns.notes)
         if values.min() < 0 <= min(column.min() for column in replicates.columns):
-            warn(
-                "Some of these replicate weights are negative, which much software refuses. "
-                'Calibrate with method="raking", or with bounds.',
-                DataWarning,
-            )
+            warn_of([Note("negative_replicates")])
     if further:
         coefficients = np.append(coefficients, np.full(further, columns.error_coefficient))
         if not mse:
-            warn(
-                f"The last {further} replicates carry the errors of the estimated facts, and must "
-                "be read with mse=True. Make the replicates with it to get the same errors here.",
-                DataWarning,
-            )
+            warn_of([Note("export_needs_mse", further=further)])
     names = [f"{prefix}{r + 1}" for r in range(count)]
     table = pd.DataFrame(values.T, index, names, copy=False)
     scale = float(replicates.coefficients.max())
@@ -58,11 +49,7 @@ def weighted_frame(data: pd.DataFrame, design: Design, weight: str, prefix: str)
         added, attrs = pd.concat([added, replicates], axis=1), replicates.attrs
         attrs["df"] = float(design.replicates.degrees_of_freedom(np.flatnonzero(design.counted)))
     elif design.weighting is not None:
-        warn(
-            "Without replicates, other software will leave the weighting steps out of its errors. "
-            "Call with_replicates first.",
-            DataWarning,
-        )
+        warn_of([Note("export_without_replicates")])
     taken = [name for name in data.columns if name == weight or name in added.columns]
     if taken or not added.columns.is_unique:
         raise InputError(

@@ -8,14 +8,13 @@ import numpy as np
 
 from ..support.checks import Bools
 from ..support.lazy import cached_property
+from ..support.notes import Note
 from .codes import suspects
 from .column import Column, is_number
 from .labels import listing
 
-Doubt = tuple[str, Bools | bool]
+Doubt = tuple[Note, Bools | bool]
 """Why some values may not mean what they seem to, and in which rows."""
-
-_DECLARE = "Declare any codes for missing answers with Sample(missing_codes=)."
 
 
 class Profile:
@@ -53,17 +52,13 @@ class Profile:
             if not any(isinstance(level, Real) for level in column.scale):
                 return []
             labels = listing(level for level in column.scale if not is_number(level))
-            text = (
-                f"Column {column.name!r} mixes numbers with the labels {labels}, so it is read as "
-                f"places on a scale. {_DECLARE} For the numbers, read the file with "
-                "convert_categoricals=False."
-            )
-            return [(text, True)]
+            return [(Note("mixed_labels", column=repr(column.name), labels=labels), True)]
         if not (codes := suspects(self._values)):
             return []
         shown = ", ".join(f"{code:.10g}" for code in codes)
-        text = (
-            f"Column {column.name!r} holds {shown}, far from its other values, and that is counted "
-            f"as a number. {_DECLARE}"
-        )
-        return [(text, np.isin(column.numbers, codes))]
+        return [
+            (
+                Note("suspect_codes", column=repr(column.name), shown=shown),
+                np.isin(column.numbers, codes),
+            )
+        ]

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import DataWarning, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..support import checks
 from ..support.checks import Floats
-from ..support.notices import warn
+from ..support.notes import Note, warn_of
 from ..support.threads import cores, in_parallel
 from .columns import Columns
 from .design import ReplicateWeights
@@ -142,11 +142,10 @@ def _numbered(prefix: str, names: list[str], weights_name: Any) -> list[str]:
                     f"Both {found[number]!r} and {name!r} are replicate {number}; list the columns."
                 )
             found[number] = name
-    remedy = "Check the names, or list the replicates' columns."
     if (zero := found.pop(0, None)) not in (None, weights_name):
-        warn(f"{zero!r} is left out, since replicates are numbered from 1. {remedy}", DataWarning)
+        warn_of([Note("replicate_zero", zero=repr(zero))])
     if absent := set(range(1, len(found) + 1)) - set(found):
-        warn(f"The prefix {prefix!r} finds no replicate {min(absent)}. {remedy}", DataWarning)
+        warn_of([Note("replicate_absent", prefix=repr(prefix), number=min(absent))])
     return [found[number] for number in sorted(found)]
 
 
@@ -231,11 +230,7 @@ def _check_strays(
                 "weight; leave it out."
             )
         if not 1 / _STRAY < drifts[k] < _STRAY:
-            warn(
-                f"The replicate {names[k]!r} adds up to {drifts[k]:.3g} times what the others do. "
-                "Check that it is one.",
-                DataWarning,
-            )
+            warn_of([Note("replicate_stray", name=repr(names[k]), ratio=drifts[k])])
 
 
 def read_replicates(

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import DataWarning, InputError, UnsupportedError
+from ..errors import InputError, UnsupportedError
 from ..r.seed import or_seeded_stream
 from ..rstream.stream import RStream, Seed, root_seed
 from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
-from ..support.notices import warn
+from ..support.notes import Note, warn_of
 from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns
 from .hadamard import Signs, hadamard
 from .jackknife import Jackknife
@@ -149,11 +149,7 @@ def _bootstrap(design: Design, method: str, count: int, rng: Seed) -> _Resamplin
     if not isinstance(rng, RStream):
         return stage, _SeededBootstrap(plan, root_seed(rng)), coefficients
     if (n == 1).any():
-        warn(
-            f"There is one PSU in {design.describe(n == 1)}. Here it keeps its weight. R does not "
-            "always do that, so these replicates may differ from R's.",
-            DataWarning,
-        )
+        warn_of([Note("replicates_one_psu", where=design.describe(n == 1))])
     return stage, _StoredBootstrap(plan, count, rng), coefficients
 
 
@@ -204,18 +200,13 @@ def _require_psus_to_resample(design: Design) -> None:
 def _warn_of_what_is_left_out(design: Design, method: str) -> None:
     if not design.fractions.any():
         return
-    largest = f"up to {design.fractions.max():.0%} of a stratum's PSUs were sampled"
     if method in ("subbootstrap", "brr", "fay"):
-        warn(
-            f"As in R, {method!r} has no finite population correction, and {largest}, so errors "
-            'come out too large. "jackknife" and "bootstrap" have one.',
-            DataWarning,
+        warn_of(
+            [Note("replicates_without_fpc", method=repr(method), fraction=design.fractions.max())]
         )
     elif any(stage.fractions.min() < 1 for stage in design.stages[1:]):
-        warn(
-            f"As in R, {method!r} leaves out the stages after the first, and {largest}, so errors "
-            'come out too small. Estimate without replicates, or use "subbootstrap".',
-            DataWarning,
+        warn_of(
+            [Note("replicates_first_stage", method=repr(method), fraction=design.fractions.max())]
         )
 
 
@@ -233,12 +224,7 @@ def warn_of_missed_nonresponse(design: Design) -> None:
         kept = 1 - stage.fractions
         right = kept + stage.fractions * lost / np.maximum(whole, 1e-300)
         if (kept < _NEARLY_ALL * right).any():
-            warn(
-                "As in R, these replicates have the finite population correction of all who were "
-                "drawn, so they leave out part of the error from nonresponse. Estimate without "
-                'replicates, or use "subbootstrap".',
-                DataWarning,
-            )
+            warn_of([Note("replicates_nonresponse")])
 
 
 def with_replicates(

@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import DataWarning, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..rstream.stream import Seed
 from ..support import checks
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
-from ..support.notes import Note, warn_of
+from ..support.notes import Note, recording, warn_of
 from .assigning import new_column
 from .codes import read_codes, unmatched_codes
 from .columns import Columns
@@ -70,12 +70,7 @@ class Survey:
         return self.with_design(self.design.reweighted(weighting))
 
 
-IGNORES_DOMAIN = Note(
-    "Facts and weighting steps are about all the rows, and not just the sample's domain as they "
-    "would be after R's subset. If that is meant, call reweight before where, or give the domain "
-    "to each statistic. To leave nonrespondents out, use pp.nonresponse.",
-    DataWarning,
-)
+IGNORES_DOMAIN = Note("ignores_domain")
 
 
 class Step:
@@ -167,11 +162,13 @@ class Sample:
                     "replicates need weights, and take the place of population, strata and "
                     "clusters; leave those out. State a known size with pp.count().equals(N)."
                 )
-            found = read_replicates(columns, replicates, design.weights, weights)
+            with recording() as said:
+                found = read_replicates(columns, replicates, design.weights, weights)
+            self._notes = tuple(said)
             design = dataclasses.replace(design, replicates=found)
         self._survey, self._design_columns = Survey(columns, design, drops), columns.used
         if columns.table.has_index:  # Only pandas reads files' value labels.
-            self._notes = tuple(unmatched_codes(columns.codes, columns.table.whole))
+            self._notes += tuple(unmatched_codes(columns.codes, columns.table.whole))
             warn_of(self._notes)
 
     @property
@@ -271,14 +268,16 @@ class Sample:
         found, fixed = self._survey.columns, {*self._design_columns}
         for part in self._domain:
             fixed |= {part.column, *(columns_of(part.limit) if isinstance(part, Compared) else ())}
-        for name, values in columns.items():
+        for name in columns:
             if name in fixed:
                 raise InputError(
                     f"Column {name!r} is part of the sample's design or domain, so it cannot be "
                     "replaced. Choose another name, or make a new Sample."
                 )
-            found = found.assigned({name: new_column(found, name, values)})
-        changed = self._with(dataclasses.replace(self._survey, columns=found))
+        with recording() as said:
+            for name, values in columns.items():
+                found = found.assigned({name: new_column(found, name, values)})
+        changed = self._with(dataclasses.replace(self._survey, columns=found), said)
         names = self._survey.columns.table.names
         changed._domain = tuple(
             part.after_replacing({*columns}, names) if isinstance(part, Kept) else part
@@ -326,8 +325,9 @@ class Sample:
         >>> sample.with_replicates("subbootstrap", 200, rng=pp.RStream(1))
         Sample(183 rows, 200 replicates)
         """
-        design = with_replicates(self._survey.design, method, count, rho, mse, rng)
-        return self._with(self._survey.with_design(design))
+        with recording() as said:
+            design = with_replicates(self._survey.design, method, count, rho, mse, rng)
+        return self._with(self._survey.with_design(design), said)
 
     def replicate_weights(self) -> pd.DataFrame:
         """The replicates, as whole weights after any `reweight`: R's ``weights(d, "analysis")``.
@@ -373,7 +373,7 @@ class Sample:
             survey = step.applied_to(survey)
         assert survey.design.weighting is not None
         changed = self._with(survey)
-        changed._notes = (*self._notes, IGNORES_DOMAIN) if self._domain else self._notes
+        changed._notes += (IGNORES_DOMAIN,) if self._domain else ()
         warn_of(
             note for note in (*survey.design.weighting.notes, *changed._notes) if note not in said
         )
@@ -415,11 +415,12 @@ class Sample:
         """
         return weighted_frame(self.data, self._survey.design, weight, prefix)
 
-    def _with(self, survey: Survey) -> Sample:
-        if survey.design is not self._survey.design:
-            warn_of_missed_nonresponse(survey.design)
+    def _with(self, survey: Survey, said: Sequence[Note] = ()) -> Sample:
+        with recording() as missed:
+            if survey.design is not self._survey.design:
+                warn_of_missed_nonresponse(survey.design)
         changed = copy.copy(self)
-        changed._survey = survey
+        changed._survey, changed._notes = survey, (*self._notes, *said, *missed)
         return changed
 
 

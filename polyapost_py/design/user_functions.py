@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..support.checks import Bools
+from ..support.notes import Note
 from .columns import Columns
 from .profile import Doubt
 
@@ -99,11 +100,7 @@ class UserFunction:
 
     @property
     def doubts(self) -> list[Doubt]:
-        text = (
-            "The function reads {0}, which has changed since the function was given. The value "
-            "that it has now was used. To keep the old one, add the argument {0}={0} to it."
-        )
-        return [(text.format(name), True) for name in self.changed]
+        return [(Note("changed_variable", name=name), True) for name in self.changed]
 
     def named_columns(self, names: Container[Hashable]) -> list[Hashable]:
         """Those that it names: in its code or a helper's, or in a variable or a default."""

@@ -52,7 +52,7 @@ class ChainDraws(BlockDraws):
         with collecting() as held:
             threads = None if threaded else 1
             out = self._sampler.draw(chains, self.count // chains, reducer=reducer, threads=threads)
-        self.notes += [Note(str(warning), type(warning)) for warning in held]
+        self.notes += [Note("sampler", text=said, category=type(said).__name__) for said in held]
         return out.reshape(self.count, -1)
 
     @cached_property
@@ -81,7 +81,7 @@ class ChainDraws(BlockDraws):
         points = self._sampler.stream(np.random.default_rng([*self._key, 1]))
         with collecting() as held:
             first = next(points)
-        self.notes += [Note(str(warning), type(warning)) for warning in held]
+        self.notes += [Note("sampler", text=said, category=type(said).__name__) for said in held]
         yield first
         yield from points
 

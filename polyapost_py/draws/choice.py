@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..design.design import Design
-from ..errors import FactWarning, InfeasibleError
+from ..errors import InfeasibleError
 from ..facts.constraints import STRATA, Constraint, emptied, from_sizes
 from ..facts.knowledge import Knowledge
 from ..facts.polytope import weight_polytope
@@ -31,11 +31,6 @@ _WORTH_MERGING = 4
 """Rows to a component at which merging pays for the slower moves of an alpha other than 1."""
 
 _CONSTRAINED = "the constrained Polya posterior"
-_ONLY_THE_LIMIT = (
-    "No population that holds every sampled unit meets the facts. The posterior is the limit for a "
-    "large population, with no finite population correction. Check the facts and the sizes."
-)
-_TOO_LARGE = "There are too many strata and levels for the exact sampler with these facts."
 
 
 class _TooLargeError(Exception):
@@ -68,12 +63,8 @@ def _constrained(
     )
     excluded = np.count_nonzero(weights == dirichlet.base) - np.count_nonzero(dirichlet.fixed)
     if excluded or not free:
-        text = (
-            f"The facts lie at the edge of what the sample allows ({excluded} sampled units get no "
-            "weight), so the interval is too short."
-        )
         draws.at_edge = True
-        draws.notes.append(Note(text, FactWarning))
+        draws.notes.append(Note("facts_at_edge", excluded=excluded))
     return draws
 
 
@@ -101,7 +92,7 @@ def _exact(design: Design, knowledge: Knowledge, limit: bool, count: int, key: K
             draws.method = f"{_CONSTRAINED}, with our finite population correction"
             return draws
         except InfeasibleError:
-            notes.append(Note(_ONLY_THE_LIMIT, FactWarning))
+            notes.append(Note("only_the_limit"))
     try:
         draws = _constrained(facts, sizes, ShiftedDirichlet.limit(design.weights.size), count, key)
     except InfeasibleError as error:
@@ -131,7 +122,7 @@ def posterior_draws(
         try:
             return _exact(design, knowledge, limit, count, key)
         except _TooLargeError:
-            notes.append(Note(_TOO_LARGE))
+            notes.append(Note("too_large_for_sampler"))
         except InfeasibleError as error:
             if design.stratum_sizes is not None or STRATA not in error.conflict:
                 raise
@@ -141,7 +132,7 @@ def posterior_draws(
         if limit or not standard.take_all.any():
             raise
         draws = TiltedDraws(design, knowledge, False, count, key)
-        notes.append(Note(_ONLY_THE_LIMIT, FactWarning))
+        notes.append(Note("only_the_limit"))
     draws.notes += notes
     return draws
 

@@ -22,7 +22,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..design.history import effective_size
-from ..errors import MixingWarning
 from ..facts.constraints import Constraint
 from ..sampler.independent import gammas
 from ..sampler.variates import Key
@@ -182,11 +181,7 @@ class ProjectedDraws(Draws):
         chosen = np.fromiter(self._states(), np.int64, self.count + _WARM_UP)[_WARM_UP:]
         share = self.count / np.sum(np.bincount(chosen) ** 2.0)
         if share < _FEW_EFFECTIVE:
-            text = (
-                f"The sampler mixes poorly here: it needs about {1 / share:.0f} draws for an "
-                "effective one. Check ess and rhat, and ask for more draws."
-            )
-            self.notes.append(Note(text, MixingWarning))
+            self.notes.append(Note("poor_mixing", draws=1 / share))
         return chosen
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..design.design import Design
-from ..errors import FactWarning
 from ..facts.knowledge import Knowledge
 from ..sampler.variates import Key
 from ..statistics.formula import Estimand, Evaluated, Evaluator
@@ -81,13 +80,13 @@ class TiltedDraws(BlockDraws):
         self._reweighted: ReweightedFactors | None = None
         if design.replicates is not None:
             self._perturbation = ByReplicates(reweighted_deviations(design), centre, cell)
-            source, how = "replicate weights", "a large-sample approximation from the replicates"
+            source, code = "replicate weights", "replicate_posterior"
         else:
             stages = StageFactors(design, fpc)
             if design.weighting is not None:
                 self._reweighted = ReweightedFactors(stages, Chain.of(design))
             self._perturbation = ByStages(self._reweighted or stages, centre, cell)
-            source, how = "a weighted design", "random weights for the design's units"
+            source, code = "a weighted design", "weighted_posterior"
         self._shrinkage = self._perturbation.shrinkage
         width = self._perturbation.width + self._perturbation.cells
         costly = calibration.active or design.weighting is not None
@@ -98,11 +97,8 @@ class TiltedDraws(BlockDraws):
         self._ranges = self._from_pilot() if calibration.layout.ranges.size else None
         self.method = f"the Polya posterior for {source} (our extension)"
         if knowledge.constraints:
-            how += ", tilted to the facts"
             self.notes += calibration.notes
-        self.notes.append(
-            Note(f"This construction is not the papers', and rests on simulation: {how}.")
-        )
+        self.notes.append(Note(code, tilted=", tilted to the facts" * bool(knowledge.constraints)))
 
     @cached_property
     def _sums(self) -> Floats:
@@ -208,16 +204,24 @@ class TiltedDraws(BlockDraws):
         failures = sum((own for k, own in self._failures.items() if k < self.count), Counter())
         if not failures:
             return
-        text = (
-            f"{failures.total():,} of {self.count:,} draws could not meet the facts, most often "
-            f"{failures.most_common(1)[0][0]}, without clusters that they had left out or at "
-            "all. They were made to, or replaced."
-        )
         if failures.total() > _A_FEW * self.count:
-            advice = "The interval may be too short: merge rare levels, or widen the fact."
-            self.notes.append(Note(f"{text} {advice}", FactWarning))
+            self.notes.append(
+                Note(
+                    "facts_often_unmet",
+                    failed=failures.total(),
+                    count=self.count,
+                    fact=failures.most_common(1)[0][0],
+                )
+            )
         else:
-            self.notes.append(Note(text))
+            self.notes.append(
+                Note(
+                    "facts_seldom_unmet",
+                    failed=failures.total(),
+                    count=self.count,
+                    fact=failures.most_common(1)[0][0],
+                )
+            )
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:
         results = super().apply(evaluate, threaded, by_row)

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from ..design.domains import spoken, unsaid
 from ..design.sample import IGNORES_DOMAIN, Sample, Survey, domain_of, notes_of, survey_of
-from ..errors import DataWarning, InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
+from ..errors import InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import FIELDS, Estimates
-from ..results.answer import DOMAIN_NOTE, Answer, answers_to, distinct_texts, warn_briefly
+from ..results.answer import Answer, answers_to, distinct_texts, warn_briefly
 from ..results.estimate import Estimate
 from ..results.extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
 from ..results.facts import as_facts
@@ -51,10 +51,7 @@ from .requirements import Refusals
 
 _MOST_POINTS = 200
 
-_OVERALL_IGNORES_DOMAIN = Note(
-    "What is marked overall() is about the whole population, and ignores the sample's domain. To "
-    "narrow it too, put .where before .overall()."
-)
+_OVERALL_IGNORES_DOMAIN = Note("overall_ignores_domain")
 
 F = TypeVar("F", bound=Formula)
 
@@ -91,11 +88,11 @@ class Estimator:
         self._notes: list[Note] = []
         """Notes and warnings that belong with every result."""
         if (mismatch := self._refusals.mismatch) is not None:
-            self._notes.append(Note(mismatch.text, DataWarning if mismatch.serious else None))
+            self._notes.append(mismatch.note)
         self._notes += [*self._chain.notes, *notes_of(sample)]
         self._domain = unsaid(domain_of(sample))
         if self._domain:
-            self._notes.insert(0, Note(f"{DOMAIN_NOTE}{spoken(domain_of(sample))}."))
+            self._notes.insert(0, Note("domain", domain=spoken(domain_of(sample))))
 
     @cached_property
     def _knowledge(self) -> Knowledge:

@@ -12,13 +12,14 @@ from ..design.columns import Columns
 from ..design.domains import indicator
 from ..design.labels import listing
 from ..design.sample import Survey
-from ..errors import DataWarning, InputError, UnsupportedError
+from ..errors import InputError, UnsupportedError
 from ..results.rows import subset
 from ..statistics import vocabulary
 from ..statistics.narrowing import LEFT_OUT
 from ..statistics.statistic import Statistic
 from ..support.checks import Bools, Ints
-from ..support.notices import collecting, warn
+from ..support.notes import Note, warn_of
+from ..support.notices import collecting
 
 _FEW_CODES = 7
 """Whole numbers with no more different values than this may well be codes."""
@@ -89,17 +90,14 @@ def _p_value(estimator: Any, variable: Variable, by: Hashable, n: pd.Series) -> 
     return test.p_value, "" if np.isfinite(test.p_value) else test.notes[-1]
 
 
-def _doubts(columns: Columns, variable: Variable) -> list[str]:
+def _doubts(columns: Columns, variable: Variable) -> list[Note]:
     if variable.kind != "mean":
         return []
     values = np.unique(columns.numbers(variable.column))
     values = values[~np.isnan(values)]
     if not 0 < values.size <= _FEW_CODES or (values % 1).any():
         return []
-    return [
-        f"{variable.label} is averaged, though it has only {values.size} values. If they are "
-        "codes, list it in categorical."
-    ]
+    return [Note("averaged_codes", variable=variable.label, count=values.size)]
 
 
 def described(
@@ -128,9 +126,8 @@ def described(
         labels = columns.labels(variable.column) if variable.levels else None
         counts += [count(indicator(labels, [own])) for own in variable.levels if labels] or [own_n]
         p_values += [p] * len(variable.statistics)
-        for text in _doubts(columns, variable):
-            warn(text, DataWarning)
-            notes.append(text)
+        warn_of(doubts := _doubts(columns, variable))
+        notes += [note.text for note in doubts]
     added = {"count": np.transpose(counts), "missing": count(True)[:, None] - n}
     if by is not None:
         added["p"] = np.tile(p_values, (len(n), 1))

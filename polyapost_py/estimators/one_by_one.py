@@ -20,5 +20,5 @@ def group_by_group(estimand: Estimand, estimate: Callable[[Estimand], Estimates]
         found = estimate(estimand.formula.within(scope.groups.conditions(g)).bind(scope.survey))
         for field, values in figures.items():
             values[g : g + 1] = getattr(found, field)
-        notes += [note._replace(groups=[g]) for note in found.notes]
+        notes += [note.about([g]) for note in found.notes]
     return Estimates.points(figures["value"]).replace(**figures).with_notes(notes)

@@ -36,7 +36,7 @@ class Refusals:
         if self.mismatch is not None and self.mismatch.certain:
             raise UnsupportedError(
                 f"{self._name} cannot honour weights that do not add up to the population's size. "
-                f"{self.mismatch.text}"
+                f"{self.mismatch.note.text}"
             )
 
     def require_no_negative_weights(self) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..errors import FactWarning, InfeasibleError
+from ..errors import InfeasibleError
 from ..support.checks import Bools, Floats
 from ..support.matrices import dense, stacked
 from ..support.notes import Note
@@ -113,14 +113,16 @@ def conditioned(facts: Sequence[Constraint], counted: Bools, df: float) -> Condi
         else special.fdtrc(count, df, squares / count)
     )
     names = list(dict.fromkeys(name for own in found for name in own.names if name))
-    subject = f"In this sample some facts say the same thing: {'; '.join(names)}."
-    distance = f"They disagree by {np.sqrt(squares):.3g} standard errors"
+    facts = "; ".join(names)
+    distance = np.sqrt(squares)
     if chance < _IMPOSSIBLE:
         raise InfeasibleError(
-            f"{subject} {distance}, so they cannot hold together. Correct or drop a fact.", names
+            f"In this sample some facts say the same thing: {facts}. They disagree by "
+            f"{distance:.3g} standard errors, so they cannot hold together. Correct or drop a "
+            "fact.",
+            names,
         )
-    text = f"{subject} The estimates were moved to agree, each as far as its error allows."
-    note = Note(text)
+    note = Note("facts_reconciled", facts=facts)
     if chance < _DOUBTFUL:
-        note = Note(f"{text} {distance}: check that they describe one population.", FactWarning)
+        note = Note("facts_disagree", facts=facts, distance=distance)
     return Conditioned(-misses @ directions[kept], directions[kept], note)

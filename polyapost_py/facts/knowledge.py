@@ -10,7 +10,7 @@ import numpy as np
 from ..design.crossing import plain_columns
 from ..design.domains import EmptyScopeError
 from ..design.sample import Survey
-from ..errors import FactWarning, InfeasibleError, InputError, InputTypeError, UnsupportedError
+from ..errors import InfeasibleError, InputError, InputTypeError, UnsupportedError
 from ..statistics.formula import Estimand, Formula
 from ..statistics.records import Fact, Margins, Range, Within
 from ..statistics.scope import Groups
@@ -73,11 +73,7 @@ def gap_warnings(estimand: Estimand) -> list[Note]:
     """A mean of the units that have a value can stand for everyone's, but their total cannot."""
     if not (estimand.adds_totals and any(part.scope.dropped for part in estimand.parts)):
         return []
-    text = (
-        f"{estimand.formula} counts units with a missing value as 0, so the weights will be wrong "
-        "unless they add nothing to it. Fill the gaps in, or state a mean or a share instead."
-    )
-    return [Note(text, FactWarning)]
+    return [Note("fact_counts_gaps", statistic=estimand.formula)]
 
 
 class Knowledge:
@@ -123,7 +119,7 @@ class Knowledge:
         checked = self.constraints + (self.size_rows() if design.population_size is None else [])
         self.notes += doubts(design, checked, unweighted=not survey.design.counts_units)
         for note in dict.fromkeys(note for fact in self.ranges for note in fact.notes):
-            self.notes.append(Note(f"In the survey behind the facts: {note.text}", note.category))
+            self.notes.append(note.inside("behind_facts"))
 
     def _columns_with(self, ranges: Iterable[Range]) -> set[Hashable]:
         """The columns of any calibration, of the margins, and of these other facts."""
@@ -149,13 +145,12 @@ class Knowledge:
                     [name, stated[0][1]],
                 )
             if size != stated[0][0]:
-                self.notes.append(Note(f"{name} was rescaled to {stated[0][0]:.10g}."))
+                self.notes.append(Note("size_rescaled", name=name, size=stated[0][0]))
         sums = [table for table in tables if table.states_size]
         stated += [(table.total, str(table.fact)) for table in sums if table.errors is None]
         estimates = [fact for fact in counts if fact.error is not None]
         for fact in estimates if stated else estimates[1:]:
-            text = f"{fact} is not used, since the population's size is given already."
-            self.notes.append(Note(text))
+            self.notes.append(Note("size_unused", fact=fact))
         if stated:
             return stated[0]
         if estimates:
@@ -179,7 +174,7 @@ class Knowledge:
             for earlier in self._complete_margins:
                 if (mended := reconciled(earlier, constraint)) is not None:
                     self.notes.append(
-                        Note(f"{table.fact} was rescaled to agree with {earlier.name}.")
+                        Note("margin_reconciled", fact=table.fact, other=earlier.name)
                     )
                     constraint = mended
             self._complete_margins.append(constraint)
@@ -209,7 +204,7 @@ class Knowledge:
                     "or less. Rescale them, or add the fact pp.count().equals(N)."
                 )
             self.constraints.append(constraint)
-        self.notes += [Note(f"{fact}: {note.text}", note.category) for note in estimand.notes]
+        self.notes += [note.inside("about_fact", fact=fact) for note in estimand.notes]
         self.notes += gap_warnings(estimand)
 
     def _add_limits(self, fact: Within) -> None:
@@ -228,8 +223,7 @@ class Knowledge:
     @property
     def unused_limits(self) -> list[Note]:
         """For a method that has no use for `within`."""
-        text = 'A fact from within bears only on PolyaPosterior\'s interval="guarded".'
-        return [Note(text)] if self.limits else []
+        return [Note("limits_unused")] if self.limits else []
 
     def size_rows(self) -> list[Constraint]:
         """The row for N, if it is known."""
@@ -295,8 +289,7 @@ class Knowledge:
             value = rows.at(weights)
             miss = np.abs(value - np.clip(value, rows.low, rows.high))
             if (miss > 1e-9 * np.abs(value + rows.origin)).any():
-                text = f"The sample is a census, and misses {rows.name}, which is not used."
-                notes.append(Note(text, FactWarning))
+                notes.append(Note("census_misses_fact", fact=rows.name))
         return notes
 
     def _is_out_of_reach(self, fact: Fact) -> bool:

@@ -57,7 +57,9 @@ class MarginTable:
     def __init__(self, survey: Survey, fact: Margins) -> None:
         self.fact, self.labels = fact, survey.columns.labels(fact.column)
         self.scope = Formula(str(fact), categorical=(fact.column,)).scope(survey)
-        self.notes: list[Note] = [Note(f"{fact}: {note.text}") for note in self.scope.notes]
+        self.notes: list[Note] = [
+            note.inside("about_fact", fact=fact, category="") for note in self.scope.notes
+        ]
         rows = self.scope.rows & survey.design.counted
         self.among = self.scope.rows | ~survey.design.counted
         """The rows of which it gives shares. A nonrespondent's level does not matter."""
@@ -124,15 +126,15 @@ class MarginTable:
             return None if whole is None else self.amounts / whole
         assert whole is not None
         if self._whole is None and self.scope.dropped and self.total <= whole:
-            text = f"{self.fact} is applied as shares among the units whose level is known."
-            self.notes.append(Note(text))
+            self.notes.append(Note("margin_among_known", fact=self.fact))
         elif not self._near(whole):
             raise self._mismatch(whole)
         elif not math.isclose(self.total, whole, rel_tol=1e-9):
-            text = f"{self.fact} adds up to {self.total:.10g}, and was rescaled to {whole:.10g}."
-            self.notes.append(Note(text))
+            self.notes.append(
+                Note("margin_rescaled", fact=self.fact, total=self.total, whole=whole)
+            )
         if self._whole == 100:
-            self.notes.append(Note(f"{self.fact} is read as percentages."))
+            self.notes.append(Note("margin_in_percent", fact=self.fact))
         return self.amounts / self.total
 
     def loadings(self, values: Floats, states_size: bool) -> Floats:
@@ -148,11 +150,7 @@ class MarginTable:
             return self._entries * errors
         loadings = summing_to_zero(errors)
         if not np.allclose(np.linalg.norm(loadings, axis=1), errors, rtol=0.1, atol=0):
-            text = (
-                f"Shares that add up to 1 cannot have the errors of {self.fact}; the nearest are "
-                "used."
-            )
-            self.notes.append(Note(text))
+            self.notes.append(Note("margin_errors_moved", fact=self.fact))
         return self._entries @ loadings
 
     def _mismatch(self, whole: float, rest: str = "") -> InputError:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from ..design.design import Design
-from ..errors import FactWarning
 from ..support.checks import Bools, Floats
 from ..support.matrices import dense
 from ..support.notes import Note
@@ -24,12 +23,6 @@ _WRONG_UNIT = 20
 _LESS_PRECISE = 1.1
 """The ratio of variances from which a fact counts as less precise than the sample."""
 
-_OPT_IN = (
-    "If people chose to take part, the results assume that, given the facts' columns, they are "
-    "like those who did not. See how far the weights moved with weight_summary."
-)
-
-_UNLIKE = "If it is right, the sample is unlike the population, and the interval may be too short."
 
 _FACTOR, _DEVIATIONS = 1.25, 0.5
 """A large sample differs significantly from any census. To be far, a fact must also be off by
@@ -97,23 +90,20 @@ def _doubt(
     if far.any():
         worst = np.argmax(np.where(far, excess, -1))
         stated, estimate = gap.stated[worst], gap.estimate[worst]
-        both = f"it implies {stated:.4g} where the sample gives {estimate:.4g}"
         in_right_units = 1 / _WRONG_UNIT < abs(stated / estimate) < _WRONG_UNIT
         if unweighted and rows.loadings is not None and in_right_units:
-            return Note(f"The sample is unlike the fact {rows.name}: {both}. {_OPT_IN}")
-        text = (
-            f"The fact {rows.name} is far from the sample: {both}. Check its units: a share is "
-            f"0.83, not 83. {_OPT_IN if unweighted else _UNLIKE}"
-        )
-        return Note(text, FactWarning)
+            return Note("unlike_reference", fact=rows.name, stated=stated, estimate=estimate)
+        if unweighted:
+            return Note("fact_far_unweighted", fact=rows.name, stated=stated, estimate=estimate)
+        return Note("fact_far", fact=rows.name, stated=stated, estimate=estimate)
     if not (worse := (of_fact > _LESS_PRECISE * of_sample) & (of_sample > 1e-20 * of_fact)).any():
         return None
     ratio = np.sqrt(np.max(of_fact[worse] / of_sample[worse]))
-    text = (
-        f"The fact {rows.name} is less precise than this sample's own estimate of it: its error is "
-        f"{ratio:.2g} times as large. Unless the sample is biased, leave it out."
+    return (
+        Note("fact_imprecise_unweighted", fact=rows.name, ratio=ratio)
+        if unweighted
+        else Note("fact_imprecise", fact=rows.name, ratio=ratio)
     )
-    return Note(text) if unweighted else Note(text, FactWarning)
 
 
 def doubts(design: Design, constraints: Sequence[Constraint], unweighted: bool) -> list[Note]:

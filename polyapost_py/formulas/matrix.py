@@ -83,11 +83,7 @@ class ModelMatrix(ModelFrame):
                 f"In {self._text!r} an interaction lacks its lower terms, and R would fit it "
                 f"without {listing(sorted(map(label, left_out)))}. Add each as a term."
             )
-        reason = "R gives an interaction here a column too many, and drops the last. The fit is R's"
-        return [
-            Note(f"{reason}, but not the coefficients or the test of the term {label(terms[k])}.")
-            for k in coding.repeated(in_r)
-        ]
+        return [Note("interaction_coding", term=label(terms[k])) for k in coding.repeated(in_r)]
 
     def _shown_levels(self, key: str) -> list[Any]:
         """The levels as the coefficients' names have them.
@@ -181,7 +177,7 @@ class ModelMatrix(ModelFrame):
         value = plain(value)
         is_two_levels = is_factor(value) and not is_text(value) and value.cat.categories.size == 2
         if self._family == "binomial" and is_two_levels:
-            self.notes.append(Note(f"The outcome counts {value.cat.categories[1]!r} as 1."))
+            self.notes.append(Note("outcome_level", level=repr(value.cat.categories[1])))
             value = value.cat.codes
         try:
             y = np.reshape(np.asarray(numbers(value)), self._rows.size)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..statistics.formula import Estimand
 from ..support.checks import Bools, Floats
@@ -85,8 +84,4 @@ def to_known_ends(
         beyond = open_groups & (chance > (1 - level) / 2)
         estimates = estimates.where(beyond & np.isfinite(end), **{side: end})
         guessed |= beyond & ~np.isfinite(end)
-    text = (
-        "With so few units this quantile may lie beyond all of them, so a limit is a guess. If the "
-        "values have bounds, state them with pp.within."
-    )
-    return estimates.with_notes(notes_for(guessed, text, SmallSampleWarning))
+    return estimates.with_notes(notes_for(guessed, "quantile_beyond_sample"))

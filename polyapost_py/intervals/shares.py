@@ -45,6 +45,5 @@ def with_share_limits(
         half = critical_value(level, df) * estimates.se / (p * (1 - p))
         lower = np.where(extreme, lower, special.expit(special.logit(p) - half))
         upper = np.where(extreme, upper, special.expit(special.logit(p) + half))
-    text = "The share is 0 or 1, so the limits are Korn and Graubard's for this many rows."
     changed = estimates.where(extreme | (estimates.se > 1e-12), lower=lower, upper=upper)
-    return changed.with_notes(notes_for(extreme, text))
+    return changed.with_notes(notes_for(extreme, "extreme_share"))

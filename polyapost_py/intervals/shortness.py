@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..errors import SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..statistics.formula import Estimand
 from ..support.checks import Bools, Floats
@@ -56,12 +55,7 @@ def noting_few_values(
         lower, upper = outermost_in_range(estimand, estimates, knowledge)
         short = (lower < estimates.lower) | (upper > estimates.upper)
         few |= short & uncertain(estimand, estimates, fpc)
-    text = (
-        "The posterior rests on only a few sampled values, so the interval may be much too short. "
-        "This happens in small samples, above all when a related quantile or range is known. The "
-        'interval="guarded" of pp.quantile allows for that.'
-    )
-    noted = estimates.with_notes(notes_for(few, text, SmallSampleWarning))
+    noted = estimates.with_notes(notes_for(few, "few_values"))
     return noted.replace(explained=few | estimates.explained, kept=None)
 
 

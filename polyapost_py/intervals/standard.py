@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, IntervalWarning, SmallSampleWarning
+from ..errors import InputError
 from ..statistics.first_order import Tangent, moves_smoothly
 from ..statistics.formula import Estimand
 from ..statistics.quantiles import QuantileEstimand
@@ -22,12 +22,6 @@ from .shares import SHARE_INTERVALS, with_share_limits
 from .woodruff import WeightedCdf, Woodruff, woodruff
 
 QUANTILE_INTERVALS = "woodruff", "test-inversion", "symmetric"
-
-_TIES = (
-    "This statistic jumps by more than its standard error from one sampled value to the next, as "
-    "where values are rounded or tie, so the interval can be far too short. The "
-    'interval="guarded" of PolyaPosterior allows for that.'
-)
 
 
 class Straightened(NamedTuple):
@@ -105,32 +99,25 @@ class StandardInterval:
         if self._bounded_share(estimand):
             found = with_share_limits(self.for_shares, estimand.scope, found, df, level)
         if not smooth or estimand.formula.involves_threshold:
-            found = found.with_notes(
-                notes_for(estimand.jump(variance.weights) > found.se, _TIES, IntervalWarning)
-            )
+            found = found.with_notes(notes_for(estimand.jump(variance.weights) > found.se, "ties"))
         if estimand.formula.has_derivative:
             return found
-        outcome, stepped = "it has no linearised error", np.isnan(moments.variance)
-        if estimand.scope.design.replicates is not None:
-            outcome = "its error from replicates is rough, and from a jackknife can be far off"
-            stepped = ~moves_smoothly(estimand, variance.weights) & (found.se > 0)
-        text = (
-            f"This statistic does not change smoothly with the weights, so {outcome}. Use "
-            "PolyaPosterior, or for a quantile pp.quantile."
-        )
-        return found.with_notes(notes_for(stepped, text, IntervalWarning))
+        if estimand.scope.design.replicates is None:
+            return found.with_notes(notes_for(np.isnan(moments.variance), "not_smooth"))
+        stepped = ~moves_smoothly(estimand, variance.weights) & (found.se > 0)
+        return found.with_notes(notes_for(stepped, "not_smooth_replicates"))
 
     def _woodruff(
         self, variance: Variance, quantile: QuantileEstimand, whole: Estimand, level: float
     ) -> Woodruff:
         multiplier = critical_value(level, self.degrees_of_freedom(whole))
         found = woodruff(quantile, variance, multiplier, self.paper)
-        outcome = "the extreme sampled value stands in" if self.paper else "it is NaN"
-        text = (
-            f"A limit lies beyond the sampled values, so {outcome}. Ask for a lower level, a "
-            'larger domain, or PolyaPosterior\'s interval="guarded".'
+        beyond = (
+            notes_for(found.beyond, "limit_at_extreme")
+            if self.paper
+            else notes_for(found.beyond, "limit_missing")
         )
-        return found._replace(notes=[*found.notes, *notes_for(found.beyond, text, IntervalWarning)])
+        return found._replace(notes=[*found.notes, *beyond])
 
     def straightened(self, variance: Variance, estimand: Estimand, level: float) -> Straightened:
         """The statistic with Woodruff's line in place of each quantile, which makes it smooth."""
@@ -167,9 +154,5 @@ class StandardInterval:
 def _noting_no_df(estimand: Estimand, estimates: Estimates) -> Estimates:
     if not (none_left := np.asarray(estimates.df) <= 0).any():
         return estimates
-    text = (
-        "Too few clusters leave no degrees of freedom, so there is no interval. Fit fewer terms, "
-        "merge small domains, or state the degrees of freedom with df=."
-    )
     several_psus = estimand.scope.psus > 1
-    return estimates.with_notes(notes_for(none_left & several_psus, text, SmallSampleWarning))
+    return estimates.with_notes(notes_for(none_left & several_psus, "no_df"))

@@ -63,11 +63,7 @@ def _unused_bounds(estimand: Estimand, room: Headroom, spreads: Spreads) -> list
         bounded &= {name for part in estimand.parts for name in part.formula.magnitudes}
     if not bounded or room.has_floor or room.has_ceiling or np.any(room.rise) or np.any(room.fall):
         return []
-    text = (
-        "The bounds from within cannot be used for this statistic. Its interval allows for one "
-        "unit a little beyond those that were sampled."
-    )
-    return [Note(text)]
+    return [Note("bounds_unused")]
 
 
 def _of_largest_size(scope: Scope, spread: Spread, spreads: Spreads) -> Floats | float:
@@ -108,21 +104,17 @@ def what_was_assumed(
     skewed = too_skewed(estimand, spread.skewness) & varies & ~bounded
     if not skewed.any():
         return notes
-    what, amounts = f"that would move {formula.name} by", np.where(upwards, unseen.up, -unseen.down)
-    remedy = "If you know a bound on the values, state it with pp.within."
-    if not of_rows:
-        remedy = "To do better, state the mean or total of a measure of size."
-    elif formula.is_mean or formula.is_total:  # As the value of a unit of average weight.
+    code, name = "unseen_unit" if of_rows else "unseen_cluster", formula.name
+    amounts = np.where(upwards, unseen.up, -unseen.down)
+    if of_rows and (formula.is_mean or formula.is_total):  # As the value of an average-weight unit.
         weights, (column,) = spreads.weights, formula.numeric
         size = scope.sums(weights)
         slope = scope.sums(weights * spreads.root_unsampled) / scope.n
         mean = scope.sums(weights * scope.numbers(column)) / size
         values = mean + amounts / (slope / size if formula.is_mean else slope)
         if scope.numbers(column).min() < 0 or (values[skewed] >= 0).all():
-            what, amounts = f"with {column!r} of", values
+            code, name, amounts = "unseen_value", repr(column), values
     for g in np.flatnonzero(skewed).tolist():
         amount = f"{float(f'{amounts[g]:.3g}'):,.12g}"
-        unit = f"one unseen {'unit' if of_rows else 'cluster'} {what} about {amount}"
-        text = f"The sample is skewed. The interval allows for {unit}, and for none beyond."
-        notes.append(Note(f"{text} {remedy}", None, [g]))
+        notes.append(Note(code, name=name, amount=amount).about([g]))
     return notes

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..design.labels import listing
 from ..design.sample import Survey
-from ..errors import InputError, ModelWarning
+from ..errors import InputError
 from ..formulas.matrix import ModelMatrix
 from ..formulas.terms import parse
 from ..statistics.first_order import Tangent
@@ -168,7 +168,7 @@ class ModelEstimand(Estimand):
 
     def _refuse(self, group: int, reason: str) -> None:
         self.empty = {**self.empty, group: reason}
-        self.notes += (Note(reason, ModelWarning, [group]),)
+        self.notes += (Note("model_not_fitted", reason=reason).about([group]),)
 
     def _require_estimable(self, group: int, places: list[int], combinations: Floats) -> None:
         if cause := self._fitted.why_not_estimable(self._fit_of(group), places, combinations):

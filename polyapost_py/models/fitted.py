@@ -54,11 +54,7 @@ class Fit(Formula):
         matrix.require_valid(scope.rows & survey.design.counted)
         notes = [*scope.notes, *matrix.notes]
         if matrix.learnt and (self.domain or groups.names):
-            text = (
-                f"The knots, breaks, levels or scale of {listing(matrix.learnt)} come from the "
-                "whole sample. R's subset would take them from the domain; to match it, state them."
-            )
-            notes.append(Note(text))
+            notes.append(Note("terms_from_whole_sample", terms=listing(matrix.learnt)))
         on_replicates = survey.design.replicates is not None and scope.dropped
         return dataclasses.replace(scope, notes=tuple(notes), df_counts_missing=on_replicates)
 

@@ -33,11 +33,6 @@ _UNSETTLED = 0.01
 
 _MAKE_FACTORS = "C", "factor", "as.factor", "relevel"
 
-_REFITTED = (
-    "The model was fitted again in each group. To fit it once, and average that fit within each "
-    "group, use model.overall()."
-)
-
 
 class Scenario(NamedTuple):
     """The model's columns and offset, were some of the data changed; and its part in the result."""
@@ -207,8 +202,14 @@ class Effect(OfModel):
         scenarios = [_at_level(matrix, survey, name, levels[1], first), first]
         found = _Averaged(self, survey, groups, scenarios)
         if len(self.part) == 1:
-            text = f"The effect is of {name!r} being {levels[1]!r} rather than {levels[0]!r}."
-            found.notes += (Note(text),)
+            found.notes += (
+                Note(
+                    "effect_levels",
+                    name=repr(name),
+                    level=repr(levels[1]),
+                    reference=repr(levels[0]),
+                ),
+            )
         return found
 
 
@@ -223,9 +224,9 @@ class _Averaged(ModelEstimand):
         scope = groups.once(("scope", units.identity), lambda: units.scope(survey, groups))
         super().__init__(formula, fitted, scope)
         if self._shares_fit:  # Doubtful values and gaps in any of its rows bear on every group.
-            self.notes += tuple(Note(note.text, note.category) for note in fitted.scope.notes)
+            self.notes += tuple(note.about(None) for note in fitted.scope.notes)
         elif groups.names:
-            self.notes += (Note(_REFITTED),)
+            self.notes += (Note("refitted"),)
         self._scenarios = scenarios
         self._groups = {g: rows for g, rows in enumerate(members_of(scope)) if g not in self.empty}
         for g, rows in self._groups.items():

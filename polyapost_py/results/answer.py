@@ -99,13 +99,19 @@ class Answer:
     def describe(self, group: int) -> str:
         return self.estimand.scope.groups.describe(self.label, group)
 
-    def texts(self) -> list[list[str]]:
-        """Each group's notes."""
-        texts: list[dict[str, None]] = [{} for _ in range(self.count)]
+    def notes_by_group(self) -> list[list[Note]]:
+        """Each group's notes, or the reason why it has no estimate."""
+        found: list[dict[str, Note]] = [{} for _ in range(self.count)]
         for note in self.notes:
+            text = note.text
             for g in range(self.count) if note.groups is None else note.groups:
-                texts[g][note.text] = None
-        return [[self.empty[g]] if g in self.empty else list(own) for g, own in enumerate(texts)]
+                found[g].setdefault(text, note)
+        for g, reason in self.empty.items():
+            found[g] = {reason: Note("no_estimate", reason=reason)}
+        return [list(notes.values()) for notes in found]
+
+    def texts(self) -> list[list[str]]:
+        return [[note.text for note in notes] for notes in self.notes_by_group()]
 
     def warnings(self) -> Iterator[tuple[int, Note]]:
         """Each of its cautions, with a group that it is about."""
@@ -189,11 +195,10 @@ def warn_briefly(answers: Sequence[Answer], shared: Sequence[Note]) -> None:
     one_of_each_first = sorted(distinct.values(), key=lambda own: next(counters[own[2].text]))
     most = len(distinct) if len(answers) == answers[0].count == 1 else _MOST_WARNINGS
     shown, rest = one_of_each_first[:most], one_of_each_first[most:]
-    warn_of(note._replace(text=f"{answer.describe(g)}: {note.text}") for answer, g, note in shown)
+    warn_of(note.inside("about_row", row=answer.describe(g)) for answer, g, note in shown)
     for category in dict.fromkeys(note.category for _, _, note in rest):
-        texts = [note.text for _, _, note in rest if note.category is category]
-        summary = f"There are {len(texts)} more warnings about other rows, which the notes mark."
-        warn_of([Note(f"{summary} The next is: {texts[0]}", category)])
+        alike = [note for _, _, note in rest if note.category is category]
+        warn_of([alike[0].inside("more_warnings", count=len(alike))])
 
 
 def distinct_texts(notes: Sequence[Note]) -> tuple[str, ...]:

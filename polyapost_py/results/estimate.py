@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, IntervalWarning, UnsupportedError
+from ..errors import InputError, UnsupportedError
 from ..sampler import diagnostics
 from ..statistics.scales import Scale
 from ..support import checks
 from ..support.checks import Floats
 from ..support.lazy import cached_property
-from ..support.notices import warn
+from ..support.notes import Note, warn_of
 
 
 def _defined(draws: Floats) -> Floats:
@@ -154,10 +154,15 @@ class Estimate:
         held = vars(self)["draws"]
         draws = held.every if isinstance(held, LazyDraws) else held
         if undefined := np.count_nonzero(np.isnan(draws)):
-            warn(
-                f"{self.statistic} is undefined in {undefined:,} of {draws.size:,} draws. They "
-                "count as neither above nor below any value.",
-                IntervalWarning,
+            warn_of(
+                [
+                    Note(
+                        "undefined_in_probability",
+                        statistic=self.statistic,
+                        undefined=undefined,
+                        count=draws.size,
+                    )
+                ]
             )
         above_low, below_high = (draws > low) | (above is None), (draws < high) | (below is None)
         return float(np.mean(above_low & below_high))

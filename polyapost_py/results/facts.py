@@ -12,7 +12,7 @@ from ..statistics.formula import Formula
 from ..statistics.records import Fact, Uncertainty
 from ..statistics.statistic import known_range
 from ..support.checks import Floats
-from ..support.notes import Note, warn_of
+from ..support.notes import CATALOGUE, Note, warn_of
 from .answer import Answer
 
 
@@ -23,6 +23,11 @@ def _standard_error(answer: Answer) -> float:
     if found.draws is None or df == np.inf or se == 0:
         return se
     return max(se, float(found.upper[0] - found.lower[0]) / 2 / critical_value(0.95, df))
+
+
+def _is_caution(note: Note) -> bool:
+    """A warning, or one that was given when the sample was made."""
+    return note.category is not None or "class" in CATALOGUE[note.code]
 
 
 def as_facts(
@@ -44,8 +49,8 @@ def as_facts(
             error = Uncertainty(sample, se * direction * row, df, method)
         cautions = (*(note for _, note in answer.warnings()), *shared)
         of_gaps = gap_warnings(answer.estimand)
-        carried = *answer.estimand.notes, *of_gaps, *(note for note in cautions if note.category)
-        notes = tuple(Note(note.text, note.category) for note in carried)
+        carried = *answer.estimand.notes, *of_gaps, *filter(_is_caution, cautions)
+        notes = tuple(note.about(None) for note in carried)
         facts.append(known_range(formula, value, value, error, notes))
         warn_of(of_gaps)
     return facts

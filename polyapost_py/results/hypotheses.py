@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ..errors import InputError, SmallSampleWarning
+from ..errors import InputError
 from ..intervals.estimates import ROUNDING, Estimates, critical_value
 from ..statistics.arithmetic import Sum
 from ..statistics.formula import Formula
 from ..support.checks import Floats, Ints
-from ..support.notices import warn
+from ..support.notes import Note, warn_of
 from .answer import Answer
 from .implied import flat_directions, implied
 
@@ -209,11 +209,9 @@ def finished(test: HypothesisTest, shared: Sequence[str], method: str) -> Hypoth
     """The test with its p-value, and with the estimator's name and notes."""
     notes = [*test.notes, *shared]
     if test.denominator_df <= 0:
-        notes.append(
-            "Too few clusters leave no degrees of freedom, so there is no p-value. Fit fewer "
-            "terms, or state the degrees of freedom with df=."
-        )
-        warn(notes[-1], SmallSampleWarning)
+        note = Note("no_df_for_test")
+        notes.append(note.text)
+        warn_of([note])
     p_value = _tail_of_f(test.statistic, test.df, test.denominator_df)
     method, said = f"{test.method}, from {method}", tuple(dict.fromkeys(notes))
     return dataclasses.replace(test, p_value=p_value, method=method, notes=said)

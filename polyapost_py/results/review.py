@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import DataWarning, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import ROUNDING, Estimates
 from ..intervals.shortness import too_little_support
@@ -15,8 +14,6 @@ from ..statistics.formula import Estimand, Formula
 from ..support.checks import Bools, Floats
 from ..support.notes import Note, notes_for
 from ..variances.support import Support, in_one_cluster
-
-NO_INTERVAL = "This method gives no standard error and no interval."
 
 _FEW_PSUS = 5
 """On fewer, even an interval that allows for its support falls short where values are skewed."""
@@ -40,7 +37,7 @@ def reviewed(
     """With the notes that the figures call for, and without any interval that means nothing."""
     estimates = estimates.with_notes(_normalised_weights(estimand))
     if not setting.has_intervals:
-        return estimates.with_notes([Note(NO_INTERVAL)])
+        return estimates.with_notes([Note("no_interval")])
     certain = estimand.census & setting.fpc
     estimates, unsupported = _without_spread(estimand, estimates, support, setting.fpc)
     exempt = certain | unsupported | estimates.explained
@@ -48,21 +45,18 @@ def reviewed(
     notes += _impossible_limits(estimand, estimates)
     notes += notes_for(
         too_little_support(estimates, support, setting.visible, setting.level) & ~exempt,
-        "With so few units behind it, for the strata, facts and weighting classes, the interval is "
-        f"too short. {setting.remedy}",
-        SmallSampleWarning,
+        "few_units",
+        remedy=setting.remedy,
     )
     if estimates.kept is None:
-        text = f"This rests on fewer than {_FEW_PSUS} units or clusters, so it is a rough guide."
         psus = np.where(estimates.varies & ~exempt, support.psus.round(), np.inf)
-        notes += notes_for(psus == 1, text, SmallSampleWarning)
-        notes += notes_for((psus > 1) & (psus < _FEW_PSUS), text)
+        notes += notes_for(psus == 1, "one_psu_dominates", fewest=_FEW_PSUS)
+        notes += notes_for((psus > 1) & (psus < _FEW_PSUS), "few_psus", fewest=_FEW_PSUS)
     if estimates.skewness is not None:
         notes += notes_for(
             estimates.varies & too_skewed(estimand, estimates.skewness),
-            "The sample is too skewed for its size, so the interval misses more often than it "
-            f"should. {setting.remedy}",
-            SkewnessWarning,
+            "skewed",
+            remedy=setting.remedy,
         )
     return estimates.with_notes(notes)
 
@@ -86,19 +80,9 @@ def _without_spread(
     alone |= (of_model := is_open & support.has_a_side_in_one_psu)
     is_simulated = estimates.draws is not None
     blind |= (of_model | unseen) & is_simulated
-    cause = "These units lie in one sampled cluster or row, and one cluster shows no spread"
-    outcomes = {"there is no interval": blind, "the interval is a rough guess": ~blind}
-    for outcome, which in outcomes.items():
-        text = f"{cause}, so {outcome}. Merge the domain or the level with another."
-        estimates = estimates.with_notes(
-            notes_for(which & alone & ~unseen, text, SmallSampleWarning)
-        )
-    text = (
-        "All these sampled units were taken for certain, and nothing shows what the other strata "
-        "hold of the domain, so its error is not known. If they can hold none, name the stratum "
-        "in the domain too."
-    )
-    estimates = estimates.with_notes(notes_for(unseen, text, SmallSampleWarning))
+    lone = alone & ~unseen
+    notes = notes_for(lone & blind, "one_cluster") + notes_for(lone & ~blind, "one_cluster_rough")
+    estimates = estimates.with_notes(notes + notes_for(unseen, "all_certain"))
     return estimates.without_intervals(blind), alone | unseen
 
 
@@ -110,10 +94,7 @@ def _no_width(
     if not flat.any():
         return []
     return notes_for(
-        flat & ~knowledge.determines(estimand, estimand.scope.design.weights),
-        "The sample shows no spread here, so the interval has no width. For a share, pass "
-        'share_interval="beta" or interval="guarded". Otherwise merge the domain with another.',
-        IntervalWarning,
+        flat & ~knowledge.determines(estimand, estimand.scope.design.weights), "no_width"
     )
 
 
@@ -121,20 +102,15 @@ def divisor_notes(estimates: Estimates, divisor: Formula, of_divisor: Estimates)
     """As a divisor passes through 0, the quotient runs out to infinity on both sides."""
     return notes_for(
         (of_divisor.lower < 0) & (of_divisor.upper > 0) & estimates.varies,
-        f"This divides by {divisor}, whose interval includes 0, so the truth may lie far outside "
-        "these limits. Report the top and the bottom apart.",
-        IntervalWarning,
+        "divisor_near_zero",
+        divisor=divisor,
     )
 
 
 def _normalised_weights(estimand: Estimand) -> list[Note]:
     if estimand.scope.design.has_scale or not any(p.formula.is_total for p in estimand.parts):
         return []
-    text = (
-        "The weights average 1 or less, so a total or count describes the sample and not the "
-        "population. Rescale them, or state the size with pp.count().equals(N)."
-    )
-    return [Note(text, DataWarning)]
+    return [Note("normalised_weights")]
 
 
 def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
@@ -153,5 +129,6 @@ def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
             'DesignBased and RegressionEstimator take share_interval="logit" or "beta", which stay '
             "inside."
         )
-    text = f"A limit lies outside {least:g} to {most:g}, so this interval is unreliable."
-    return notes_for(outside, f"{text} {remedy}", IntervalWarning)
+    return notes_for(
+        outside, "impossible_limit", least=format(least, "g"), most=format(most, "g"), remedy=remedy
+    )

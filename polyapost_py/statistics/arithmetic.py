@@ -16,7 +16,7 @@ import numpy as np
 
 from ..design.domains import spoken
 from ..design.sample import Survey
-from ..errors import DataWarning, InputError, UnsupportedError
+from ..errors import InputError, UnsupportedError
 from ..support.checks import Floats
 from ..support.memory import refusing_excess
 from ..support.notes import notes_for
@@ -24,12 +24,6 @@ from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, 
 from .influence import Linear, chain_rule
 from .scales import Affine, Log, Power, Scale, Transform
 from .scope import Groups, Scope
-
-_UNPAIRED = (
-    "Some units are missing from one side of this statistic and count on the other, so its sides "
-    "describe different units. To pair them, add "
-    ".where(lambda rows: rows[columns].notna().all(axis=1))."
-)
 
 
 class Compound(Formula):
@@ -182,7 +176,7 @@ class _CompoundEstimand(Estimand):
         self.empty = {g: reason for term in terms for g, reason in term.empty.items()}
         self.notes = tuple(note for term in terms for note in term.notes)
         if scope.dropped:
-            self.notes += tuple(notes_for(scope.sums(scope.missing) > 0, _UNPAIRED, DataWarning))
+            self.notes += tuple(notes_for(scope.sums(scope.missing) > 0, "unpaired"))
         spent = [term.df_spent for term in terms if term.df_spent is not None]
         self.df_spent = functools.reduce(np.maximum, spent) if spent else None
 

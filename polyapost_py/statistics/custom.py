@@ -11,9 +11,8 @@ import pandas as pd
 from ..design.frames import shared_copy
 from ..design.sample import Survey
 from ..design.user_functions import UserFunction
-from ..errors import DataWarning, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..support.checks import Bools, Floats
-from ..support.notes import Note
 from ..support.sorting import sort_by_group
 from .formula import Estimand, Evaluator, Formula
 from .scope import Groups, Scope
@@ -102,7 +101,7 @@ class Custom(Formula):
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         estimand = _CustomEstimand(self, self.scope(survey, groups))
-        estimand.notes += tuple(Note(text, DataWarning) for text, _ in self.function.doubts)
+        estimand.notes += tuple(note for note, _ in self.function.doubts)
         return estimand
 
     def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:

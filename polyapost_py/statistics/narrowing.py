@@ -10,7 +10,7 @@ import numpy as np
 
 from ..design.domains import Compared, Condition, EmptyScopeError
 from ..design.sample import Survey
-from ..errors import DataWarning, InputError
+from ..errors import InputError
 from ..support.checks import Bools
 from ..support.notes import Note, notes_for
 from .scope import Groups, Scope
@@ -41,14 +41,14 @@ class _Narrowing:
             return [int(np.count_nonzero(kept))]
         return np.bincount(self._groups.codes[kept], minlength=len(self._groups.keys)).tolist()
 
-    def _allow_dropping(self, name: Hashable, count: int, among: int, label: str) -> str:
+    def _allow_dropping(self, name: Hashable, count: int, among: int, label: str) -> Note:
         if not self._survey.drops_missing:
             raise InputError(
                 f"Column {name!r} is missing in {count} of the {among} rows of {label}. "
                 'Fill them in, or pass missing="drop" to Sample to describe only the other units.'
             )
         self.dropped = True
-        return f"Units with no {name!r} are left out: {count} of {among} sampled."
+        return Note("left_out", column=repr(name), count=count, among=among)
 
     def drop_from_all(self, name: Hashable, absent: Bools, candidates: Bools | bool) -> None:
         """For a column that decides which group or domain a row is in."""
@@ -60,7 +60,7 @@ class _Narrowing:
             reason = f"Column {name!r} is missing in all {count} rows of {self._label}."
             self.empty = dict.fromkeys(range(len(self._groups.keys)), reason)
         elif count:
-            self.notes.append(Note(self._allow_dropping(name, count, among, self._label)))
+            self.notes.append(self._allow_dropping(name, count, among, self._label))
         self.rows = self.rows & ~absent
 
     def drop_by_group(self, name: Hashable, absent: Bools) -> None:
@@ -73,8 +73,8 @@ class _Narrowing:
             if counts[g] == among[g]:
                 self.empty[g] = f"Column {name!r} is missing in all {counts[g]} rows of {label}."
             else:
-                text = self._allow_dropping(name, counts[g], among[g], label)
-                self.notes.append(Note(text, None, [g]))
+                note = self._allow_dropping(name, counts[g], among[g], label)
+                self.notes.append(note.about([g]))
         self.missing = self.missing | (self.rows & self._counted & absent)
         self.rows = self.rows & ~absent
 
@@ -116,8 +116,8 @@ def narrowed(
     doubts = [doubt for selection in chosen for doubt in selection.doubts]
     for name in (*numeric, *(part.column for part in domain if isinstance(part, Compared))):
         doubts += survey.doubts(name)
-    for text, rows in doubts:
-        left.notes += notes_for(np.greater(left.count(rows), 0), text, DataWarning)
+    for note, rows in doubts:
+        left.notes += notes_for(np.greater(left.count(rows), 0), note.code, **note.fields)
     for g in (g for g, count in enumerate(left.count(True)) if not count):
         reason = f"No sampled row with a positive weight bears on {groups.describe(label, g)}."
         left.empty.setdefault(g, reason)

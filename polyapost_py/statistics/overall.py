@@ -9,7 +9,6 @@ import numpy as np
 from ..design.domains import Condition
 from ..design.sample import Survey
 from ..support.checks import Floats
-from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .formula import Estimand, Evaluator, Formula, Limits, Replacement, Side
 from .influence import Linear
@@ -58,7 +57,7 @@ class _OverallEstimand(Estimand):
         super().__init__(formula, no_rows if groups.names else inner.scope)
         self._inner, self._each = inner, np.ones(self.scope.count)
         self.df_spent, self.from_totals = inner.df_spent, inner.from_totals
-        self.notes = tuple(Note(note.text, note.category) for note in inner.notes)
+        self.notes = tuple(note.about(None) for note in inner.notes)
         self.empty = dict.fromkeys(range(self.scope.count), inner.empty[0]) if inner.empty else {}
 
     @property

@@ -106,7 +106,7 @@ class QuantileEstimand(Estimand):
         (name,) = formula.numeric
         if (scale := scope.survey.columns.column(name).scale) is not None:
             key = ", ".join(f"{place} is {level!r}" for place, level in enumerate(scale))
-            self.notes += (Note(f"The figures are places on the scale of {name!r}: {key}."),)
+            self.notes += (Note("places_on_scale", name=repr(name), key=key),)
 
     def as_quantile(self) -> QuantileEstimand:
         return self

@@ -166,11 +166,10 @@ def _notes_on_following(formula: Thresholded, groups: Groups) -> Iterator[Note]:
     """Say among whom each threshold is worked out, where that could be mistaken."""
     where = "in each group" if groups.names else "in the domain" if formula.domain else ""
     for limit in (limit for limit in formula.terms[1:] if not limit.ignores_groups):
-        start = f"The threshold {limit}"
         if where:
-            yield Note(f"{start} is worked out {where}. For one threshold, use .overall() on it.")
+            yield Note("threshold_local", limit=limit, where=where)
         if any(part.column not in limit.columns for part in formula.terms[0].domain):
-            yield Note(f"{start} ignores the domain before it, unless you give it that domain too.")
+            yield Note("threshold_ignores_domain", limit=limit)
 
 
 class _ThresholdedEstimand(Estimand):

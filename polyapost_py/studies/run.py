@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..design.frames import as_pandas
-from ..errors import InputTypeError, SurveyWarning
+from ..errors import InputTypeError
 from ..rstream.stream import Seed, root_seed
 from ..statistics.statistic import Statistic, formula_of
 from ..support import checks, dispatch
 from ..support.checks import Floats
 from ..support.memory import require_memory
-from ..support.notices import warn
+from ..support.notes import Note, warn_of
 from .designs import Design
 from .replicate import Method, Outcome, Plan, Population
 
@@ -138,10 +138,16 @@ def study(
         reasons = Counter(outcome.failure for outcome in own if outcome.failure)
         if reasons:
             failures[name] = dict(reasons.most_common())
-            warn(
-                f"Estimator {name!r} failed on {reasons.total()} of {replicates} samples, which "
-                f"its scores leave out. The commonest cause: {next(iter(failures[name]))}",
-                SurveyWarning,
+            warn_of(
+                [
+                    Note(
+                        "estimator_failed",
+                        name=repr(name),
+                        failed=reasons.total(),
+                        replicates=replicates,
+                        cause=next(iter(failures[name])),
+                    )
+                ]
             )
     table.attrs["failures"] = failures
     return table

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..design.design import Design
 from ..design.jackknife import Jackknife
-from ..errors import SmallSampleWarning
 from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.formula import Estimand
 from ..statistics.totals import Features, WeightSets
@@ -23,10 +22,11 @@ def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> li
     for number in sorted(set(lost.tolist()) - {0, count}):
         notes += notes_for(
             (lost == number) & (estimand.scope.psus > 1),
-            f"The statistic is undefined in {number} of {count} {what}, where "
-            f"{estimand.why_undefined}. They are left out, so the interval may be too short. Merge "
-            "small groups or rare levels.",
-            SmallSampleWarning,
+            "sometimes_undefined",
+            number=number,
+            count=count,
+            what=what,
+            why=estimand.why_undefined,
         )
     return notes
 

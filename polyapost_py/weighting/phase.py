@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InfeasibleError, SmallSampleWarning
+from ..errors import InfeasibleError
 from ..facts.errors import ErrorSpace
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
@@ -35,11 +35,23 @@ def trouble_notes(troubles: Iterable[Trouble | None], count: int, what: str) -> 
     texts = Counter(sorted(trouble.text for trouble in troubles if trouble))
     if not texts:
         return []
-    text = (
-        f"In {texts.total():,} of {count:,} {what} a weighting step needed a fallback, so the "
-        f"interval may be off. Most often, one {texts.most_common(1)[0][0]}"
-    )
-    return [Note(text, SmallSampleWarning if texts.total() > count / 100 else None)]
+    return [
+        Note(
+            "many_fallbacks",
+            failed=texts.total(),
+            count=count,
+            what=what,
+            cause=texts.most_common(1)[0][0],
+        )
+        if texts.total() > count / 100
+        else Note(
+            "few_fallbacks",
+            failed=texts.total(),
+            count=count,
+            what=what,
+            cause=texts.most_common(1)[0][0],
+        )
+    ]
 
 
 class Factors(NamedTuple):

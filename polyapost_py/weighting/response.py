@@ -9,7 +9,7 @@ import numpy as np
 
 from ..design.labels import listing
 from ..design.sample import Step, Survey
-from ..errors import DataWarning, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..formulas.matrix import ModelMatrix
 from ..formulas.terms import parse
 from ..support.checks import Bools, Floats
@@ -24,8 +24,6 @@ _NO_CHANCE = 1e-5
 """Nonrespondents whose chance of responding is below this have nobody to stand for them."""
 
 _LARGE_FACTOR = 10
-
-_ASSUMPTION = "The weights assume that{} those who responded are like those who did not."
 
 
 class _Response(Phase):
@@ -58,12 +56,13 @@ class _Response(Phase):
     def notes(self) -> list[Note]:
         if (large := np.flatnonzero(self._of_cells > _LARGE_FACTOR)).size == 0:
             return []
-        text = (
-            f"Nonresponse multiplies weights by up to {self._of_cells.max():.3g}, in "
-            f"{self._propensities.describe(large)}. Much then rests on few respondents; merge "
-            "classes, or drop terms."
-        )
-        return [Note(text, DataWarning)]
+        return [
+            Note(
+                "large_response_factor",
+                factor=self._of_cells.max(),
+                where=self._propensities.describe(large),
+            )
+        ]
 
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
         """Weight that no respondent of a set is left to take goes to all its respondents."""
@@ -166,8 +165,10 @@ class Nonresponse(Step):
                 phases.append(phase := _Response(current.design.weights, propensities, what))
                 notes += phase.notes
         if phases:
-            given = f", given {self.model or self.by!r}," if self.model or self.by else ""
-            notes.append(Note(_ASSUMPTION.format(given)))
+            given = self.model or self.by
+            notes.append(
+                Note("response_given", given=repr(given)) if given else Note("response_at_random")
+            )
         if not (eligible & ~responded).any() and has_ineligible:  # Nobody takes their weight on.
             phases.append(Scaling(phases[-1].after if phases else chain.weights, 1.0 * eligible))
         return survey.reweighted(chain.then(repr(self), phases, notes, size))

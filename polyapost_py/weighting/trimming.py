@@ -88,11 +88,7 @@ class Trim(Step):
             clipped = after != common * before
             factors = np.divide(after, before, out=np.full(before.size, common), where=clipped)
             phases, count = [_Trimming(before, factors, after)], int(clipped.sum())
-        text = (
-            f"{self} set {count:,} of {weights.size:,} weights to a limit. The interval does not "
-            "allow for any bias from that."
-        )
-        notes = [Note(text)] if count else []
+        notes = [Note("trimmed", step=self, count=count, among=weights.size)] if count else []
         return survey.reweighted(chain.then(repr(self), phases, notes, chain.size))
 
 

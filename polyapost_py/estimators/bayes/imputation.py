@@ -17,7 +17,7 @@ from ...design.frames import Table
 from ...design.labels import R_NA, is_blank, listing, plain
 from ...design.sample import Sample, Survey, survey_of
 from ...draws.synthetic import SyntheticCounts
-from ...errors import DataWarning, InputError, InputTypeError
+from ...errors import InputError, InputTypeError
 from ...statistics.formula import Estimand
 from ...statistics.scope import Groups, Scope
 from ...support.checks import Floats
@@ -115,12 +115,12 @@ def stray_values(estimand: Estimand, observed: Columns, made: Sequence[Imputed])
         filled = (imputed.filled[name].unique() for imputed in made if name in imputed.filled)
         strays = (value for values in filled for value in values if not labels.allows(value))
         if labels.declared and (stray := next(strays, None)) is not None:
-            text = (
-                f"impute filled {name!r} with values such as {listing([stray])}, so those units "
-                f"count in none of its levels: {listing(labels.declared)}. Have it draw levels, "
-                "or declare a new one as a category."
+            yield Note(
+                "stray_imputations",
+                name=repr(name),
+                values=listing([stray]),
+                levels=listing(labels.declared),
             )
-            yield Note(text, DataWarning)
 
 
 @dataclass(eq=False)

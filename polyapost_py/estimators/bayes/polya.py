@@ -13,7 +13,7 @@ from ...design.recovery import recovered
 from ...design.sample import Sample
 from ...design.standard import standard_form
 from ...draws.choice import calibration_of, posterior_draws
-from ...errors import DataWarning, InputError, IntervalWarning, SmallSampleWarning
+from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.guarded import GUARDED, widened
 from ...intervals.shortness import as_in_the_papers
@@ -131,11 +131,7 @@ class PolyaPosterior(Posterior):
             self._survey = self._survey.with_design(shares)
         self.known = self._learn(known, uses_limits=guarded).facts
         if design.stratified and not design.counts_units:
-            text = (
-                f"The sizes of the strata in {design.strata.name!r} are not given, so every row "
-                "has the same weight. Pass Sample population or weights."
-            )
-            self._notes.append(Note(text, DataWarning))
+            self._notes.append(Note("strata_without_sizes", strata=repr(design.strata.name)))
         design = self._survey.design
         if design.replicates is not None and self._applies("recovered PSUs"):
             design = recovered(design)
@@ -159,12 +155,7 @@ class PolyaPosterior(Posterior):
             Estimand(everyone, everyone.scope(self._survey)), design.weights, self._fpc
         )
         share = np.sqrt(support.share_kept(kept_by_posterior(design))[0])
-        text = (
-            f"With so few units in each stratum, the draws and their se have only {share:.0%} of "
-            "the design's standard error. The guarded interval allows for that. For a standard "
-            "error or replicate weights, merge strata or use DesignBased."
-        )
-        return [Note(text, SmallSampleWarning)] if share < _LEAST_SPREAD else []
+        return [Note("narrow_draws", share=share)] if share < _LEAST_SPREAD else []
 
     @cached_property
     def _spreads(self) -> Spreads:
@@ -219,10 +210,8 @@ class PolyaPosterior(Posterior):
             if stage.lonely.any():
                 notes += notes_for(
                     (scope.sums(stage.lonely[stage.stratum[stage.unit]]) > 0) & (scope.psus > 1),
-                    f"Only one unit was sampled in {design.describe_at(depth, stage.lonely)}, "
-                    "which adds no spread, so the interval is too short. If rows were filtered "
-                    "out, give Sample all of them and use .where. Otherwise merge strata.",
-                    SmallSampleWarning,
+                    "lonely_unit",
+                    where=design.describe_at(depth, stage.lonely),
                 )
         return notes
 
@@ -274,11 +263,7 @@ class PolyaPosterior(Posterior):
         warn_of(self._shared_notes())
         warn_of([note for note in self._narrow_draws() if note not in self._notes])
         if table.min() < 0:
-            text = (
-                "Some of these weights are negative: draws from replicate weights need that to "
-                "have the right spread. Totals and their ratios allow it, and many models do not."
-            )
-            warn_of([Note(text, IntervalWarning)])
+            warn_of([Note("negative_draws")])
         names = [f"draw{k + 1}" for k in range(count)]
         return pd.DataFrame(table.T, self._survey.columns.index, names, copy=False)
 
@@ -295,11 +280,7 @@ class PolyaPosterior(Posterior):
                 "count units, or add the fact pp.count().equals(N)."
             )
         if self._design.replicates is not None:
-            text = (
-                "Populations from replicate weights vary less than they should, since no count can "
-                "be negative. For an interval use estimate."
-            )
-            warn_of([Note(text, IntervalWarning)])
+            warn_of([Note("narrow_populations")])
 
         def repeats() -> Iterator[checks.Ints]:
             rng = np.random.default_rng([*self._key, 2])

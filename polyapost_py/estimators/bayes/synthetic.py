@@ -47,12 +47,8 @@ def _simulation_notes(values: Floats) -> list[Note]:
         return []
     noise = moments(values.var(axis=1, ddof=1))[1] / each
     shares = np.minimum(noise / moments(values.mean(axis=1))[2], 1)
-    text = (
-        "About {:.0%} of the variance comes from simulating so few and so small populations. To "
-        "lessen it, raise per_replicate or population_rows."
-    )
     noticeable = np.flatnonzero(shares >= _NOTICEABLE).tolist()
-    return [Note(text.format(shares[g]), None, [g]) for g in noticeable]
+    return [Note("simulation_noise", share=shares[g]).about([g]) for g in noticeable]
 
 
 class SyntheticPopulations(Estimator):

@@ -100,8 +100,7 @@ class DesignBased(Weighted):
         super().__init__(sample, chosen, lonely)
         self._variance = self._of_design_weights()
         if self._survey.design.stratified and not self._survey.design.counts_units:
-            text = "With no weights or population sizes, every row has the same weight."
-            self._notes.append(Note(text))
+            self._notes.append(Note("equal_weights"))
 
     def _distribution(self, y: Hashable, points: Floats, level: float) -> list[Floats]:
         mean = self._asked(Mean(f"distribution({y})", (y,))).bind(self._survey)

@@ -58,7 +58,7 @@ class Weighted(Estimator):
                     "and pick out a domain with .where. Otherwise merge it with a similar stratum, "
                     'or choose a rule with lonely="adjust" or "certainty".'
                 )
-            self._notes.append(Note(f"The single unit of {where} is treated by the rule {rule!r}."))
+            self._notes.append(Note("lonely_rule", where=where, rule=repr(rule)))
         return contrasts
 
     def _of_design_weights(self) -> Variance:

@@ -139,11 +139,7 @@ class RatioPosterior(Posterior):
         found = found.reaching(*equal_tails(*self._with_extra_ratio(estimand.formula), level))
         if not any(part.sensitive_to_outliers for part in estimand.parts):
             return found
-        text = (
-            "The sample is skewed. The interval allows for one unseen ratio beyond the sampled "
-            "ones, and for none that is far beyond."
-        )
-        return found.with_notes(notes_for(too_skewed(estimand, np.zeros(1)), text))
+        return found.with_notes(notes_for(too_skewed(estimand, np.zeros(1)), "unseen_ratio"))
 
     def _simulate(self, estimands: list[Estimand]) -> list[Floats]:
         formulas = [estimand.formula for estimand in estimands]

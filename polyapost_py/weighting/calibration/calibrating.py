@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...design.sample import Step, Survey
-from ...errors import FactWarning, InputError, InputTypeError, UnsupportedError
+from ...errors import InputError, InputTypeError, UnsupportedError
 from ...facts.knowledge import Knowledge, read_end, read_facts
 from ...statistics.records import Fact
 from ...support import checks
@@ -67,12 +67,7 @@ class _Calibrating(Phase):
             scale = np.where(np.abs(met) > 1e-6 * sizes, np.abs(met), sizes)
             moved = np.nan_to_num(np.abs(now - met) / scale)[scale > 1e-9].max(initial=0)
             worst, name = (moved, rows.name) if moved > worst else (worst, name)
-        text = (
-            f"The weights were changed after they were calibrated, and now miss {name} by up to "
-            f"{100 * worst:.2g}%. Calibrate last, to all the facts at once; to limit the weights "
-            "too, give calibrate its bounds."
-        )
-        return [] if name is None else [Note(text, FactWarning)]
+        return [] if name is None else [Note("margins_moved", name=name, percent=100 * worst)]
 
 
 def _read_link(method: str, bounds: Sequence[float | None] | None) -> Link:
@@ -113,12 +108,8 @@ class Calibrate(Step):
             return calibration, knowledge.against_census()
         if not fixed.any() or calibration.weights_if_feasible is not None:
             return calibration, []
-        text = (
-            "The facts can be met only by changing the weights of strata sampled whole. Check the "
-            "facts and the strata's sizes."
-        )
         all_rows = Calibration(knowledge, design, np.zeros_like(fixed), self.link)
-        return all_rows, [Note(text, FactWarning)]
+        return all_rows, [Note("certain_strata_reweighted")]
 
     def applied_to(self, survey: Survey, name: str = "calibrate") -> Survey:
         """A refusal gives the ``name``."""
@@ -136,11 +127,7 @@ class Calibrate(Step):
         phases = [_Calibrating(calibration)] if calibration.active else []
         notes = [*knowledge.notes, *knowledge.unused_limits, *notes, *calibration.notes]
         if (negative := np.count_nonzero(weights < -1e-9 * np.abs(before))) > 0:
-            text = (
-                f"{negative} of the calibrated weights are negative, so an estimate can be "
-                'impossible and its interval is unreliable. Pass method="raking" or bounds.'
-            )
-            notes.append(Note(text, FactWarning))
+            notes.append(Note("negative_weights", negative=negative))
         return survey.reweighted(chain.then(repr(self), phases, notes, knowledge.exact_size))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...design.design import Design
 from ...design.labels import listing
-from ...errors import FactWarning, InfeasibleError
+from ...errors import InfeasibleError
 from ...facts.constraints import SIZE, STRATA, Constraint, emptied, from_sizes
 from ...facts.knowledge import Knowledge
 from ...support.checks import Bools, Floats
@@ -123,11 +123,7 @@ class Calibration:
             gone = np.setdiff1d(labels.codes[vanished], labels.codes[~vanished & (before != 0)])
             if gone.min(initial=0) >= 0 and np.isin(labels.codes[vanished], gone).all():
                 who = f", those with {name!r} of {listing(labels.levels[k] for k in gone)}"
-        text = (
-            f"The facts leave no weight for {np.count_nonzero(vanished):,} sampled rows{who}. If "
-            "that is not meant, merge levels, or make them missing with missing_codes."
-        )
-        return [Note(text, FactWarning)]
+        return [Note("weightless_rows", count=np.count_nonzero(vanished), who=who)]
 
     def _conflict(self) -> InfeasibleError:
         """Drop each fact in turn without which the rest still cannot be met."""
