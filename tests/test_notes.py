@@ -80,7 +80,9 @@ def test_notes_of_one_code_are_merged():
 
 def _rows():
     y = np.r_[np.arange(1.0, 30), 900]
-    return pd.DataFrame({"y": y, "x": np.where(y == 3, np.nan, y), "g": np.arange(30) % 2, "w": 2})
+    return pd.DataFrame(
+        {"y": y, "x": np.where(y == 3, np.nan, y), "g": np.arange(30) % 2, "w": 2}
+    ).assign(z=np.arange(30))
 
 
 def _with_a_gap_in_the_replicates():
@@ -94,7 +96,7 @@ SAMPLES = {
     "resampled": lambda: pp.Sample(_rows(), population=60).with_replicates("subbootstrap", rng=1),
     "weights": lambda: pp.Sample(_rows(), population=600, weights="w"),
     "reweight": lambda: pp.Sample(_rows(), weights="w").reweight(
-        pp.calibrate(pp.mean("y").equals(3))
+        pp.calibrate(pp.mean("z").equals(28))
     ),
 }
 CALLS = {

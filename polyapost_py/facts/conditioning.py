@@ -113,16 +113,16 @@ def conditioned(facts: Sequence[Constraint], counted: Bools, df: float) -> Condi
         else special.fdtrc(count, df, squares / count)
     )
     names = list(dict.fromkeys(name for own in found for name in own.names if name))
-    facts = "; ".join(names)
+    listed = "; ".join(names)
     distance = np.sqrt(squares)
     if chance < _IMPOSSIBLE:
         raise InfeasibleError(
-            f"In this sample some facts say the same thing: {facts}. They disagree by "
+            f"In this sample some facts say the same thing: {listed}. They disagree by "
             f"{distance:.3g} standard errors, so they cannot hold together. Correct or drop a "
             "fact.",
             names,
         )
-    note = Note("facts_reconciled", facts=facts)
+    note = Note("facts_reconciled", facts=listed)
     if chance < _DOUBTFUL:
-        note = Note("facts_disagree", facts=facts, distance=distance)
+        note = Note("facts_disagree", facts=listed, distance=distance)
     return Conditioned(-misses @ directions[kept], directions[kept], note)
