@@ -37,6 +37,8 @@ from .facts.knowledge import within as within
 from .facts.published import margins as margins
 from .models.regression import Model as Model
 from .models.regression import regression as regression
+from .publishing.exports import FormattedTable as FormattedTable
+from .publishing.formatting import format_table as format_table
 from .r.constrained import ConstrppmnResult as ConstrppmnResult
 from .r.constrained import constrppmn as constrppmn
 from .r.constrained import constrppprob as constrppprob
@@ -48,8 +50,6 @@ from .r.seed import set_seed as set_seed
 from .r.urn import polyap as polyap
 from .r.urn import wtpolyap as wtpolyap
 from .results.estimate import Estimate as Estimate
-from .results.exports import FormattedTable as FormattedTable
-from .results.formatting import format_table as format_table
 from .results.hypotheses import HypothesisTest as HypothesisTest
 from .results.pooling import pool as pool
 from .rstream.stream import RStream as RStream

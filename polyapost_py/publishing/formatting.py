@@ -12,13 +12,13 @@ import pandas as pd
 from ..design.labels import listing
 from ..errors import DataWarning, InputError, InputTypeError
 from ..intervals.estimates import FIELDS
+from ..results.rows import FIGURES, label_columns, sizes_of, was_reset
 from ..statistics.narrowing import LEFT_OUT
 from ..support import checks
 from ..support.notices import warn
 from .exports import FormattedTable, Marked
 from .layout import NO_ESTIMATE, Footnotes, spread
 from .reliability import Finding, judged
-from .rows import FIGURES, label_columns, sizes_of, was_reset
 
 HIDDEN, FLAGGED = "*", "†"
 

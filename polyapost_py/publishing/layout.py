@@ -11,9 +11,9 @@ import pandas as pd
 
 from ..design.labels import listing
 from ..errors import InputError
+from ..results.tables import TOTAL
 from ..support.checks import Ints
 from .exports import Marked
-from .tables import TOTAL
 
 NO_ESTIMATE = "\N{EN DASH}"
 

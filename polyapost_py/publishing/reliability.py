@@ -11,9 +11,9 @@ import pandas as pd
 
 from ..errors import InputError, InputTypeError
 from ..intervals.shares import at_an_end, clopper_pearson, effective_size
+from ..results.rows import ATTRIBUTE, sizes_of
 from ..support import checks
 from ..support.checks import Bools
-from .rows import ATTRIBUTE, sizes_of
 
 _NCHS = "NCHS's standard for proportions (Parker and others, 2017)"
 

@@ -1,0 +1,1 @@
+"""Tables for a paper: their layout, what is hidden in them, and their exports."""
