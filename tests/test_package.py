@@ -46,7 +46,7 @@ def test_nothing_is_exported_by_accident():
 
 LAYERS = """
 errors support rstream polytope sampler r design formulas statistics models variances facts
-weighting draws intervals results estimators studies
+weighting draws intervals results publishing estimators studies
 """
 TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 

@@ -37,6 +37,11 @@ _TYPOGRAPHY = str.maketrans(
 _DATES = datetime.date, np.datetime64
 
 
+def as_text(label: Any) -> str:
+    """A code that a file holds as a float is shown as a whole number."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
 def listing(values: Iterable[Any], most: int = 8) -> str:
     """A few values, for a message."""
     every = list(values)

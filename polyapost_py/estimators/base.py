@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
+import itertools
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar, cast
@@ -31,7 +32,7 @@ from ..results.hypotheses import (
     wald_test,
 )
 from ..results.review import Setting
-from ..results.tables import as_estimate, as_table
+from ..results.tables import Part, as_estimate, as_table
 from ..statistics.cells import CellShares, Independence
 from ..statistics.formula import Estimand, Formula
 from ..statistics.records import Fact
@@ -74,6 +75,8 @@ class Estimator:
     """Whether it works from the strata and PSUs, even after `Sample.with_replicates`."""
     _honours_steps = False
     """Whether its errors allow for the steps of `Sample.reweight`."""
+    _counts_missing = False
+    """Whether its tables count the rows that are left out, so that they need no note."""
     _remedy = 'The interval="guarded" of PolyaPosterior is safer.'
 
     def __init__(self, sample: Sample, survey: Survey | None = None) -> None:
@@ -200,7 +203,7 @@ class Estimator:
         by: Hashable | Sequence[Hashable] | None = None,
         level: float = 0.95,
         extras: Sequence[str] = (),
-        total: bool = False,
+        total: bool | str = False,
         null: float | None = None,
         observed: bool = True,
     ) -> pd.DataFrame:
@@ -222,8 +225,9 @@ class Estimator:
             the p-value for the statistic being ``null``; it is below 1 - ``level`` just when the
             interval leaves that out. "cv" is the standard error over the estimate, and "moe" the
             distance from the estimate to the farther limit.
-        total : bool
+        total : bool or "margins"
             With ``by``, add the rows for all the groups together, under the level "Total".
+            "margins" adds those for each of its columns' levels too, as in a two-way table.
         null : float, optional
             The value that "p" tests, which it adds to ``extras``. The default is 0. For a ratio of
             positive things, or a result of `exp`, it is 1. ``attrs["notes"]`` says which was used.
@@ -297,6 +301,7 @@ class Estimator:
         {('api00', 'mean'): 50, ('awards', 'No, %'): 34, ('awards', 'Yes, %'): 16}
         """
         lenient = copy.copy(self)
+        lenient._counts_missing = True
         lenient._survey = dataclasses.replace(self._survey, drops_missing=True)
         variables = read_variables(self._survey, columns, median, categorical)
         names = self._survey.columns.names(by)
@@ -525,8 +530,10 @@ class Estimator:
         groups = groups or Groups.by(self._survey)
         for formula in map(self._asked, formulas):
             for entry in formula.entries(self._survey, groups):
-                renamed = formula.label is not None and entry is not formula
-                found.append(entry.named(f"{formula.label}: {entry.name}") if renamed else entry)
+                if formula.label is not None and entry is not formula:
+                    entry = entry.named(f"{formula.label}: {entry.name}")
+                    entry.row_of = formula.label
+                found.append(entry)
         if not found:
             raise InputError("Give at least one statistic, such as pp.mean('y').")
         require_memory(
@@ -543,29 +550,33 @@ class Estimator:
         by: Any,
         level: float,
         extras: Sequence[str],
-        total: bool,
+        total: bool | str,
         null: float | None,
         observed: bool,
         **options: Any,
     ) -> pd.DataFrame:
         names, level, null = self._survey.columns.names(by), read_level(level), _read_null(null)
         wanted = read_extras(extras) + ([] if null is None else ["p"])
-        if checks.flag(total, "total") and not names:
+        has_margins = isinstance(total, str) and bool(checks.choice(total, "total", ("margins",)))
+        if (has_margins or checks.flag(total, "total")) and not names:
             raise InputError("total=True adds a row for all the groups together; give by too.")
-        groups = Groups.by(self._survey, names, in_table=True)
-        if not checks.flag(observed, "observed") and names:
-            groups = groups.with_unsampled(self._survey)
-        formulas = self._entries(statistics, groups)
-        parts = [self._answers(formulas, groups, level, **options)]
-        if total:
+
+        def groups_by(chosen: Sequence[Hashable]) -> Groups:
+            found = Groups.by(self._survey, chosen, in_table=True)
+            is_whole = checks.flag(observed, "observed") or not chosen
+            return found if is_whole else found.with_unsampled(self._survey)
+
+        formulas = self._entries(statistics, groups := groups_by(names))
+        parts = [Part(groups, self._answers(formulas, groups, level, **options))]
+        for count in range(len(names) if has_margins else int(total)):
             together = [formula.within(groups.union(self._survey)) for formula in formulas]
-            one_group = Groups.by(self._survey, in_table=True)
-            parts.append(self._answers(together, one_group, level, **options))
+            for margin in map(groups_by, itertools.combinations(names, count)):
+                parts.append(Part(margin, self._answers(together, margin, level, **options)))
         shared, columns = self._shared_notes(), self._extras(level, null)
         chosen = {name: columns[name] for name in wanted}
-        table = as_table(groups, parts, chosen, null, shared, columns["df"])
+        table = as_table(parts, formulas, chosen, null, shared, columns["df"], self._counts_missing)
         table.attrs |= {"method": self._method, "level": level}
-        warn_briefly([answer for part in parts for answer in part], shared)
+        warn_briefly([answer for part in parts for answer in part.answers], shared)
         return table
 
     def _extras(self, level: float, null: float | None) -> dict[str, Callable[[Answer], Any]]:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..design.columns import Columns
 from ..design.domains import indicator
-from ..design.labels import listing
+from ..design.labels import as_text, listing
 from ..design.sample import Survey
 from ..errors import InputError, UnsupportedError
-from ..results.rows import subset
+from ..results import rows
+from ..results.subjects import Subject
 from ..statistics import vocabulary
-from ..statistics.narrowing import LEFT_OUT
 from ..statistics.statistic import Statistic
 from ..support.checks import Bools, Ints
 from ..support.notes import Note, warn_of
@@ -43,8 +43,7 @@ def _variable(survey: Survey, name: Hashable, label: str, kind: str | None) -> V
             return Variable(name, label, "mean", {"mean": vocabulary.mean(name)})
         return Variable(name, label, "levels", {"%": vocabulary.share(name, True)}, [True])
     levels = column.labels.declared
-    shown = (int(own) if isinstance(own, float) and own.is_integer() else own for own in levels)
-    shares = {f"{text}, %": vocabulary.share(name, own) for text, own in zip(shown, levels)}
+    shares = {f"{as_text(level)}, %": vocabulary.share(name, level) for level in levels}
     return Variable(name, label, "levels", shares, levels)
 
 
@@ -66,25 +65,32 @@ def read_variables(survey: Survey, wanted: Any, median: Any, categorical: Any) -
     return [_variable(survey, name, str(own), kinds.get(name)) for name, own in labels.items()]
 
 
-def _test(estimator: Any, variable: Variable, by: Hashable, groups: Sequence[Any]) -> Any:
+def _test(
+    estimator: Any, columns: Columns, variable: Variable, by: Hashable, groups: Sequence[Any]
+) -> Any:
     if variable.kind == "levels":
         return estimator.test(vocabulary.independence(variable.column, by))
     statistic = vocabulary.mean(variable.column)
     if variable.kind == "median":
         common = estimator.estimate(vocabulary.median(variable.column).where(by, list(groups)))
-        statistic = vocabulary.cdf(variable.column, common.value)
+        scale = columns.column(variable.column).scale
+        statistic = vocabulary.cdf(
+            variable.column, scale[int(common.value)] if scale else common.value
+        )
     first, *others = (statistic.where(by, group) for group in groups)
     return estimator.test([own - first for own in others])
 
 
-def _p_value(estimator: Any, variable: Variable, by: Hashable, n: pd.Series) -> tuple[float, str]:
+def _p_value(
+    estimator: Any, columns: Columns, variable: Variable, by: Hashable, n: pd.Series
+) -> tuple[float, str]:
     """With the reason, if there is none. ``n`` has each group's rows, and last their total."""
     groups = [group for group, count in n.iloc[:-1].items() if count]
     if len(groups) < 2:
         return np.nan, "fewer than two groups have it."
     try:
         with collecting():  # The estimates have given the same warnings.
-            test = _test(estimator, variable, by, groups)
+            test = _test(estimator, columns, variable, by, groups)
     except (InputError, UnsupportedError) as error:
         return np.nan, str(error)
     return test.p_value, "" if np.isfinite(test.p_value) else test.notes[-1]
@@ -114,6 +120,10 @@ def described(
     ]
     statistics = [statistic.named(f"{own.label}, {name}") for own, name, statistic in entries]
     table = estimator.summary(statistics, by=by, level=level, extras=["n"], total=by is not None)
+    known, footnotes = (
+        rows.known_of(table, (*rows.FOR_POOLING, *rows.SIZES)),
+        {**rows.footnotes_of(table)},
+    )
     n = table["n"].to_numpy().reshape(-1, len(entries))
     groups = table.index.get_level_values(0)[:: len(entries)]
     counts: list[Ints] = []
@@ -121,20 +131,22 @@ def described(
     for variable in variables:
         own_n, p = n[:, len(counts)], np.nan
         if by is not None:
-            p, reason = _p_value(estimator, variable, by, pd.Series(own_n, groups))
-            notes += [f"There is no test of {variable.label}: {reason}"] if reason else []
+            p, reason = _p_value(estimator, columns, variable, by, pd.Series(own_n, groups))
+            if reason:
+                notes.append(f"There is no test of {variable.label}: {reason}")
+                footnotes[notes[-1]] = [f"No test could be made of {variable.label}."]
         labels = columns.labels(variable.column) if variable.levels else None
         counts += [count(indicator(labels, [own])) for own in variable.levels if labels] or [own_n]
         p_values += [p] * len(variable.statistics)
         warn_of(doubts := _doubts(columns, variable))
         notes += [note.text for note in doubts]
+        footnotes |= {note.text: [note.footnote] for note in doubts}
     added = {"count": np.transpose(counts), "missing": count(True)[:, None] - n}
     if by is not None:
         added["p"] = np.tile(p_values, (len(n), 1))
         notes.append(_what_p_tests(variables))
     for name, values in added.items():
         table.insert(table.columns.get_loc("note"), name, values.ravel())
-    table["note"] = table["note"].str.replace(LEFT_OUT, "", regex=True).str.strip()
     levels = [
         [own.label for own, _, _ in entries] * len(n),
         [name for _, name, _ in entries] * len(n),
@@ -144,11 +156,19 @@ def described(
         levels, names=[by, "variable", "statistic"][-len(levels) :]
     )
     table.attrs |= {"notes": tuple(notes), "described": True}
+    known["subject"] = [_subject(variable, name) for variable, name, _ in entries] * len(n)
+    rows.remember(table, known, footnotes)
     # Levels and groups that occur only outside the sample's domain are left out.
     declared = [columns.column(variable.column).kind == "categories" for variable, *_ in entries]
     only_row = [len(own.statistics) == 1 for own, *_ in entries]
     occurs = (added["count"][-1] > 0) | np.logical_or(declared, only_row)
-    return subset(table, np.outer(count(True) > 0, occurs).ravel())
+    return table[np.outer(count(True) > 0, occurs).ravel()].copy()
+
+
+def _subject(variable: Variable, name: str) -> Subject:
+    if variable.kind != "levels":
+        return Subject(variable.kind.title(), (variable.label,))
+    return Subject("Percentage", (variable.label,), name.removesuffix("%").removesuffix(", "))
 
 
 def _what_p_tests(variables: Sequence[Variable]) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..design.labels import as_text
 from ..errors import InputError
 
 
@@ -20,6 +21,14 @@ class Coding(NamedTuple):
     suffixes: list[str]
     by_level: Any
     """An array with a row for each of the factor's columns."""
+
+    def levels(self, levels: list[Any]) -> tuple[list[str], str]:
+        """What each column stands for; and the reference level, if each stands for one level."""
+        texts, marks = [as_text(level) for level in levels], self.by_level != 0
+        if (marks.sum(axis=1) != 1).any() or (self.by_level[marks] != 1).any():
+            return self.suffixes, ""
+        unmarked = [text for text, marked in zip(texts, marks.any(axis=0)) if not marked]
+        return [texts[k] for k in marks.argmax(axis=1)], " or ".join(unmarked)
 
 
 def code(levels: list[Any], contrasts: Any, reduced: bool) -> Coding:

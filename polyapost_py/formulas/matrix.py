@@ -22,6 +22,8 @@ from .sizes import MOST_COEFFICIENTS, require_room
 from .terms import Specification
 from .values import Coded, codes_and_levels, is_factor, is_logical, is_text, numbers
 
+MAKE_FACTORS = "C", "factor", "as.factor", "relevel"
+
 _REMEDY = "For one level or a cut-off write it as in \"I(answer == 'yes') ~ ...\"."
 
 
@@ -54,6 +56,8 @@ class ModelMatrix(ModelFrame):
         self._codings: dict[Hashable, contrasts.Coding] = dict(like._codings if like else {})
         self._blocks: list[tuple[coding.Block, slice]] = []
         self.names: list[str] = []
+        self.parts: dict[str, list[tuple[str, str, str]]] = {}
+        """For each coefficient, each of its variables, with the level and the reference level."""
         self.terms: dict[tuple[str, ...], list[int]] = {}
         """For each term, as the labels of its variables, the places of its coefficients."""
         self._lay_out(terms)
@@ -105,11 +109,13 @@ class ModelMatrix(ModelFrame):
         divides = "/" in variable.label.replace("//", "")
         return levels if are_codes and not divides else list(map(float, levels))
 
-    def _names_of(self, key: str, reduced: bool) -> list[str]:
-        """Of a variable's columns. A condition that is only True is named without that."""
+    def _names_of(self, key: str, reduced: bool) -> list[tuple[str, tuple[str, str, str]]]:
+        """Of a variable's columns, with their `parts`. A condition is named without its True."""
         value, label = self._values[key], self._variables[key].label
         if key not in self._levels:
-            return [f"{label}[{column}]" for column in value] if value.ndim == 2 else [label]
+            if value.ndim == 2:
+                return [(f"{label}[{column}]", (label, str(column), "")) for column in value]
+            return [(label, (label, "", ""))]
         if (key, reduced) not in self._codings:
             chosen = value.contrasts if isinstance(value, Coded) else None
             try:
@@ -118,8 +124,12 @@ class ModelMatrix(ModelFrame):
                 raise InputError(f"{label} cannot be worked out: {error}") from None
             self._codings[key, reduced] = found
         if reduced and is_logical(value):
-            return [label]
-        return [label + suffix for suffix in self._codings[key, reduced].suffixes]
+            return [(label, (label, "", ""))]
+        variable, found = self._variables[key], self._codings[key, reduced]
+        is_a_column = variable.variable.function in MAKE_FACTORS and len(variable.columns) == 1
+        name = str(variable.columns[0]) if is_a_column else label
+        levels, reference = found.levels(self._levels[key])
+        return [(label + end, (name, at, reference)) for end, at in zip(found.suffixes, levels)]
 
     def _lay_out(self, terms: list[Sequence[str]]) -> None:
         for term, blocks in zip(terms, coding.blocks_of(terms, self._levels)):
@@ -127,7 +137,9 @@ class ModelMatrix(ModelFrame):
             for block in blocks:
                 parts, start = [self._names_of(*part) for part in block.items()], len(self.names)
                 for names in itertools.product(*reversed(parts)):
-                    self.names.append(":".join(reversed(names)) if block else "Intercept")
+                    name = ":".join(name for name, _ in reversed(names)) if block else "Intercept"
+                    self.names.append(name)
+                    self.parts[name] = [part for _, part in reversed(names)]
                 self._blocks.append((block, slice(start, len(self.names))))
             labels = tuple(self._variables[key].label for key in term)
             self.terms[labels or ("1",)] = list(range(first, len(self.names)))

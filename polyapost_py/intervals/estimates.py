@@ -13,8 +13,8 @@ from ..statistics.scales import Scale
 from ..support.checks import Bools, Floats
 from ..support.notes import Note
 
-ROUNDING = 1e-11
-"""An interval shorter than this share of its estimate has no width."""
+ROUNDING, FILE_ROUNDING = 1e-11, 1e-7
+"""An interval under this share of its estimate has no width; or only that of a file's rounding."""
 
 FIELDS = "value", "se", "lower", "upper"
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
-from ..statistics.scope import Scope
-from ..support.checks import Bools, Floats, Ints
+from ..statistics.formula import Estimand
+from ..support.checks import Bools, Floats
 from ..support.notes import notes_for
 from .estimates import Estimates, critical_value
 
@@ -18,10 +20,10 @@ def at_an_end(p: Floats) -> Bools:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def effective_size(p: Floats, se: Floats, n: Floats | Ints, df: Floats, level: float) -> Floats:
-    """Korn and Graubard's. A share of 0 or 1 has no variance to go by, and takes its rows."""
-    size = np.where(at_an_end(p), n, p * (1 - p) / se**2)
-    return size * (critical_value(level, n - 1.0) / critical_value(level, df)) ** 2
+def nchs_size(p: Floats, se: Floats, n: Any, df: Any, level: float, of_unit: Floats) -> Floats:
+    """The effective size. ``of_unit`` is the unit variance. No design beats a simple one."""
+    size = of_unit / se**2 * (critical_value(level, n - 1.0) / critical_value(level, df)) ** 2
+    return np.where(at_an_end(p), n, np.minimum(size, n))
 
 
 def clopper_pearson(p: Floats, size: Floats, level: float) -> tuple[Floats, Floats]:
@@ -33,16 +35,17 @@ def clopper_pearson(p: Floats, size: Floats, level: float) -> tuple[Floats, Floa
 
 @np.errstate(divide="ignore", invalid="ignore")
 def with_share_limits(
-    kind: str, scope: Scope, estimates: Estimates, df: Floats, level: float
+    kind: str, estimand: Estimand, estimates: Estimates, weights: Floats, level: float
 ) -> Estimates:
-    """For NCHS, a design never counts as better than a simple one."""
-    p, n = estimates.value, scope.n
-    extreme, size = at_an_end(p) & ~scope.census, effective_size(p, estimates.se, n, df, level)
+    """Korn and Graubard's size for a share of 0 or 1, which has no variance, is its rows."""
+    p, se, n, t = estimates.value, estimates.se, estimand.n, critical_value(level, estimates.df)
+    extreme = at_an_end(p) & ~estimand.scope.census
+    size = np.where(extreme, n, p * (1 - p) / se**2) * (critical_value(level, n - 1.0) / t) ** 2
     if kind == "nchs":
-        size = np.where(extreme, n, np.minimum(size, n))
+        size = nchs_size(p, se, n, estimates.df, level, estimand.unit_variance(weights))
     lower, upper = clopper_pearson(p, size, level)
     if kind == "logit":
-        half = critical_value(level, df) * estimates.se / (p * (1 - p))
+        half = t * se / (p * (1 - p))
         lower = np.where(extreme, lower, special.expit(special.logit(p) - half))
         upper = np.where(extreme, upper, special.expit(special.logit(p) + half))
     changed = estimates.where(extreme | (estimates.se > 1e-12), lower=lower, upper=upper)

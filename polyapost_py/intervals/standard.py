@@ -97,7 +97,7 @@ class StandardInterval:
         if any(part.sensitive_to_outliers for part in estimand.parts):
             found = found.replace(skewness=moments.skewness)
         if self._bounded_share(estimand):
-            found = with_share_limits(self.for_shares, estimand.scope, found, df, level)
+            found = with_share_limits(self.for_shares, estimand, found, variance.weights, level)
         if not smooth or estimand.formula.involves_threshold:
             found = found.with_notes(notes_for(estimand.jump(variance.weights) > found.se, "ties"))
         if estimand.formula.has_derivative:

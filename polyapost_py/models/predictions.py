@@ -13,7 +13,7 @@ import pandas as pd
 from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InputError
-from ..formulas.matrix import ModelMatrix
+from ..formulas.matrix import MAKE_FACTORS, ModelMatrix
 from ..formulas.values import is_factor, is_logical
 from ..statistics.formula import UNBOUNDED, Estimand, Evaluator, Formula, Limits, Side, signed_sides
 from ..statistics.influence import Linear, Shared
@@ -30,8 +30,6 @@ _STEPS = 1e-5, 1e-7, 1e-9, 1e-11
 """The shares of a column's standard deviation over which a slope is measured, on either side."""
 
 _UNSETTLED = 0.01
-
-_MAKE_FACTORS = "C", "factor", "as.factor", "relevel"
 
 
 class Scenario(NamedTuple):
@@ -168,7 +166,7 @@ class Effect(OfModel):
         if is_logical(column):
             return [False, True]
         levels = np.unique(column.to_numpy(float))
-        as_factor = all(own.variable.function in _MAKE_FACTORS for own, _ in uses)
+        as_factor = all(own.variable.function in MAKE_FACTORS for own, _ in uses)
         as_factor |= levels.size == 2 and all(has_levels for _, has_levels in uses)
         if not as_factor and survey.profile(name).is_indicator:
             return [0, 1]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, InputTypeError
-from ..intervals.shares import at_an_end, clopper_pearson, effective_size
+from ..intervals.shares import at_an_end, clopper_pearson, nchs_size
 from ..results.rows import ATTRIBUTE, sizes_of
 from ..support import checks
 from ..support.checks import Bools
@@ -40,15 +40,16 @@ class Verdict(NamedTuple):
 def _by_nchs(table: pd.DataFrame) -> Verdict:
     """It goes by its own 95% interval, whichever the table shows."""
     sizes = sizes_of(table)
-    is_share = np.isfinite(sizes.whole)
+    n, df, whole = (sizes[name].to_numpy() for name in ("n", "design_df", "whole"))
+    is_share = np.isfinite(whole)
     if not is_share.any():
         raise InputError(
             f"{_NCHS} is for shares and percentages, and this table has none. Give a count or a "
             'coefficient of variation instead, as in {"n": 30, "cv": 0.3}.'
         )
-    p, se = (table[name].to_numpy(float) / sizes.whole for name in ("value", "se"))
-    size = np.minimum(effective_size(p, se, sizes.n, sizes.df, 0.95), sizes.n)
-    lower, upper = clopper_pearson(p, size := np.where(at_an_end(p), sizes.n, size), 0.95)
+    p, se = (table[name].to_numpy(float) / whole for name in ("value", "se"))
+    size = nchs_size(p, se, n, df, 0.95, np.asarray(sizes.get("unit_variance", p * (1 - p))))
+    lower, upper = clopper_pearson(p, size, 0.95)
     width = upper - lower
     passes = (size >= _LEAST_SIZE) & (width < _WIDE)
     passes &= (width <= _NARROW) | (width <= _RELATIVELY_WIDE * p)
@@ -58,7 +59,7 @@ def _by_nchs(table: pd.DataFrame) -> Verdict:
         "for a statistician's review."
     )
     doubtful = [
-        Finding(passes & ((sizes.df < _LEAST_DF) | at_an_end(p)), review),
+        Finding(passes & ((df < _LEAST_DF) | at_an_end(p)), review),
         Finding(passes & complement_fails, "Its complement does not meet NCHS's standard."),
     ]
     remarks = [] if is_share.all() else [f"{_NCHS} was applied to the shares alone."]
@@ -87,7 +88,7 @@ def judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
         limit = float(checks.positive(limit, f"The limit in {name}", 1)[0])
         if checks.choice(measure, f"A key of {name}", ("n", "cv")) == "n":
             only_column = "n" in table and ATTRIBUTE not in table.attrs
-            n = table["n"].to_numpy(float) if only_column else sizes_of(table).n
+            n = (table if only_column else sizes_of(table, ["n"]))["n"].to_numpy(float)
             found.append(Finding(n < limit, f"It rests on fewer than {limit:g} sampled units."))
             continue
         if limit > 2:

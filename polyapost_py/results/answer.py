@@ -68,6 +68,13 @@ class Answer:
         return float(most) if is_share else np.nan
 
     @property
+    def unit_variance(self) -> Floats | float:
+        weights = self.estimand.scope.design.weights
+        if len(self.estimand.parts) > 1 and self.estimand.is_share:
+            return self.estimand.unit_variance(weights)
+        return self.unscaled.value * (1 - self.unscaled.value)
+
+    @property
     def is_ratio(self) -> bool:
         """Whether ``estimand`` is a ratio of positive things, which is never tested against 0."""
         formula, survey = self.estimand.formula, self.estimand.scope.survey

@@ -1,5 +1,8 @@
 """Where a pickle from release 0.4 looks for `FormattedTable`."""
 
-from ..publishing.exports import FormattedTable, Marked
+import importlib
+from typing import Any
 
-__all__ = ["FormattedTable", "Marked"]
+
+def __getattr__(name: str) -> Any:
+    return getattr(importlib.import_module("..publishing.exports", __package__), name)

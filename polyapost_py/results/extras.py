@@ -10,6 +10,7 @@ import pandas as pd
 from ..design.history import effective_size
 from ..intervals.estimates import Estimates
 from ..statistics.formula import Estimand
+from ..statistics.smooth import Count
 from ..support import checks
 from ..support.checks import Floats
 
@@ -38,6 +39,9 @@ def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -
     influence = linear.influence
     centred = influence - scope.for_rows(scope.sums(weights * influence) / size)
     simple = size * scope.sums(weights * centred**2) / (n - 1)
+    if isinstance(estimand.formula, Count):  # It varies only as the domain's share of all does.
+        n, everyone = scope.everyone.n, weights.sum()
+        simple, size = size * (everyone - size) / (n - 1) * (scope.n < n), everyone
     if fpc and design.as_drawn.stages[0].in_population is not None and design.has_scale:
         simple *= np.where(size > n * (1 + 1e-9), 1 - n / size, 1)
     return np.where(simple > 0, se**2 / simple, np.nan)

@@ -21,11 +21,15 @@ from .estimate import Estimate
 from .extras import coefficient_of_variation, margin_of_error
 from .hypotheses import HypothesisTest, p_values
 from .pooled_tests import pooled_test
-from .rows import ATTRIBUTE, Rows, Sizes, encoded, label_columns, places_of, rows_of, was_reset
+from .rows import FOR_POOLING, SIZES, footnotes_of, known_of, label_columns, labels_of, remember
 
 _NAME_THEM = (
     "If they are plausible values, each in its own column, give the statistics one label, as in "
     'pp.mean("pv1").named("score"). For a model, give the columns one name in each file.'
+)
+_INCOMPLETE = (
+    "Give each table as summary made it, with all its columns and its attrs. Parquet keeps those, "
+    "and CSV does not."
 )
 _NULL_NOT_KEPT = "These tables do not say which value p tests; make them again to pool it."
 
@@ -74,27 +78,33 @@ def _as_logarithms(figures: Floats, scale: Scale) -> Floats:
 
 
 def _pooled_rows(
-    figures: Floats, known: Sequence[Rows], level: float, stated_df: float | None
-) -> tuple[dict[str, Floats], Rows]:
+    figures: Floats, known: Sequence[pd.DataFrame], level: float, stated_df: float | None
+) -> tuple[dict[str, Floats], pd.DataFrame]:
     """A row is pooled as a logarithm if it is one in every file."""
-    first, own_df = known[0], np.array([own.df for own in known])
-    scales = [own[0] if len(set(own)) == 1 else Scale() for own in zip(*(k.scales for k in known))]
+
+    def in_each_file(name: str) -> Any:
+        return np.array([of_file[name].to_numpy() for of_file in known])
+
+    first, dfs = known[0], in_each_file("df")
+    scales = [each[0] if len(set(each)) == 1 else Scale() for each in in_each_file("scale").T]
     found: dict[str, Floats] = {
         name: np.empty(len(scales)) for name in (*FIELDS, "df", "missing_information", "p")
     }
-    least, most = np.min([k.least for k in known], axis=0), np.max([k.most for k in known], axis=0)
+    least, most = in_each_file("least").min(axis=0), in_each_file("most").max(axis=0)
     for scale in dict.fromkeys(scales):
-        rows = np.array([own == scale for own in scales])
+        rows = np.array([other == scale for other in scales])
         inner = _as_logarithms(figures[:, :, rows], scale)
-        pooled, information = _rubin(inner, own_df[:, rows], level, stated_df)
+        pooled, information = _rubin(inner, dfs[:, rows], level, stated_df)
         shown = pooled.rescaled(scale).within(least[rows], most[rows])
         for field in (*FIELDS, "df"):
             found[field][rows] = getattr(shown, field)
         found["missing_information"][rows] = information
-        found["p"][rows] = p_values(pooled, scale.inverse(first.null[rows]), level)
-    each = [own.sizes for own in known if own.sizes]
-    sizes = Sizes(*np.mean(each, axis=0)) if len(each) == len(known) else None
-    return found, Rows(found["df"], first.null, least, most, scales, sizes)
+        found["p"][rows] = p_values(pooled, scale.inverse(first["null"].to_numpy()[rows]), level)
+    in_all = [name for name in first if all(name in of_file for of_file in known)]
+    sizes = {name: in_each_file(name).mean(axis=0) for name in SIZES if name in in_all}
+    return found, first[in_all].assign(
+        df=found["df"], least=least, most=most, scale=scales, **sizes
+    )
 
 
 def _require_same(values: Sequence[Any], what: str, remedy: str = "") -> None:
@@ -112,10 +122,10 @@ def _method(own: str, count: int) -> str:
     return f"{own or 'an unnamed method'}, pooled over {count} files"
 
 
-def _rows_of_estimate(estimate: Estimate) -> Rows:
+def _rows_of_estimate(estimate: Estimate) -> pd.DataFrame:
     scale = vars(estimate).get("_scale") or Scale((Exp(),) if estimate.log_scale else ())
-    df, null, least, most = np.array([estimate.df, estimate.null, *estimate.possible])[:, None]
-    return Rows(df, null, least, most, [scale])
+    row = estimate.df, estimate.null, *estimate.possible, scale
+    return pd.DataFrame([row], columns=list(FOR_POOLING))
 
 
 def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
@@ -133,8 +143,8 @@ def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
         method=_method(first.method, len(results)),
         notes=tuple(dict.fromkeys(note for own in results for note in own.notes)),
         draws=None,
-        log_scale=bool(known.scales[0].steps),
-        _scale=known.scales[0],
+        log_scale=bool(known["scale"][0].steps),
+        _scale=known["scale"][0],
     )
 
 
@@ -145,17 +155,8 @@ def _of_tests(tests: Sequence[HypothesisTest], df: float | None) -> HypothesisTe
     return pooled_test(tests, df, _method(tests[0].method, len(tests)))
 
 
-def _keys(table: pd.DataFrame) -> pd.MultiIndex:
-    """What tells each row from the others: the index, or after `reset_index` the columns."""
-    labels = label_columns(table)
-    if not was_reset(table):
-        parts = table.index.to_frame(index=False), labels.reset_index(drop=True)
-        labels = pd.concat([part for part in parts if len(part.columns)], axis=1)
-    return pd.MultiIndex.from_frame(labels.astype(str), names=range(len(labels.columns)))
-
-
 def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    wanted, own = _keys(first), _keys(table)
+    wanted, own = (pd.MultiIndex.from_arrays(labels_of(t).T.to_numpy()) for t in (first, table))
     if own.equals(wanted):
         return table
     if own.is_unique and len(own) == len(wanted) and set(own) == set(wanted):
@@ -180,17 +181,22 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     _require_same([_domain(own.attrs.get("notes", ())) for own in tables], "domain")
     _require_same([list(own.columns) for own in tables], "columns")
     tables = [_in_order_of(first, table) for table in tables]
-    known = [rows_of(table) for table in tables]
+    known = [known_of(table, (*FOR_POOLING, *SIZES, "subject")) for table in tables]
+    if not {*FIELDS, "note"} <= set(first.columns) or any(each.empty for each in known):
+        raise InputError(_INCOMPLETE)
     for what in ("level", "method"):
         _require_same([own.attrs.get(what) for own in tables], what)
     unlabelled = label_columns(first).columns.empty and first.index.inferred_type == "integer"
-    if unlabelled and len({tuple(places_of(table)) for table in tables}) > 1:
+    if (
+        unlabelled
+        and len({tuple(known_of(table, ["place"]).get("place", ())) for table in tables}) > 1
+    ):
         raise InputError(
             "The tables have lost their labels, and their rows were moved in different ways. Pool "
             "them first, and then sort the result."
         )
     if (
-        not all(np.allclose(own.null, known[0].null, equal_nan=True) for own in known)
+        not all(np.allclose(own["null"], known[0]["null"], equal_nan=True) for own in known)
         and "p" in first
     ):
         raise InputError("The tables' p-values test different values; give each the same null=.")
@@ -210,15 +216,20 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     table = label_columns(first).copy()
     for name, values in (columns | {k: v for k, v in optional.items() if k in first}).items():
         table[name] = values
-    lost = np.isnan(known[0].null) & (first["p"].notna().to_numpy() if "p" in first else False)
+    lost = known[0]["null"].isna().to_numpy() & (
+        first["p"].notna().to_numpy() if "p" in first else False
+    )
     notes = zip(*(own["note"] for own in tables), np.where(lost, _NULL_NOT_KEPT, "").tolist())
-    table["note"] = [" ".join(dict.fromkeys(filter(None, row))) for row in notes]
+    footnotes = {text: said for each in tables for text, said in footnotes_of(each).items()}
+    texts = [list(dict.fromkeys(filter(None, row))) for row in notes]
+    footnotes |= {" ".join(row): [s for t in row for s in footnotes.get(t, [t])] for row in texts}
+    table["note"] = [" ".join(row) for row in texts]
     table.attrs = {
         "notes": tuple(dict.fromkeys(note for own in tables for note in own.attrs["notes"])),
         "method": _method(first.attrs["method"], len(tables)),
         "level": first.attrs["level"],
-        ATTRIBUTE: encoded(table, pooled_rows),
     }
+    remember(table, pooled_rows, footnotes)
     return table
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..facts.knowledge import Knowledge
-from ..intervals.estimates import ROUNDING, Estimates
+from ..intervals.estimates import FILE_ROUNDING, ROUNDING, Estimates
 from ..intervals.shortness import too_little_support
 from ..intervals.skewness import too_skewed
 from ..statistics.formula import Estimand, Formula
@@ -53,11 +53,9 @@ def reviewed(
         notes += notes_for(psus == 1, "one_psu_dominates", fewest=_FEW_PSUS)
         notes += notes_for((psus > 1) & (psus < _FEW_PSUS), "few_psus", fewest=_FEW_PSUS)
     if estimates.skewness is not None:
-        notes += notes_for(
-            estimates.varies & too_skewed(estimand, estimates.skewness),
-            "skewed",
-            remedy=setting.remedy,
-        )
+        is_skewed = estimates.varies & too_skewed(estimand, estimates.skewness)
+        is_skewed &= estimates.se > FILE_ROUNDING * np.abs(estimates.value)
+        notes += notes_for(is_skewed, "skewed", remedy=setting.remedy)
     return estimates.with_notes(notes)
 
 

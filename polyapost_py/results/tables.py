@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,15 @@ from ..design.labels import listing
 from ..errors import InputError
 from ..intervals.estimates import FIELDS, Estimates
 from ..sampler import diagnostics
+from ..statistics.formula import Formula
 from ..statistics.scope import Groups
 from ..support.checks import Floats
-from ..support.notes import Note
+from ..support.notes import Note, merged
 from ..support.threads import cores, in_parallel
 from . import rows
 from .answer import Answer, distinct_texts
 from .estimate import Estimate, LazyDraws
+from .subjects import subject_of
 
 TOTAL = "Total"
 
@@ -58,25 +60,35 @@ def as_estimate(answer: Answer, shared: Sequence[Note], level: float, method: st
     )
 
 
-def _index(groups: Groups, parts: Sequence[Sequence[Answer]]) -> pd.Index:
+class Part(NamedTuple):
+    """A table's groups, or those of one of its margins, with an answer for each statistic."""
+
+    groups: Groups
+    answers: Sequence[Answer]
+
+
+def _index(parts: Sequence[Part]) -> pd.Index:
     """Categories keep their order, with any "Total" last."""
-    labels, columns = [own.label for own in parts[0]], parts[0][0].estimand.scope.survey.columns
+    groups, answers = parts[0]
+    labels, columns = [answer.label for answer in answers], answers[0].estimand.scope.survey.columns
     if not groups.names:
         return pd.Index(labels, name="statistic")
+    keys = [dict(zip(part.groups.names, key)) for part in parts for key in part.groups.keys]
     arrays = []
-    for name, levels in zip(groups.names, zip(*groups.keys)):
+    for name in groups.names:
         known, kind = columns.labels(name), columns.series(name).dtype
         order = known.declared if groups.unsampled else known.levels
         if len(parts) > 1:
             if TOTAL in order:
                 raise InputError(f"Column {name!r} has a level {TOTAL!r} already; rename it.")
-            levels, order = (*levels, TOTAL), [*order, TOTAL]
+            order = [*order, TOTAL]
+        levels = [key.get(name, TOTAL) for key in keys]
         values = pd.Index(levels, tupleize_cols=False).repeat(len(labels))
         if len(parts) > 1 or isinstance(kind, pd.CategoricalDtype):
             values = pd.CategoricalIndex(values, order, ordered=getattr(kind, "ordered", False))
         arrays.append(values)
-    statistics = labels * (len(arrays[0]) // len(labels))
-    return pd.MultiIndex.from_arrays([*arrays, statistics], names=[*groups.names, "statistic"])
+    names = [*groups.names, "statistic"]
+    return pd.MultiIndex.from_arrays([*arrays, labels * len(keys)], names=names)
 
 
 def _tested(answer: Answer, stated: float | None) -> Floats:
@@ -94,36 +106,56 @@ def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
     return f"p tests that the statistic is {'; and '.join(cases)}."
 
 
-def _row_notes(answer: Answer, has_p: bool, stated: float | None) -> Any:
-    """A quotient's row says what its p tests, since either 0 or 1 could be meant."""
-    texts = answer.texts()
-    if has_p and stated is None and answer.estimand.formula.divisors:
-        for g, null in enumerate(_tested(answer, None)):
-            is_plain = abs(null) < 1e-12 and (answer.is_ratio or answer.scale.steps)
-            if not is_plain and g not in answer.empty:
-                texts[g].append(f"p tests that this is {null:.6g}; for another value give null=.")
-    return np.array([" ".join(own) for own in texts], dtype=object)
+def _for_readers(note: Note, missing: int) -> Any:
+    """A statistic of several parts may have left out more rows than any one part has."""
+    if note.code == "left_out":
+        return note.fields["column"], max(note.fields["count"], missing)
+    return note.footnote
+
+
+def _row_notes(
+    answer: Answer, has_p: bool, stated: float | None, footnotes: dict[str, Any], counted: bool
+) -> Any:
+    """A quotient's row says what its p tests, since either 0 or 1 could be meant. Rows that were
+    left out need no note where they are ``counted`` in a column."""
+    scope, found = answer.estimand.scope, []
+    missing, codes = np.zeros(scope.count), scope.groups.codes
+    if scope.dropped and len(answer.estimand.parts) > 1:
+        missing = np.bincount(codes[(codes >= 0) & scope.missing], minlength=scope.count) * 1.0
+    for g, (notes, null) in enumerate(zip(answer.notes_by_group(), _tested(answer, None))):
+        notes = [note for note in notes if not (counted and note.code == "left_out")]
+        texts = list(dict.fromkeys(note.text for note in notes))
+        for_readers = [_for_readers(note, int(missing[g])) for note in notes]
+        is_quotient = has_p and stated is None and answer.estimand.formula.divisors
+        is_plain = is_quotient and abs(null) < 1e-12 and (answer.is_ratio or answer.scale.steps)
+        if is_quotient and not is_plain and g not in answer.empty:
+            texts.append(f"p tests that this is {null:.6g}; for another value give null=.")
+            for_readers.append(f"p tests that this is {null:.6g}.")
+        found.append(" ".join(texts))
+        footnotes[found[-1]] = [*dict.fromkeys([*footnotes.get(found[-1], ()), *for_readers])]
+    return np.array(found, dtype=object)
 
 
 def as_table(
-    groups: Groups,
-    parts: Sequence[Sequence[Answer]],
+    parts: Sequence[Part],
+    asked: Sequence[Formula],
     extras: Mapping[str, Callable[[Answer], Any]],
     null: float | None,
     shared: Sequence[Note],
     design_df: Callable[[Answer], Any],
+    counts_missing: bool,
 ) -> pd.DataFrame:
-    """A row for each group and statistic. A second part has the answers for all groups together."""
+    """A row for each group and statistic. The later parts are totals."""
 
     def column(of_answer: Callable[[Answer], Any]) -> Any:
         blocks = (
-            np.array([np.full(count, of_answer(answer)) for answer in own]).T.ravel()
-            for own, count in zip(parts, (len(groups.keys), 1))
+            np.array([np.full(len(groups.keys), of_answer(answer)) for answer in answers]).T.ravel()
+            for groups, answers in parts
         )
         return np.concatenate(list(blocks))
 
     table = {field: column(operator.attrgetter(f"estimates.{field}")) for field in FIELDS}
-    if parts[0][0].estimates.draws is not None:
+    if parts[0].answers[0].estimates.draws is not None:
         measures = diagnostics.ess, diagnostics.rhat, diagnostics.mcse
         table |= dict.fromkeys(("ess", "mcse", "rhat"))
 
@@ -132,19 +164,33 @@ def as_table(
 
         in_parallel(diagnose, len(measures), cores() if table["value"].size > 20 else 1)
     table |= {name: column(extra) for name, extra in extras.items()}
-    table["note"] = column(lambda answer: _row_notes(answer, "p" in extras, null)).tolist()
-    frame = pd.DataFrame(table, _index(groups, parts))
-    known = rows.Rows(
-        column(lambda answer: answer.estimates.df),
-        column(lambda answer: _tested(answer, null)),
-        column(lambda answer: answer.possible[0]),
-        column(lambda answer: answer.possible[1]),
-        column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
-        rows.Sizes(*map(column, (lambda a: a.support.rows, design_df, lambda a: a.whole))),
-    )
-    notes = distinct_texts(shared) + ((_what_p_tests(parts[0], null),) if "p" in extras else ())
-    frame.attrs = {"notes": notes, rows.ATTRIBUTE: rows.encoded(frame, known)}
-    return frame
+    said = merged(shared)
+    in_one = [_for_readers(note, 0) for note in shared if note not in said]
+    footnotes = {n.text: [_for_readers(n, 0)] if n in shared else in_one for n in said}
+    has_p = "p" in extras
+    table["note"] = column(lambda a: _row_notes(a, has_p, null, footnotes, counts_missing)).tolist()
+    frame = pd.DataFrame(table, _index(parts))
+    subjects = list(map(subject_of, asked, parts[0].answers))
+    known = {
+        "df": column(lambda answer: answer.estimates.df),
+        "null": column(lambda answer: _tested(answer, null)),
+        "least": column(lambda answer: answer.possible[0]),
+        "most": column(lambda answer: answer.possible[1]),
+        "scale": column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
+        "n": column(lambda answer: answer.support.rows),
+        "design_df": column(
+            lambda a: np.where(np.isinf(df := design_df(a)), a.estimand.scope.df, df)
+        ),
+        "whole": column(lambda answer: answer.whole),
+        "unit_variance": column(lambda answer: answer.unit_variance),
+        "subject": subjects * (len(frame) // len(subjects)),
+    }
+    what_p_tests = (_what_p_tests(parts[0].answers, null),) if has_p else ()
+    frame.attrs["notes"] = distinct_texts(shared) + what_p_tests
+    rows.remember(frame, pd.DataFrame(known), footnotes)
+    if len(parts) <= 2:
+        return frame
+    return frame.iloc[np.lexsort(frame.index.codes[-2::-1])]
 
 
 def _of_draws(measure: Callable[[Floats], Any], answer: Answer) -> Any:

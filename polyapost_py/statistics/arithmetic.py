@@ -24,6 +24,7 @@ from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, 
 from .influence import Linear, chain_rule
 from .scales import Affine, Log, Power, Scale, Transform
 from .scope import Groups, Scope
+from .smooth import Share
 
 
 class Compound(Formula):
@@ -131,6 +132,8 @@ class Compound(Formula):
         for old, new in zip(_leaves(self), _leaves(entry)):
             whole_name = rf"(?<!\w){re.escape(old.name)}(?![\w(\[])"
             entry.name = re.sub(whole_name, new.name.replace("\\", r"\\"), entry.name)
+        if entry.name == self.name:  # The user has named the term that has the rows.
+            entry.name += f": {', '.join(leaf.name for leaf in _leaves(entry))}"
         entry.label = None
         return entry
 
@@ -184,6 +187,15 @@ class _CompoundEstimand(Estimand):
     def is_share(self) -> bool:
         is_mean = isinstance(self.formula, Sum) and self.formula.is_standardised
         return is_mean and all(term.is_share for term in self._terms)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def unit_variance(self, weights: Floats) -> Floats:
+        """For a standardised share, the simple sample is drawn within each of its domains."""
+        factors = self.formula.slopes([])
+        each = (
+            f**2 * term.unit_variance(weights) / term.n for f, term in zip(factors, self._terms)
+        )
+        return self.n * np.asarray(sum(each))
 
     @property
     def parts(self) -> list[Estimand]:
@@ -273,7 +285,19 @@ class Sum(Compound):
             low, high = low + ends[0], high + ends[1]
         return max(low, self.least), high
 
+    def _as_one_share(self) -> Formula | None:
+        """Shares of different levels of one column, in one domain, add up to a share."""
+        first, *others = terms = self.narrowed_terms
+        kinds = {(type(term), term.categorical, frozenset(term.domain)) for term in terms}
+        if not (others and isinstance(first, Share) and len(kinds) == len(set(self.factors)) == 1):
+            return None
+        levels = [level for term in terms for level in term.settings]
+        is_disjoint = len(set(levels)) == len(levels)
+        return Share(first.categorical[0], levels).within(first.domain) if is_disjoint else None
+
     def unscaled(self) -> tuple[Formula, Scale]:
+        if (share := self._as_one_share()) is not None:
+            return share, Scale().then(Affine(self.constant, self.factors[0]))
         if self.is_standardised and (self.constant != 0 or abs(sum(self.factors) - 1) > 1e-12):
             whole, mean = sum(self.factors), copy.copy(self)
             mean.factors, mean.constant = [factor / whole for factor in self.factors], 0.0

@@ -105,6 +105,8 @@ def signed_sides(scope: Scope, pulls: Floats, weights: Floats) -> list[Side]:
 class Formula:
     """How to work out a statistic, from which columns and among which units."""
 
+    row_of = ""
+    """The user's name for the statistic of several rows that it is one of."""
     is_mean = False
     """Whether it averages a value that each unit has."""
     is_total = False
@@ -301,6 +303,11 @@ class Estimand:
     def is_share(self) -> bool:
         """Whether it is a share, or a weighted mean of shares, as one standardised by age is."""
         return self.formula.is_share
+
+    def unit_variance(self, weights: Floats) -> Floats:
+        """For a share, its variance in a simple sample, times that sample's size."""
+        share = self.at(weights)
+        return share * (1 - share)
 
     @property
     def parts(self) -> list[Estimand]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -14,9 +13,6 @@ from ..errors import InputError
 from ..support.checks import Bools
 from ..support.notes import Note, notes_for
 from .scope import Groups, Scope
-
-LEFT_OUT = re.compile(r"Units with no (.+?) are left out: (\d+) of \d+ sampled\. ?")
-"""It finds our note on missing values, for a table that has a better place for them."""
 
 
 class _Narrowing:

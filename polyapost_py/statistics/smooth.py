@@ -197,13 +197,13 @@ class Cdf(Proportion):
 
 class Share(Proportion):
     def __init__(self, column: Hashable, level: Any) -> None:
-        if not isinstance(level, Hashable):
-            raise InputTypeError(f"Give one level of {column!r}, not a {type(level).__name__}.")
-        super().__init__(f"share({column}, {level!r})", categorical=(column,), settings=(level,))
-        self._level = level
+        levels = tuple(level) if isinstance(level, list) else (level,)
+        if not levels or not all(isinstance(each, Hashable) for each in levels):
+            raise InputTypeError(f"Give one level of {column!r}, or a list of them; not {level!r}.")
+        super().__init__(f"share({column}, {level!r})", categorical=(column,), settings=levels)
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
-        return [indicator(survey.columns.labels(self.categorical[0]), [self._level]), 1.0]
+        return [indicator(survey.columns.labels(self.categorical[0]), self.settings), 1.0]
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
         self.features(survey, {})  # A level that the column cannot hold is refused here.

@@ -115,8 +115,8 @@ def share(column: Hashable | list[Hashable], level: Any) -> Statistic:
     Parameters
     ----------
     column : column name
-    level : label
-        One of the column's values, such as ``"H"``, ``2`` or ``True``.
+    level : label, or a list of them
+        One of the column's values, such as ``"H"``, ``2`` or ``True``. A list means any of them.
 
     Returns
     -------

@@ -104,8 +104,9 @@ class Support:
             squares = side.pulls**2 * side.scope.design.counted
             return np.round(side.scope.sums(squares) ** 2 / side.scope.sums(squares * squares))
 
-        estimand = self._estimand  # A standardised share is one whole.
-        parts = [] if estimand.is_share else [Side(part.scope) for part in estimand.parts]
+        if (estimand := self._estimand).is_share:  # A standardised share is one whole.
+            return 1.0 * estimand.n
+        parts = [Side(part.scope) for part in estimand.parts]
         return np.fmin(self._least(count, [*self._sides, *parts]), estimand.n)
 
     def _effective_psus(self, side: Side) -> Floats:

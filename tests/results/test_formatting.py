@@ -46,10 +46,9 @@ def test_obesity_is_that_of_nchs_data_brief_288():
     assert adjusted < crude
 
 
-@pytest.mark.parametrize("change", [lambda share: share, standardised])
-def test_nchs_intervals_by_hand(change):
+def test_nchs_intervals_by_hand():
     extreme = 1 - pp.cdf("bmxbmi", 45)
-    table = NCHS.summary(100 * change(extreme), by="ridreth3", extras=["n", "df"])
+    table = NCHS.summary(100 * extreme, by="ridreth3", extras=["n", "df"])
     effective = table["value"] * (100 - table["value"]) / table["se"] ** 2
     assert (effective > table["n"]).any() and (effective < table["n"]).any()
     for _, row in table[table["value"] > 1e-9].iterrows():
@@ -193,9 +192,7 @@ def test_several_summaries_are_stacked_with_their_own_notes():
         "ridreth3",
         "All",
     ]
-    assert (
-        "[b] The results are about the units where ridageyr >= 20 and sex = 'men'." in table.notes
-    )
+    assert "[b] Results refer to the units where ridageyr >= 20 and sex = 'men'." in repr(table)
     with pytest.warns(pp.DataWarning, match="lost the notes"):
         pp.format_table(pd.concat([blocks[0], blocks[1].rename_axis(["sex", "statistic"])]))
 

@@ -143,8 +143,9 @@ def test_moved_rows_that_cannot_be_told_apart_are_refused():
     """A share and a mean can both be exactly 0, and have different ranges."""
     estimator = pp.DesignBased(pp.Sample(pd.DataFrame({"y": 0.0, "b": False, "x": range(9)})))
     table = estimator.summary(pp.mean("y"), pp.share("b", True), pp.mean("x"))
-    with pytest.raises(pp.InputError, match="cannot be told apart"):
-        pp.pool([table[::-1]] * 2)
+    assert pp.pool([table[::-1]] * 2).index.equals(table.index[::-1])
+    with pytest.raises(pp.InputError, match="no labels that tell them apart"):
+        pp.pool([table[::-1].rename(index=str.upper)] * 2)
 
 
 @pytest.mark.parametrize("ask", [FILES[0].estimate, FILES[0].summary, FILES[0].test])

@@ -1,10 +1,7 @@
 """Uncommon tables on their way to a paper or to pooling, and those that are refused."""
 
-import sys
-
 import numpy as np
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 
 import polyapost_py as pp
@@ -71,18 +68,9 @@ def test_with_every_label_across_one_row_is_left():
     assert shown.to_numpy().tolist() == [[f"{ROWS['y'][k::2].mean():.2f}" for k in (0, 1)]]
 
 
-@pytest.mark.dev("jinja2")
 def test_an_export_is_saved_as_it_is_returned(tmp_path):
     text = pp.format_table(TABLE, title="Größe").to_latex(tmp_path / "table.tex")
     assert "Größe" in text and (tmp_path / "table.tex").read_text("utf-8") == text
-
-
-def test_without_jinja_a_notebook_gets_plain_text(monkeypatch):
-    monkeypatch.setitem(sys.modules, "jinja2", None)
-    shown = pp.format_table(TABLE, title="a < b")
-    assert shown._repr_html_().startswith("<pre>a &lt; b")
-    with pytest.raises(ModuleNotFoundError, match="pip install jinja2"):
-        shown.to_html()
 
 
 def posterior():

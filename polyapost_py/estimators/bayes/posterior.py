@@ -50,7 +50,7 @@ class Posterior(Estimator):
         level: float = 0.95,
         point: str = "mean",
         extras: Sequence[str] = (),
-        total: bool = False,
+        total: bool | str = False,
         null: float | None = None,
         observed: bool = True,
     ) -> pd.DataFrame:

@@ -1,0 +1,199 @@
+"""One summary as text: each row's labels, cells and footnotes, with what is hidden left out."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataWarning, InputError, InputTypeError
+from ..intervals.estimates import FIELDS
+from ..results import rows
+from ..results.subjects import Subject
+from ..support.notices import warn
+from . import cells
+from .exports import NESTED
+from .reliability import Finding, judged
+
+HIDDEN, FLAGGED, REFERENCE = "*", "†", "Reference"
+
+_NOT_SHOWN = *FIELDS, "note", "ess", "mcse", "rhat", "missing_information"
+
+_COUNTS = "n counts the sampled rows, and all other figures are weighted."
+
+_LOST_NOTES = (
+    "This table has lost the notes on all its rows, such as its domain, as after pd.concat. To "
+    "stack several summaries, give format_table a list of them."
+)
+
+
+class Style(NamedTuple):
+    """The arguments of `format_table` that bear on each row."""
+
+    digits: Any
+    suppress: Any
+    flag: Any
+    cell: str
+    notes: bool
+    labels: Mapping[str, str] | None
+
+
+class Block(NamedTuple):
+    labels: pd.DataFrame
+    columns: pd.DataFrame
+    """The estimates are in the column "", and the rows' footnotes in "note"."""
+    general: list[str]
+    """The notes on all its rows."""
+    symbols: list[str]
+    """What its asterisks and daggers mean."""
+    described: bool
+    measure: str = "Estimate"
+    variables: frozenset[str] = frozenset()
+
+
+def _users_figures(table: pd.DataFrame) -> list[Hashable]:
+    """Columns of numbers that were added to it. After `reset_index`, they come after its own."""
+    later = table.columns[list(table.columns).index("value") :]
+    return [name for name in rows.label_columns(table).select_dtypes("number") if name in later]
+
+
+def _any(findings: Sequence[Finding], has_estimate: pd.Series) -> Any:
+    return np.any([finding.rows for finding in findings], axis=0) & has_estimate.to_numpy()
+
+
+def _explained(start: str, findings: Sequence[Finding], which: Any) -> list[str]:
+    reasons = dict.fromkeys(finding.reason for finding in findings if (finding.rows & which).any())
+    return [f"{start} {' Or: '.join(reasons)}"] if reasons else []
+
+
+def _further_columns(table: pd.DataFrame, hidden: Any, described: bool) -> dict[Any, list[str]]:
+    """The columns that go beside each estimate. What would give a hidden one away is hidden too."""
+    found, figures = {}, {*rows.figure_columns(table), *_users_figures(table)} - {*_NOT_SHOWN}
+    for name in (name for name in table.columns if name in figures):
+        values = table[name].to_numpy(float)
+        whole = name in ("n", "df") or not np.nansum(values % 1)
+        texts = [cells.p_value(v) if name == "p" else cells.other_figure(v, whole) for v in values]
+        stays = name in ("n", "missing", "df") or (described and name == "p")
+        found[name] = texts if stays else list(np.where(hidden, HIDDEN, texts))
+    if described and "count" in found:  # A first table counts the rows that have each level.
+        found["n"] = found.pop("count")
+    if "missing_information" in table:  # Pooling adds df unasked.
+        found.pop("df", None)
+    return found
+
+
+def _footnotes(table: pd.DataFrame, hidden: Any) -> tuple[list[str], list[str]]:
+    """Each row's, and the whole table's. A note that the user wrote or changed stays as it is."""
+    if "notes" not in table.attrs:
+        warn(_LOST_NOTES, DataWarning)
+    known, left_out = rows.footnotes_of(table), dict[str, int]()
+
+    def for_readers(text: str) -> str:
+        said = known.get(text, [text])
+        for column, count in (part for part in said if not isinstance(part, str)):
+            left_out[column] = max(count, left_out.get(column, 0))
+        return " ".join(dict.fromkeys(part for part in said if part and isinstance(part, str)))
+
+    texts = table["note"].fillna("") if "note" in table else [""] * len(table)
+    of_rows = ["" if hide else for_readers(str(text)) for text, hide in zip(texts, hidden)]
+    general = [for_readers(text) for text in table.attrs.get("notes", ())]
+    for column, count in left_out.items():
+        most = f"at most {count:,} from any one estimate"
+        general.append(f"Sampled units with no {column} are left out: {most}.")
+    if len(set(of_rows)) == 1:
+        return [""] * len(table), [*general, of_rows[0]]
+    return of_rows, general
+
+
+def _what_cells_hold(table: pd.DataFrame, cell: str) -> str:
+    level, method = table.attrs.get("level"), table.attrs.get("method")
+    parts = ["their standard errors"] if "{se}" in cell else []
+    if "{lower}" in cell:
+        parts.append("their intervals" if level is None else f"their {100 * level:g}% intervals")
+    held = f"Estimates with {' and '.join(parts)}" if parts else "Estimates"
+    return f"{held}, from {method.replace(' our ', ' the ')}." if method else f"{held}."
+
+
+def _is_described(table: pd.DataFrame, labels: pd.DataFrame) -> bool:
+    """Whether it is from describe, whose rows and columns must then have kept their names."""
+    if not (table.attrs.get("described") or {"count", "missing"} <= {*rows.figure_columns(table)}):
+        return False
+    if not {"variable", "statistic"} <= set(labels) or _users_figures(table):
+        raise InputError(
+            "A table from describe must keep the names of its columns and of its index. To show "
+            "others, give format_table headings=."
+        )
+    return True
+
+
+def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
+    """With a variable and a level in place of each statistic, and a row for a reference level."""
+    assert style.labels is not None
+    if (
+        "subject" not in (known := rows.known_of(table, ["subject"]))
+        or "statistic" not in block.labels
+    ):
+        raise InputError("labels= needs a table as summary, describe or pool made it.")
+    subjects: list[Subject] = list(known["subject"])
+    measures = {subject.measure for subject in subjects}
+    is_mixed = len(measures) > 1 or measures == {""}
+    groups = block.labels.drop(
+        columns=["statistic", "variable"] if block.described else "statistic"
+    )
+    labels, places, seen = [], [], set()
+    for k, (subject, *group) in enumerate(zip(subjects, *groups.T.to_numpy())):
+        names = (style.labels.get(name, name) for name in subject.variables)
+        parts = " \N{MULTIPLICATION SIGN} ".join(names), subject.domain
+        variable = ", ".join(filter(None, [*parts, subject.measure.lower() if is_mixed else ""]))
+        if subject.reference and (reference := (*group, variable, subject.reference)) not in seen:
+            seen.add(reference)
+            labels.append(reference)
+            places.append(-1)
+        labels.append((*group, variable, subject.level))
+        places.append(k)
+    columns = block.columns.reindex(places, fill_value="").reset_index(drop=True)
+    columns.loc[np.less(places, 0), ""] = REFERENCE
+    measure = "Estimate" if is_mixed else max(measures)
+    if "{lower}" in style.cell and "level" in table.attrs:
+        measure += f" ({100 * table.attrs['level']:g}% interval)"
+    return block._replace(
+        labels=pd.DataFrame(labels, columns=[*groups, *NESTED]),
+        columns=columns,
+        measure=measure,
+        variables=frozenset(name for subject in subjects for name in subject.variables),
+    )
+
+
+def block_of(table: Any, style: Style) -> Block:
+    if not isinstance(table, pd.DataFrame) or not set(FIELDS) <= set(table.columns):
+        raise InputTypeError("Give a table from summary, with its value, se, lower and upper.")
+    if table.empty:
+        raise InputError("The table has no rows.")
+    labels = rows.labels_of(table.drop(columns=_users_figures(table)))
+    if labels.columns.has_duplicates:
+        raise InputError(f"The rows go by {list(labels.columns)}; rename one with rename_axis.")
+    described = _is_described(table, labels)
+    shown = [name for name in rows.figure_columns(table) if name in (*FIELDS, "n", "count")]
+    figures = table[shown].astype(float).reset_index(drop=True)
+    if described:
+        figures.loc[rows.sizes_of(table, ["whole"])["whole"] == 1, list(FIELDS)] *= 100
+    hiding, flagging = judged(table, style.suppress, "suppress"), judged(table, style.flag, "flag")
+    doubts = [*hiding.doubtful, *flagging.unreliable, *flagging.doubtful]
+    hidden = _any(hiding.unreliable, figures["value"].notna())
+    flagged = _any(doubts, figures["value"].notna()) & ~hidden
+    by = "variable" if described else "statistic" if "statistic" in labels else labels.columns[0]
+    digits = cells.decimal_places(style.digits, figures, labels[by])
+    texts = [
+        HIDDEN if hide else cells.estimate(style.cell, row, places) + (FLAGGED if flag else "")
+        for row, places, hide, flag in zip(figures.to_dict("records"), digits, hidden, flagged)
+    ]
+    of_rows, general = _footnotes(table, hidden) if style.notes else ([""] * len(texts), [])
+    general = [_what_cells_hold(table, style.cell), _COUNTS if described else "", *general]
+    symbols = [*hiding.remarks, *flagging.remarks]
+    symbols += _explained(f"{HIDDEN} Not shown.", hiding.unreliable, hidden)
+    symbols += _explained(FLAGGED, doubts, flagged)
+    columns = {"": texts, **_further_columns(table, hidden, described), "note": of_rows}
+    block = Block(labels, pd.DataFrame(columns, dtype=object), general, symbols, described)
+    return block if style.labels is None else _by_variable(block, table, style)
