@@ -10,6 +10,7 @@ from . import (
     formula_checks,
     inequality_checks,
     model_checks,
+    nchs_checks,
     pooled_test_checks,
     replicate_checks,
     tutorial_checks,
@@ -26,6 +27,7 @@ SUITES = {
     "inequality": Suite(
         "convey", inequality_checks.cases, inequality_checks.observe, inequality_checks.check
     ),
+    "nchs": Suite("surveytable", nchs_checks.cases, nchs_checks.observe, nchs_checks.check),
     "models": Suite("survey", model_checks.cases, model_checks.observe, model_checks.check),
     "formulas": Suite("survey", formula_checks.cases, formula_checks.observe, formula_checks.check),
     "estimated": Suite(

@@ -16,7 +16,7 @@ settings.register_profile(
 settings.register_profile("long", settings.get_profile("seeded"), max_examples=600)
 settings.load_profile("seeded")
 
-NEEDS = ("polyapost", "survey", "svrep", "mitools", "mitml", "convey", "dev")
+NEEDS = ("polyapost", "survey", "svrep", "mitools", "mitml", "convey", "surveytable", "dev")
 
 
 def pytest_addoption(parser):

@@ -20,6 +20,7 @@ MARKS = {
     "mitools": pytest.mark.mitools,
     "mitml": pytest.mark.mitml,
     "convey": pytest.mark.convey,
+    "surveytable": pytest.mark.surveytable,
 }
 
 
