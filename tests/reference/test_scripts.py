@@ -20,7 +20,7 @@ from hypothesis.stateful import (
 
 import polyapost_py as pp
 
-from . import files, model, phrases
+from . import files, model, phrases, tables
 from .script import REFUSALS, Script, outcome
 
 FAIR_REFUSALS = re.compile(
@@ -185,6 +185,20 @@ class Scripts(RuleBasedStateMachine):
         for (level, _), row in table.iterrows():
             expected = self.script.model[statistic].where(by, level if level in levels else levels)
             self.compare(estimator, statistic, expected, row["value"], row["se"])
+
+    @rule(
+        estimator=estimators,
+        statistic=statistics,
+        changes=st.lists(st.sampled_from(list(tables.CHANGES)), max_size=3),
+        least=st.integers(2, 12),
+    )
+    def publish(self, estimator, statistic, changes, least):
+        """A cell's text, and whether it is hidden, follow its row. The share is often 0 or 1."""
+        asked = f'{statistic}.named("it"), pp.cdf("y", 0).named("none")'
+        table = self.ask(f'{estimator}.summary({asked}, by="region", extras="n")')
+        if not isinstance(table, REFUSALS):
+            note(f"{changes}, suppress={least}")
+            tables.assert_cells_follow_rows(table, changes, least)
 
     @rule(statistic=statistics)
     def of_a_population(self, statistic):
