@@ -7,7 +7,7 @@ from scipy import special
 
 from ..facts.knowledge import Knowledge
 from ..statistics.formula import Estimand
-from ..support.checks import Bools, Floats
+from ..support.checks import Bools, Floats, Ints
 from ..support.notes import notes_for
 from ..variances.support import Support
 from .cut import cut, outermost_in_range, uncertain
@@ -44,7 +44,7 @@ def noting_few_values(
     quantile, few = estimand.as_quantile(), np.zeros(estimand.scope.count, dtype=bool)
     for g in np.flatnonzero(uncertain(estimand, estimates, fpc) & np.isfinite(estimates.value)):
         values, hits = np.unique(np.asarray(estimates.draws)[:, g], return_counts=True)
-        ties = np.ones(values.size)
+        ties: Ints | int = 1
         if quantile is not None:
             _, start, sampled = quantile.ordered
             sampled = sampled[start[g] : start[g + 1]]

@@ -204,7 +204,7 @@ class FormattedTable:
     def to_excel(self, path: Any) -> None:
         """Write a workbook of one sheet. A cell of one figure is a number, and any other text."""
         try:
-            import openpyxl
+            import openpyxl  # type: ignore[import-untyped]
         except ModuleNotFoundError as error:
             raise ModuleNotFoundError("This export needs openpyxl: pip install openpyxl") from error
         grid, book = self._grid(_plain, " [{}]"), openpyxl.Workbook()
@@ -235,7 +235,7 @@ class FormattedTable:
         rows = [*([grid.top] if grid.spans else []), grid.headings, *grid.lines]
         widths = [max(map(len, texts)) for texts in zip(*rows)]
         pads = [str.ljust if self._is_nested else str.rjust] * grid.left + [str.rjust] * len(widths)
-        lines = [" ".join(pad(*cell) for pad, *cell in zip(pads, row, widths)) for row in rows]
+        lines = [" ".join(pad(text, n) for pad, text, n in zip(pads, row, widths)) for row in rows]
         return "\n".join([*filter(None, [self._title]), *lines, *self.notes])
 
     def _repr_html_(self) -> str:

@@ -100,7 +100,7 @@ def _stored(kept: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(numbers.reshape(-1, len(columns)), columns=columns)
 
 
-def _as_bytes(numbers: pd.DataFrame) -> list[bytes]:
+def _as_bytes(numbers: pd.DataFrame) -> list[Hashable]:
     values = numbers.to_numpy(float)
     return [row.tobytes() for row in np.where(np.isnan(values), np.nan, values)]
 
@@ -108,7 +108,7 @@ def _as_bytes(numbers: pd.DataFrame) -> list[bytes]:
 def _found(table: pd.DataFrame, kept: Mapping[str, Any], needed: Sequence[str]) -> pd.DataFrame:
     """The stored row of each of the table's; or one that is the same in what is ``needed``."""
     stored = _stored(kept).rename_axis("place").reset_index()
-    then, now = _as_bytes(stored[list(FIELDS)]), _as_bytes(table[list(FIELDS)])
+    then, now = (_as_bytes(rows[list(FIELDS)]) for rows in (stored, table))
     if not {*now} <= {*then}:
         raise InputError(
             "A table's figures have been changed, as by rounding. Give it as summary made it, "
@@ -116,7 +116,7 @@ def _found(table: pd.DataFrame, kept: Mapping[str, Any], needed: Sequence[str]) 
         )
     for name, labels in labels_of(table).items():
         if levels := kept.get("keys", {}).get(str(name)):
-            before = [*zip(then, (levels[int(k)] for k in stored[f"key {name}"]))]
+            before: list[Hashable] = [*zip(then, (levels[int(k)] for k in stored[f"key {name}"]))]
             if {*zip(now, labels)} <= {*before}:  # Otherwise these labels were renamed.
                 then, now = before, [*zip(now, labels)]
     place = {key: k for k, key in enumerate(then)}

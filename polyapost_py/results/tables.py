@@ -119,9 +119,9 @@ def _row_notes(
     """A quotient's row says what its p tests, since either 0 or 1 could be meant. Rows that were
     left out need no note where they are ``counted`` in a column."""
     scope, found = answer.estimand.scope, []
-    missing, codes = np.zeros(scope.count), scope.groups.codes
+    missing, codes = np.zeros(scope.count, np.int64), scope.groups.codes
     if scope.dropped and len(answer.estimand.parts) > 1:
-        missing = np.bincount(codes[(codes >= 0) & scope.missing], minlength=scope.count) * 1.0
+        missing += np.bincount(codes[(codes >= 0) & scope.missing], minlength=scope.count)
     for g, (notes, null) in enumerate(zip(answer.notes_by_group(), _tested(answer, None))):
         notes = [note for note in notes if not (counted and note.code == "left_out")]
         texts = list(dict.fromkeys(note.text for note in notes))

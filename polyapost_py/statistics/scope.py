@@ -63,7 +63,7 @@ class Groups(NamedTuple):
             return self
         return self.once("together", lambda: Groups.by(survey, in_table=True))
 
-    def once(self, key: Hashable, work: Callable[[], Any]) -> Any:
+    def once(self, key: Any, work: Callable[[], Any]) -> Any:
         """Work that several of the table's statistics need."""
         if key not in self.shared:
             self.shared[key] = work()
@@ -138,7 +138,7 @@ class Scope:
     def _bins(self) -> Ints:
         return self.codes + 1
 
-    def for_rows(self, values: Floats, piece: slice = slice(None)) -> Any:
+    def for_rows(self, values: Floats | Bools, piece: slice = slice(None)) -> Any:
         """From a value for each group to one for each row. Outside the scope it means nothing."""
         return values[0] if self.count == 1 else values.take(self.groups.codes[piece])
 

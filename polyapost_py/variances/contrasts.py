@@ -199,7 +199,8 @@ class ReplicateContrasts(Contrasts):
     """
 
     def __init__(self, design: Design, rotated: bool) -> None:
-        self.deviations, self._to_units = design.deviations, np.eye(len(design.deviations))
+        self.deviations = design.deviations
+        self._to_units: Floats = np.eye(len(design.deviations))
         if rotated:
             self._to_units = rotation.to_units(design.deviations, design.base_weights)
         self.width, self.count = self._to_units.shape
