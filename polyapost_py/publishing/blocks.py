@@ -131,11 +131,11 @@ def _is_described(table: pd.DataFrame, labels: pd.DataFrame) -> bool:
 def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
     """With a variable and a level in place of each statistic, and a row for a reference level."""
     assert style.labels is not None
-    if (
-        "subject" not in (known := rows.known_of(table, ["subject"]))
-        or "statistic" not in block.labels
-    ):
-        raise InputError("labels= needs a table as summary, describe or pool made it.")
+    if "subject" not in (known := rows.known_of(table, ["subject"])):
+        raise InputError(
+            "labels= needs a table from summary, describe or pool whose statistics have not been "
+            "renamed. Name the variables in labels=, and the levels in the data."
+        )
     subjects: list[Subject] = list(known["subject"])
     measures = {subject.measure for subject in subjects}
     is_mixed = len(measures) > 1 or measures == {""}

@@ -50,6 +50,8 @@ def _laid_out(
     if across is None and described:
         across = [name for name in labels if name not in ("variable", "statistic", *NESTED)]
     across = [] if across is None else across if isinstance(across, list) else [across]
+    if "statistic" in across and "statistic" not in labels and NESTED[0] in labels:
+        across = [*(name for name in across if name != "statistic"), *NESTED]
     for name in across:
         if name not in labels:
             raise InputError(f"across has {name!r}; the table's rows go by {listing(labels)}.")

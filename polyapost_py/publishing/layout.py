@@ -87,7 +87,8 @@ def spread(
     require_memory(200 * len(texts) * shape[0] * shape[1], cause, "put fewer groups across")
     places = np.full(shape, -1)
     places[row, group] = labels.index
-    levels = [", ".join(key) for key in labels.loc[~group.duplicated(), list(across)].to_numpy()]
+    keys = labels.loc[~group.duplicated(), list(across)].to_numpy()
+    levels = [", ".join(filter(None, key)) for key in keys]
     down = down[~row.duplicated()].reset_index(drop=True)
     once = [name for name in once if name in texts]
     if levels[-1] != TOTAL:  # The last group's figure then serves only where all have the same.

@@ -151,9 +151,13 @@ def known_of(table: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
         for steps in kept["scales"]
     ]
     found["scale"] = [known[int(k)] for k in found["scale"]]
-    if "subject" in found:
-        subjects = [Subject(what, tuple(of), *rest) for what, of, *rest in kept["subjects"]]
-        found["subject"] = [subjects[int(k)] for k in found["subject"]]
+    labels, of_rows = labels_of(table), ["statistic", *["variable"] * ("described" in table.attrs)]
+    if "subject" not in kept["columns"] or not all(
+        name in labels and {*labels[name]} <= {*kept["keys"].get(name, ())} for name in of_rows
+    ):  # A row that the user has renamed is no longer what its subject says.
+        return found.filter(items=[name for name in needed if name != "subject"])
+    subjects = [Subject(what, tuple(of), *rest) for what, of, *rest in kept["subjects"]]
+    found["subject"] = [subjects[int(k)] for k in found["subject"]]
     return found.filter(items=needed)
 
 

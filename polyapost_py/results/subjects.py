@@ -14,8 +14,12 @@ from ..statistics.scales import Exp
 from ..statistics.smooth import Cdf, Count, Mean, Share, Total
 from .answer import Answer
 
-_EXPONENTIALS = {"Log odds ratio": "Odds ratio", "Log rate ratio": "Rate ratio"}
-_COEFFICIENTS = {"binomial": "Log odds ratio", "poisson": "Log rate ratio"}
+_EXPONENTIALS = {
+    "Log odds ratio": "Odds ratio",
+    "Log rate ratio": "Rate ratio",
+    "Log ratio of means": "Ratio of means",
+    "Coefficient": "Exponential of coefficient",
+}
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,18 @@ def _of_plain(estimand: Estimand) -> Subject | None:
         return Subject("Median" if formula.p == 0.5 else f"{formula.p:g}-quantile", names)
     if type(formula) in (Mean, Total, Count):
         return Subject(type(formula).__name__, names or ("All",))
-    if isinstance(formula, Coefficient):
-        parts = formula.matrix(estimand.scope.survey).parts.get(formula.name)
-        if parts is None:  # A combination of coefficients.
-            return None
-        variables, levels, references = zip(*(parts or [("(Intercept)", "", "")]))
-        measure = _COEFFICIENTS.get(formula.fit.family, "Coefficient")
-        level = " \N{MULTIPLICATION SIGN} ".join(filter(None, levels))
-        return Subject(measure, variables, level, references[0] if len(parts) == 1 else "")
-    return None
+    if not isinstance(formula, Coefficient):
+        return None
+    matrix = formula.matrix(estimand.scope.survey)
+    if (parts := matrix.parts.get(formula.name)) is None:  # A combination of coefficients.
+        return None
+    variables, levels, references = zip(*sorted(parts or [("(Intercept)", "", "")]))
+    poisson = "Log rate ratio" if matrix.offset.any() else "Log ratio of means"
+    measure = {"binomial": "Log odds ratio", "poisson": poisson}.get(formula.fit.family)
+    if measure is None or any(level and not base for level, base in zip(levels, references)):
+        measure = "Coefficient"  # With no reference level it is no ratio.
+    level = " \N{MULTIPLICATION SIGN} ".join(filter(None, levels))
+    return Subject(measure, variables, level, references[0] if len(parts) == 1 else "")
 
 
 def subject_of(asked: Formula, answer: Answer) -> Subject:

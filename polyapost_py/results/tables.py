@@ -98,7 +98,9 @@ def _tested(answer: Answer, stated: float | None) -> Floats:
 def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
     by_null: dict[str, dict[str, None]] = {}
     for answer in answers:
-        for null in np.unique(_tested(answer, stated)[np.isfinite(answer.estimates.value)]):
+        nulls = _tested(answer, stated)
+        is_shown = np.isfinite(answer.estimates.value) | (len(answer.empty) == answer.count)
+        for null in np.unique(nulls[is_shown & np.isfinite(nulls)]):
             by_null.setdefault(f"{round(null, 12) + 0:.6g}", {})[answer.label] = None
     if len(by_null) <= 1:
         return f"p tests that the statistic is {next(iter(by_null), 0)}."

@@ -97,6 +97,28 @@ def test_a_heading_says_what_the_figures_are_and_a_complement_is_not_its_level()
     ]
 
 
+@pytest.mark.parametrize(
+    ("formula", "family", "heading"),
+    [
+        ("won ~ 0 + stype", "binomial", "Exponential of coefficient"),
+        ("log(enroll) ~ stype", "gaussian", "Exponential of coefficient"),
+        ("won ~ stype", "poisson", "Ratio of means"),
+        ("api_stu ~ stype + offset(log(enroll))", "poisson", "Rate ratio"),
+    ],
+)
+def test_only_a_ratio_is_headed_as_one(formula, family, heading):
+    table = STANDARD.summary(pp.exp(pp.regression(formula, family)))
+    assert cells(table, labels={}).columns.tolist() == [f"{heading} (95% interval)"]
+
+
+def test_labelled_statistics_can_go_across_and_renamed_ones_are_refused():
+    table = STANDARD.summary(SCORE, pp.mean("api99"), by="stype")
+    shown = cells(table, across="statistic", labels={"api00": "Now", "api99": "Before"})
+    assert [heading.split(":")[0] for heading in shown] == ["Now", "Before"]
+    with pytest.raises(pp.InputError, match="not been renamed"):
+        cells(table.rename(index={"mean(api00)": "Score"}), labels={})
+
+
 def test_a_two_way_table_has_its_margins():
     table = STANDARD.summary(pp.count(), by=["stype", "awards"], total="margins")
     expected = pd.crosstab(ROWS["stype"], ROWS["awards"], ROWS["pw"], aggfunc="sum", margins=True)
