@@ -17,7 +17,7 @@ from . import cells
 from .exports import NESTED
 from .reliability import Finding, judged
 
-HIDDEN, FLAGGED, REFERENCE = "*", "†", "Reference"
+HIDDEN, FLAGGED = "*", "†"
 
 _NOT_SHOWN = *FIELDS, "note", "ess", "mcse", "rhat", "missing_information"
 
@@ -142,19 +142,25 @@ def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
     groups = block.labels.drop(
         columns=["statistic", "variable"] if block.described else "statistic"
     )
-    labels, places, seen = [], [], set()
+    levels = {(subject.variables, subject.level) for subject in subjects}
+    labels, places, seen = [], [], set[tuple[str, ...]]()
     for k, (subject, *group) in enumerate(zip(subjects, *groups.T.to_numpy())):
         names = (style.labels.get(name, name) for name in subject.variables)
         parts = " \N{MULTIPLICATION SIGN} ".join(names), subject.domain
         variable = ", ".join(filter(None, [*parts, subject.measure.lower() if is_mixed else ""]))
+        is_yes = subject.level == "True" and (subject.variables, "False") not in levels
+        label = *group, variable, "" if is_yes and not subject.reference else subject.level
+        if label in seen:  # Another model has begun.
+            seen.clear()
+        seen.add(label)
         if subject.reference and (reference := (*group, variable, subject.reference)) not in seen:
             seen.add(reference)
             labels.append(reference)
             places.append(-1)
-        labels.append((*group, variable, subject.level))
+        labels.append(label)
         places.append(k)
     columns = block.columns.reindex(places, fill_value="").reset_index(drop=True)
-    columns.loc[np.less(places, 0), ""] = REFERENCE
+    columns.loc[np.less(places, 0), ""] = cells.REFERENCE
     measure = "Estimate" if is_mixed else max(measures)
     if "{lower}" in style.cell and "level" in table.attrs:
         measure += f" ({100 * table.attrs['level']:g}% interval)"

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..intervals.estimates import FIELDS, FILE_ROUNDING
 from ..support import checks
 
-NO_ESTIMATE = "\N{EN DASH}"
+NO_ESTIMATE, REFERENCE = "\N{EN DASH}", "Reference"
 
 _MOST_DIGITS = 300
 

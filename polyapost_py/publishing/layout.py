@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..results.tables import TOTAL
 from ..support.checks import Ints
 from ..support.memory import require_memory
-from .cells import NO_ESTIMATE
+from .cells import NO_ESTIMATE, REFERENCE
 from .exports import NESTED, Marked
 
 
@@ -110,8 +110,9 @@ def spread(
         heading = level or headings(measure)
         if level and not measure.startswith("Estimate"):
             heading = f"{level}: {headings(measure)}"
-        sizes = {cell.text for cell in further["n"][1]} - {""} if "n" in further else ()
-        if len(sizes) == 1 and NESTED[0] in down:
+        counted = (k for k in of_group if k >= 0 and texts[""][k] != REFERENCE)
+        sizes = {texts["n"][k] for k in counted} if "n" in further else set()
+        if len(sizes) == 1 and all(sizes) and NESTED[0] in down:
             heading += f", {headings('n')} = {sizes.pop()}"
             del further["n"]
         cells += [further.pop("n")] if "n" in further else []

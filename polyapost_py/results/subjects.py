@@ -37,7 +37,7 @@ def _of_plain(estimand: Estimand) -> Subject | None:
     formula = estimand.formula
     names = tuple(map(str, formula.numeric))
     if isinstance(formula, Share):
-        level = "" if formula.settings[0] is True else " or ".join(map(as_text, formula.settings))
+        level = " or ".join(map(as_text, formula.settings))
         return Subject("", tuple(map(str, plain_columns(formula.categorical[0]))), level)
     if isinstance(formula, Cdf):
         return Subject("", names, f"≤ {as_text(formula.settings[0])}")
@@ -71,4 +71,6 @@ def subject_of(asked: Formula, answer: Answer) -> Subject:
     if not (found and measure) or (asked.label is not None and not asked.row_of):
         return Subject(measure or as_share, (answer.label,))
     domain = asked.row_of or spoken(answer.estimand.formula.domain)
+    if asked.involves_overall:
+        domain = ", ".join(filter(None, [domain, "all groups together"]))
     return replace(found, measure=measure, domain=domain)

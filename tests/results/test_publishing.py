@@ -119,6 +119,23 @@ def test_labelled_statistics_can_go_across_and_renamed_ones_are_refused():
         cells(table.rename(index={"mean(api00)": "Score"}), labels={})
 
 
+def test_each_labelled_row_says_what_it_is():
+    def rows(*statistics, **options):
+        return cells(STANDARD.summary(*statistics, **options), labels={}).index.tolist()
+
+    assert rows(pp.share("won", True)) == [("won", "")]
+    assert rows(pp.shares("won")) == [("won", "False"), ("won", "True")]
+    assert rows(pp.share("won", [True, False])) == [("won", "True or False")]
+    assert rows(SCORE, SCORE.overall(), by="won")[1] == ("False", "api00, all groups together", "")
+    models = (pp.regression(f"{y} ~ stype") for y in ("api00", "api99"))
+    assert rows(*models).count(("stype", "E")) == 2
+
+
+def test_an_n_goes_into_the_heading_only_if_it_serves_every_row():
+    stack = [STANDARD.summary(SCORE, extras="n"), STANDARD.summary(SCORE.where("stype", "H"))]
+    assert cells(stack, labels={}).columns.tolist() == ["n", "Mean (95% interval)"]
+
+
 def test_a_two_way_table_has_its_margins():
     table = STANDARD.summary(pp.count(), by=["stype", "awards"], total="margins")
     expected = pd.crosstab(ROWS["stype"], ROWS["awards"], ROWS["pw"], aggfunc="sum", margins=True)
