@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import functools
 import itertools
 import math
@@ -126,7 +127,8 @@ class ModelMatrix(ModelFrame):
         if reduced and is_logical(value):
             return [(label, (label, "", ""))]
         variable, found = self._variables[key], self._codings[key, reduced]
-        is_a_column = variable.variable.function in MAKE_FACTORS and len(variable.columns) == 1
+        first = getattr(variable.variable.tree, "args", None) or [None]
+        is_a_column = variable.variable.function in MAKE_FACTORS and isinstance(first[0], ast.Name)
         name = str(variable.columns[0]) if is_a_column else label
         levels, reference = found.levels(self._levels[key])
         return [(label + end, (name, at, reference)) for end, at in zip(found.suffixes, levels)]

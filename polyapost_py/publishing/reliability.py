@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import InputError, InputTypeError
 from ..intervals.shares import at_an_end, clopper_pearson, nchs_size
-from ..results.rows import ATTRIBUTE, sizes_of
+from ..results.rows import ATTRIBUTE, figure_columns, sizes_of
 from ..support import checks
 from ..support.checks import Bools
 
@@ -89,7 +89,11 @@ def judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
         if checks.choice(measure, f"A key of {name}", ("n", "cv")) == "n":
             only_column = "n" in table and ATTRIBUTE not in table.attrs
             n = (table if only_column else sizes_of(table, ["n"]))["n"].to_numpy(float)
-            found.append(Finding(n < limit, f"It rests on fewer than {limit:g} sampled units."))
+            n = np.minimum(n, table["n"].to_numpy(float)) if "n" in figure_columns(table) else n
+            reason = (
+                f"It, or a group that it compares, rests on fewer than {limit:g} sampled units."
+            )
+            found.append(Finding(n < limit, reason))
             continue
         if limit > 2:
             raise InputError(f"{name} has a cv of {limit:g}; for {limit:g}% give {limit / 100:g}.")

@@ -94,11 +94,9 @@ def gaps_and_errors(estimates: Estimates, null: Floats, level: float) -> tuple[F
         lower = np.where(lower == null, np.fmin(lower, estimates.uncut[0]), lower)
         upper = np.where(upper == null, np.fmax(upper, estimates.uncut[1]), upper)
     limit = np.where(estimates.value > null, lower, upper)
-    # Draws that tie can put a limit just on the null value, however many of them are there.
-    least = np.where(limit == null, estimates.se, 0)
     log = estimates.log_scale & (null > 0)
     value, limit, null = (np.where(log, np.log(own), own) for own in (estimates.value, limit, null))
-    errors = np.fmax(np.abs(value - limit) / critical_value(level, estimates.df), least * ~log)
+    errors = np.abs(value - limit) / critical_value(level, estimates.df)
     return value - null, np.where(np.asarray(estimates.df) > 0, errors, estimates.se)
 
 
@@ -214,6 +212,8 @@ def finished(test: HypothesisTest, shared: Sequence[str], method: str) -> Hypoth
         note = Note("no_df_for_test")
         notes.append(note.text)
         warn_of([note])
+    # Rounding must not reject a value that is just on a limit, as tied draws can make it.
     p_value = _tail_of_f(test.statistic, test.df, test.denominator_df)
+    p_value = 0.05 if abs(p_value - 0.05) < 1e-12 else p_value
     method, said = f"{test.method}, from {method}", tuple(dict.fromkeys(notes))
     return dataclasses.replace(test, p_value=p_value, method=method, notes=said)

@@ -181,7 +181,10 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     _require_same([_domain(own.attrs.get("notes", ())) for own in tables], "domain")
     _require_same([list(own.columns) for own in tables], "columns")
     tables = [_in_order_of(first, table) for table in tables]
-    known = [known_of(table, (*FOR_POOLING, *SIZES, "subject")) for table in tables]
+    try:
+        known = [known_of(table, (*FOR_POOLING, *SIZES, "subject")) for table in tables]
+    except InputError:  # Renamed rows with the same figures can be pooled without their sizes.
+        known = [known_of(table, FOR_POOLING) for table in tables]
     if not {*FIELDS, "note"} <= set(first.columns) or any(each.empty for each in known):
         raise InputError(_INCOMPLETE)
     for what in ("level", "method"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -108,11 +109,24 @@ def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
     return f"p tests that the statistic is {'; and '.join(cases)}."
 
 
-def _for_readers(note: Note, missing: int) -> Any:
-    """A statistic of several parts may have left out more rows than any one part has."""
-    if note.code == "left_out":
-        return note.fields["column"], max(note.fields["count"], missing)
-    return note.footnote
+def _for_readers(note: Note) -> Any:
+    is_a_count = note.code == "left_out"
+    return (note.fields["column"], note.fields["count"]) if is_a_count else note.footnote
+
+
+def _left_out_of_all_parts(answer: Answer) -> dict[int, list[tuple[str, int]]]:
+    """For each group and column: the parts' counts together, but no more rows than are missing."""
+    scope, counts = answer.estimand.scope, Counter[tuple[int, str]]()
+    if not (scope.dropped and len(answer.estimand.parts) > 1):
+        return {}
+    for note in answer.notes:
+        for g in note.groups if note.code == "left_out" and note.groups is not None else ():
+            counts[g, note.fields["column"]] += note.fields["count"]
+    codes, found = scope.groups.codes, defaultdict(list)
+    missing = np.bincount(codes[(codes >= 0) & scope.missing], minlength=scope.count)
+    for (g, column), count in counts.items():
+        found[g].append((column, min(count, int(missing[g]))))
+    return found
 
 
 def _row_notes(
@@ -120,14 +134,11 @@ def _row_notes(
 ) -> Any:
     """A quotient's row says what its p tests, since either 0 or 1 could be meant. Rows that were
     left out need no note where they are ``counted`` in a column."""
-    scope, found = answer.estimand.scope, []
-    missing, codes = np.zeros(scope.count, np.int64), scope.groups.codes
-    if scope.dropped and len(answer.estimand.parts) > 1:
-        missing += np.bincount(codes[(codes >= 0) & scope.missing], minlength=scope.count)
+    found, left_out = [], _left_out_of_all_parts(answer)
     for g, (notes, null) in enumerate(zip(answer.notes_by_group(), _tested(answer, None))):
         notes = [note for note in notes if not (counted and note.code == "left_out")]
         texts = list(dict.fromkeys(note.text for note in notes))
-        for_readers = [_for_readers(note, int(missing[g])) for note in notes]
+        for_readers = [*map(_for_readers, notes), *left_out.get(g, ())]
         is_quotient = has_p and stated is None and answer.estimand.formula.divisors
         is_plain = is_quotient and abs(null) < 1e-12 and (answer.is_ratio or answer.scale.steps)
         if is_quotient and not is_plain and g not in answer.empty:
@@ -167,8 +178,8 @@ def as_table(
         in_parallel(diagnose, len(measures), cores() if table["value"].size > 20 else 1)
     table |= {name: column(extra) for name, extra in extras.items()}
     said = merged(shared)
-    in_one = [_for_readers(note, 0) for note in shared if note not in said]
-    footnotes = {n.text: [_for_readers(n, 0)] if n in shared else in_one for n in said}
+    in_one = [_for_readers(note) for note in shared if note not in said]
+    footnotes = {n.text: [_for_readers(n)] if n in shared else in_one for n in said}
     has_p = "p" in extras
     table["note"] = column(lambda a: _row_notes(a, has_p, null, footnotes, counts_missing)).tolist()
     frame = pd.DataFrame(table, _index(parts))

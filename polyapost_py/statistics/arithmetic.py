@@ -292,7 +292,7 @@ class Sum(Compound):
         if not (others and isinstance(first, Share) and len(kinds) == len(set(self.factors)) == 1):
             return None
         levels = [level for term in terms for level in term.settings]
-        is_disjoint = len(set(levels)) == len(levels)
+        is_disjoint = len(set(levels)) == len(levels) and len(set(map(type, levels))) == 1
         return Share(first.categorical[0], levels).within(first.domain) if is_disjoint else None
 
     def unscaled(self) -> tuple[Formula, Scale]:

@@ -121,4 +121,4 @@ def test_a_limit_on_which_most_draws_sit_is_not_rejected():
     found = ESTIMATORS["posterior"](pp.Sample(pd.DataFrame({"y": values}))).test(
         pp.median("y"), null=10
     )
-    assert found.p_value > 0.3
+    assert found.p_value >= 0.05

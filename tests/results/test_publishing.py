@@ -36,6 +36,7 @@ def test_rows_with_the_same_figures_are_told_apart_by_their_keys_or_refused():
         assert shown.loc[shown["Estimate"] == "*", "g"].tolist() == ["tiny"]
     with pytest.raises(pp.InputError, match="no labels that tell them apart"):
         cells(table.rename(index=str.upper, level="g"), suppress=30)
+    assert len(pp.pool([table.rename(index=str.upper, level="g")] * 2)) == 2
 
 
 @pytest.mark.parametrize("name", ["p", "ess", "n", "variable", "missing", "count"])
@@ -127,6 +128,7 @@ def test_each_labelled_row_says_what_it_is():
     assert rows(pp.shares("won")) == [("won", "False"), ("won", "True")]
     assert rows(pp.share("won", [True, False])) == [("won", "True or False")]
     assert rows(SCORE, SCORE.overall(), by="won")[1] == ("False", "api00, all groups together", "")
+    assert rows(pp.regression("api00 ~ factor(meals > 50)"))[-1] == ("factor(meals > 50)", "True")
     models = (pp.regression(f"{y} ~ stype") for y in ("api00", "api99"))
     assert rows(*models).count(("stype", "E")) == 2
 
@@ -158,6 +160,9 @@ def test_the_rows_left_out_of_a_standardised_estimate_are_all_counted():
     adjusted = sum(pp.mean("y").where("stype", kind) / 3 for kind in "EHM")
     table = pp.DesignBased(pp.Sample(rows, missing="drop")).summary(adjusted)
     assert "at most 20 from any one estimate" in repr(pp.format_table(table))
+    rows["x"] = ROWS["api99"].mask(np.arange(200) % 40 == 1)
+    table = pp.DesignBased(pp.Sample(rows, missing="drop")).summary(pp.mean("y") + pp.mean("x"))
+    assert "no 'x' are left out: at most 5 " in repr(pp.format_table(table))
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ test_a_statistic_is_refused = refusals(
     (lambda: X**Z, TypeError, "unsupported operand"),
     (lambda: pp.log("x"), BadType, "'x' is not a statistic"),
     (lambda: pp.statistic("mean"), BadType, "fn is 'mean'"),
-    (lambda: pp.share("g", ["a", "b"]), BadType, "Give one level of 'g', not a list"),
+    (lambda: pp.share("g", {"a", "b"}), BadType, "Give one level of 'g', or a list"),
     (lambda: pp.gini("x").of(ROWS), Bad, "needs values of 0 or more"),
     (lambda: pp.quantile("x", [0.1, 0.9]).of(ROWS), Bad, "is several rows"),
     (lambda: pp.slope("y", "x", adjusted=True).of(ROWS), Unsupported, "depends on strata; av"),
