@@ -9,7 +9,7 @@ from __future__ import annotations
 import base64
 import dataclasses
 import json
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,34 +61,43 @@ def label_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=figure_columns(table))
 
 
+def _labels(table: pd.DataFrame) -> list[tuple[Hashable, list[str]]]:
+    figures, index = figure_columns(table), table.index
+    found = [(name, table.iloc[:, k]) for k, name in enumerate(table) if name not in figures]
+    if not (found and index.names == [None] and index.inferred_type == "integer"):
+        names = ["statistic" if name is None else name for name in index.names]
+        found = [*((name, index.get_level_values(k)) for k, name in enumerate(names)), *found]
+    return [(name, [*map(as_text, labels.tolist())]) for name, labels in found]
+
+
 def labels_of(table: pd.DataFrame) -> pd.DataFrame:
     """What each row is, as text: from those columns, and from the index unless it only counts."""
-    labels = label_columns(table).reset_index(drop=True)
-    numbered = table.index.names == [None] and table.index.inferred_type == "integer"
-    if labels.columns.empty or not numbered:
-        names = ["statistic" if name is None else name for name in table.index.names]
-        index = table.index.set_names(range(len(names))).to_frame(index=False)
-        index.columns = names
-        labels = pd.concat([index, labels], axis=1) if len(labels.columns) else index
-    return labels.astype(object).map(as_text)
+    names, texts = zip(*_labels(table))
+    return pd.DataFrame(zip(*texts), columns=pd.Index(names, tupleize_cols=False), dtype=object)
 
 
-def remember(table: pd.DataFrame, known: pd.DataFrame, footnotes: Footnotes) -> None:
-    """``known`` has a row for each of the table's. Its scales and subjects are numbered."""
-    known, kept = known.reset_index(drop=True), {"format": _FORMAT, "footnotes": footnotes}
+def _numbered(values: Iterable[Any]) -> tuple[list[int], list[Any]]:
+    """Each value's place among the distinct ones, and those."""
+    places: dict[Any, int] = {}
+    return [places.setdefault(value, len(places)) for value in values], list(places)
+
+
+def remember(table: pd.DataFrame, known: Mapping[str, Any], footnotes: Footnotes) -> None:
+    """``known`` has columns as long as the table. Scales, subjects and labels are numbered."""
+    known, kept = dict(known), {"format": _FORMAT, "footnotes": footnotes}
     if "subject" in known:
-        known["subject"], subjects = pd.factorize(known["subject"])
-        kept["subjects"] = list(map(dataclasses.astuple, subjects))
-    place, distinct = pd.factorize(known.pop("scale"))
+        known["subject"], subjects = _numbered(known["subject"])
+        kept["subjects"] = [[*vars(subject).values()] for subject in subjects]
+    place, distinct = _numbered(known.pop("scale"))
     kept["scales"] = [
         [[type(step).__name__, *dataclasses.astuple(step)] for step in scale.steps]
         for scale in distinct
     ]
     kept["keys"] = keys = {}
-    for name, labels in labels_of(table).items():
-        known[f"key {name}"], levels = pd.factorize(labels)
-        keys[str(name)] = list(levels)
-    numbers = np.column_stack([table[list(FIELDS)], known, place]).astype("<f8")
+    for name, labels in _labels(table):
+        known[f"key {name}"], keys[str(name)] = _numbered(labels)
+    figures = (table[field].to_numpy() for field in FIELDS)
+    numbers = np.column_stack([*figures, *known.values(), place]).astype("<f8")
     kept |= {"columns": list(known), "numbers": base64.b64encode(numbers.tobytes()).decode()}
     table.attrs[ATTRIBUTE] = json.dumps(kept)
 
@@ -114,7 +123,7 @@ def _found(table: pd.DataFrame, kept: Mapping[str, Any], needed: Sequence[str]) 
             "A table's figures have been changed, as by rounding. Give it as summary made it, "
             "and change the result."
         )
-    for name, labels in labels_of(table).items():
+    for name, labels in _labels(table):
         if levels := kept.get("keys", {}).get(str(name)):
             before: list[Hashable] = [*zip(then, (levels[int(k)] for k in stored[f"key {name}"]))]
             if {*zip(now, labels)} <= {*before}:  # Otherwise these labels were renamed.

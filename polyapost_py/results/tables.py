@@ -200,7 +200,7 @@ def as_table(
     }
     what_p_tests = (_what_p_tests(parts[0].answers, null),) if has_p else ()
     frame.attrs["notes"] = distinct_texts(shared) + what_p_tests
-    rows.remember(frame, pd.DataFrame(known), footnotes)
+    rows.remember(frame, known, footnotes)
     if len(parts) <= 2:
         return frame
     return frame.iloc[np.lexsort(frame.index.codes[-2::-1])]
