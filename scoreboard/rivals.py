@@ -88,9 +88,10 @@ def bootstrap_t(
 def for_trial(design: str, known: str, questions: tuple[str, ...]) -> dict[str, Method]:
     """The regression estimator takes no range, and no quantile that ties make into one."""
     methods: dict[str, Method] = {}
-    if known not in ("a median", "a range"):
+    is_taken = known not in ("a median", "a range", "the bounds of y")
+    if is_taken:
         methods["standard"] = standard
-    if known in ("a median", "a range") or (known != "nothing" and "0.9-quantile" in questions):
+    if not is_taken or (known != "nothing" and "0.9-quantile" in questions):
         methods["standard, no facts"] = without_facts
     if (
         known == "nothing"

@@ -51,7 +51,12 @@ def widened(
         found = _on_log_scale(found, half_length, is_ratio)
     found = found.replace(value=middle.value)
     if guard and middle.own_limits is not None:
-        found = found.reaching(*_short_of_a_pole(estimand, found.value, middle.own_limits))
+        normal = critical_value(level) * middle.estimates.se  # They are as short as the tangent's.
+        factor = np.fmax(
+            np.divide(half_length, normal, out=np.ones(normal.size), where=normal > 0), 1
+        )
+        limits = found.value + factor * (middle.own_limits - found.value)
+        found = found.reaching(*_short_of_a_pole(estimand, found.value, limits))
     # 4. The cut.
     if np.any(spread.confined):
         draws = found.own_draws() if found.own_draws else np.asarray(found.draws)
