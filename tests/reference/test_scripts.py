@@ -172,19 +172,19 @@ class Scripts(RuleBasedStateMachine):
         result = self.ask(f"{estimator}.estimate({statistic})")
         figures = (np.nan, np.nan) if isinstance(result, REFUSALS) else (result.value, result.se)
         if not (isinstance(result, REFUSALS) and FAIR_REFUSALS.search(str(result))):
-            self.compare(estimator, statistic, self.script.model[statistic], *figures)
+            self.compare(estimator, statistic, self.script.model[estimator], *figures)
 
     @rule(estimator=estimators, statistic=statistics, by=st.sampled_from(["sex", "region"]))
     def tabulate(self, estimator, statistic, by):
-        """A group is a domain, and the total is that of the rows that are in some group."""
+        """A group is the last domain, and the total is that of the rows that are in some group."""
         table = self.ask(f'{estimator}.summary({statistic}.named("it"), by={by!r}, total=True)')
         if isinstance(table, REFUSALS):
             assert FAIR_REFUSALS.search(str(table)), table
             return
         levels = list(self.script.model[self.data][by].dropna().unique())
         for (level, _), row in table.iterrows():
-            expected = self.script.model[statistic].where(by, level if level in levels else levels)
-            self.compare(estimator, statistic, expected, row["value"], row["se"])
+            group = self.script.model[estimator].where(by, level if level in levels else levels)
+            self.compare(estimator, statistic, group, row["value"], row["se"])
 
     @rule(
         estimator=estimators,
@@ -209,9 +209,9 @@ class Scripts(RuleBasedStateMachine):
         assert_close(np.nan if isinstance(found, REFUSALS) else found, expected, 1e-6, 0)
 
     @np.errstate(all="ignore")
-    def compare(self, estimator, name, statistic, value, se):
+    def compare(self, estimator, name, sample, value, se):
         """A simulated value is random, and so is a posterior's quantile or error."""
-        made, sample = self.script.lines[estimator], self.script.model[estimator]
+        made, statistic = self.script.lines[estimator], self.script.model[name]
         has_quantile = re.search("median|quantile", self.script.behind(name))
         if "Synthetic" in made or ("Polya" in made and (has_quantile or np.isnan(value))):
             return
