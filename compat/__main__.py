@@ -19,9 +19,10 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--only", choices=SUITES, help="run this suite alone")
     only = parser.parse_args(arguments).only
     suites = {only: SUITES[only]} if only else SUITES
-    if not only and (reason := missing("convey")):  # It needs a newer survey than Debian has.
-        print(f"Leaving out the suite inequality: {reason}.", file=sys.stderr)
-        suites = {name: suite for name, suite in suites.items() if suite.package != "convey"}
+    for name in () if only else ("inequality", "nchs"):  # They need packages that Debian lacks.
+        if reason := missing(SUITES[name].package):
+            print(f"Leaving out the suite {name}: {reason}.", file=sys.stderr)
+            suites = {other: suite for other, suite in suites.items() if other != name}
     packages = [suite.package for suite in suites.values()]
     for reason in filter(None, map(missing, packages)):
         print(f"Cannot compare: {reason}.", file=sys.stderr)
