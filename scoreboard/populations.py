@@ -52,7 +52,7 @@ def load(name: str) -> pd.DataFrame:
     ranks = frame["x"].sample(frac=1, random_state=rng).rank(method="first").sort_index()
     frame["rare"] = frame["y"] > frame["y"].quantile(0.95)
     frame["high"] = frame["y"] > frame["y"].median()
-    frame["top"] = frame["y"] > frame["y"].quantile(0.98)
+    frame["top"] = (frame["y"] > frame["y"].quantile(0.98)) | (frame["y"] == frame["y"].max())
     frame["heaped"] = (20 * frame["y"] / frame["y"].median()).round()
     frame["third"] = pd.qcut(ranks, 3, labels=False)
     frame["half"] = ranks > len(frame) / 2
