@@ -67,7 +67,11 @@ _REQUESTS: dict[str, tuple[Callable[[int], Job], int]] = {
 
 def _row(label: str, make: Callable[[int], Job], usual: int) -> list[str]:
     jobs = make(usual), make(10 * usual)
-    few, many = in_turns(jobs, 3)
+    try:
+        few, many = in_turns(jobs, 3)
+    except pp.SizeError:
+        (few,), small = in_turns(jobs[:1], 3), allocated_megabytes(jobs[0])
+        return [label, f"{usual:,}", duration(few), "refused at once", f"{figure(small)} MB", ""]
     small, large = map(allocated_megabytes, jobs)
     growth = duration(few), figure(many / few), f"{figure(small)} MB", figure(large / small)
     return [label, f"{usual:,}", *growth]
