@@ -204,24 +204,12 @@ class TiltedDraws(BlockDraws):
         failures = sum((own for k, own in self._failures.items() if k < self.count), Counter())
         if not failures:
             return
-        if failures.total() > _A_FEW * self.count:
-            self.notes.append(
-                Note(
-                    "facts_often_unmet",
-                    failed=failures.total(),
-                    count=self.count,
-                    fact=failures.most_common(1)[0][0],
-                )
-            )
+        failed, fact = failures.total(), failures.most_common(1)[0][0]
+        if failed > _A_FEW * self.count:
+            note = Note("facts_often_unmet", failed=failed, count=self.count, fact=fact)
         else:
-            self.notes.append(
-                Note(
-                    "facts_seldom_unmet",
-                    failed=failures.total(),
-                    count=self.count,
-                    fact=failures.most_common(1)[0][0],
-                )
-            )
+            note = Note("facts_seldom_unmet", failed=failed, count=self.count, fact=fact)
+        self.notes.append(note)
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:
         results = super().apply(evaluate, threaded, by_row)

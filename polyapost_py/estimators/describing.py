@@ -120,10 +120,8 @@ def described(
     ]
     statistics = [statistic.named(f"{own.label}, {name}") for own, name, statistic in entries]
     table = estimator.summary(statistics, by=by, level=level, extras=["n"], total=by is not None)
-    known, footnotes = (
-        rows.known_of(table, (*rows.FOR_POOLING, *rows.SIZES)),
-        {**rows.footnotes_of(table)},
-    )
+    known = rows.known_of(table, (*rows.FOR_POOLING, *rows.SIZES))
+    footnotes = dict(rows.footnotes_of(table))
     n = table["n"].to_numpy().reshape(-1, len(entries))
     groups = table.index.get_level_values(0)[:: len(entries)]
     counts: list[Ints] = []

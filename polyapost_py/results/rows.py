@@ -160,14 +160,20 @@ def known_of(table: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
         for steps in kept["scales"]
     ]
     found["scale"] = [known[int(k)] for k in found["scale"]]
-    labels, of_rows = labels_of(table), ["statistic", *["variable"] * ("described" in table.attrs)]
-    if "subject" not in kept["columns"] or not all(
-        name in labels and {*labels[name]} <= {*kept["keys"].get(name, ())} for name in of_rows
-    ):  # A row that the user has renamed is no longer what its subject says.
-        return found.filter(items=[name for name in needed if name != "subject"])
-    subjects = [Subject(what, tuple(of), *rest) for what, of, *rest in kept["subjects"]]
-    found["subject"] = [subjects[int(k)] for k in found["subject"]]
-    return found.filter(items=needed)
+    if "subject" in needed and "subject" in found and not _has_renamed_statistics(table, kept):
+        subjects = [Subject(what, tuple(of), *rest) for what, of, *rest in kept["subjects"]]
+        found["subject"] = [subjects[int(k)] for k in found["subject"]]
+        return found.filter(items=needed)
+    return found.filter(items=[name for name in needed if name != "subject"])
+
+
+def _has_renamed_statistics(table: pd.DataFrame, kept: Mapping[str, Any]) -> bool:
+    """A row that the user has renamed is no longer what its subject says."""
+    labels = labels_of(table)
+    names = ("statistic", "variable") if "described" in table.attrs else ("statistic",)
+    return not all(
+        name in labels and {*labels[name]} <= {*kept["keys"].get(name, ())} for name in names
+    )
 
 
 def sizes_of(table: pd.DataFrame, needed: Sequence[str] = SIZES) -> pd.DataFrame:

@@ -135,12 +135,13 @@ def _row_notes(
     """A quotient's row says what its p tests, since either 0 or 1 could be meant. Rows that were
     left out need no note where they are ``counted`` in a column."""
     found, left_out = [], _left_out_of_all_parts(answer)
+    is_quotient = has_p and stated is None and answer.estimand.formula.divisors
+    is_ratio = is_quotient and (answer.is_ratio or answer.scale.steps)
     for g, (notes, null) in enumerate(zip(answer.notes_by_group(), _tested(answer, None))):
         notes = [note for note in notes if not (counted and note.code == "left_out")]
-        texts = list(dict.fromkeys(note.text for note in notes))
+        texts = [note.text for note in notes]
         for_readers = [*map(_for_readers, notes), *left_out.get(g, ())]
-        is_quotient = has_p and stated is None and answer.estimand.formula.divisors
-        is_plain = is_quotient and abs(null) < 1e-12 and (answer.is_ratio or answer.scale.steps)
+        is_plain = is_ratio and abs(null) < 1e-12
         if is_quotient and not is_plain and g not in answer.empty:
             texts.append(f"p tests that this is {null:.6g}; for another value give null=.")
             for_readers.append(f"p tests that this is {null:.6g}.")
