@@ -1,5 +1,6 @@
 """What pandas and pooling may do to a table before it is laid out, and what must survive."""
 
+import importlib.util
 import io
 import warnings
 
@@ -25,9 +26,10 @@ CHANGES = {
     "filter": lambda table: table[1:] if len(table) > 1 else table,
     "rename": _renamed,
     "reset": lambda table: table if "statistic" in table else table.reset_index(),
-    "parquet": _through_parquet,
     "pool": lambda table: pp.pool([table, table[::-1]]),
 }
+if importlib.util.find_spec("pyarrow"):  # It is in the dev extra.
+    CHANGES["parquet"] = _through_parquet
 
 
 def _cells(table, least):
