@@ -20,7 +20,7 @@ from polyapost_py.support.notes import CATALOGUE
 
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
-_TASKS = "tables", "facts", "weighting", "models", "missing", "draws"
+_TASKS = "tables", "facts", "weighting", "models", "missing", "draws", "publishing"
 _GUIDE = [f"docs/guide/{name}.md" for name in _TASKS]
 _LESSONS = "docs/tutorials/real-survey.md", "docs/tutorials/synthetic.md"
 PAGES = "README.md", *_GUIDE, "docs/from-r.md", *_LESSONS

@@ -43,7 +43,10 @@ def assert_same_output(shown, fresh):
             assert abs(a - as_number(new)) <= allowed + rounding, (old_line, new_line)
 
 
-@pytest.mark.parametrize("page", outputs.PAGES)
+NEEDS = {"docs/guide/publishing.md": pytest.mark.dev("pyarrow")}
+
+
+@pytest.mark.parametrize("page", [pytest.param(p, marks=NEEDS.get(p, ())) for p in outputs.PAGES])
 def test_the_code_prints_what_the_page_shows(page):
     shown = (ROOT / page).read_text(encoding="utf-8")
     assert "```text" in shown
