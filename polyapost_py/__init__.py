@@ -8,8 +8,6 @@ import importlib as _importlib
 import pkgutil as _pkgutil
 import re as _re
 
-from .support.numba_import import explaining_numba_errors as _explaining_numba_errors
-
 __version__ = "0.4.0"
 
 # Not lazy_loader: it changes the module's class, and cloudpickle can then no longer send a
@@ -25,9 +23,7 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if _homes[name] == ".":
         return _importlib.import_module(f".{name}", __name__)
-    with _explaining_numba_errors():  # Python would pass an AttributeError off as our own.
-        module = _importlib.import_module(_homes[name], __name__)
-    globals()[name] = getattr(module, name)
+    globals()[name] = getattr(_importlib.import_module(_homes[name], __name__), name)
     return globals()[name]
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.checks import Bools, Floats, Ints
-from ..support.jit import kernel
+from ..support.jit import in_place_kernel
 from .orthogonal import factor, remove
 
 CLOSED = 1e-12
@@ -66,7 +66,7 @@ def spread(terms: Barrier, z: Floats) -> Floats:
     return _spread(terms.variable, gap, terms.weight / gap, z.size)
 
 
-@kernel
+@in_place_kernel
 def _step(
     q: Floats,
     triangle: Floats,

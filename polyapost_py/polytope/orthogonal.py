@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..support.checks import Floats, Ints
-from ..support.jit import inline, kernel, reordering
+from ..support.jit import in_place_kernel, inline, reordering
 
 _FEW_ROWS = 48
 
@@ -33,7 +33,7 @@ def remove(direction: Floats, vector: Floats) -> float:
     return along
 
 
-@kernel
+@in_place_kernel
 def _gram_schmidt(rows: Floats, triangle: Floats) -> None:
     for i in range(len(rows)):
         row = rows[i]

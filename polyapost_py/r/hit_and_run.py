@@ -11,7 +11,7 @@ from ..rstream.stream import pieces
 from ..sampler.lane_math import TINY, log
 from ..sampler.lanes import WIDTH, load, maximum, spread, store
 from ..support.checks import Floats
-from ..support.jit import inline, kernel
+from ..support.jit import in_place_kernel, inline
 from ..support.progress import Progress
 from .chords import Walls, chord
 from .hitrun_basis import Basis, Coordinates, expand
@@ -32,7 +32,7 @@ def _log_density(power: Floats, p: Floats, direction: Floats, t: float, scratch:
     return value
 
 
-@kernel
+@in_place_kernel
 def _steps(
     state: State,
     limits: Walls,
@@ -41,11 +41,12 @@ def _steps(
     p: Floats,
     sums: Floats,
     trace: Floats,
+    work: tuple[Floats, Floats, Floats],
     schedule: tuple[int, int, int, int],
 ) -> None:
     start, stop, nspac, blen = schedule
     n, d = sums.shape[1], basis.scale.size
-    z, direction, scratch = np.empty(d), np.zeros(p.size), np.empty(3 * d + 2 * WIDTH)
+    z, direction, scratch = work
     density = _log_density(power, p, direction, 0.0, scratch)
     wait, batch, kept = nspac - start % nspac, start // (nspac * blen), start // nspac % blen
     for step in range(start, stop):
@@ -95,8 +96,10 @@ class Walker:
         limits, basis = self._frame.limits, self._frame.factored
         sums = np.zeros((nbatch, self.p.size))
         rows = 4 * len(basis.cosines) + len(limits.rows)
+        d = basis.scale.size
+        work = np.empty(d), np.zeros(self._p.size), np.empty(3 * d + 2 * WIDTH)
         for piece in pieces(nbatch * blen * nspac, self.p.size * (2 + rows / 20)):
             schedule = piece.start, piece.stop, nspac, blen
-            _steps(self._state, limits, basis, self._power, self._p, sums, trace, schedule)
+            _steps(self._state, limits, basis, self._power, self._p, sums, trace, work, schedule)
             progress.advance(piece.stop - piece.start)
         return sums / blen

@@ -18,7 +18,7 @@ import numpy as np
 from ..polytope.orthogonal import factor
 from ..polytope.standard_form import Polytope
 from ..support.checks import Floats, Ints
-from ..support.jit import inline, kernel
+from ..support.jit import inline, light_kernel
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from .chords import Walls, walls
@@ -39,7 +39,7 @@ class Basis(NamedTuple):
     sines: Floats
 
 
-@kernel
+@light_kernel(lambda columns, *_: 2e-6 * columns.size * (1 + columns.shape[1]))
 def _triangulate(columns: Floats, cosines: Floats, sines: Floats, pivots: Ints) -> None:
     """Rotate each unit's column into a triangle, and note the unit that starts each row of it."""
     n, m = columns.shape
@@ -76,7 +76,7 @@ def expand(basis: Basis, z: Floats, direction: Floats) -> None:
             carried = cosine * carried - sine * own
 
 
-@kernel
+@light_kernel(lambda basis, columns, _: 1e-6 * columns.size * (1 + len(basis.sines)))
 def _expand_columns(basis: Basis, columns: Floats, z: Floats) -> None:
     for k in range(z.size):
         z[k] = 1.0

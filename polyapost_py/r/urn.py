@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -16,8 +15,7 @@ from ..rstream.stream import Seed
 from ..support import checks
 from ..support.checks import Floats
 from ..support.memory import require_memory
-from ..support.numba_import import explaining_numba_errors
-from . import plain_urn
+from . import plain_urn, urn_tree
 from .seed import resolve
 
 Urn = Callable[[State, NDArray[Any], Floats, int], NDArray[Any]]
@@ -26,19 +24,12 @@ plain_seconds_left = 1.5
 """How much longer the urn may run as plain Python, before it is worth loading or compiling."""
 
 
-@functools.cache
-def _compiled_urn() -> Urn:
-    with explaining_numba_errors():
-        from .urn_tree import draw_values
-    return draw_values
-
-
 def _urn_for(n: int, k: int) -> Urn:
     """The plain urn until this process has asked enough of it, and from then the compiled one."""
     global plain_seconds_left
     if plain_seconds_left > 0:
         plain_seconds_left -= plain_urn.seconds(n, k)
-    return plain_urn.draw_values if plain_seconds_left > 0 else _compiled_urn()
+    return plain_urn.draw_values if plain_seconds_left > 0 else urn_tree.draw_values
 
 
 def _values(ysamp: Any) -> NDArray[Any]:

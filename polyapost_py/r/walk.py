@@ -10,7 +10,7 @@ from ..rstream.mersenne import State, normals, uniform
 from ..rstream.stream import pieces
 from ..sampler.lanes import WIDTH
 from ..support.checks import Floats
-from ..support.jit import inline, kernel
+from ..support.jit import in_place_kernel, inline
 from ..support.progress import Progress
 from .chords import Walls, chord, walls
 
@@ -21,7 +21,7 @@ def _project(direction: Floats, normal: Floats) -> None:
         remove(normal[i], direction)
 
 
-@kernel
+@in_place_kernel
 def _steps(
     state: State,
     limits: Walls,
@@ -30,12 +30,13 @@ def _steps(
     p: Floats,
     y: Floats,
     out: Floats,
+    direction: Floats,
+    scratch: Floats,
     schedule: tuple[int, int, int, int],
 ) -> int:
     """Returns how many of the steps had no room to move."""
     start, stop, first, every = schedule
     n = mobile.size
-    direction, scratch = np.zeros(p.size), np.empty(3 * n + 2 * WIDTH)
     units = direction[:n]
     stuck = 0
     for step in range(start + 1, stop + 1):
@@ -77,10 +78,11 @@ def walk(
         normal[:, free], mobile[free] = factor(polytope.A[:e, : free.size].copy())[0], 1
     p = np.zeros(limits.low.size)
     p[:n] = start
+    direction, scratch = np.zeros(p.size), np.empty(3 * n + 2 * WIDTH)
     total, stuck = first + every * (len(out) - 1), 0
     with Progress(total, "steps") as progress:
         for piece in pieces(total, n * (2 + (e + len(limits.rows)) / 20)):
             schedule = piece.start, piece.stop, first, every
-            stuck += _steps(state, limits, normal, mobile, p, y, out, schedule)
+            stuck += _steps(state, limits, normal, mobile, p, y, out, direction, scratch, schedule)
             progress.advance(piece.stop - piece.start)
     return stuck

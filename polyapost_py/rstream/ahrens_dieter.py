@@ -6,8 +6,8 @@ import itertools
 import math
 
 from ..support.checks import Floats
-from ..support.jit import inline, kernel
-from .mersenne import State, horner, normal, uniform
+from ..support.jit import inline
+from .mersenne import State, generator, horner, normal, uniform
 
 _LN2 = math.log(2)
 _PARTIAL_SUMS = tuple(itertools.accumulate(_LN2**k / math.factorial(k) for k in range(1, 17)))
@@ -89,14 +89,14 @@ def _large_shape(state: State, shape: float) -> float:
                 return s + 0.5 * t
 
 
-@kernel
+@generator
 def fill_exponential(state: State, out: Floats, scale: Floats) -> None:
     """Fill ``out`` with exponentials, one for each entry of ``scale``."""
     for i in range(out.size):
         out[i] = scale[i] * _exponential(state)
 
 
-@kernel
+@generator
 def fill_gamma(state: State, out: Floats, shape: Floats, scale: Floats) -> None:
     """Fill ``out`` with gammas, one for each entry of ``shape`` and ``scale``."""
     for i in range(out.size):

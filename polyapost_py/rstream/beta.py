@@ -6,8 +6,8 @@ import math
 import sys
 
 from ..support.checks import Floats
-from ..support.jit import inline, kernel
-from .mersenne import State, uniform
+from ..support.jit import inline
+from .mersenne import State, generator, uniform
 
 _LOG_4, _ONE_PLUS_LOG_5 = 1.3862944, 2.609438  # To the digits that the paper prints.
 _LARGEST = sys.float_info.max
@@ -16,7 +16,13 @@ _LARGEST = sys.float_info.max
 @inline
 def _candidate(u: float, a: float, spread: float) -> tuple[float, float]:
     v = spread * math.log(u / (1 - u))
-    return v, min(a * math.exp(v), _LARGEST)
+    return v, _LARGEST if v > math.log(_LARGEST) else min(a * math.exp(v), _LARGEST)
+
+
+@inline
+def _log(x: float) -> float:
+    """Where a share underflows to 0, Python's logarithm would raise an error."""
+    return math.log(x) if x > 0 else -math.inf
 
 
 @inline
@@ -31,7 +37,7 @@ def _both_above_one(state: State, a: float, b: float) -> float:
         s = a + r - w
         if s + _ONE_PLUS_LOG_5 >= 5 * z or s > math.log(z):
             return w
-        if r + (a + b) * math.log((a + b) / (b + w)) >= math.log(z):
+        if r + (a + b) * _log((a + b) / (b + w)) >= math.log(z):
             return w
 
 
@@ -49,11 +55,11 @@ def _otherwise(state: State, a: float, b: float) -> float:
         if first >= 0.5 and z <= 0.25:
             return w
         hopeless = 0.25 * second + z - first * second >= k1 if first < 0.5 else z >= k2
-        if not hopeless and (a + b) * (math.log((a + b) / (b + w)) + v) - _LOG_4 >= math.log(z):
+        if not hopeless and (a + b) * (_log((a + b) / (b + w)) + v) - _LOG_4 >= math.log(z):
             return w
 
 
-@kernel
+@generator
 def fill_beta(state: State, out: Floats, shape1: Floats, shape2: Floats) -> None:
     for i in range(out.size):
         least, most = min(shape1[i], shape2[i]), max(shape1[i], shape2[i])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..support.checks import Floats, Ints
-from ..support.jit import inline, kernel
-from .mersenne import State, uniform
+from ..support.jit import inline
+from .mersenne import State, generator, uniform
 
 _REJECTION_FROM = 30
 """The mean from which the published algorithm leaves inversion for rejection."""
@@ -93,13 +93,13 @@ def _binomial(state: State, size: int, prob: float) -> int:
     return size - count if prob > 0.5 else count
 
 
-@kernel
+@generator
 def fill_binomial(state: State, out: Ints, size: Floats, prob: Floats) -> None:
     for i in range(out.size):
         out[i] = _binomial(state, int(size[i]), prob[i])
 
 
-@kernel
+@generator
 def fill_multinomial(state: State, out: Ints, size: int, given_rest: Floats) -> None:
     """Fill rows of zeros. ``given_rest`` is each class's chance, given none of those before it."""
     for row in out:

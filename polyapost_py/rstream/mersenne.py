@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..support.checks import Floats
-from ..support.jit import inline, kernel
+from ..support.jit import inline, light_kernel
 from .state import SMALLEST_UNIFORM, WORDS
 from .state import State as State
 
 _SHIFT = 397
+
+generator = light_kernel(lambda state, out, *_: 2e-5 * out.size)
+"""Makes a kernel that fills ``out`` from the stream. A few thousand draws are not compiled."""
 
 # Wichura's algorithm AS 241 (1988): numerators and denominators, highest power first.
 _CENTRE = (
@@ -147,12 +150,12 @@ def normals(state: State, out: Floats, scratch: Floats) -> None:
         out[i] = _tail_quantile(p[i])
 
 
-@kernel
+@generator
 def fill_uniform(state: State, out: Floats) -> None:
     uniforms(state, out)
 
 
-@kernel
+@generator
 def fill_normal(state: State, out: Floats) -> None:
     scratch = np.empty(3 * 512)
     for start in range(0, out.size, 512):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..support.checks import Floats, Ints
-from ..support.jit import inline, kernel
-from .mersenne import State, uniform
+from ..support.jit import inline, light_kernel
+from .mersenne import State, generator, uniform
 
 
 @inline
@@ -25,13 +25,13 @@ def _index_below(state: State, n: int, rounding: bool) -> int:
             return value
 
 
-@kernel
+@generator
 def with_replacement(state: State, out: Ints, n: int, rounding: bool) -> None:
     for i in range(out.size):
         out[i] = _index_below(state, n, rounding)
 
 
-@kernel
+@generator
 def from_pool(state: State, out: Ints, pool: Ints, rounding: bool) -> None:
     """Draw without replacement; the last ``out.size`` slots of ``pool`` are then spent."""
     for i in range(out.size):
@@ -65,7 +65,7 @@ def _sift(order: Ints, key: Floats, node: int, size: int) -> None:
     order[node] = item
 
 
-@kernel
+@light_kernel(lambda key: 2e-5 * key.size)
 def descending(key: Floats) -> Ints:
     """Order by heapsort, largest first. A stable sort would break ties differently from R."""
     order = np.arange(key.size)
@@ -77,7 +77,7 @@ def descending(key: Floats) -> Ints:
     return order
 
 
-@kernel
+@light_kernel(lambda state, out, pool, *_: 4e-7 * out.size * pool.size)
 def weighted_from_pool(state: State, out: Ints, pool: Ints, p: Floats, mass: Floats) -> None:
     """Draw in proportion to ``p`` without replacement. ``mass[0]`` is what ``pool`` holds."""
     for i in range(out.size):
@@ -93,7 +93,7 @@ def weighted_from_pool(state: State, out: Ints, pool: Ints, p: Floats, mass: Flo
             pool[j] = pool[j + 1]
 
 
-@kernel
+@light_kernel(lambda p: 2e-6 * p.size)
 def alias_table(p: Floats) -> tuple[Floats, Ints]:
     """Walker's table (1977): slot i keeps itself below ``cut[i]``, else gives ``alias[i]``."""
     n = p.size
@@ -111,7 +111,7 @@ def alias_table(p: Floats) -> tuple[Floats, Ints]:
     return height, alias
 
 
-@kernel
+@generator
 def by_alias(state: State, out: Ints, cut: Floats, alias: Ints, rounding: bool) -> None:
     for i in range(out.size):
         if rounding:  # One uniform serves for both the slot and the choice within it.

@@ -1,4 +1,4 @@
-"""The state of R's Mersenne Twister, and what can be done with it without importing Numba.
+"""The state of R's Mersenne Twister.
 
 The state is 625 words: the position, then the words of Matsumoto and Nishimura's MT19937.
 """

@@ -1,8 +1,4 @@
-"""R's random stream as an object, and the meaning of the ``rng`` argument.
-
-Each method imports its compiled generator when it is called, so that a stream can be seeded and
-given to the urn without importing Numba.
-"""
+"""R's random stream as an object, and the meaning of the ``rng`` argument."""
 
 from __future__ import annotations
 
@@ -17,8 +13,13 @@ from ..errors import InputError, InputTypeError
 from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.memory import require_memory
+from . import picks
+from .ahrens_dieter import fill_exponential, fill_gamma
+from .beta import fill_beta
+from .binomial import fill_binomial, fill_multinomial
 from .extended import chances_given_rest
-from .state import WORDS, State, lock_of, plain_uniforms, seeded
+from .mersenne import fill_normal, fill_uniform
+from .state import WORDS, State, lock_of, seeded
 
 _KINDS = {"Rejection": 10403, "Rounding": 403}
 """R's codes for the Mersenne Twister, normals by inversion, and each kind of ``sample``."""
@@ -87,7 +88,7 @@ class RStream:
         self._kind = "Rounding" if np.asarray(random_seed)[0] == _KINDS["Rounding"] else "Rejection"
 
     def __repr__(self) -> str:
-        upcoming = plain_uniforms(self._state.copy(), 1)[0]
+        upcoming = self.__copy__().runif(1)[0]
         return f"RStream(next uniform {upcoming:.7f}, sample_kind={self._kind!r})"
 
     def __copy__(self) -> RStream:
@@ -97,8 +98,6 @@ class RStream:
 
     def runif(self, n: int, min: ArrayLike = 0.0, max: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` uniforms between ``min`` and ``max``."""
-        from .mersenne import fill_uniform
-
         out = _empty(n)
         low = _recycle(checks.vector(min, "min"), out.size)
         width = _recycle(checks.vector(max, "max"), out.size) - low
@@ -108,8 +107,6 @@ class RStream:
 
     def rnorm(self, n: int, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` normals."""
-        from .mersenne import fill_normal
-
         out = _empty(n)
         spread = checks.vector(sd, "sd")
         if spread.min() < 0:
@@ -133,8 +130,6 @@ class RStream:
 
     def rexp(self, n: int, rate: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` exponentials, whose mean is ``1 / rate``."""
-        from .ahrens_dieter import fill_exponential
-
         return self._fill(fill_exponential, _empty(n), 1 / checks.positive(rate, "rate"))
 
     def rgamma(
@@ -145,8 +140,6 @@ class RStream:
         scale: ArrayLike | None = None,
     ) -> Floats:
         """Draw ``n`` gammas. Give ``rate`` or ``scale``; the default is 1."""
-        from .ahrens_dieter import fill_gamma
-
         out = _empty(n)
         if rate is not None and scale is not None:
             raise InputError("Both rate and scale were given; give one of them.")
@@ -157,15 +150,11 @@ class RStream:
 
     def rbeta(self, n: int, shape1: ArrayLike, shape2: ArrayLike) -> Floats:
         """Draw ``n`` betas."""
-        from .beta import fill_beta
-
         shapes = checks.positive(shape1, "shape1"), checks.positive(shape2, "shape2")
         return self._fill(fill_beta, _empty(n), *shapes)
 
     def rbinom(self, n: int, size: ArrayLike, prob: ArrayLike) -> Ints:
         """Draw ``n`` counts of successes in ``size`` trials."""
-        from .binomial import fill_binomial
-
         sizes, chances = checks.vector(size, "size"), checks.vector(prob, "prob")
         for wrong in sizes[(sizes < 0) | (sizes >= _LARGEST_INTEGER) | (sizes % 1 != 0)][:1]:
             raise InputError(f"size holds {wrong:g}; give whole numbers from 0 to 2**31 - 2.")
@@ -175,8 +164,6 @@ class RStream:
 
     def rmultinom(self, n: int, size: int, prob: ArrayLike) -> Ints:
         """Draw ``n`` tables of ``size`` trials. As in R, each table is a column."""
-        from .binomial import fill_multinomial
-
         chances, size = checks.weights(prob, "prob"), checks.count(size, "size", 0, truncate=True)
         if size >= _LARGEST_INTEGER:
             raise InputError(f"size is {size}; it must be below 2**31 - 1.")
@@ -210,8 +197,6 @@ class RStream:
         As in R, a single number ``x`` stands for 1, ..., x. To index an array with the result,
         subtract 1, or pass ``range(n)``.
         """
-        from . import picks
-
         values = checks.as_array(x, "x")
         numbered = values.ndim == 0
         n = checks.count(x, "x") if numbered else checks.flat(values, "x").size
@@ -242,8 +227,6 @@ class RStream:
         return out + 1 if numbered else values.reshape(-1)[out]
 
     def _pick_weighted(self, out: Ints, p: Floats, replace: bool) -> None:
-        from . import picks
-
         n = p.size
         if not replace:
             pool, mass = picks.descending(p), np.ones(1)

@@ -16,6 +16,10 @@ from .lanes import WIDTH, allocate, load, maximum, spread, store
 from .moves import blocks, direct, pivots, vertices
 from .target import Target
 
+# A kernel must call another by a name of its own module.
+_direct_sweep, _pivots_sweep = direct.sweep, pivots.sweep
+_blocks_sweep, _vertices_sweep = blocks.sweep, vertices.sweep
+
 _REPAIR_EVERY = 2**14
 _OPERATIONS_A_CALL = 5e7
 
@@ -112,13 +116,13 @@ def _advance(
     clock, done, sweeps, thin, stride, tallied, whole = schedule
     for s in range(sweeps):
         if by_direct is not None:
-            direct.sweep(by_direct, z, rng)
+            _direct_sweep(by_direct, z, rng)
         if by_pivots is not None:
-            pivots.sweep(by_pivots, z, rng, work)
+            _pivots_sweep(by_pivots, z, rng, work)
         if by_blocks is not None:
-            blocks.sweep(by_blocks, z, rng, work)
+            _blocks_sweep(by_blocks, z, rng, work)
         if by_vertices is not None:
-            vertices.sweep(by_vertices, z, rng, clock + s)
+            _vertices_sweep(by_vertices, z, rng, clock + s)
         if (done + s + 1) % thin == 0:
             row = (done + s) // thin
             _write(readout, z, out, row, stride, work)

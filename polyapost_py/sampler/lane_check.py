@@ -5,11 +5,10 @@ from __future__ import annotations
 import functools
 import math
 
-import numba
 import numpy as np
 
 from ..support.checks import Floats
-from ..support.jit import kernel
+from ..support.jit import in_place_kernel, incompatible
 from .lane_math import Streams
 from .lanes import (
     WIDTH,
@@ -31,7 +30,7 @@ _FIRST_OUTPUT = 41943041
 """What xoshiro256++ gives first from the state (1, 2, 3, 4): rotl(1 + 4, 23) + 1."""
 
 
-@kernel
+@in_place_kernel
 def _exercise(values: Floats, state: Streams) -> int:
     x = load(values, 0)
     store(values, 1, fraction(x) + exponent(x))
@@ -53,10 +52,6 @@ def verify_lanes() -> None:
     expected = np.array(
         [x, x / 2**powers + powers, 2 ** (x // 2), mixed, np.full(WIDTH, first_uniform)]
     )
-    problem = (
-        f"polyapost_py's vector code does not work with Numba {numba.__version__}. Upgrade "
-        "polyapost_py, or install an earlier Numba."
-    )
     counted = _exercise(values, state)
     if counted != 4 or not np.allclose(values, expected, rtol=1e-13, atol=0):
-        raise RuntimeError(problem)
+        raise incompatible("its vectors give wrong answers")

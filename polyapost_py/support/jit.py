@@ -1,4 +1,4 @@
-"""The ways in which this package compiles a function with Numba."""
+"""The ways in which this package compiles a function. Numba is imported only when one is."""
 
 from __future__ import annotations
 
@@ -10,36 +10,77 @@ import types
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
-from .kernel_cache import attach_cache
+from .kernel_cache import KernelCache
+from .lazy import cached_property
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+WIDTH = 8
+"""The doubles in a vector; see `sampler.lanes`."""
 
 UNCOMPILED_SECONDS = 0.25
 """How long a kernel may run as plain Python in all, before it is worth loading or compiling."""
 
 
-def incompatible(error: BaseException) -> RuntimeError:
+@functools.cache
+def _numba() -> Any:
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError(
+            "polyapost_py needs Numba's compiler for its vector code; unset NUMBA_DISABLE_JIT."
+        )
+    # A child that was forked while another thread compiled would wait for that thread for ever.
+    with contextlib.suppress(AttributeError):
+        lock = numba.core.compiler_lock.global_compiler_lock
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.__init__
+        )
+    return numba
+
+
+def incompatible(problem: str) -> RuntimeError:
     return RuntimeError(
-        f"polyapost_py does not work with Numba {numba.__version__} ({type(error).__name__}: "
-        f"{str(error)[:200]}). Upgrade polyapost_py, or install an earlier Numba."
+        f"polyapost_py does not work with Numba {_numba().__version__} ({problem[:200]}). "
+        "Upgrade polyapost_py, or install an earlier Numba."
     )
 
 
-@functools.cache
-def _uncompiled(function: Any) -> Callable[..., Any]:
-    """A kernel's own source as plain Python, and so too all that it calls."""
-    source = function.py_func
-    names = dict(source.__globals__)
-    for name in set(source.__code__.co_names) & set(names):
-        if hasattr(names[name], "py_func"):
-            names[name] = _uncompiled(names[name])
-    return types.FunctionType(source.__code__, names, source.__name__, source.__defaults__)
+class Deferred:
+    """Stands for something of Numba's, which is made when a kernel first needs it."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self._make = make
+
+    @cached_property
+    def compiled(self) -> Any:
+        return self._make()
 
 
-class Kernel:
+def _compile(function: Any, **options: Any) -> Any:
+    """Hand Numba a function, with all that it calls in place of what stood for them."""
+    names = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        if isinstance(names.get(name), Deferred):
+            names[name] = names[name].compiled
+    linked = types.FunctionType(function.__code__, names, None, function.__defaults__)
+    return _numba().njit(error_model="numpy", **options)(linked)
+
+
+class Helper(Deferred):
+    """A function for use inside kernels. In one that is not compiled, it is plain Python too."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(lambda: _compile(function, **options))
+        self._source = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._source(*arguments)
+
+
+class Kernel(Deferred):
     """A compiled entry point: cached on disk where that is possible, and free of the GIL.
 
     ``seconds`` estimates, from the arguments, how long the same source would take uncompiled. Small
@@ -47,32 +88,24 @@ class Kernel:
     """
 
     def __init__(
-        self,
-        function: Callable[..., Any],
-        seconds: Callable[..., float] | None,
-        allocates: bool = True,
+        self, function: Callable[..., Any], seconds: Callable[..., float] | None, **options: Any
     ) -> None:
-        self.py_func, self._seconds, self._spent = function, seconds, 0.0
-        self._compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
-        if not numba.config.DISABLE_JIT:
-            attach_cache(self._compiled, function)
-            self._numba_type_ = numba.typeof(self._compiled)  # So that other kernels can call it.
+        cache = KernelCache(function)
+        super().__init__(lambda: cache.attach(_compile(function, nogil=True, **options)))
+        self._source, self._seconds, self._spent = function, seconds, 0.0
 
     def __call__(self, *arguments: Any) -> Any:
         seconds = self._seconds
         if seconds is not None and self._spent + seconds(*arguments) <= UNCOMPILED_SECONDS:
             began = time.perf_counter()
             with np.errstate(all="ignore"):
-                result = _uncompiled(self)(*arguments)
+                result = self._source(*arguments)
             self._spent += time.perf_counter() - began
             return result
         self._seconds = None  # Once compiled, it stays so.
-        if numba.config.DISABLE_JIT:
-            raise RuntimeError(
-                "polyapost_py needs Numba's compiler for its vector code; unset NUMBA_DISABLE_JIT."
-            )
+        numba = _numba()
         try:
-            return self._compiled(*arguments)
+            return self.compiled(*arguments)
         except SystemError as error:  # Ctrl-C, heard while Numba was handing over the result.
             cause: BaseException | None = error
             while isinstance(cause, SystemError):
@@ -81,7 +114,7 @@ class Kernel:
                 raise
             raise cause from None
         except (AttributeError, ImportError, KeyError, numba.core.errors.NumbaError) as error:
-            raise incompatible(error) from error
+            raise incompatible(f"{type(error).__name__}: {error}") from error
 
 
 def kernel(function: F) -> F:
@@ -91,7 +124,7 @@ def kernel(function: F) -> F:
 
 def in_place_kernel(function: F) -> F:
     """As `kernel`, but it may not allocate. With no references to count, it compiles sooner."""
-    return cast(F, Kernel(function, None, allocates=False))
+    return cast(F, Kernel(function, None, _nrt=False))
 
 
 def light_kernel(seconds: Callable[..., float]) -> Callable[[Callable[..., Any]], Kernel]:
@@ -100,28 +133,14 @@ def light_kernel(seconds: Callable[..., float]) -> Callable[[Callable[..., Any]]
 
 
 def inline(function: F, fastmath: set[str] | bool = False) -> F:
-    """Compile a helper for use inside kernels. It may not allocate.
+    """Make a `Helper`. It may not allocate.
 
     Reference counting is off, because its atomic operations would dominate an inner loop.
     """
-    return numba.njit(
-        error_model="numpy",
-        fastmath=fastmath,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,
-    )(function)
+    only_inside = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, Helper(function, fastmath=fastmath, _nrt=False, **only_inside))
 
 
 def reordering(function: F) -> F:
     """As `inline`, but sums may be taken in any order, which lets them vectorise."""
     return inline(function, {"reassoc", "contract"})
-
-
-# A child that was forked while another thread compiled would wait for that thread for ever.
-with contextlib.suppress(AttributeError):
-    _lock = numba.core.compiler_lock.global_compiler_lock
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=lambda: _lock.__init__()
-    )

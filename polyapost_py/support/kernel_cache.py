@@ -9,24 +9,20 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
-import importlib
 import os
 import pickle
 import re
 import sys
-import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
-import platformdirs
 
 from .progress import watched
 
-_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M)
+_RELATIVE_IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M)
 
 
 @functools.cache
@@ -56,17 +52,20 @@ def source_key(source: Path) -> str:
 
 def _folders(source: Path) -> Iterator[Path]:
     """Where a file's kernels may be kept, in Numba's order of preference."""
-    own = f"{source.parent.name}_{hashlib.sha256(os.fsencode(source.parent)).hexdigest()[:16]}"
+    import numba
+    import platformdirs
+
+    name = f"{source.parent.name}_{hashlib.sha256(os.fsencode(source.parent)).hexdigest()[:16]}"
     if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, own)
+        yield Path(numba.config.CACHE_DIR, name)
     yield source.parent / "__pycache__"
-    yield platformdirs.user_cache_path("numba", appauthor=False) / own
+    yield platformdirs.user_cache_path("numba", appauthor=False) / name
 
 
 @functools.cache
 def _writable(folder: Path) -> bool:
     """It does not ask tempfile, which on Windows tries name after name in a read-only folder."""
-    trial = folder / f"{uuid.uuid4().hex}.tmp"
+    trial = folder / f"{os.urandom(16).hex()}.tmp"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         trial.touch()
@@ -98,20 +97,40 @@ class KernelCache:
     processes cannot spoil each other's work, and a damaged file only costs a compilation.
     """
 
-    def __init__(self, function: Callable[..., Any], serialiser: Any) -> None:
-        self._source, self._serialiser = Path(function.__code__.co_filename), serialiser
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._source = Path(function.__code__.co_filename)
         self._name = f"{self._source.stem}.{function.__name__}-{sys.implementation.cache_tag}"
         # Read now: by the first call, an upgrade may have replaced the files that were imported.
-        self._key = source_key(self._source)
+        self._key = source_key(self._source) if self._source.is_file() else ""
+
+    def attach(self, compiled: Any) -> Any:
+        """Make this the cache of Numba's function. Where that cannot be, warn."""
+        import numba.core.caching
+
+        self._versions = numba.__version__, np.__version__
+        remedy = "Install it as ordinary files, and not zipped."
+        if self._key:
+            remedy = f"Upgrade it, or install a Numba before {numba.__version__}."
+            with contextlib.suppress(AttributeError):
+                # Numba's way to store and restore compiled code, without its search for a folder.
+                kind = numba.core.caching.CompileResultCacheImpl
+                if callable(compiled._cache.load_overload) and callable(kind.rebuild):
+                    self._serialiser, self._dumps = kind.__new__(kind), numba.core.serialize.dumps
+                    compiled._cache = self
+                    return compiled
+        _warn_of_no_cache(remedy)
+        return compiled
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        variant = repr((str(signature), codegen.magic_tuple(), numba.__version__, np.__version__))
+        variant = repr((str(signature), codegen.magic_tuple(), *self._versions))
         return f"{self._name}-{self._key}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
         for folder in _folders(self._source):
             with contextlib.suppress(Exception):  # Whatever is wrong, compiling mends it.
-                target_context.refresh()
+                rtsys.initialize(target_context)  # Its compiler, which is slow to load, can wait.
                 stored = (folder / self._file_name(sig, target_context.codegen())).read_bytes()
                 if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                     return self._serialiser.rebuild(target_context, pickle.loads(stored[32:]))
@@ -120,9 +139,9 @@ class KernelCache:
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         for folder in filter(_writable, _folders(self._source)):
-            unfinished = folder / f"{uuid.uuid4().hex}.tmp"
+            unfinished = folder / f"{os.urandom(16).hex()}.tmp"
             with contextlib.suppress(Exception):  # A full disk, say, or too long a path.
-                data = numba.core.serialize.dumps(self._serialiser.reduce(cres))
+                data = self._dumps(self._serialiser.reduce(cres))
                 unfinished.write_bytes(hashlib.sha256(data).digest() + data)
                 unfinished.replace(folder / self._file_name(sig, cres.codegen))
                 for path in folder.glob(f"{self._name}-*.nb[ic]"):
@@ -132,23 +151,3 @@ class KernelCache:
             with contextlib.suppress(OSError):
                 unfinished.unlink()
         _warn_of_no_cache("Set NUMBA_CACHE_DIR to a folder that can be written.")
-
-
-def attach_cache(compiled: Any, function: Callable[..., Any]) -> None:
-    """Give a compiled function a `KernelCache`. Where that cannot be, its compiling will warn."""
-    remedy = "Install it as ordinary files, and not zipped."
-    if os.path.isfile(function.__code__.co_filename):
-        remedy = f"Upgrade it, or install a Numba before {numba.__version__}."
-        with contextlib.suppress(AttributeError, ImportError):
-            # Numba's way to store and restore compiled code, without its search for a folder.
-            kind = importlib.import_module("numba.core.caching").CompileResultCacheImpl
-            if callable(compiled._cache.load_overload) and callable(kind.rebuild):
-                compiled._cache = KernelCache(function, kind.__new__(kind))
-                return
-    compile_ = compiled.compile
-
-    def warn_and_compile(signature: Any) -> Any:
-        _warn_of_no_cache(remedy)
-        return compile_(signature)
-
-    compiled.compile = warn_and_compile

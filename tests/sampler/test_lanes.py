@@ -1,24 +1,25 @@
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 from polyapost_py.sampler import lane_math
+from polyapost_py.sampler.lane_math import exp, gamma, log
 from polyapost_py.sampler.lanes import load, store, uniform
+from polyapost_py.support.jit import kernel
 from tests.montecarlo import FALSE_ALARMS
 
 
-@numba.njit
+@kernel
 def log_and_exp(x, y):
     for i in range(len(x)):
-        store(x, i, lane_math.log(load(x, i)))
-        store(y, i, lane_math.exp(load(y, i)))
+        store(x, i, log(load(x, i)))
+        store(y, i, exp(load(y, i)))
 
 
-@numba.njit
+@kernel
 def fill(out, rng, shape):
     for i in range(len(out)):
-        store(out, i, lane_math.gamma(rng, shape) if shape else uniform(rng))
+        store(out, i, gamma(rng, shape) if shape else uniform(rng))
 
 
 def test_log_and_exp_are_good_to_rounding():

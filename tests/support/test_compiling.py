@@ -11,7 +11,8 @@ import pytest
 import polyapost_py as pp
 from polyapost_py.sampler import lane_check
 
-FIRST_GAMMA = "import polyapost_py as pp; print(pp.RStream(1).rgamma(1, 0.5)[0])"
+COMPILED = "import polyapost_py as pp, polyapost_py.support.jit as j; j.UNCOMPILED_SECONDS = 0; "
+FIRST_GAMMA = COMPILED + "print(pp.RStream(1).rgamma(1, 0.5)[0])"
 AT_A_TERMINAL = "import sys; sys.modules['ipykernel'] = sys\n"
 READ_ONLY = """
 import pathlib, tempfile
@@ -74,7 +75,7 @@ def test_a_kernel_that_fitted_only_in_the_second_folder_is_found_there(tmp_path)
 
 def test_a_damaged_cache_costs_only_time(tmp_path):
     install(tmp_path)
-    code = "import polyapost_py as pp; print(pp.RStream(1).runif(1))"
+    code = COMPILED + "print(pp.RStream(1).runif(1))"
     right, (stored,) = run(code, tmp_path).stdout, tmp_path.rglob("*.nbc")
     whole = stored.read_bytes()
     for damaged in (b"", whole[:-900] + bytes(900)):
@@ -92,31 +93,33 @@ def test_a_damaged_cache_costs_only_time(tmp_path):
 )
 def test_a_change_to_numbas_internals_is_explained(change, said, tmp_path):
     install(tmp_path)
-    code = f"import numba.extending, polyapost_py as pp; {change}; pp.polyap([0, 1], 10**7)"
+    code = f"{COMPILED}import numba.extending; {change}; pp.polyap([0, 1], 10**7)"
     assert said in run(code, tmp_path).stderr
 
 
 def test_a_zipped_install_says_that_it_cannot_cache(tmp_path):
     install(tmp_path / "source")
     zipped = shutil.make_archive(str(tmp_path / "package"), "zip", tmp_path / "source")
-    done = run("import polyapost_py as pp; pp.RStream(1).runif(1)", tmp_path, PYTHONPATH=zipped)
+    done = run(COMPILED + "pp.RStream(1).runif(1)", tmp_path, PYTHONPATH=zipped)
     assert done.returncode == 0 and "not zipped" in done.stderr
 
 
 CLASSROOM = """
 import polyapost_py as pp
-pp.set_seed(3)
+r = pp.set_seed(3)
+print(r.rgamma(50, 5).tolist(), r.sample(500, 25).tolist())
 print(pp.polyap([0, 1, 2], 700).tolist(), pp.wtpolyap(range(70), range(1, 71), 300).tolist())
 design = pp.DesignBased(pp.Sample(pp.datasets.schools("cluster"), clusters="dnum", weights="pw"))
 wanted = pp.mean("api00"), pp.median("api00"), pp.gini("ell")
 print(design.summary(wanted, by="awards").to_csv(), design.distribution("api00").to_csv())
 """
+NO_NUMBA = "import sys; assert 'numba' not in sys.modules"
 
 
 def test_small_work_is_not_compiled_and_gives_the_same_results(tmp_path):
     install(tmp_path)
     patient = "from polyapost_py.support import jit; jit.UNCOMPILED_SECONDS = {}\n"
-    uncompiled = run(patient.format(60) + CLASSROOM, tmp_path)
+    uncompiled = run(patient.format(60) + CLASSROOM + NO_NUMBA, tmp_path)
     assert uncompiled.returncode == 0 and not list(tmp_path.rglob("*.nbc"))
     assert (
         run(

@@ -71,7 +71,7 @@ def doubled(x):
 
 def test_an_uncompiled_kernel_does_not_compile_its_helpers():
     assert jit.light_kernel(lambda x: 0)(lambda x: doubled(x) + 1)(3) == 7
-    assert not doubled.signatures
+    assert "compiled" not in vars(doubled)
 
 
 def test_a_cached_property_can_be_read_from_its_class_as_help_does():
@@ -97,6 +97,6 @@ def test_a_kernel_raises_what_lies_behind_numbas_error(error, raised):
         raise error
 
     kernel = jit.kernel(lambda: None)
-    kernel._compiled = fail
+    kernel.compiled = fail
     with pytest.raises(raised):
         kernel()
