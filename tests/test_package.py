@@ -45,8 +45,8 @@ def test_nothing_is_exported_by_accident():
 
 
 LAYERS = """
-errors support rstream polytope sampler r design formulas statistics models variances facts
-weighting draws intervals results publishing estimators studies
+errors support rstream polytope sampler r compat design formulas statistics models variances
+facts weighting draws intervals results publishing estimators studies
 """
 TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 
@@ -67,7 +67,7 @@ def imports(path):
 
 
 def test_imports_run_one_way_with_no_circles():
-    order = [*LAYERS.split(), "compat", "datasets", "plots", "__init__"]
+    order = [*LAYERS.split(), "datasets", "plots", "__init__"]
 
     def layer(path):
         return order.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
@@ -88,7 +88,6 @@ def test_no_module_uses_the_private_names_of_another():
         "_getframe",
         "_cache",
         "_ending",
-        "_numba_type_",
         "_ldf",
     }
     for path, tree in TREES.items():
@@ -103,6 +102,22 @@ def test_no_module_uses_the_private_names_of_another():
 def test_the_urn_loads_no_large_library_but_numpy():
     code = "import sys, polyapost_py as pp; pp.polyap([0, 1], 8); print(*sys.modules)"
     assert not {"numba", "scipy", "pandas", "matplotlib", "tqdm"} & set(fresh(code).stdout.split())
+
+
+def test_the_port_and_its_checks_load_no_survey_layer():
+    code = """
+import sys, polyapost_py as pp
+from polyapost_py import compat
+pp.polyap([0, 1], 8), pp.wtpolyap([0, 1], [1, 2], 8)
+rows = [1, 2, 3], None, None, 2, None, None
+start = pp.feasible(*rows, 0)
+pp.constrppprob(*rows, start, 1, 1)
+walks = pp.constrppmn(*rows, start, 9, [1, 2, 4], 1), pp.hitrun([1, 1], nbatch=9)
+checks = [[compat.same_numbers(x, x), compat.same_distribution(x, x)] for x in walks]
+compat.record(checks, versions={}).to_html()
+print(*(name.split(".")[1] for name in sys.modules if name.startswith("polyapost_py.")))"""
+    port = LAYERS.split()[: LAYERS.split().index("design")]
+    assert set(fresh(code).stdout.split()) == set(port)
 
 
 def test_study_is_the_function_whatever_was_imported_first():

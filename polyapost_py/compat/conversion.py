@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, InputTypeError
-from .values import label_text
+from .values import UNLABELLED, MismatchError, beyond_doubles, label_text, read_entries
 
 _NA_BITS = 0x7FF80000000007A2
 """R's numeric NA is one particular NaN. To ``factor`` and ``table``, any other is a value."""
@@ -89,19 +89,13 @@ def _vector_to_r(value: Any) -> Any:
         if len(set(names)) < len(names):
             raise InputError("Two categories have the same name as text; rename one.")
         return _r("factor", codes, levels, to_r(names), ordered=bool(factor.ordered))
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.where(np.ma.getmaskarray(value), np.array(None), value.data)
-    try:
-        array = np.asarray(value)
-    except ValueError:  # Its parts have different shapes.
-        return _r("list", *map(to_r, value))
     if isinstance(value, (list, tuple)) and any(isinstance(x, pd.DataFrame) for x in value):
         return _r("list", *map(to_r, value))
-    if array.dtype.kind == "U" or isinstance(dtype, pd.api.extensions.ExtensionDtype):
-        is_text = array.dtype.kind == "U" or isinstance(dtype, pd.StringDtype)
-        array = np.asarray(value, dtype=object)  # NumPy would turn a gap into "nan", or round.
-    else:
-        is_text = False
+    try:
+        array = read_entries(value)
+    except MismatchError:
+        return _r("list", *map(to_r, value))
+    is_text = isinstance(dtype, pd.StringDtype) or getattr(dtype, "kind", "") == "U"
     flat = array.ravel(order="F")
     present = flat[~pd.isna(flat)] if flat.dtype == object else flat
 
@@ -123,11 +117,18 @@ def _vector_to_r(value: Any) -> Any:
         found = ", ".join(sorted({type(entry).__name__ for entry in present}))
         raise InputTypeError(f"R cannot be given values of type {found}; give numbers or text.")
     elif is_text or any(isinstance(entry, (str, Fraction)) for entry in present):
-        texts = [rinterface.NA_Character if pd.isna(entry) else str(entry) for entry in flat]
+        texts = [rinterface.NA_Character if entry is None else _text(entry) for entry in flat]
         vector = rinterface.StrSexpVector(texts)
     else:
         vector = _doubles(flat)
     return _with(vector, dim=array.shape) if array.ndim > 1 else vector
+
+
+def _text(entry: Any) -> str:
+    text = str(entry)
+    if "\0" in text:
+        raise InputError(f"R would cut {text!r} short at its NUL character; remove that.")
+    return text
 
 
 def _doubles(values: Any) -> Any:
@@ -136,9 +137,8 @@ def _doubles(values: Any) -> Any:
     given = np.asarray(values)
     absent = pd.isna(given)
     doubles = np.where(absent, 0, given).astype(np.float64)
-    for entry in given[np.abs(doubles) >= 2**53]:
-        if isinstance(entry, numbers.Integral) and int(float(entry)) != int(entry):
-            raise InputError(f"R would round {entry}; give such whole numbers as text.")
+    if rounded := beyond_doubles(given):
+        raise InputError(f"R would round {rounded[0]}; give such whole numbers as text.")
     doubles.view(np.uint64)[absent] = _NA_BITS
     return rinterface.FloatSexpVector.from_memoryview(doubles.data)
 
@@ -211,7 +211,10 @@ def _frame_from_r(value: Any) -> pd.DataFrame:
             columns.append(pd.Series(from_r(_r("unname", part))))
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(rows)))
     frame = frame.set_axis(labels, axis=1)
-    return frame.set_axis(rows) if rows.dtype == object else frame
+    if rows.dtype == object:
+        return frame.set_axis(rows)
+    frame.attrs[UNLABELLED] = True
+    return frame
 
 
 def _labelled_array(array: NDArray[Any], value: Any) -> Any:

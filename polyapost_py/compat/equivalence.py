@@ -7,30 +7,31 @@ confidence interval for their difference lies inside the margin (two one-sided t
 from __future__ import annotations
 
 import functools
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 from ..errors import InputError
 from ..r.hitrun_result import HitrunResult
 from ..sampler import diagnostics
-from ..support.checks import Floats
+from ..support.checks import Bools, Floats
+from .columns import match_columns, read_columns, stack_numbers
 from .exact import read_margin
-from .values import as_array, draws_of, fingerprint, match_labels, table_of
-from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks
+from .shapes import FEWEST, discrete_gaps, joint_gaps, shape_gaps
+from .values import fingerprint, like
+from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks, Scope
 
 _TAILS = (0.025, 0.975)
-_MEASURES: tuple[str, ...] = ("mean", "sd", "2.5% point", "97.5% point")
-_FEWEST = 100
+_MOMENTS = ("mean", "sd", "2.5% point", "97.5% point")
 
-_ROUNDING = 1e-13
+_CONSTANT = 1e-13
 """A column is constant if its standard deviation is at most this share of its size."""
 
-_MOST_VALUES, _FEWEST_TIES = 200, 10
-"""Draws are discrete if they take at most so many values, and each so many times on average."""
+_OF_A_SUMMARY = "each column's shape, and the joint distribution, which a Summary does not hold"
+_OF_BATCHES = "all but the means, since the two runs' batches were made in different ways"
 
 
 class Summary(NamedTuple):
@@ -41,40 +42,69 @@ class Summary(NamedTuple):
 
 
 class _Gap(NamedTuple):
-    """A difference in one column, and how far the true one could be from it."""
+    """Differences at one place, and their Monte Carlo errors. All must be within the margin."""
 
     measure: str
-    size: float
-    slack: float
+    place: str
+    size: Floats
+    error: Floats
     margin: float
+    unit: str = "their standard deviation"
 
-    @property
-    def verdict(self) -> str:
-        if self.size + self.slack <= self.margin:
+
+class _Judge(NamedTuple):
+    """The errors by which a gap must be inside its margin to pass, and outside it to fail.
+
+    A pass needs every comparison to pass. A failure needs only one, so it allows for their number.
+    """
+
+    to_pass: float
+    to_fail: float
+
+    def bound(self, gap: _Gap) -> float:
+        return float(np.max(gap.size + self.to_pass * gap.error))
+
+    def verdict(self, gap: _Gap) -> str:
+        if self.bound(gap) <= gap.margin:
             return EQUIVALENT
-        return DIFFERENT if self.size - self.slack > self.margin else UNDECIDED
+        return DIFFERENT if np.any(gap.size - self.to_fail * gap.error > gap.margin) else UNDECIDED
 
-    @property
-    def severity(self) -> tuple[int, float]:
-        rank = (EQUIVALENT, UNDECIDED, DIFFERENT).index(self.verdict)
-        return rank, (self.size + self.slack) / max(self.margin, 1e-300)
+    def severity(self, gap: _Gap) -> tuple[int, float]:
+        rank = (EQUIVALENT, UNDECIDED, DIFFERENT).index(self.verdict(gap))
+        return rank, self.bound(gap) / max(gap.margin, 1e-300)
 
-
-def _as_chains(draws: NDArray[Any]) -> NDArray[Any]:
-    """Draws in the shape (chain, draw, column)."""
-    if not draws.ndim or not draws.size or draws.shape[draws.ndim == 3] < 4:
-        raise InputError("draws must hold at least 4 draws a chain, all finite.")
-    return draws if draws.ndim == 3 else draws.reshape(1, len(draws), -1)
+    def times_needed(self, gap: _Gap) -> float:
+        """How many times the draws would decide it. A gap that chance explains is taken as none."""
+        size, error = np.max(gap.size), np.max(gap.error)
+        room = abs(gap.margin - (size if size > self.to_fail * error else 0))
+        return float(((self.to_pass + self.to_fail) * error / max(room, 1e-9)) ** 2)
 
 
-def _as_indicators(a: NDArray[Any], b: NDArray[Any]) -> tuple[Floats, Floats, list[str]]:
-    """Labels as a column of zeros and ones for each label that either side has, and its name."""
-    levels = np.array(sorted({*a.flat, *b.flat}, key=str), dtype=object)
-    a, b = (1.0 * (x[..., None] == levels).reshape(*x.shape[:2], -1) for x in (a, b))
-    names = [
-        f"{level!r} in column {k}" for k in range(a.shape[2] // levels.size) for level in levels
-    ]
-    return a, b, names
+def _advice(times: float, draws: tuple[int | None, int | None] | None) -> str:
+    if math.isinf(times):
+        return f"a side has under {FEWEST} effective draws; try 100 times as many"
+    times = float(f"{times:.2g}")
+    counts = (f"{float(f'{times * n:.2g}'):,.0f}" for n in draws or () if n)
+    return f"about {times:g} times the draws would decide it: {' and '.join(counts)}".rstrip(": ")
+
+
+def _check(gaps: list[_Gap], case: str, scope: Scope, level: float) -> Check:
+    """A row for the worst of a measure's gaps."""
+    judge = _judge(level, sum(np.size(gap.size) for gap in gaps))
+    ranked = sorted(gaps, key=judge.severity, reverse=True)
+    worst, verdict = ranked[0], judge.verdict(ranked[0])
+    alike = [gap for gap in ranked if judge.verdict(gap) == verdict]
+    places = list(dict.fromkeys(gap.place for gap in alike)) if verdict == DIFFERENT else []
+    where = "; ".join(places[:3]) + (f"; and {len(places) - 3} more" if places[3:] else "")
+    if verdict == UNDECIDED:
+        scope = scope._replace(advice=_advice(max(map(judge.times_needed, alike)), scope.draws))
+    figures = float(np.max(worst.size)), judge.bound(worst), worst.margin
+    check = Check(case, worst.measure, *figures, verdict)
+    return check.detailed(where or worst.place, None, scope._replace(unit=worst.unit))
+
+
+def _judge(level: float, comparisons: int) -> _Judge:
+    return _Judge(special.ndtri(level), -special.ndtri((1 - level) / comparisons))
 
 
 def summarise(draws: Any) -> Summary:
@@ -82,10 +112,8 @@ def summarise(draws: Any) -> Summary:
 
     Errors allow for autocorrelation. With under 100 effective draws they are infinite.
     """
-    x = _as_chains(as_array(draws_of(table_of(draws))))
-    if x.dtype == object or not np.isfinite(x).all():
-        raise InputError("draws must hold at least 4 draws a chain, all finite.")
-    varies = x.std(axis=(0, 1)) > _ROUNDING * np.abs(x[0, 0])
+    x = stack_numbers(read_columns(draws).arrays)
+    varies = x.std(axis=(0, 1)) > _CONSTANT * np.abs(x[0, 0])
     offset = np.where(varies, np.median(x, axis=(0, 1)), 0)  # Far from 0, sums lose the spread.
     x = x - offset
     flat = x.reshape(-1, x.shape[2])
@@ -97,47 +125,47 @@ def summarise(draws: Any) -> Summary:
         wobble = 2 * diagnostics.mcse((x <= values[-1]).astype(float))
         ends = np.clip(np.column_stack((p - wobble, p + wobble)), 0, 1)
         errors.append(np.array([np.ptp(np.quantile(c, e)) / 4 for c, e in zip(flat.T, ends)]))
-    trusted = diagnostics.ess_of_mean(x) >= _FEWEST
+    trusted = diagnostics.ess_of_mean(x) >= FEWEST
     located = np.array(values) + np.outer([1, 0, 1, 1], offset)  # All but the sd move back.
     return Summary(located, np.where(trusted, np.array(errors), np.inf))
 
 
-def _unit(a: Summary, b: Summary) -> Floats:
-    """Their standard deviation; for a column constant on both sides, 100 times its rounding."""
+def _unit(a: Summary, b: Summary) -> tuple[Floats, Bools]:
+    """Their standard deviation, or 100 times a column's rounding; and which are constant."""
     size = np.abs(b.value[0])
     # A proportion that is fixed at 0 carries the rounding of those beside it.
-    rounding = np.maximum(_ROUNDING * np.maximum(size, min(size.max(), 1)), 1e-150)
+    rounding = np.maximum(_CONSTANT * np.maximum(size, min(size.max(), 1)), 1e-150)
     constant = np.maximum(a.value[1], b.value[1]) <= rounding
-    return np.where(constant, 100 * rounding, np.maximum(b.value[1], rounding))
+    return np.where(constant, 100 * rounding, np.maximum(b.value[1], rounding)), constant
 
 
-def _share_gap(a: Floats, b: Floats, z: float) -> tuple[float, float] | None:
-    """The worst difference in the share of draws up to any value, and its slack, if discrete.
-
-    A quantile of discrete draws can leap from one value to the next however many there are, but
-    the shares settle. Each is in units of the standard deviation of its own indicator.
-    """
-    pooled = np.append(a, b)
-    values = np.unique(pooled)
-    cuts = values[:-1][
-        np.diff(values) > 1e-9 * pooled.std()
-    ]  # The two sides may round differently.
-    if not 0 < cuts.size < min(_MOST_VALUES, pooled.size / _FEWEST_TIES):
-        return None
-    gaps = []
-    for cut in cuts:
-        ours, theirs, unit = 1.0 * (a <= cut), 1.0 * (b <= cut), np.std(pooled <= cut)
-        error = np.hypot(diagnostics.mcse(ours), diagnostics.mcse(theirs))
-        gaps.append((float(abs(ours.mean() - theirs.mean()) / unit), float(z * error / unit)))
-    return max(gaps, key=sum)
+def _batching(run: Any) -> tuple[int, int, str] | None:
+    """The ``blen``, ``nspac`` and ``method`` of a result of ``hitrun``, ours or R's list."""
+    if isinstance(run, HitrunResult):
+        return run.blen, run.nspac, run.method
+    if isinstance(run, Mapping) and {"batch", "blen", "nspac"} <= set(run):
+        return np.ravel(run["blen"])[0], np.ravel(run["nspac"])[0], "r"
+    return None
 
 
 def _batched_differently(ours: Any, theirs: Any) -> bool:
     """Whether the spread of ``hitrun``'s batch means differs even if the targets are the same."""
-    if not (isinstance(ours, HitrunResult) and isinstance(theirs, HitrunResult)):
-        return False
-    settings = {(run.blen, run.nspac, run.method) for run in (ours, theirs)}
-    return max(ours.blen, theirs.blen) > 1 and len(settings) > 1
+    a, b = _batching(ours), _batching(theirs)
+    return a is not None and b is not None and a != b and max(a[0], b[0]) > 1
+
+
+def _read(ours: Any, theirs: Any) -> tuple[Any, Any, list[str], list[int]]:
+    """Each side as draws or as its `Summary`, the columns' names, and those that are numbers."""
+    if not isinstance(ours, Summary) and not isinstance(theirs, Summary):
+        return match_columns(read_columns(ours), read_columns(theirs))
+    x, y = (
+        side if isinstance(side, Summary) else stack_numbers(read_columns(side).arrays)
+        for side in (ours, theirs)
+    )
+    count, other = (np.shape(side)[-1] for side in (x, y))
+    if count != other:
+        raise InputError(f"ours has {count} columns, and theirs {other}.")
+    return x, y, [f"column {k}" for k in range(count)], list(range(count))
 
 
 def same_distribution(
@@ -148,17 +176,23 @@ def same_distribution(
     sd_margin: float = 0.05,
     tail_margin: float = 0.25,
     share_margin: float = 0.08,
+    shape_margin: float = 0.06,
+    joint_margin: float = 0.06,
     level: float = 0.99,
     case: str = "",
 ) -> Checks:
-    """Bound the differences in mean, spread and tails between two sets of draws.
+    """Bound the differences between two sets of draws.
 
-    Differences and margins are in units of their standard deviation. Each row reports the worst
-    column. A true difference beyond a margin passes with a chance of at most ``1 - level``. The
-    verdict is "UNDECIDED" when the draws are too few to tell: run longer.
+    There is a row for the mean, the standard deviation and each tail point, in units of their
+    standard deviation. The row "shape" bounds the gap between each column's two distribution
+    functions, and "joint" that of the combinations of columns which differ most; those are in
+    shares of the draws. Each row reports its worst column. A true difference beyond a margin passes
+    with a chance of at most ``1 - level``. The verdict is "UNDECIDED" when the draws are too few to
+    tell, and the table then says about how many would do.
 
-    Either side may be an array, a whole result or a `Summary`. The columns of two tables or
-    dicts are matched by name. For text, the mean and spread of each label's indicator are compared.
+    Either side may be an array or a whole result, ours or R's. The columns of two tables or dicts
+    are matched by name. Text is compared by each label's indicator. A side may also be a `Summary`,
+    which has no shape or joint distribution to compare; the result then says so.
 
     Where the draws are discrete, as a median's are, a tail point has a second way to pass, and so
     has a standard deviation whose difference is within its margin but whose bound is not. At every
@@ -174,53 +208,49 @@ def same_distribution(
         A list with a `Check` for each measure. It is true only if all are equivalent.
     """
     given = {"mean": mean_margin, "sd": sd_margin, "tail": tail_margin, "share": share_margin}
+    given |= {"shape": shape_margin, "joint": joint_margin}
     margins = {name: read_margin(margin, f"{name}_margin") for name, margin in given.items()}
     if not 0.5 < level < 1:
         raise InputError(f"level is {level}; it must be between 0.5 and 1.")
-    hashes, z = (fingerprint(ours), fingerprint(theirs)), stats.norm.ppf(level)
-    measures = ("mean of batches",) if _batched_differently(ours, theirs) else _MEASURES
-    ours, theirs, names = table_of(ours), table_of(theirs), None
-    if isinstance(ours, pd.DataFrame) and isinstance(theirs, pd.DataFrame):
-        theirs = theirs.iloc[:, match_labels(ours.columns, theirs.columns)]
-        names = [f"column {name!r}" for name in ours.columns]
-    x, y = (
-        side if isinstance(side, Summary) else _as_chains(as_array(draws_of(side)))
-        for side in (ours, theirs)
-    )
-    if isinstance(x, np.ndarray) and isinstance(y, np.ndarray) and x.dtype == y.dtype == object:
-        (x, y, names), measures = _as_indicators(x, y), _MEASURES[:2]
+    only_means = _batched_differently(ours, theirs)
+    ours, theirs = like(ours, theirs), like(theirs, ours)
+    x, y, names, numeric = _read(ours, theirs)
+    places = [""] if names == ["column 0"] else names
     a, b = (side if isinstance(side, Summary) else summarise(side) for side in (x, y))
-    if a.value.shape != b.value.shape:
-        raise InputError(f"ours has {a.value.shape[1]} columns, and theirs {b.value.shape[1]}.")
-    unit = _unit(a, b)
-    sizes, slacks = np.abs(a.value - b.value) / unit, z * np.hypot(a.se, b.se) / unit
+    unit, constant = _unit(a, b)
+    sizes, errors = np.abs(a.value - b.value) / unit, np.hypot(a.se, b.se) / unit
+    our_draws, their_draws = (None if isinstance(s, Summary) else s[..., 0].size for s in (x, y))
+    has_draws, judge = our_draws and their_draws, _judge(level, unit.size)
 
     @functools.cache
-    def shares_of(column: int) -> tuple[float, float] | None:
-        if isinstance(x, Summary) or isinstance(y, Summary):
-            return None
-        return _share_gap(x[..., column], y[..., column], z)
+    def shares_of(k: int) -> tuple[Floats, Floats] | None:
+        return discrete_gaps(x[..., k], y[..., k]) if has_draws else None
 
-    def gap_of(row: int, column: int) -> _Gap:
+    def moment_gap(row: int, k: int) -> _Gap:
         kind = ("mean", "sd", "tail", "tail")[row]
-        size, slack = float(sizes[row, column]), float(slacks[row, column])
-        gap = _Gap(measures[row], size, slack, margins[kind])
-        eligible = kind == "tail" or (kind == "sd" and size <= gap.margin)
-        if (
-            eligible
-            and gap.verdict != EQUIVALENT
-            and np.isfinite(slack)
-            and (shares := shares_of(column))
-        ):
-            by_share = _Gap(f"{gap.measure}, by share", *shares, margins["share"])
-            return min(gap, by_share, key=lambda own: own.severity)
+        gap = _Gap(_MOMENTS[row], places[k], sizes[row, k], errors[row, k], margins[kind])
+        eligible = kind == "tail" or (kind == "sd" and gap.size <= gap.margin)
+        if eligible and judge.verdict(gap) != EQUIVALENT and (shares := shares_of(k)):
+            name, of_share = f"{gap.measure}, by share", "the standard deviation of a share"
+            by_share = _Gap(name, places[k], *shares, margins["share"], of_share)
+            return min(gap, by_share, key=judge.severity) if np.isfinite(gap.error) else gap
         return gap
 
-    checks = Checks()
-    for row in range(len(measures)):
-        gaps = [gap_of(row, column) for column in range(unit.size)]
-        column, gap = max(enumerate(gaps), key=lambda pair: pair[1].severity)
-        where = names[column] if names else f"column {column}" if unit.size > 1 else ""
-        check = Check(case, gap.measure, gap.size, gap.size + gap.slack, gap.margin, gap.verdict)
-        checks.append(check.detailed(where, hashes))
-    return checks
+    every = range(unit.size)
+    rows = [[moment_gap(row, k) for k in (every if row < 2 else numeric)] for row in range(4)]
+    omitted, share = "", "share of the draws"
+    if only_means:
+        rows, omitted = [[gap._replace(measure="mean of batches") for gap in rows[0]]], _OF_BATCHES
+    elif not has_draws:
+        omitted = _OF_A_SUMMARY
+    else:
+        varying = np.flatnonzero(~constant)
+        sd = np.maximum(a.value[1], b.value[1])
+        shapes = [(*shape_gaps(x[..., k], y[..., k], sd[k]), places[k]) for k in varying]
+        joints = joint_gaps(x[..., varying], y[..., varying], sd[varying], np.take(names, varying))
+        for name, found in ("shape", shapes), ("joint", joints):
+            rows.append([_Gap(name, at, size, se, margins[name], share) for size, se, at in found])
+    scope = Scope("", (our_draws, their_draws), level, omitted)
+    hashes = fingerprint(ours), fingerprint(theirs)
+    checks = (_check(gaps, case, scope, level) for gaps in rows if gaps)
+    return Checks(check.detailed(check.where, hashes) for check in checks)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import numbers
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,8 +14,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .values import MismatchError, as_array, fingerprint, is_ragged, like, match_labels, values_of
-from .verdicts import DIFFERENT, EQUIVALENT, Check
+from .values import (
+    MismatchError,
+    as_array,
+    fingerprint,
+    is_ragged,
+    like,
+    match_labels,
+    match_rows,
+    values_of,
+)
+from .verdicts import DIFFERENT, EQUIVALENT, Check, Scope
 
 Gap = tuple[float, str]
 """The size of a difference, and its place."""
@@ -46,9 +58,27 @@ def _against_plain(value: Any) -> Any:
     return value
 
 
+def _size(a: Any, b: Any, relative: bool, is_mixed: bool) -> float:
+    """Of two entries. R's vector makes text of a number that is beside text, so read it back."""
+    if (pd.isna(a) and pd.isna(b)) or a == b:
+        return 0
+    if is_mixed and isinstance(a, str) != isinstance(b, str):
+        with contextlib.suppress(TypeError, ValueError):
+            a, b = float(a), float(b)
+    if not all(isinstance(x, numbers.Real) and math.isfinite(x) for x in (a, b)):
+        return math.inf
+    return float(abs(Fraction(a) - Fraction(b)) / (max(abs(b), 1) if relative else 1))
+
+
+def _is_mixed(entries: NDArray[Any]) -> bool:
+    return len({isinstance(entry, str) for entry in entries.flat if pd.notna(entry)}) > 1
+
+
 def _sizes(a: NDArray[Any], b: NDArray[Any], relative: bool) -> NDArray[Any]:
     if object in (a.dtype, b.dtype):
-        return np.where((a == b) | (pd.isna(a) & pd.isna(b)), 0, np.inf)
+        is_mixed = _is_mixed(a) or _is_mixed(b)
+        pairs = zip(a.ravel().tolist(), b.ravel().tolist())
+        return np.reshape([_size(*pair, relative, is_mixed) for pair in pairs], a.shape)
     same = (a == b) | (np.isnan(a) & np.isnan(b))
     with np.errstate(invalid="ignore", over="ignore"):
         sizes = np.abs(a - b) / (np.maximum(np.abs(b), 1) if relative else 1)
@@ -86,17 +116,17 @@ def _gaps(ours: Any, theirs: Any, relative: bool, path: str = "") -> Iterator[Ga
     ours, theirs = values_of(like(ours, theirs)), values_of(like(theirs, ours))
     for kind in (pd.Series, pd.DataFrame):
         if isinstance(ours, kind) and isinstance(theirs, kind):
-            theirs = theirs.iloc[match_labels(ours.index, theirs.index)].set_axis(ours.index)
+            theirs = match_rows(ours, theirs)
     if {type(ours), type(theirs)} == {pd.Series, pd.DataFrame}:
         ours, theirs = _as_series(ours), _as_series(theirs)
         yield from _gaps(ours, theirs, relative, path)
         return
-    own, other = _labels(ours), _labels(theirs)
+    labels, other = _labels(ours), _labels(theirs)
     if isinstance(ours, pd.Series) and isinstance(theirs, pd.Series):
         yield from _array_gaps(ours, theirs, relative, path)
-    elif own is not None and other is not None:
+    elif labels is not None and other is not None:
         their_parts = _parts(theirs)
-        for label, part, k in zip(own, _parts(ours), match_labels(own, other)):
+        for label, part, k in zip(labels, _parts(ours), match_labels(labels, other)):
             yield from _gaps(part, their_parts[k], relative, f"{path}[{label!r}]")
     else:
         ours, theirs = _against_plain(ours), _against_plain(theirs)
@@ -165,4 +195,7 @@ def same_numbers(
         difference, where = math.inf, str(mismatch)
     verdict = EQUIVALENT if difference <= margin else DIFFERENT
     check = Check(case, measure, difference, difference, margin, verdict)
-    return check.detailed(where if difference else "", (fingerprint(ours), fingerprint(theirs)))
+    scope = Scope("the larger of 1 and their value" if relative else "the values' own")
+    return check.detailed(
+        where if difference else "", (fingerprint(ours), fingerprint(theirs)), scope
+    )

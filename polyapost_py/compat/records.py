@@ -17,7 +17,19 @@ from typing import Any
 from ..errors import InputError, InputTypeError
 from . import session
 from .values import fingerprint
-from .verdicts import DIFFERENT, EQUIVALENT, UNDECIDED, Check, Checks, flatten, html_rows, table
+from .verdicts import (
+    DIFFERENT,
+    EQUIVALENT,
+    UNDECIDED,
+    Check,
+    Checks,
+    flatten,
+    html_list,
+    html_rows,
+    omissions,
+    remark,
+    table,
+)
 
 FORMAT = 1
 """The format of the JSON. It goes up when a key is removed or changes its meaning."""
@@ -26,7 +38,27 @@ _STYLE = """
 body { font-family: sans-serif; margin: 2em; }
 table { border-collapse: collapse; }
 th, td { border-bottom: 1px solid #ccc; padding: 0.2em 0.8em; text-align: left; }
+p { max-width: 50em; }
 """
+
+_VERDICTS = {
+    DIFFERENT: "The difference is larger than the margin, beyond any doubt from simulation.",
+    UNDECIDED: "There were too few draws to tell. This is not a pass.",
+    EQUIVALENT: "The bound is within the margin.",
+}
+
+_GUIDE = """\
+Each check compares two results: ours, from Python, and theirs, as a rule from R. Its difference \
+is the largest that was seen, and its margin the largest that passes, both in its unit.
+A check with no draws compares the numbers one by one, and its bound is its difference.
+A check with draws compares two random samples. Its bound adds the error of simulation, so that a \
+true difference beyond the margin passes with a chance of at most 1 less the level. It takes the \
+mean, the standard deviation (sd) or a tail point of each column; or the share of draws up to a \
+value, in each column (shape, by share) or in combinations of the columns (joint)."""
+
+_LIMITS = """\
+Only the results in the table were compared. They say nothing of other inputs.
+Draws are not compared by their order, nor in every combination of their columns."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,27 +121,26 @@ class Record:
         return f"Verdict: {self.verdict}. {count} of {len(self.checks)} checks passed."
 
     def _repr_html_(self) -> str:
-        rows = [
-            (k, c.case, c.measure, *(f"{x:.3g}" for x in c[2:5]), c.verdict, c.where)
-            for k, c in enumerate(self.checks, 1)
-        ]
-        hashes = [(k, *c.hashes) for k, c in enumerate(self.checks, 1) if c.hashes]
+        numbered = list(enumerate(self.checks, 1))
+        ranks = {DIFFERENT: 0, EQUIVALENT: 2}
+        worst_first = sorted(numbered, key=lambda pair: ranks.get(pair[1].verdict, 1))
+        headings = "check", "verdict", *Check._fields[:5], "unit", "draws", "level", "worst at"
+        hashes = [(k, *check.hashes) for k, check in numbered if check.hashes]
         sections = {
-            "Checks": (rows, ("check", *Check._fields, "worst at")),
-            "Versions": (self.versions.items(), ("name", "version")),
-            "Seeds": (self.seeds.items(), ("name", "seed")),
-            "Inputs": (self.inputs.items(), ("name", "SHA-256")),
-            "SHA-256 of what was compared": (hashes, ("check", "ours", "theirs")),
+            "Checks": html_rows([_as_row(*pair) for pair in worst_first], headings),
+            "What was not compared": html_list(omissions(self.checks) + _LIMITS.splitlines()),
+            "How to read the checks": html_list(_GUIDE.splitlines())
+            + html_rows(_VERDICTS.items(), ("verdict", "meaning")),
+            "Versions": _listed(self.versions.items(), "name", "version"),
+            "Seeds": _listed(self.seeds.items(), "name", "seed"),
+            "Inputs": _listed(self.inputs.items(), "name", "SHA-256"),
+            "SHA-256 of what was compared": _listed(hashes, "check", "ours", "theirs"),
         }
         parts = [
             f"<h1>{html.escape(self.title)}</h1>\n<p><strong>{self._conclusion()}</strong></p>",
-            f"<p>Made on {self.date}, in format {FORMAT}. A check is equivalent if its bound, the "
-            "most that the true difference could be, is within its margin.</p>",
+            f"<p>Made by polyapost_py on {self.date}, in format {FORMAT}.</p>",
         ]
-        for heading, (cells, columns) in sections.items():
-            body = html_rows(cells, columns) if len(cells) else "<p>None were given.</p>"
-            parts.append(f"<h2>{heading}</h2>\n{body}")
-        return "\n".join(parts)
+        return "\n".join(parts + [f"<h2>{name}</h2>\n{body}" for name, body in sections.items()])
 
     def __iter__(self) -> Iterator[Check]:
         return iter(self.checks)
@@ -121,6 +152,18 @@ class Record:
         return f"{self.title}\n\n{table(self.checks)}\n\n{self._conclusion()}"
 
 
+def _listed(rows: Any, *headings: str) -> str:
+    return html_rows(rows, headings) if len(rows) else "<p>None were given.</p>"
+
+
+def _as_row(number: int, check: Check) -> tuple[Any, ...]:
+    unit, draws, level, *_ = check.scope
+    figures = [f"{figure:.3g}" for figure in (check.difference, check.bound, check.margin)]
+    counts = " against ".join("a summary" if n is None else f"{n:,}" for n in draws or ())
+    named = number, check.verdict, check.case, check.measure
+    return (*named, *figures, unit, counts, level or "", remark(check))
+
+
 def _as_json(check: Check) -> dict[str, Any]:
     figures = {"difference": check.difference, "bound": check.bound, "margin": check.margin}
     return {
@@ -129,6 +172,7 @@ def _as_json(check: Check) -> dict[str, Any]:
         **{name: float(x) if math.isfinite(x) else None for name, x in figures.items()},
         "verdict": check.verdict,
         "where": check.where,
+        **check.scope._asdict(),
         "hashes": check.hashes and dict(zip(("ours", "theirs"), check.hashes)),
     }
 

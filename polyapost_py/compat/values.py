@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import hashlib
 import json
+import numbers
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -16,12 +17,18 @@ from numpy.typing import NDArray
 from ..errors import InputError, InputTypeError
 from ..r.constrained import ConstrppmnResult
 from ..r.hitrun_result import HitrunResult
-from ..results.estimate import Estimate
-from ..results.hypotheses import HypothesisTest
 from ..sampler.dirichlet import DirichletDraws
 
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.timedelta, pd.Interval, pd.Period)
 
+_FIGURES = {
+    "Estimate": ("value", "se", "lower", "upper"),
+    "HypothesisTest": ("statistic", "df", "denominator_df", "p_value"),
+}
+"""What is compared of a survey's results. They go by name, so that they need no import."""
+
+UNLABELLED = "polyapost_py.unlabelled_rows"
+"""In the ``attrs`` of a frame from R whose row numbers were left behind."""
 
 _IN_ORDER = " (to match in order, pass .to_numpy())"
 
@@ -36,7 +43,7 @@ def _comparable(entry: Any) -> Any:
         return str(entry)
     if isinstance(entry, datetime.date):
         return pd.Timestamp(entry).to_datetime64().astype("M8[us]").item()
-    return entry
+    return entry.item() if isinstance(entry, (np.number, np.bool_)) else entry
 
 
 def label_text(label: Any) -> str | None:
@@ -61,24 +68,55 @@ def _label_key(label: Any) -> str | None:
     return label_text(label)
 
 
-def as_array(values: Any) -> NDArray[Any]:
-    """Floats, with NaN for what is missing; or, if there are labels, objects with None."""
+def read_entries(values: Any) -> NDArray[Any]:
+    """How every comparison, and `evaluate`, reads a vector or an array.
+
+    NumPy would drop a mask, and make text of a number or a gap that stands beside text. Here those
+    are objects, each of its own type, with None for what is missing.
+    """
+    if isinstance(values, (list, tuple)) and any(map(np.ma.isMaskedArray, values)):
+        values = [read_entries(part) for part in values]
     try:
         array = np.asarray(values)
     except ValueError:
         raise MismatchError("one side has parts of different shapes") from None
-    if array.dtype.kind in "fiub":
-        return np.asarray(array, dtype=float)
-    if array.dtype.kind in "Mm":
-        return np.where(np.isnat(array), np.array(None), array.astype(f"{array.dtype.kind}8[us]"))
-    entries = np.where(pd.isna(array), np.array(None), array.astype(object))
-    if any(isinstance(entry, _NOT_NUMBERS) for entry in entries.flat):
-        return np.vectorize(_comparable, otypes=[object])(entries)
+    if np.ma.isMaskedArray(values) and values.mask.any():
+        gap = np.array("NaT", array.dtype) if array.dtype.kind in "Mm" else np.array(None)
+        return np.where(values.mask, gap, array)
+    is_rounded = array.dtype.kind == "f" and (np.abs(array) >= 2.0**53).any()
+    if array.dtype.kind in "UO" or (is_rounded and not isinstance(values, np.ndarray)):
+        array = np.asarray(values, dtype=object)
+        return np.where(pd.isna(array), np.array(None), array)
+    return array
+
+
+def beyond_doubles(entries: NDArray[Any]) -> list[int]:
+    """The whole numbers that a double would round."""
+    if entries.dtype.kind in "iu":
+        entries = entries[np.abs(entries.astype(float)) >= 2**53].astype(object)
+    whole = entries.flat if entries.dtype == object else ()
+    return [int(x) for x in whole if isinstance(x, numbers.Integral) and float(x) != int(x)]
+
+
+def as_array(values: Any) -> NDArray[Any]:
+    """Floats, with NaN for what is missing; or objects, if floats could not hold them all."""
+    entries = read_entries(values)
+    kind = entries.dtype.kind
+    if kind in "Mm":
+        return np.where(np.isnat(entries), np.array(None), entries.astype(f"{kind}8[us]"))
+    has_labels = kind in "OS" and any(isinstance(entry, _NOT_NUMBERS) for entry in entries.flat)
+    if has_labels or beyond_doubles(entries):
+        return np.vectorize(_comparable, otypes=[object])(entries.astype(object))
     try:
-        return entries.astype(float)
+        return np.asarray(entries if kind in "fiub" else entries.astype(object), dtype=float)
     except (TypeError, ValueError):
         kind = type(values).__name__
         raise InputTypeError(f"This {kind} holds neither real numbers nor text.") from None
+
+
+def _kind(result: Any) -> str:
+    """The name of a class of this package, and otherwise nothing."""
+    return type(result).__name__ if type(result).__module__.startswith("polyapost_py.") else ""
 
 
 def draws_of(result: Any) -> Any:
@@ -87,34 +125,19 @@ def draws_of(result: Any) -> Any:
     for kind, field in fields.items():
         if isinstance(result, kind):
             return getattr(result, field)
-    if isinstance(result, Estimate):
+    if _kind(result) == "Estimate":
         if result.draws is None:
             raise InputError(f"An estimate by {result.method} has no draws to compare.")
         return result.draws[..., None]
     return result
 
 
-def table_of(draws: Any) -> Any:
-    """A dict of draws, as R's named list comes back, as a table. Anything else as it is."""
-    if not isinstance(draws, Mapping):
-        return draws
-    columns = {name: as_array(part) for name, part in draws.items()}
-    shapes = {column.shape for column in columns.values()}
-    if len(shapes) != 1 or len(next(iter(shapes))) != 1:
-        raise InputError(f"A dict of draws needs vectors of one length, not {sorted(shapes)}.")
-    return pd.DataFrame(columns)
-
-
 def values_of(result: Any) -> Any:
     """What `same_numbers` compares in a whole result, with its labels if it has any."""
     if isinstance(result, ConstrppmnResult):
         return np.hstack(result)
-    if isinstance(result, Estimate):
-        fields = "value", "se", "lower", "upper"
-        return pd.Series({field: getattr(result, field) for field in fields})
-    if isinstance(result, HypothesisTest):
-        fields = "statistic", "df", "denominator_df", "p_value"
-        return pd.Series({field: getattr(result, field) for field in fields})
+    if _kind(result) in _FIGURES:
+        return pd.Series({field: getattr(result, field) for field in _FIGURES[_kind(result)]})
     if isinstance(result, pd.DataFrame) and {"value", "note"} <= set(result.columns):
         return result.drop(columns="note")  # A table from `summary`, whose notes R does not have.
     return draws_of(result)
@@ -123,7 +146,8 @@ def values_of(result: Any) -> Any:
 def like(result: Any, other: Any) -> Any:
     """R's own list from a walk, cut down to what is compared of our ``other`` result."""
     if isinstance(other, ConstrppmnResult) and isinstance(result, list) and len(result) == 3:
-        return np.hstack([np.ravel(part) for part in result])
+        parts: list[Any] = [np.ravel(part) for part in result]
+        return ConstrppmnResult(*parts)
     if isinstance(other, HitrunResult) and isinstance(result, Mapping) and "batch" in result:
         return result["batch"]
     return result
@@ -153,35 +177,42 @@ def _parts(label: Any) -> tuple[Any, ...]:
     return label if isinstance(label, tuple) else (label,)
 
 
-def _are_row_numbers(own: pd.Index, other: pd.Index) -> bool:
-    """Whether ``own`` only numbers the rows of a frame, which may have been sorted or resampled."""
-    if own.name is not None or own.dtype.kind not in "iu":
+def _are_row_numbers(labels: pd.Index, other: pd.Index) -> bool:
+    """Whether ``labels`` only number the rows of a frame, which may have been cut or resampled."""
+    if labels.name is not None or labels.dtype.kind not in "iu":
         return False
     numbered_by_r = list(other) == [str(row + 1) for row in range(len(other))]
-    return _is_numbered(own) or own.has_duplicates or numbered_by_r
+    return _is_numbered(labels) or labels.has_duplicates or numbered_by_r
+
+
+def match_rows(ours: Any, theirs: Any) -> Any:
+    """Their Series or table, in the order of our rows and under our labels."""
+    if len(ours) != len(theirs) or not (_is_unlabelled(ours) or _is_unlabelled(theirs)):
+        theirs = theirs.iloc[match_labels(ours.index, theirs.index)]
+    return theirs.set_axis(ours.index)
+
+
+def _is_unlabelled(table: Any) -> bool:
+    return UNLABELLED in table.attrs and _is_numbered(table.index)
 
 
 def match_labels(ours: pd.Index, theirs: pd.Index) -> list[int]:
     """The position in ``theirs`` of each of our labels. Rows that have none pair in order."""
     in_order = list(range(len(ours)))
-    unlabelled = _are_row_numbers(ours, theirs) or _are_row_numbers(theirs, ours)
-    unlabelled = unlabelled and len(ours) == len(theirs)
-    both_unnamed_numbers = all(
-        own.dtype.kind in "iu" and own.name is None for own in (ours, theirs)
-    )
-    if ours.equals(theirs) or (unlabelled and both_unnamed_numbers):
+    if ours.equals(theirs):
         return in_order
     for levels in sorted({ours.nlevels, theirs.nlevels}, reverse=True):
-        own = _keys(ours, levels)
+        keys = _keys(ours, levels)
         positions = {key: position for position, key in enumerate(_keys(theirs, levels))}
-        if set(own) == set(positions):  # Groups 0 and 1 look like row numbers, unless R names them.
-            return [positions[key] for key in own]
-    if unlabelled:
+        if set(keys) == set(positions):
+            return [positions[key] for key in keys]
+    unlabelled = _are_row_numbers(ours, theirs) or _are_row_numbers(theirs, ours)
+    if unlabelled and len(ours) == len(theirs):
         return in_order
-    for label, key in zip(ours, own):
+    for label, key in zip(ours, keys):
         if key not in positions:
             raise MismatchError(f"only ours has the label {label!r}{_IN_ORDER}")
-    extra = min(positions[key] for key in set(positions) - set(own))
+    extra = min(positions[key] for key in set(positions) - set(keys))
     raise MismatchError(f"only theirs has the label {theirs.tolist()[extra]!r}")
 
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import html
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
-
-import pandas as pd
 
 from ..errors import InputTypeError
 
 EQUIVALENT, DIFFERENT, UNDECIDED = "equivalent", "DIFFERENT", "UNDECIDED"
+
+_COLOURS = {DIFFERENT: "#ffc9c9", UNDECIDED: "#ffec99"}
 
 
 class _Row(NamedTuple):
@@ -20,6 +21,16 @@ class _Row(NamedTuple):
     bound: float
     margin: float
     verdict: str
+
+
+class Scope(NamedTuple):
+    """What a reader needs in order to judge a check."""
+
+    unit: str = ""
+    draws: tuple[int | None, int | None] | None = None
+    level: float | None = None
+    not_compared: str = ""
+    advice: str = ""
 
 
 class _Outcome:
@@ -43,7 +54,7 @@ class _Outcome:
 
     def _repr_html_(self) -> str:
         headings, *rows = _cells(self)
-        return html_rows(rows, headings)
+        return html_rows(rows, headings) + html_list(omissions(self))
 
 
 class Check(_Outcome, _Row):  # type: ignore[misc]
@@ -60,20 +71,26 @@ class Check(_Outcome, _Row):  # type: ignore[misc]
         The place of the worst difference, or why the two sides cannot be matched.
     hashes : pair of str, or None
         The SHA-256 of what each side gave, ours first.
+    scope : named tuple
+        The ``unit`` of the figures, the ``draws`` on each side, the ``level`` of the bound, what
+        was ``not_compared``, and ``advice`` on how many draws would decide an undecided check.
     """
 
     # These are not fields of the tuple, so that a check still unpacks into six values.
     where: str = ""
     hashes: tuple[str, str] | None = None
+    scope: Scope = Scope()
 
-    def detailed(self, where: str, hashes: tuple[str, str] | None) -> Check:
+    def detailed(
+        self, where: str, hashes: tuple[str, str] | None, scope: Scope | None = None
+    ) -> Check:
         """A copy with these details."""
         copy = Check(*self)
-        copy.where, copy.hashes = where, hashes
+        copy.where, copy.hashes, copy.scope = where, hashes, scope or self.scope
         return copy
 
     def _replace(self, **changes: Any) -> Check:  # type: ignore[misc]
-        return Check(*super()._replace(**changes)).detailed(self.where, self.hashes)
+        return Check(*super()._replace(**changes)).detailed(self.where, self.hashes, self.scope)
 
     @property
     def passed(self) -> bool:
@@ -115,22 +132,53 @@ def flatten(checks: Any) -> Iterator[Check]:
         )
 
 
+def remark(check: Check) -> str:
+    """Where a check is at its worst, and what would decide it."""
+    return "; ".join(filter(None, (check.where, check.scope.advice)))
+
+
+def omissions(checks: Any) -> list[str]:
+    """A sentence for each thing that was not compared, with the cases that it concerns."""
+    cases: dict[str, dict[str, None]] = {}
+    for check in flatten(checks):
+        if check.scope.not_compared:
+            cases.setdefault(check.scope.not_compared, {})[str(check.case)] = None
+    return [
+        f"Not compared{' in ' if any(names) else ''}{'; '.join(filter(None, names))}: {omitted}."
+        for omitted, names in cases.items()
+    ]
+
+
 def _cells(checks: Any) -> list[tuple[str, ...]]:
     """A row of headings, then the checks. Places are shown for those that failed."""
     rows: list[tuple[str, ...]] = [(*Check._fields, "where")]
     for c in flatten(checks):
         figures = (f"{figure:.2g}" for figure in (c.difference, c.bound, c.margin))
-        rows.append((str(c.case), str(c.measure), *figures, c.verdict, "" if c.passed else c.where))
+        rows.append(
+            (str(c.case), str(c.measure), *figures, c.verdict, "" if c.passed else remark(c))
+        )
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
 
 def table(checks: Check | Iterable[Any]) -> str:
     """The checks as aligned text. Give one check, a list of them, or a list of both."""
-    rows = _cells(checks)
+    found = list(flatten(checks))
+    rows = _cells(found)
     widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([*lines, *omissions(found)])
 
 
-def html_rows(rows: Iterable[Iterable[Any]], headings: Iterable[str]) -> str:
-    cells = [[str(cell) for cell in row] for row in rows]
-    return pd.DataFrame(cells, columns=list(headings)).to_html(index=False, border=0)
+def html_rows(rows: Iterable[Sequence[Any]], headings: Sequence[str]) -> str:
+    """A table, in which a row whose verdict is a failure stands out."""
+    lines = ["<table>", "<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
+    for row in rows:
+        colour = _COLOURS.get(dict(zip(headings, row)).get("verdict", ""))
+        style = f' style="background: {colour}; color: black; font-weight: bold"' if colour else ""
+        cells = "".join(f"<td>{html.escape(str(cell))}</td>" for cell in row)
+        lines.append(f"<tr{style}>{cells}</tr>")
+    return "\n".join([*lines, "</table>"])
+
+
+def html_list(sentences: Iterable[str]) -> str:
+    return "".join(f"\n<p>{html.escape(sentence)}</p>" for sentence in sentences)

@@ -13,7 +13,7 @@ def verdicts(ours, theirs):
 
 def test_verdicts():
     a, b = np.random.default_rng(0).normal(size=(2, 50_000))
-    assert verdicts(a, b) == ["equivalent"] * 4
+    assert verdicts(a, b) == ["equivalent"] * 5
     assert verdicts(a + 0.12, b)[0] == "DIFFERENT"
     assert verdicts(a * 1.08, b)[:2] == ["equivalent", "DIFFERENT"]
 

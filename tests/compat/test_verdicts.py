@@ -41,7 +41,7 @@ def test_a_check_is_still_a_tuple_of_six():
     assert tuple(check) == ("mine", "values", 3, 3, 0, "DIFFERENT")
     for copy in (pickle.loads(pickle.dumps(check)), check._replace(case="other")):
         assert copy.where == "[1]: 2.0 against 5.0"
-    assert len(compat.table([check, same_distribution(A, B)]).splitlines()) == 6
+    assert len(compat.table([check, same_distribution(A, B)]).splitlines()) == 7
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_batches_of_another_sampler_are_compared_by_their_means():
         return pp.hitrun(alpha, nbatch=20_000, blen=10, method=method, rng=seed)
 
     walk = run([2, 3, 4], "r", 1)
-    assert len(same_distribution(run([2, 3, 4], "r", 2), walk)) == 4
+    assert len(same_distribution(run([2, 3, 4], "r", 2), walk)) == 6
     (check,) = same_distribution(run([2, 3, 4], "fast", 2), walk)
     assert (check.measure, check.verdict) == ("mean of batches", "equivalent")
     assert same_distribution(run([2.3, 3, 4], "fast", 2), walk)[0].verdict == "DIFFERENT"
@@ -139,7 +139,7 @@ def test_the_record_as_json(tmp_path):
     first, second, *rest = saved["checks"]
     by_definition = hashlib.sha256(b"[2]" + np.array([1, 2], "<f8").tobytes()).hexdigest()
     assert first["hashes"] == {"ours": by_definition, "theirs": by_definition}
-    assert (second["difference"], second["verdict"], len(rest)) == (None, "DIFFERENT", 4)
+    assert (second["difference"], second["verdict"], len(rest)) == (None, "DIFFERENT", 5)
 
 
 def test_the_record_as_html(tmp_path):
@@ -182,10 +182,12 @@ def test_checks_add_up_in_every_way():
         assert list(both) == [good, bad] and not both
 
 
-def test_default_row_numbers_are_no_labels():
+def test_row_numbers_are_labels_only_where_both_sides_have_the_same_ones():
     falling = pd.DataFrame({"y": [10, 20, 30]}).sort_values("y", ascending=False)
-    assert same_numbers(falling, pd.DataFrame({"y": [30, 20, 10]}))
-    assert not same_numbers(falling, pd.DataFrame({"y": [10, 20, 30]}))
+    assert same_numbers(falling, pd.DataFrame({"y": [10, 20, 30]}))
+    assert not same_numbers(falling, pd.DataFrame({"y": [30, 20, 10]}))
+    assert same_numbers(falling[:2], pd.DataFrame({"y": [30, 20]}))
+    assert not same_numbers(pd.Series([0, 1, 1]).value_counts(), pd.Series([2, 1]))
     assert same_numbers(pd.Series([5, 6]).rename_axis("group"), {"1": 6, "0": 5})
     assert not same_numbers({"01": 1}, {"1": 1})
 
@@ -234,3 +236,21 @@ def test_a_walk_matches_the_list_that_r_gives():
     walk = pp.hitrun([2, 2, 2], nbatch=3, rng=1)
     assert same_numbers(walk, {"batch": walk.batch, "nbatch": 3})
     assert not same_numbers({"batch": walk.batch + 1, "nbatch": 3}, walk)
+
+
+def test_an_auditor_finds_the_failures_first_with_their_units_and_draws():
+    checks = [
+        same_numbers(1, 1, case="passes"),
+        same_distribution(A[:300], B[:400], level=0.95, case="short")[0],
+        same_numbers(1, 2, relative=True, case="fails"),
+    ]
+    document = record(checks, versions=R)
+    page = document.to_html()
+    rows = [line for line in page.splitlines() if line.startswith("<tr")][1:4]
+    assert [name in row for name, row in zip(("fails", "short", "passes"), rows)] == [True] * 3
+    assert ["background" in row for row in rows] == [True, True, False]
+    for part in ("their standard deviation", "300 against 400", "0.95", "would decide it"):
+        assert part in rows[1]
+    assert "the larger of 1 and their value" in rows[0] and "This is not a pass" in page
+    saved = json.loads(document.to_json())["checks"][1]
+    assert (saved["draws"], saved["level"]) == ([300, 400], 0.95)
