@@ -8,9 +8,9 @@ import sys
 from tqdm import tqdm
 
 from polyapost_py.compat.session import missing, r_versions
-from polyapost_py.compat.verdicts import DIFFERENT, Check, table
+from polyapost_py.compat.verdicts import Check, table
 
-from . import faults
+from . import long_runs
 from .suites import LONG_RUNS, SUITES
 
 
@@ -29,21 +29,16 @@ def main(arguments: list[str] | None = None) -> int:
         return 2
 
     checks: list[Check] = []
-    wrong: list[Check] = []
     for title, suite in suites.items():
         cases = [*suite.cases(), *LONG_RUNS.get(title, [])]
         for case in tqdm(cases, title, leave=False, disable=None):
-            theirs = suite.observe(case)
-            checks += suite.check(case, theirs)
-            spoilt = (name for name, (label, _) in faults.FAULTS.items() if label == case.label)
-            wrong += [faults.expose(name, case.inputs, theirs) for name in spoilt]
+            checks += suite.check(case, suite.observe(case))
+    if "polyapost" in suites:
+        checks += long_runs.against_live_r()
     print(", ".join(f"{name}: {v}" for name, v in r_versions(*packages).items()), end="\n\n")
     print(table(checks))
-    if wrong:
-        print(f"\nSamplers that are wrong on purpose, each of which must be {DIFFERENT}:\n")
-        print(table(wrong))
-    failed = sum(not c.passed for c in checks) + sum(c.verdict != DIFFERENT for c in wrong)
-    print(f"\n{len(checks) + len(wrong) - failed} passed, {failed} failed")
+    failed = sum(not check.passed for check in checks)
+    print(f"\n{len(checks) - failed} passed, {failed} failed")
     return int(failed > 0)
 
 

@@ -1,49 +1,160 @@
-"""Samplers that are wrong on purpose, to show that the equivalence tests have power."""
+"""``python -m compat.faults``: how often `same_distribution` catches a fault, or passes no fault.
+
+Each fault is one that a port from R could have. It needs no R.
+"""
 
 from __future__ import annotations
 
+import argparse
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import polyapost_py as pp
-from polyapost_py.compat import Check, Summary, same_distribution
-from polyapost_py.compat.suites.polyapost_checks import SEED, URNS, call
-from polyapost_py.compat.verdicts import DIFFERENT
+from polyapost_py.compat import Checks, record, same_distribution
 from polyapost_py.support.checks import Floats
 
-Inputs = dict[str, Any]
+from .long_runs import ALPHA, DRAWS, ROWS, UNSEEN, WEIGHTS, X, shares, tied
+
+Sampler = Callable[[int], Any]
+"""From a seed to its draws."""
+
+_ONES = np.ones(6)
+_SORTED = np.sort(pp.RStream(2).rgamma(15, 5))
 
 
-def _urn(inputs: Inputs, reinforcement: int) -> Floats:
-    y, k, rng = np.array(inputs["ysamp"]), inputs["k"], np.random.default_rng(SEED)
-    if reinforcement:  # Adding c balls to weights of 1 is adding 1 to weights of 1 / c.
-        counts = pp.polya_counts(np.ones(y.size) / reinforcement, k, size=URNS, rng=rng)
-    else:
-        counts = rng.multinomial(k, np.ones(y.size) / y.size, URNS)
-    return (counts + 1) @ y / (y.size + k)
+def _urn(weights: Any = _ONES, k: int = UNSEEN) -> Sampler:
+    """To add c balls to weights of 1 is to add 1 to weights of 1 / c."""
+    return lambda seed: pp.polya_counts(weights, k, size=DRAWS, rng=seed)
 
 
-def _alpha(inputs: Inputs, factor: float) -> Floats:
-    return call(pp, inputs, alpha=factor * np.array(inputs["alpha"]), rng=SEED).batch
+def _uniform(**changes: Any) -> Sampler:
+    return lambda seed: shares(pp, seed, 2, "fast", **changes)
 
 
-FAULTS: dict[str, tuple[str, Callable[[Inputs], Floats]]] = {
-    "an urn that reinforces by 0": ("polyap n=8: urn distribution", lambda i: _urn(i, 0)),
-    "an urn that reinforces by 2": ("polyap n=8: urn distribution", lambda i: _urn(i, 2)),
-    "a dropped constraint": (
-        "constrppprob n=6: distribution",
-        lambda i: call(pp, i, A3=None, b3=None, rng=SEED),
+def _tied(**changes: Any) -> Sampler:
+    return lambda seed: tied(pp, seed, nspac=2, method="fast", **changes)
+
+
+def _numpy(method: str, *arguments: Any) -> Sampler:
+    return lambda seed: getattr(np.random.default_rng(seed), method)(*arguments, DRAWS)
+
+
+def _then(sampler: Sampler, spoil: Callable[[Floats, np.random.Generator], Floats]) -> Sampler:
+    return lambda seed: spoil(sampler(seed), np.random.default_rng([seed, 1]))
+
+
+def _medians(rank: int = 30, start: int = 1) -> Sampler:
+    """Of populations of 60, completed from a sample of 15."""
+    counts = _urn(np.ones(15), 45)
+    return lambda seed: _SORTED[((start + counts(seed)).cumsum(axis=1) >= rank).argmax(axis=1)]
+
+
+def _as_normal(draws: Floats, rng: np.random.Generator) -> Floats:
+    return rng.multivariate_normal(draws.mean(axis=0), np.cov(draws.T), len(draws))
+
+
+def _shuffle_each_column(draws: Floats, rng: np.random.Generator) -> Floats:
+    return rng.permuted(draws, axis=0)
+
+
+def _normalised_uniforms(seed: int) -> Floats:
+    uniforms = np.random.default_rng(seed).random((DRAWS, 25))
+    return uniforms / uniforms.sum(axis=1, keepdims=True)
+
+
+_SWAPPED = {"A2": ROWS["A3"], "b2": ROWS["b3"], "A3": ROWS["A2"], "b3": ROWS["b2"]}
+_BOUNDED = {"A1": _ONES, "b1": 1, "A2": [ROWS["A2"], X], "b2": [ROWS["b2"], ROWS["b1"]]}
+
+PROBLEMS: dict[str, tuple[Sampler, dict[str, Sampler]]] = {
+    "An urn's counts": (
+        _urn(),
+        {
+            "no reinforcement": _numpy("multinomial", UNSEEN, _ONES / 6),
+            "a reinforcement of 2": _urn(_ONES / 2),
+            "a reinforcement of 1.25": _urn(_ONES / 1.25),
+            "one draw too few": _urn(k=UNSEEN - 1),
+            "the last unit is never drawn": _urn([1, 1, 1, 1, 1, 0]),
+            "the sample is counted too": _then(_urn(), lambda draws, _: draws + 1),
+            "each unit's count is drawn by itself": _then(_urn(), _shuffle_each_column),
+            "the Dirichlet limit": _then(_numpy("dirichlet", _ONES), lambda p, _: UNSEEN * p),
+        },
     ),
-    "alpha 15% too high": ("hitrun n=5, alpha=4.0: distribution", lambda i: _alpha(i, 1.15)),
-    "alpha 15% too low": ("hitrun n=5, alpha=4.0: distribution", lambda i: _alpha(i, 0.85)),
+    "A weighted urn's counts": (
+        _urn(WEIGHTS),
+        {
+            "the weights are ignored": _urn(),
+            "the weights are scaled to sum to n": _urn(WEIGHTS / WEIGHTS.mean()),
+            "the weights are shifted by one place": _urn(np.roll(WEIGHTS, 1)),
+            "the weights are cut to whole numbers": _urn(np.floor(WEIGHTS)),
+        },
+    ),
+    "An urn's median": (
+        _medians(),
+        {"the next value up": _medians(rank=31), "the sample is left out": _medians(23, start=0)},
+    ),
+    "Uniform, with three constraints": (
+        _uniform(),
+        {
+            "<= and >= are swapped": _uniform(**_SWAPPED),
+            "a constraint is dropped": _uniform(A3=None, b3=None),
+            "the equality is taken as <=": _uniform(**_BOUNDED),
+            "the known mean is 3.21, not 3.2": _uniform(b1=3.21),
+            "two columns are swapped": _then(_uniform(), lambda p, _: p[:, [0, 1, 3, 2, 4, 5]]),
+            "each column is shuffled": _then(_uniform(), _shuffle_each_column),
+        },
+    ),
+    "Dirichlet, with tied pairs": (
+        _tied(),
+        {
+            "alpha + 1 for alpha": _tied(alpha=ALPHA + 1),
+            "alpha is 15% too high": _tied(alpha=1.15 * ALPHA),
+            "alpha is 3% too high": _tied(alpha=1.03 * ALPHA),
+            "means of two steps for steps": _tied(blen=2),
+            "a normal approximation": _then(_tied(), _as_normal),
+        },
+    ),
+    "Four units, with tied pairs": (
+        _tied(alpha=[1] * 4, a2=[[1, -1, 0, 0], [0, 0, 1, -1]]),
+        {"the wrong units are tied": _tied(alpha=[1] * 4, a2=[[1, 0, -1, 0], [0, 1, 0, -1]])},
+    ),
+    "Dirichlet of 25 units": (
+        _numpy("dirichlet", np.ones(25)),
+        {
+            "uniforms for exponentials": _normalised_uniforms,
+            "the draws are divided by n, not by their sum": _then(
+                _numpy("dirichlet", np.ones(25)), lambda p, rng: p * rng.gamma(25, 0.04, (DRAWS, 1))
+            ),
+        },
+    ),
 }
-"""Each fault, with the label of the case that it spoils."""
+"""Each problem's right sampler, and its wrong ones."""
 
 
-def expose(fault: str, inputs: Inputs, theirs: dict[str, Any]) -> Check:
-    """The row that does most to convict a fault."""
-    summary = Summary(np.array(theirs["value"]), np.array(theirs["se"]))
-    checks = same_distribution(FAULTS[fault][1](inputs), summary, case=fault)
-    return max(checks, key=lambda c: (c.verdict == DIFFERENT, c.bound / c.margin))
+def verdict(checks: Checks) -> str:
+    return record(checks, versions={}).verdict
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m compat.faults", description=__doc__)
+    parser.add_argument("--runs", type=int, default=20)
+    runs = parser.parse_args().runs
+    print(
+        "| Problem | Fault | DIFFERENT | UNDECIDED | equivalent | Passes without shape and joint |"
+    )
+    print("|---" * 6 + "|")
+    for problem, (right, faults) in PROBLEMS.items():
+        references = [right(1000 + run) for run in range(runs)]
+        for fault, sampler in {"**none**": right, **faults}.items():
+            found = [same_distribution(sampler(k), theirs) for k, theirs in enumerate(references)]
+            counts = Counter(map(verdict, found))
+            figures = [counts[name] for name in ("DIFFERENT", "UNDECIDED", "equivalent")]
+            figures.append(sum(checks[:4].passed for checks in found))
+            print(f"| {' | '.join(map(str, [problem, fault, *figures]))} |", flush=True)
+            problem = ""
+
+
+if __name__ == "__main__":
+    main()

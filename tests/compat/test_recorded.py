@@ -3,7 +3,7 @@
 import pytest
 
 import r_reference
-from compat import faults, table
+from compat import table
 from compat.suites import SUITES
 
 RECORDS = {
@@ -19,12 +19,6 @@ def test_matches_recorded_r(label):
     checks = suite.check(case, theirs)
     assert checks
     assert all(check.passed for check in checks), table(checks)
-
-
-@pytest.mark.parametrize("fault", faults.FAULTS)
-def test_a_wrong_sampler_is_rejected(fault):
-    _, case, theirs = RECORDS[faults.FAULTS[fault][0]]
-    assert faults.expose(fault, case.inputs, theirs).verdict == "DIFFERENT"
 
 
 def test_every_case_is_recorded():

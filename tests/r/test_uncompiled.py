@@ -31,7 +31,9 @@ def both_ways(work):
     return found
 
 
-@given(st.integers(0, 999), SHAPES, SHAPES, SIZES, CHANCES, st.sampled_from(["Rejection", "Rounding"]))
+@given(
+    st.integers(0, 999), SHAPES, SHAPES, SIZES, CHANCES, st.sampled_from(["Rejection", "Rounding"])
+)
 def test_every_generator(seed, a, b, size, chance, kind):
     def draw():
         r = pp.RStream(seed, sample_kind=kind)
