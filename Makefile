@@ -61,5 +61,5 @@ outputs: .venv/.docs
 
 .venv/.r: .venv/.core
 	@command -v Rscript >/dev/null || { echo "This needs R: see docs/checking-against-r.md."; exit 2; }
-	$(RUN) -m pip install --quiet --editable ".[r]"
+	$(RUN) -m pip install --quiet --editable ".[$$(Rscript -e 'cat(if (getRversion() < "4.5") "old-r" else "r")')]"
 	@touch $@

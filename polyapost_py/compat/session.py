@@ -45,9 +45,9 @@ def missing(package: str) -> str | None:
             return "R is not installed"
         from rpy2 import robjects
     except ModuleNotFoundError:
-        return "rpy2 is not installed; it is in the r extra"
+        return "rpy2 is not installed; it is in the r extra, or before R 4.5 in old-r"
     except Exception as error:  # Its failures to load R's library come in many types.
-        return f"rpy2 cannot load this R ({error}); before R 4.5, install rpy2-rinterface<3.6.6"
+        return f"rpy2 cannot load this R ({error}); before R 4.5, install the extra old-r, not r"
     finally:  # rpy2 puts the system's libraries first, which can break a child Python.
         os.environ["LD_LIBRARY_PATH"] = libraries
     loads = f'isTRUE(suppressMessages(requireNamespace("{package}", quietly = TRUE)))'
