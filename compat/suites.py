@@ -9,6 +9,7 @@ from . import (
     estimated_checks,
     formula_checks,
     inequality_checks,
+    installed_cases,
     model_checks,
     nchs_checks,
     pooled_test_checks,
@@ -19,40 +20,42 @@ from . import (
 )
 
 SUITES = {
-    **INSTALLED,
-    "designs": Suite("survey", design_checks.cases, design_checks.observe, design_checks.check),
+    "stream": INSTALLED["stream"]._replace(cases=installed_cases.stream_cases),
+    "polyapost": INSTALLED["polyapost"]._replace(cases=installed_cases.polyapost_cases),
+    "survey": INSTALLED["survey"]._replace(cases=installed_cases.survey_cases),
+    "designs": Suite("survey", design_checks.observe, design_checks.check, design_checks.cases),
     "replicates": Suite(
-        "survey", replicate_checks.cases, replicate_checks.observe, replicate_checks.check
+        "survey", replicate_checks.observe, replicate_checks.check, replicate_checks.cases
     ),
     "inequality": Suite(
-        "convey", inequality_checks.cases, inequality_checks.observe, inequality_checks.check
+        "convey", inequality_checks.observe, inequality_checks.check, inequality_checks.cases
     ),
-    "nchs": Suite("surveytable", nchs_checks.cases, nchs_checks.observe, nchs_checks.check),
-    "models": Suite("survey", model_checks.cases, model_checks.observe, model_checks.check),
-    "formulas": Suite("survey", formula_checks.cases, formula_checks.observe, formula_checks.check),
+    "nchs": Suite("surveytable", nchs_checks.observe, nchs_checks.check, nchs_checks.cases),
+    "models": Suite("survey", model_checks.observe, model_checks.check, model_checks.cases),
+    "formulas": Suite("survey", formula_checks.observe, formula_checks.check, formula_checks.cases),
     "estimated": Suite(
         "svrep",
-        estimated_checks.calibration_cases,
         estimated_checks.observe_calibration,
         estimated_checks.check_calibration,
+        estimated_checks.calibration_cases,
     ),
     "weighting": Suite(
-        "svrep", weighting_checks.cases, weighting_checks.observe, weighting_checks.check
+        "svrep", weighting_checks.observe, weighting_checks.check, weighting_checks.cases
     ),
     "pooling": Suite(
         "mitools",
-        estimated_checks.pooling_cases,
         estimated_checks.observe_pooling,
         estimated_checks.check_pooling,
+        estimated_checks.pooling_cases,
     ),
     "pooled_tests": Suite(
-        "mitml", pooled_test_checks.cases, pooled_test_checks.observe, pooled_test_checks.check
+        "mitml", pooled_test_checks.observe, pooled_test_checks.check, pooled_test_checks.cases
     ),
     "tutorial": Suite(
-        "polyapost", tutorial_checks.cases, tutorial_checks.observe, tutorial_checks.check
+        "polyapost", tutorial_checks.observe, tutorial_checks.check, tutorial_checks.cases
     ),
     "workflow": Suite(
-        "polyapost", workflow_checks.cases, workflow_checks.observe, workflow_checks.check
+        "polyapost", workflow_checks.observe, workflow_checks.check, workflow_checks.cases
     ),
 }
 

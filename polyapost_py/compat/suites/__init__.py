@@ -18,20 +18,18 @@ LONGEST_LINE = 12_000
 
 
 class Suite(NamedTuple):
-    """The R package, the inputs, R's answer to one of them, and the check of ours against it."""
+    """The R package, R's answer to a case, the check of ours, and in a checkout the cases."""
 
     package: str
-    cases: Callable[[], list[Case]]
     observe: Callable[[Case], dict[str, Any]]
     check: Callable[[Case, dict[str, Any]], list[Check]]
+    cases: Callable[[], list[Case]] = list
 
 
 INSTALLED = {
-    "stream": Suite("base", stream_checks.cases, stream_checks.observe, stream_checks.check),
-    "polyapost": Suite(
-        "polyapost", polyapost_checks.cases, polyapost_checks.observe, polyapost_checks.check
-    ),
-    "survey": Suite("survey", survey_checks.cases, survey_checks.observe, survey_checks.check),
+    "stream": Suite("base", stream_checks.observe, stream_checks.check),
+    "polyapost": Suite("polyapost", polyapost_checks.observe, polyapost_checks.check),
+    "survey": Suite("survey", survey_checks.observe, survey_checks.check),
 }
 
 
