@@ -9,22 +9,13 @@ from pathlib import Path
 import polyapost_py as pp
 from polyapost_py.support import jit
 
-from . import analyses, drop_in, posterior, sampler, sizes, surveys, weighting
+from . import analyses, drop_in, lesson, posterior, sampler, sizes, surveys, weighting
 from .timing import machine
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "--only",
-        choices=("drop_in", "sampler", "posterior", "surveys", "weighting", "analyses", "sizes"),
-    )
-    parser.add_argument("--plot", type=Path, help="where to save the plot of speed against n")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", pp.SurveyWarning)
-    jit.UNCOMPILED_SECONDS = 0  # A first call then pays for all the compiling.
-    print(machine())
     parts = {
         "drop_in": drop_in.main,
+        "lesson": lesson.main,
         "sampler": lambda: sampler.main(options.plot),
         "posterior": posterior.main,
         "surveys": surveys.main,
@@ -32,6 +23,13 @@ if __name__ == "__main__":
         "analyses": analyses.main,
         "sizes": sizes.main,
     }
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--plot", type=Path, help="where to save the plot of speed against n")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", pp.SurveyWarning)
+    jit.UNCOMPILED_SECONDS = 0  # A first call then pays for all the compiling.
+    print(machine())
     for name, run in parts.items():
         if options.only in (None, name):
             run()

@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import signal
-import statistics
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,19 +17,6 @@ from polyapost_py.r import urn
 
 from .problems import PROBLEMS
 from .timing import duration, figure, has_r, in_r, seconds, show
-
-_POLYAP = "import polyapost_py as pp; pp.polyap([0, 1], 8)"
-_EMPTY_KERNEL = "import numba; numba.njit(cache=True)(lambda: 0)()"
-_CLASS_IN_PYTHON = """
-import numpy as np, polyapost_py as pp
-pp.set_seed(1)
-y = np.arange(1.0, 26)
-print(np.mean([pp.wtpolyap(y, y / 13, 475).mean() for _ in range(1000)]))"""
-_CLASS_IN_R = """
-library(polyapost)
-set.seed(1)
-y <- 1:25
-cat(format(mean(replicate(1000, mean(wtpolyap(y, y / 13, 475)))), digits = 15))"""
 
 
 def r_seconds(call: str, repeats: int = 3, setup: str = "", **variables: Any) -> float:
@@ -99,32 +80,6 @@ def _set_up() -> tuple[float, None]:
     return seconds(lambda: pp.hitrun(np.ones(1000), a1, ["1/10"] * 10 + [0] * 500), 3), None
 
 
-def _fresh_process(code: str) -> tuple[float, None]:
-    with tempfile.TemporaryDirectory() as folder:
-        script = Path(folder, "job.py")
-        script.write_text(code)
-        return seconds(lambda: subprocess.run([sys.executable, script], check=True)), None
-
-
-def _class_script(with_r: bool) -> tuple[float, float | None]:
-    """Whole scripts, with nothing compiled. They take turns, so that both meet the same load."""
-    commands = [[sys.executable, "-c", _CLASS_IN_PYTHON]]
-    if with_r:
-        commands.append(["Rscript", "-e", _CLASS_IN_R])
-    times: list[list[float]] = [[] for _ in commands]
-    answers = []
-    for _ in range(11):
-        for command, own in zip(commands, times):
-            with tempfile.TemporaryDirectory() as empty:
-                variables = {**os.environ, "NUMBA_CACHE_DIR": empty}
-                began = time.perf_counter()
-                done = subprocess.run(command, env=variables, capture_output=True, check=True)
-                own.append(time.perf_counter() - began)
-            answers.append(float(done.stdout))
-    np.testing.assert_allclose(answers, answers[0], rtol=1e-12)
-    return statistics.median(times[0]), statistics.median(times[1]) if with_r else None
-
-
 def _interrupt() -> tuple[float, None]:
     """The longest wait for Ctrl-C, over runs that would take minutes."""
 
@@ -162,9 +117,6 @@ def main() -> None:
         ("a step of `hitrun`, n = 25", lambda: _hitrun(25, r)),
         ("a step of `hitrun`, n = 80", lambda: _hitrun(80, r)),
         ("set-up of `hitrun`, n = 1,000, 510 implied equalities", _set_up),
-        ("a whole script of 1,000 `wtpolyap` calls, n = 25, k = 475", lambda: _class_script(r)),
-        ("a fresh process that calls `polyap`", lambda: _fresh_process(_POLYAP)),
-        ("one that calls an empty Numba kernel", lambda: _fresh_process(_EMPTY_KERNEL)),
         ("the wait after Ctrl-C", _interrupt),
         ("`polya_counts`, n = 25, k = 10", lambda: _counts(10)),
         ("`polya_counts`, n = 25, k = 10^9", lambda: _counts(10**9)),

@@ -248,6 +248,8 @@ def hitrun(alpha: Any, method: str = "r", rng: Seed = None, **given: Any) -> Hit
     if previous is not None:
         if isinstance(previous._ending, Ending):
             raise InputError("R resumes only its own runs; pass this one to polyapost_py.hitrun.")
+        if any(given.get(name) is not None for name in ("a1", "b1", "a2", "b2")):
+            raise InputError("A resumed run keeps its constraints; R would ignore these.")
         if rng is not None:
             raise ValueError("R resumes on the earlier run's stream; leave rng out.")
         alpha = previous._ending

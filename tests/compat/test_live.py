@@ -137,6 +137,8 @@ def test_a_run_of_r_resumes_in_python():
     assert same_numbers(pp.hitrun(theirs, nbatch=20), bridge.hitrun(theirs, nbatch=20), 1e-9)
     with pytest.raises(pp.InputError, match="only its own runs"):
         bridge.hitrun(pp.hitrun(theirs))
+    with pytest.raises(pp.InputError, match="keeps its constraints"):
+        bridge.hitrun(theirs, a1=[1, 0, 0, 0], b1=0.1)
 
 
 @pytest.mark.survey
