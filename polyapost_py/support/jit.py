@@ -88,10 +88,13 @@ class Kernel(Deferred):
     """
 
     def __init__(
-        self, function: Callable[..., Any], seconds: Callable[..., float] | None, **options: Any
+        self,
+        function: Callable[..., Any],
+        seconds: Callable[..., float] | None,
+        allocates: bool = True,
     ) -> None:
         cache = KernelCache(function)
-        super().__init__(lambda: cache.attach(_compile(function, nogil=True, **options)))
+        super().__init__(lambda: cache.attach(_compile(function, nogil=True, _nrt=allocates)))
         self._source, self._seconds, self._spent = function, seconds, 0.0
 
     def __call__(self, *arguments: Any) -> Any:
@@ -124,7 +127,7 @@ def kernel(function: F) -> F:
 
 def in_place_kernel(function: F) -> F:
     """As `kernel`, but it may not allocate. With no references to count, it compiles sooner."""
-    return cast(F, Kernel(function, None, _nrt=False))
+    return cast(F, Kernel(function, None, allocates=False))
 
 
 def light_kernel(seconds: Callable[..., float]) -> Callable[[Callable[..., Any]], Kernel]:
