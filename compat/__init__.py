@@ -1,4 +1,4 @@
-"""The suites that compare polyapost_py with real R; see docs/checking-against-r.md."""
+"""The suites that compare polyapost_py with real R; see docs/agreement.md."""
 
 from polyapost_py.compat import (
     Check,

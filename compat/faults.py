@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -137,24 +138,41 @@ def verdict(checks: Checks) -> str:
     return record(checks, versions={}).verdict
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser("python -m compat.faults", description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
-    runs = parser.parse_args().runs
-    print(
-        "| Problem | Fault | DIFFERENT | UNDECIDED | equivalent | Passes without shape and joint |"
-    )
-    print("|---" * 6 + "|")
+def _print_row(*cells: Any) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def _report_faults(runs: int) -> None:
+    verdicts = "DIFFERENT", "UNDECIDED", "equivalent"
+    _print_row("Problem", "Fault", *verdicts, "Would pass without shape and joint")
+    _print_row(*["---"] * 6)
     for problem, (right, faults) in PROBLEMS.items():
         references = [right(1000 + run) for run in range(runs)]
         for fault, sampler in {"**none**": right, **faults}.items():
             found = [same_distribution(sampler(k), theirs) for k, theirs in enumerate(references)]
-            counts = Counter(map(verdict, found))
-            figures = [counts[name] for name in ("DIFFERENT", "UNDECIDED", "equivalent")]
-            figures.append(sum(checks[:4].passed for checks in found))
-            print(f"| {' | '.join(map(str, [problem, fault, *figures]))} |", flush=True)
-            problem = ""
+            counts, blind = Counter(map(verdict, found)), sum(x[:4].passed for x in found)
+            _print_row(
+                problem * (sampler is right), fault, *map(counts.__getitem__, verdicts), blind
+            )
+
+
+def _report_sizes(runs: int) -> None:
+    sizes = 5_000, 10_000, 20_000, 40_000, 80_000
+    _print_row("Independent draws a side", *(f"{size:,}" for size in sizes))
+    _print_row(*["---"] * 6)
+    rng = np.random.default_rng(0)
+    sources: dict[str, Any] = {"One normal column": partial(rng.normal, 0, 1)}
+    sources |= {f"Dirichlet of {k} units": partial(rng.dirichlet, np.ones(k)) for k in (6, 25)}
+    for name, draw in sources.items():
+        passes = (
+            sum(same_distribution(draw(n), draw(n)).passed for _ in range(runs)) for n in sizes
+        )
+        _print_row(name, *passes)
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser("python -m compat.faults", description=__doc__)
+    parser.add_argument("--runs", type=int, default=20)
+    _report_faults(parser.parse_args().runs)
+    print()
+    _report_sizes(parser.parse_args().runs)

@@ -47,8 +47,14 @@ _CONTENTS = {
     "Tutorials": ["examples/tutorial", *_TUTORIALS],
     "Guide": _GUIDE,
     "Methods": [f"docs/{name}" for name in _METHODS],
-    "R": ["docs/from-r", "docs/checking-against-r"],
-    "Evidence": ["docs/coverage", "docs/scoreboard", "docs/benchmarks", "docs/replications"],
+    "R": ["docs/from-r", "docs/checking-against-r", "docs/r-values", "docs/departures"],
+    "Evidence": [
+        "docs/agreement",
+        "docs/coverage",
+        "docs/scoreboard",
+        "docs/benchmarks",
+        "docs/replications",
+    ],
     "Reference": _REFERENCE,
     "The project": ["docs/installing", "docs/upgrading", "docs/architecture", "CONTRIBUTING"],
 }

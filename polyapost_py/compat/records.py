@@ -42,7 +42,7 @@ p { max-width: 50em; }
 """
 
 _VERDICTS = {
-    DIFFERENT: "The difference is larger than the margin, beyond any doubt from simulation.",
+    DIFFERENT: "The difference is beyond the margin, by more than chance would explain.",
     UNDECIDED: "There were too few draws to tell. This is not a pass.",
     EQUIVALENT: "The bound is within the margin.",
 }

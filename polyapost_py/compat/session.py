@@ -47,7 +47,7 @@ def missing(package: str) -> str | None:
     except ModuleNotFoundError:
         return "rpy2 is not installed; it is in the r extra, or before R 4.5 in old-r"
     except Exception as error:  # Its failures to load R's library come in many types.
-        return f"rpy2 cannot load this R ({error}); before R 4.5, install the extra old-r, not r"
+        return f"rpy2 cannot load this R ({error}); before R 4.5 it needs the extra old-r"
     finally:  # rpy2 puts the system's libraries first, which can break a child Python.
         os.environ["LD_LIBRARY_PATH"] = libraries
     loads = f'isTRUE(suppressMessages(requireNamespace("{package}", quietly = TRUE)))'
