@@ -13,6 +13,7 @@ from . import analyses, drop_in, lesson, posterior, sampler, sizes, surveys, wei
 from .timing import machine
 
 if __name__ == "__main__":
+    options: argparse.Namespace
     parts = {
         "drop_in": drop_in.main,
         "lesson": lesson.main,

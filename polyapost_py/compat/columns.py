@@ -33,17 +33,17 @@ def read_columns(result: Any) -> Columns:
     """Each column is read by itself, so that text in one leaves the others as numbers."""
     draws, labels = draws_of(result), None
     if isinstance(draws, (Mapping, pd.DataFrame)):
-        labels = pd.Index(list(draws), tupleize_cols=False)
-        arrays = [as_array(column)[None] for _, column in draws.items()]
+        labels = getattr(draws, "columns", pd.Index(list(draws), tupleize_cols=False))
+        arrays = [as_array(column, exact=False)[None] for _, column in draws.items()]
         shapes = {array.shape[1:] for array in arrays}
         if len(shapes) != 1 or arrays[0].ndim != 2:
             raise InputError(f"A dict of draws needs vectors of one length, not {sorted(shapes)}.")
     else:
-        array = as_array(draws)
+        array = as_array(draws, exact=False)
         if not array.ndim or not array.size:
             raise InputError(_TOO_FEW)
         chains = array if array.ndim == 3 else array.reshape(1, len(array), -1)
-        arrays = [as_array(column) for column in np.moveaxis(chains, 2, 0)]
+        arrays = [as_array(column, exact=False) for column in np.moveaxis(chains, 2, 0)]
     return Columns(arrays, labels)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, InputTypeError
-from .values import UNLABELLED, MismatchError, beyond_doubles, label_text, read_entries
+from .values import FROM_R, MismatchError, beyond_doubles, label_text, read_entries
 
 _NA_BITS = 0x7FF80000000007A2
 """R's numeric NA is one particular NaN. To ``factor`` and ``table``, any other is a value."""
@@ -95,7 +95,7 @@ def _vector_to_r(value: Any) -> Any:
         array = read_entries(value)
     except MismatchError:
         return _r("list", *map(to_r, value))
-    is_text = isinstance(dtype, pd.StringDtype) or getattr(dtype, "kind", "") == "U"
+    is_text = isinstance(dtype, pd.StringDtype) or getattr(dtype, "kind", "") in ("U", "T")
     flat = array.ravel(order="F")
     present = flat[~pd.isna(flat)] if flat.dtype == object else flat
 
@@ -170,7 +170,11 @@ def from_r(value: Any, names: bool = False) -> Any:
         vector = np.asarray(vector).reshape(tuple(shape), order="F")
         return _labelled_array(vector, value) if names else vector
     labels = from_r(_r("names", value)) if names else None
-    return vector if labels is None else pd.Series(vector, labels)
+    if labels is None:
+        return vector
+    series = pd.Series(vector, labels)
+    series.attrs = {FROM_R: "values"} if "table" in value.rclass else {}
+    return series
 
 
 def _attribute(value: Any, name: str) -> Any:
@@ -213,7 +217,7 @@ def _frame_from_r(value: Any) -> pd.DataFrame:
     frame = frame.set_axis(labels, axis=1)
     if rows.dtype == object:
         return frame.set_axis(rows)
-    frame.attrs[UNLABELLED] = True
+    frame.attrs[FROM_R] = "none"
     return frame
 
 

@@ -75,14 +75,17 @@ class _Judge(NamedTuple):
 
     def times_needed(self, gap: _Gap) -> float:
         """How many times the draws would decide it. A gap that chance explains is taken as none."""
-        size, error = np.max(gap.size), np.max(gap.error)
+        size, error = float(np.max(gap.size)), float(np.max(gap.error))
         room = abs(gap.margin - (size if size > self.to_fail * error else 0))
         return float(((self.to_pass + self.to_fail) * error / max(room, 1e-9)) ** 2)
 
 
 def _advice(times: float, draws: tuple[int | None, int | None] | None) -> str:
     if math.isinf(times):
-        return f"a side has under {FEWEST} effective draws; try 100 times as many"
+        return (
+            f"a side has under {FEWEST} effective draws; see that rows are draws and that no "
+            "column counts them, and then take some tens of thousands"
+        )
     times = float(f"{times:.2g}")
     counts = (f"{float(f'{times * n:.2g}'):,.0f}" for n in draws or () if n)
     return f"about {times:g} times the draws would decide it: {' and '.join(counts)}".rstrip(": ")
@@ -137,6 +140,18 @@ def _unit(a: Summary, b: Summary) -> tuple[Floats, Bools]:
     rounding = np.maximum(_CONSTANT * np.maximum(size, min(size.max(), 1)), 1e-150)
     constant = np.maximum(a.value[1], b.value[1]) <= rounding
     return np.where(constant, 100 * rounding, np.maximum(b.value[1], rounding)), constant
+
+
+def _errors(a: Summary, b: Summary) -> Floats:
+    """Those of the differences. The sds' is their variances', over the sum of the sds.
+
+    That is the same where the two are alike. Where one side has seen no rare event and the other
+    a few, it does not take the sd of 0 as certain.
+    """
+    errors = np.hypot(a.se, b.se)
+    ours, theirs = a.value[1] + 1e-150, b.value[1] + 1e-150
+    errors[1] = np.hypot(2 * ours * a.se[1], 2 * theirs * b.se[1]) / (ours + theirs)
+    return errors
 
 
 def _batching(run: Any) -> tuple[int, int, str] | None:
@@ -218,7 +233,7 @@ def same_distribution(
     places = [""] if names == ["column 0"] else names
     a, b = (side if isinstance(side, Summary) else summarise(side) for side in (x, y))
     unit, constant = _unit(a, b)
-    sizes, errors = np.abs(a.value - b.value) / unit, np.hypot(a.se, b.se) / unit
+    sizes, errors = np.abs(a.value - b.value) / unit, _errors(a, b) / unit
     our_draws, their_draws = (None if isinstance(s, Summary) else s[..., 0].size for s in (x, y))
     has_draws, judge = our_draws and their_draws, _judge(level, unit.size)
 

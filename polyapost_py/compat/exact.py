@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import numbers
 from collections.abc import Iterator, Mapping
@@ -19,6 +18,7 @@ from .values import (
     as_array,
     fingerprint,
     is_ragged,
+    label_text,
     like,
     match_labels,
     match_rows,
@@ -31,8 +31,8 @@ Gap = tuple[float, str]
 
 
 def read_margin(margin: Any, name: str) -> float:
-    if not 0 <= float(margin) < math.inf:
-        raise InputError(f"{name} is {margin}; it must be finite, and at least 0.")
+    if margin is True or not 0 <= float(margin) < math.inf:
+        raise InputError(f"{name} is {margin}; it must be a finite number, and at least 0.")
     return float(margin)
 
 
@@ -59,12 +59,12 @@ def _against_plain(value: Any) -> Any:
 
 
 def _size(a: Any, b: Any, relative: bool, is_mixed: bool) -> float:
-    """Of two entries. R's vector makes text of a number that is beside text, so read it back."""
+    """Of two entries. R's vector makes text of a number that stands beside text."""
     if (pd.isna(a) and pd.isna(b)) or a == b:
         return 0
-    if is_mixed and isinstance(a, str) != isinstance(b, str):
-        with contextlib.suppress(TypeError, ValueError):
-            a, b = float(a), float(b)
+    text, number = (a, b) if isinstance(a, str) else (b, a)
+    if is_mixed and isinstance(text, str) and isinstance(number, numbers.Real):
+        return 0 if text in (str(number), f"{number}.0", label_text(number)) else math.inf
     if not all(isinstance(x, numbers.Real) and math.isfinite(x) for x in (a, b)):
         return math.inf
     return float(abs(Fraction(a) - Fraction(b)) / (max(abs(b), 1) if relative else 1))

@@ -23,6 +23,7 @@ from .verdicts import (
     UNDECIDED,
     Check,
     Checks,
+    figures,
     flatten,
     html_list,
     html_rows,
@@ -158,18 +159,17 @@ def _listed(rows: Any, *headings: str) -> str:
 
 def _as_row(number: int, check: Check) -> tuple[Any, ...]:
     unit, draws, level, *_ = check.scope
-    figures = [f"{figure:.3g}" for figure in (check.difference, check.bound, check.margin)]
     counts = " against ".join("a summary" if n is None else f"{n:,}" for n in draws or ())
     named = number, check.verdict, check.case, check.measure
-    return (*named, *figures, unit, counts, level or "", remark(check))
+    return (*named, *figures(check, 3), unit, counts, level or "", remark(check))
 
 
 def _as_json(check: Check) -> dict[str, Any]:
-    figures = {"difference": check.difference, "bound": check.bound, "margin": check.margin}
+    sizes = {"difference": check.difference, "bound": check.bound, "margin": check.margin}
     return {
         "case": str(check.case),
         "measure": str(check.measure),
-        **{name: float(x) if math.isfinite(x) else None for name, x in figures.items()},
+        **{name: float(x) if math.isfinite(x) else None for name, x in sizes.items()},
         "verdict": check.verdict,
         "where": check.where,
         **check.scope._asdict(),

@@ -35,7 +35,7 @@ def _shares(draws: Floats, cuts: Floats) -> tuple[Floats, Floats]:
     counts = np.bincount(cell.ravel(), minlength=chains * batches * cells)
     up_to = counts.reshape(chains, batches, cells).cumsum(axis=2)
     shares = up_to[..., :-1].sum(axis=(0, 1)) / draws.size
-    if diagnostics.ess_of_mean(draws) < FEWEST:
+    if not diagnostics.ess_of_mean(draws) >= FEWEST:
         return shares, np.full(cuts.size, np.inf)
     return shares, diagnostics.mcse(up_to[..., :-1] / up_to[..., -1:])
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import hashlib
 import json
-import numbers
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +18,15 @@ from ..r.constrained import ConstrppmnResult
 from ..r.hitrun_result import HitrunResult
 from ..sampler.dirichlet import DirichletDraws
 
-_NOT_NUMBERS = (str, bytes, datetime.date, datetime.timedelta, pd.Interval, pd.Period)
+_NOT_NUMBERS = (
+    str,
+    bytes,
+    datetime.date,
+    datetime.timedelta,
+    np.timedelta64,
+    pd.Interval,
+    pd.Period,
+)
 
 _FIGURES = {
     "Estimate": ("value", "se", "lower", "upper"),
@@ -27,8 +34,8 @@ _FIGURES = {
 }
 """What is compared of a survey's results. They go by name, so that they need no import."""
 
-UNLABELLED = "polyapost_py.unlabelled_rows"
-"""In the ``attrs`` of a frame from R whose row numbers were left behind."""
+FROM_R = "polyapost_py.labels"
+"""In ``attrs``: "none" where R's row numbers were left behind, and "values" for R's ``table``."""
 
 _IN_ORDER = " (to match in order, pass .to_numpy())"
 
@@ -38,12 +45,16 @@ class MismatchError(InputError):
 
 
 def _comparable(entry: Any) -> Any:
-    """A band as its text, and a date or time as a datetime, in UTC if it has a zone."""
+    """One form for what is equal: a band as its text, a time in UTC, and 1.0 as 1."""
     if isinstance(entry, (pd.Interval, pd.Period)):
         return str(entry)
+    if isinstance(entry, np.timedelta64):
+        return pd.Timedelta(entry)
     if isinstance(entry, datetime.date):
         return pd.Timestamp(entry).to_datetime64().astype("M8[us]").item()
-    return entry.item() if isinstance(entry, (np.number, np.bool_)) else entry
+    if isinstance(entry, float) and entry.is_integer() and abs(entry) < 2**53:
+        return int(entry)
+    return entry.item() if isinstance(entry, (np.integer, np.floating, np.bool_)) else entry
 
 
 def label_text(label: Any) -> str | None:
@@ -75,16 +86,15 @@ def read_entries(values: Any) -> NDArray[Any]:
     are objects, each of its own type, with None for what is missing.
     """
     if isinstance(values, (list, tuple)) and any(map(np.ma.isMaskedArray, values)):
-        values = [read_entries(part) for part in values]
+        values = [part.tolist() if np.ma.isMaskedArray(part) else part for part in values]
+    elif np.ma.isMaskedArray(values) and values.mask.any():
+        values = values.filled("NaT") if values.dtype.kind in "Mm" else values.tolist()
     try:
         array = np.asarray(values)
     except ValueError:
         raise MismatchError("one side has parts of different shapes") from None
-    if np.ma.isMaskedArray(values) and values.mask.any():
-        gap = np.array("NaT", array.dtype) if array.dtype.kind in "Mm" else np.array(None)
-        return np.where(values.mask, gap, array)
     is_rounded = array.dtype.kind == "f" and (np.abs(array) >= 2.0**53).any()
-    if array.dtype.kind in "UO" or (is_rounded and not isinstance(values, np.ndarray)):
+    if array.dtype.kind in "UTO" or (is_rounded and not isinstance(values, np.ndarray)):
         array = np.asarray(values, dtype=object)
         return np.where(pd.isna(array), np.array(None), array)
     return array
@@ -94,24 +104,24 @@ def beyond_doubles(entries: NDArray[Any]) -> list[int]:
     """The whole numbers that a double would round."""
     if entries.dtype.kind in "iu":
         entries = entries[np.abs(entries.astype(float)) >= 2**53].astype(object)
-    whole = entries.flat if entries.dtype == object else ()
-    return [int(x) for x in whole if isinstance(x, numbers.Integral) and float(x) != int(x)]
+    plain = map(_comparable, entries.flat) if entries.dtype == object else ()
+    return [x for x in plain if isinstance(x, int) and float(x) != x]
 
 
-def as_array(values: Any) -> NDArray[Any]:
+def as_array(values: Any, exact: bool = True) -> NDArray[Any]:
     """Floats, with NaN for what is missing; or objects, if floats could not hold them all."""
     entries = read_entries(values)
     kind = entries.dtype.kind
     if kind in "Mm":
         return np.where(np.isnat(entries), np.array(None), entries.astype(f"{kind}8[us]"))
     has_labels = kind in "OS" and any(isinstance(entry, _NOT_NUMBERS) for entry in entries.flat)
-    if has_labels or beyond_doubles(entries):
+    if has_labels or (exact and beyond_doubles(entries)):
         return np.vectorize(_comparable, otypes=[object])(entries.astype(object))
     try:
         return np.asarray(entries if kind in "fiub" else entries.astype(object), dtype=float)
     except (TypeError, ValueError):
-        kind = type(values).__name__
-        raise InputTypeError(f"This {kind} holds neither real numbers nor text.") from None
+        name = type(values).__name__
+        raise InputTypeError(f"This {name} holds neither real numbers nor text.") from None
 
 
 def _kind(result: Any) -> str:
@@ -177,9 +187,13 @@ def _parts(label: Any) -> tuple[Any, ...]:
     return label if isinstance(label, tuple) else (label,)
 
 
+def _are_plain_numbers(labels: pd.Index) -> bool:
+    return labels.name is None and labels.dtype.kind in "iu"
+
+
 def _are_row_numbers(labels: pd.Index, other: pd.Index) -> bool:
     """Whether ``labels`` only number the rows of a frame, which may have been cut or resampled."""
-    if labels.name is not None or labels.dtype.kind not in "iu":
+    if not _are_plain_numbers(labels):
         return False
     numbered_by_r = list(other) == [str(row + 1) for row in range(len(other))]
     return _is_numbered(labels) or labels.has_duplicates or numbered_by_r
@@ -187,13 +201,14 @@ def _are_row_numbers(labels: pd.Index, other: pd.Index) -> bool:
 
 def match_rows(ours: Any, theirs: Any) -> Any:
     """Their Series or table, in the order of our rows and under our labels."""
-    if len(ours) != len(theirs) or not (_is_unlabelled(ours) or _is_unlabelled(theirs)):
-        theirs = theirs.iloc[match_labels(ours.index, theirs.index)]
-    return theirs.set_axis(ours.index)
-
-
-def _is_unlabelled(table: Any) -> bool:
-    return UNLABELLED in table.attrs and _is_numbered(table.index)
+    labels = [ours.index, theirs.index]
+    for side, other in (ours, 1), (theirs, 0):
+        mark, are_numbers = side.attrs.get(FROM_R), _are_plain_numbers(labels[other])
+        if are_numbers and mark == "none" and _is_numbered(side.index):
+            labels[other] = pd.RangeIndex(len(labels[other]))
+        elif are_numbers and mark == "values" and all(str(x).isdigit() for x in side.index):
+            labels[other] = labels[other].rename("value")
+    return theirs.iloc[match_labels(*labels)].set_axis(ours.index)
 
 
 def match_labels(ours: pd.Index, theirs: pd.Index) -> list[int]:

@@ -132,6 +132,13 @@ def flatten(checks: Any) -> Iterator[Check]:
         )
 
 
+def figures(check: Check, digits: int) -> list[str]:
+    """The difference, bound and margin, with enough digits to show a bound beyond its margin."""
+    while check.bound > check.margin >= float(f"{check.bound:.{digits}g}"):
+        digits += 1
+    return [f"{figure:.{digits}g}" for figure in check[2:5]]
+
+
 def remark(check: Check) -> str:
     """Where a check is at its worst, and what would decide it."""
     return "; ".join(filter(None, (check.where, check.scope.advice)))
@@ -153,9 +160,8 @@ def _cells(checks: Any) -> list[tuple[str, ...]]:
     """A row of headings, then the checks. Places are shown for those that failed."""
     rows: list[tuple[str, ...]] = [(*Check._fields, "where")]
     for c in flatten(checks):
-        figures = (f"{figure:.2g}" for figure in (c.difference, c.bound, c.margin))
         rows.append(
-            (str(c.case), str(c.measure), *figures, c.verdict, "" if c.passed else remark(c))
+            (str(c.case), str(c.measure), *figures(c, 2), c.verdict, "" if c.passed else remark(c))
         )
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 

@@ -21,6 +21,9 @@ MASKED = np.ma.array([1.0, 2, 3, 4], mask=[0, 1, 0, 0])
         (["mean", 0.1 + 0.2], ["mean", 0.3], ["mean", 0.31]),
         (["n", 25.0], np.array(["n", "25"]), ["n", "many"]),
         (["a", np.nan], ["a", None], ["a", "nan"]),
+        (["a", 2134, True], np.array(["a", "2134", "TRUE"]), ["a", "02134", True]),
+        (list(MASKED), [1, None, 3, 4], [1, 2, 3, 4]),
+        ([np.timedelta64(1, "D"), None], [pd.Timedelta("1D"), pd.NaT], [pd.Timedelta("2D"), None]),
         ([1, 2], [1.0, 2.0], ["1", "2"]),
         (np.array([2**60 + 1]), [2**60 + 1], np.array([2**60])),
         ([2**60 + 1, 0.5], [2**60 + 1, 0.5], [2.0**60, 0.5]),
@@ -38,7 +41,7 @@ def test_a_masked_draw_is_missing():
 
 
 NUMBERS = st.floats(-1e9, 1e9) | st.integers(-9, 9)
-ENTRIES = st.sampled_from(["a", "nan", "7", None, np.nan]) | NUMBERS
+ENTRIES = st.sampled_from(["a", "nan", "7", None, np.nan, np.inf]) | NUMBERS | st.booleans()
 FORMS = [
     list,
     lambda x: np.ma.array(np.array(x, dtype=object), mask=np.arange(len(x)) == 1),
@@ -62,6 +65,21 @@ def test_rows_that_r_sorted_have_no_labels():
     assert same_numbers(frame.sort_values("y"), theirs)
     assert same_numbers(frame.sort_values("y")["y"], theirs["y"])
     assert not same_numbers(frame, theirs)
+    assert not same_numbers(frame.sort_values("y").rename_axis("group"), theirs)
+
+
+@pytest.mark.survey
+def test_the_values_that_r_counted_are_labels():
+    counts = pd.Series([0, 0, 1]).value_counts()
+    assert same_numbers(counts, evaluate("table(c(1, 0, 0))"))
+    assert not same_numbers(counts, evaluate("table(c(1, 1, 2))"))
+
+
+def test_columns_of_two_levels_and_of_large_whole_numbers():
+    draws = np.random.default_rng(0).integers(2**62, size=(20_000, 2)) // [1, 2]
+    ours = pd.DataFrame(draws, columns=pd.MultiIndex.from_product([["a"], ["x", "y"]]))
+    checks = same_distribution(ours, {"a.y": draws[::-1, 1], "a.x": draws[::-1, 0]})
+    assert checks and len(checks) == 6
 
 
 @pytest.mark.survey

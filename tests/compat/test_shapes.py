@@ -85,6 +85,14 @@ def test_few_draws_of_one_sampler_are_seldom_called_different():
     assert wrong <= stats.binom.ppf(0.999, 240, 0.01)
 
 
+def test_a_few_rare_events_against_none_are_no_difference():
+    events = np.zeros(10_000)
+    events[[10, 4000, 9000]] = 1
+    assert faults.verdict(same_distribution(events, 0 * events)) == "UNDECIDED"
+    events[::150] = 1
+    assert faults.verdict(same_distribution(events, 0 * events)) == "DIFFERENT"
+
+
 @pytest.mark.parametrize("units", [2, 12])
 def test_the_advised_number_of_draws_decides_it_and_a_tenth_does_not(units):
     def compare(n):
@@ -94,6 +102,7 @@ def test_the_advised_number_of_draws_decides_it_and_a_tenth_does_not(units):
     needed = max(int(count.replace(",", "")) for count in advice)
     assert compare(needed) and not compare(needed // 10)
     assert "under 100 effective draws" in repr(compare(50))
+    assert "nan" not in repr(compare(4))
 
 
 def test_a_summary_says_what_it_could_not_compare():

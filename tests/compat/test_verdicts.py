@@ -36,6 +36,10 @@ def test_a_failed_assertion_shows_the_table(capsys):
     assert compat.table(checks) in capsys.readouterr().out
 
 
+def test_a_failed_bound_is_not_shown_as_its_margin():
+    assert "1.0001" in repr(same_numbers(0, 1.0001, 1))
+
+
 def test_a_check_is_still_a_tuple_of_six():
     check = same_numbers([1, 2], [1, 5], case="mine")
     assert tuple(check) == ("mine", "values", 3, 3, 0, "DIFFERENT")
@@ -166,6 +170,7 @@ def test_the_record_as_html(tmp_path):
         (lambda: record(same_numbers(1, 1), seeds=313), "seeds must be a dict"),
         (lambda: record(same_numbers(1, 1), versions=R).save("r.pdf"), ".html or .json"),
         (lambda: same_numbers(1, [1, 2], np.inf), "margin is inf"),
+        (lambda: same_numbers(1, 2, True), "margin is True"),
         (lambda: same_distribution(A, B, level=0.01), "level is 0.01"),
     ],
 )
