@@ -20,12 +20,6 @@ def _candidate(u: float, a: float, spread: float) -> tuple[float, float]:
 
 
 @inline
-def _log(x: float) -> float:
-    """Where a share underflows to 0, Python's logarithm would raise an error."""
-    return math.log(x) if x > 0 else -math.inf
-
-
-@inline
 def _both_above_one(state: State, a: float, b: float) -> float:
     """Algorithm BB, for a <= b. The variate is w / (b + w)."""
     spread = math.sqrt((a + b - 2) / (2 * a * b - (a + b)))
@@ -37,7 +31,7 @@ def _both_above_one(state: State, a: float, b: float) -> float:
         s = a + r - w
         if s + _ONE_PLUS_LOG_5 >= 5 * z or s > math.log(z):
             return w
-        if r + (a + b) * _log((a + b) / (b + w)) >= math.log(z):
+        if r + (a + b) * math.log((a + b) / (b + w)) >= math.log(z):
             return w
 
 
@@ -55,7 +49,7 @@ def _otherwise(state: State, a: float, b: float) -> float:
         if first >= 0.5 and z <= 0.25:
             return w
         hopeless = 0.25 * second + z - first * second >= k1 if first < 0.5 else z >= k2
-        if not hopeless and (a + b) * (_log((a + b) / (b + w)) + v) - _LOG_4 >= math.log(z):
+        if not hopeless and (a + b) * (math.log((a + b) / (b + w)) + v) - _LOG_4 >= math.log(z):
             return w
 
 

@@ -31,13 +31,17 @@ def allocate(*shape: int) -> Floats:
     return raw[skip : skip + size].reshape(*shape, WIDTH)
 
 
-def _code() -> Any:
-    from . import lane_code
+def _deferred(name: str) -> Any:
+    def fetch() -> Any:
+        from . import lane_code
 
-    return lane_code
+        return getattr(lane_code, name)
+
+    return Deferred(fetch)
 
 
-def __getattr__(name: str) -> Any:
-    if name.startswith("_"):
-        raise AttributeError(name)
-    return Deferred(lambda: getattr(_code(), name))
+load, store, prefetch = map(_deferred, ("load", "store", "prefetch"))
+spread, where, count_true = map(_deferred, ("spread", "where", "count_true"))
+maximum, minimum, sqrt, floor = map(_deferred, ("maximum", "minimum", "sqrt", "floor"))
+fraction, exponent, power_of_two = map(_deferred, ("fraction", "exponent", "power_of_two"))
+uniform = _deferred("uniform")

@@ -43,9 +43,10 @@ def test_a_correlation_is_found_and_its_columns_are_named():
 
 
 def test_a_dependence_with_no_correlation_is_found():
-    x, signs = normals(1, columns=2).T
-    checks = same_distribution(np.column_stack((x, x * np.sign(signs))), normals(2, columns=2))
+    sizes, signs = normals(1, columns=1), np.sign(normals(2))
+    checks = same_distribution(sizes * signs, normals(3))
     assert checks[:5] and checks[5].verdict == "DIFFERENT"
+    assert "the distance from the centre" in checks[5].where
 
 
 def test_the_same_sampler_passes_however_it_was_rounded():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import polyapost_py as pp
@@ -34,6 +34,7 @@ def both_ways(work):
 @given(
     st.integers(0, 999), SHAPES, SHAPES, SIZES, CHANCES, st.sampled_from(["Rejection", "Rounding"])
 )
+@example(1, 1e-20, 1e-20, 1, 0.5, "Rejection")
 def test_every_generator(seed, a, b, size, chance, kind):
     def draw():
         r = pp.RStream(seed, sample_kind=kind)
