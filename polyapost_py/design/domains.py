@@ -64,11 +64,11 @@ class _Labelled:
     """Whether it is part of a statistic's label. A sample's own domain is said once instead."""
 
 
-def spoken(domain: Iterable[Condition]) -> str:
+def domain_label(domain: Iterable[Condition]) -> str:
     return " and ".join(str(condition) for condition in domain if condition.said)
 
 
-def unsaid(domain: Iterable[Any]) -> tuple[Condition, ...]:
+def without_label(domain: Iterable[Any]) -> tuple[Condition, ...]:
     return tuple(replace(condition, said=False) for condition in domain)
 
 

@@ -20,7 +20,7 @@ from .assigning import new_column
 from .codes import read_codes, unmatched_codes
 from .columns import Columns
 from .design import Design
-from .domains import Chosen, Compared, Condition, Kept, columns_of, read_conditions, spoken
+from .domains import Chosen, Compared, Condition, Kept, columns_of, domain_label, read_conditions
 from .exports import replicate_table, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
@@ -195,7 +195,7 @@ class Sample:
             steps = (name.partition("(")[0] for name, _ in design.weighting.history)
             parts.append(f"reweighted by {' then '.join(steps)}")
         if self._domain:
-            parts.append(f"where {spoken(self._domain)}")
+            parts.append(f"where {domain_label(self._domain)}")
         return f"Sample({', '.join(parts)})"
 
     @property

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..statistics.definition import Estimand, Evaluator
 from ..statistics.evaluation import evaluate, in_order
-from ..statistics.formula import Estimand, Evaluator
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats
 from ..support.lazy import cached_property

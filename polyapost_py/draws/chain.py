@@ -11,7 +11,7 @@ import numpy as np
 from ..polytope.standard_form import Polytope
 from ..sampler.sampler import Sampler
 from ..sampler.variates import Key
-from ..statistics.formula import Evaluator
+from ..statistics.definition import Evaluator
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats
 from ..support.lazy import cached_property

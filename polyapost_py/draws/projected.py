@@ -25,7 +25,7 @@ from ..design.history import effective_size
 from ..facts.constraints import Constraint
 from ..sampler.independent import gammas
 from ..sampler.variates import Key
-from ..statistics.formula import Evaluator
+from ..statistics.definition import Evaluator
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..support.notes import Note

@@ -13,14 +13,14 @@ import numpy as np
 from ..design.design import Design
 from ..facts.knowledge import Knowledge
 from ..sampler.variates import Key
-from ..statistics.formula import Estimand, Evaluated, Evaluator
+from ..statistics.definition import Estimand, Evaluated, Evaluator
 from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
 from ..support.notes import Note
 from ..weighting.calibration.cells import Solution, Targets
 from ..weighting.calibration.newton import LINEAR, Link
-from ..weighting.calibration.step import LIKELIHOOD, RAKING, REVIVED, Calibration
+from ..weighting.calibration.step import LIKELIHOOD, MAX_TILT_FACTOR, RAKING, Calibration
 from ..weighting.chain import Chain
 from ..weighting.phase import TRIES, trouble_notes
 from .base import BLOCK, BlockDraws
@@ -161,7 +161,7 @@ class TiltedDraws(BlockDraws):
             outside = self._ranges.outside(calibrator.range_values(masses * of_cells))
             culprits = np.where(met, layout.ranges[outside.argmax(axis=1)], culprits)
             met &= ~outside.any(axis=1)
-        strained = ~met | (of_cells.max(axis=1, initial=0) > REVIVED)
+        strained = ~met | (of_cells.max(axis=1, initial=0) > MAX_TILT_FACTOR)
         failures.update(layout.names[k] for k in culprits[strained])
         return np.hstack((factors, of_cells, np.ones((len(numbers), 1)))), met
 

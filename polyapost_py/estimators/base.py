@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..design.domains import spoken, unsaid
+from ..design.domains import domain_label, without_label
 from ..design.sample import IGNORES_DOMAIN, Sample, Survey, domain_of, notes_of, survey_of
 from ..errors import InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
@@ -34,11 +34,11 @@ from ..results.hypotheses import (
 from ..results.review import Setting
 from ..results.tables import Part, as_estimate, as_table
 from ..statistics.cells import CellShares, Independence
-from ..statistics.formula import Estimand, Formula
+from ..statistics.definition import Definition, Estimand
 from ..statistics.records import Fact
 from ..statistics.scope import Groups
 from ..statistics.smooth import Cdf, Mean, Share
-from ..statistics.statistic import Statistic, formula_of, narrowed_to
+from ..statistics.statistic import Statistic, definition_of, narrowed_to
 from ..support import checks
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
@@ -54,7 +54,7 @@ _MOST_POINTS = 200
 
 _OVERALL_IGNORES_DOMAIN = Note("overall_ignores_domain")
 
-F = TypeVar("F", bound=Formula)
+F = TypeVar("F", bound=Definition)
 
 
 def read_level(level: float) -> float:
@@ -93,9 +93,9 @@ class Estimator:
         if (mismatch := self._refusals.mismatch) is not None:
             self._notes.append(mismatch.note)
         self._notes += [*self._chain.notes, *notes_of(sample)]
-        self._domain = unsaid(domain_of(sample))
+        self._domain = without_label(domain_of(sample))
         if self._domain:
-            self._notes.insert(0, Note("domain", domain=spoken(domain_of(sample))))
+            self._notes.insert(0, Note("domain", domain=domain_label(domain_of(sample))))
 
     @cached_property
     def _knowledge(self) -> Knowledge:
@@ -110,10 +110,12 @@ class Estimator:
             return 1.0
         return visible_shares(self._survey, Chain.of(design).adjustments)
 
-    def _asked(self, formula: F) -> F:
+    def _asked(self, definition: F) -> F:
         """A statistic, in the sample's own domain."""
-        self._survey.columns.table.read([*formula.columns, *(own.column for own in self._domain)])
-        return cast(F, narrowed_to(formula, self._domain))
+        self._survey.columns.table.read(
+            [*definition.columns, *(own.column for own in self._domain)]
+        )
+        return cast(F, narrowed_to(definition, self._domain))
 
     def _learn(self, known: Fact | Iterable[Fact], uses_limits: bool = False) -> Knowledge:
         """Read the facts, and take on what follows from them for every result."""
@@ -382,11 +384,11 @@ class Estimator:
         >>> round(pp.DesignBased(sample).test(gap).p_value, 3)
         0.015
         """
-        formulas = list(map(formula_of, _flat(statistics)))
-        if len(formulas) == 1 and isinstance(formulas[0], Independence):
+        definitions = list(map(definition_of, _flat(statistics)))
+        if len(definitions) == 1 and isinstance(definitions[0], Independence):
             if null is not None:
                 raise InputError("null has no meaning for a test of independence; leave it out.")
-            found = self._test_independence(self._asked(formulas[0]))
+            found = self._test_independence(self._asked(definitions[0]))
         else:
             answers = self._together(self._entries(statistics))
             correlation, df = self._correlation(answers), self._denominator_df(answers)
@@ -420,49 +422,51 @@ class Estimator:
         """
         whole = copy.copy(self)
         whole._domain = domain_of(self.sample)  # A fact's label must say what it is about.
-        formulas = whole._entries(statistics)
-        answers = self._together(formulas)
+        definitions = whole._entries(statistics)
+        answers = self._together(definitions)
         deviations, shared = self._deviations(answers), self._shared_notes()
         if deviations.shape[1] == 1 or answers[0].unscaled.draws is not None:
             method = self._identity  # The deviations are this estimator's own, not the design's.
         else:
             method = "the design"
-        facts = as_facts(formulas, answers, deviations, method, shared)
+        facts = as_facts(definitions, answers, deviations, method, shared)
         warn_briefly(answers, shared)
         return facts
 
-    def _test_independence(self, formula: Independence) -> HypothesisTest:
-        domain = formula.scope(self._survey)
-        cells, variance = CellShares(formula, domain), self._design_variance()
+    def _test_independence(self, definition: Independence) -> HypothesisTest:
+        domain = definition.scope(self._survey)
+        cells, variance = CellShares(definition, domain), self._design_variance()
         levels, notes = cells.scope.groups.keys, list(domain.notes)
         if variance is not None:
             shares, covariance = cells.at(variance.weights), variance.covariance_of_groups(cells)
         else:
-            each = [Share(formula.categorical[0], own).within(formula.domain) for own in levels]
+            each = [
+                Share(definition.categorical[0], own).within(definition.domain) for own in levels
+            ]
             answers = self._together(each)
             shares = np.concatenate([answer.estimates.value for answer in answers])
             covariance = self._covariance(answers)
             cautions = (note for answer in answers for _, note in answer.warnings())
             notes += [note for note in cautions if note.category is SmallSampleWarning]
-        df = float(self._design_df(Estimand(formula, domain))[0])
+        df = float(self._design_df(Estimand(definition, domain))[0])
         found = independence_test(
-            str(formula), levels, shares, covariance, df, distinct_texts(notes)
+            str(definition), levels, shares, covariance, df, distinct_texts(notes)
         )
         warn_of([*self._shared_notes(), *notes])
         return found
 
     def _answers(
-        self, formulas: list[Formula], groups: Groups, level: float, **options: Any
+        self, definitions: list[Definition], groups: Groups, level: float, **options: Any
     ) -> list[Answer]:
         estimation = functools.partial(self._estimates, level=level, **options)
         given = self._knowledge, self._fpc, self._has_intervals, self._remedy, level, self._visible
         setting = Setting(*given)
-        answers = answers_to(formulas, self._survey, groups, estimation, setting)
+        answers = answers_to(definitions, self._survey, groups, estimation, setting)
         return [
             dataclasses.replace(answer, notes=(*answer.notes, _OVERALL_IGNORES_DOMAIN))
-            if self._domain and formula.involves_overall
+            if self._domain and definition.involves_overall
             else answer
-            for formula, answer in zip(formulas, answers)
+            for definition, answer in zip(definitions, answers)
         ]
 
     def _correlation(self, answers: list[Answer]) -> Floats:
@@ -473,13 +477,13 @@ class Estimator:
         errors = [np.sign(a.scale.slope(a.unscaled.value)[0]) * a.estimates.se[0] for a in answers]
         return self._correlation(answers) * np.outer(errors, errors)
 
-    def _together(self, formulas: Sequence[Formula]) -> list[Answer]:
+    def _together(self, definitions: Sequence[Definition]) -> list[Answer]:
         """The answers for the whole sample, each of which must exist and have an error."""
         if not self._has_intervals:
             raise self._refusals.of(
                 "a covariance, since it gives no errors", self._refusals.general_estimators
             )
-        answers = self._answers(list(formulas), Groups.by(self._survey), 0.95)
+        answers = self._answers(list(definitions), Groups.by(self._survey), 0.95)
         for answer in answers:
             if answer.empty or np.isnan(answer.estimates.se[0]):
                 raise InputError(f"{answer.label} has no error: {' '.join(answer.texts()[0])}")
@@ -518,21 +522,21 @@ class Estimator:
     @refusing_excess()
     def _single(self, statistic: Statistic, level: float, **options: Any) -> Estimate:
         level, groups = read_level(level), Groups.by(self._survey)
-        answers = self._answers([self._asked(formula_of(statistic))], groups, level, **options)
+        answers = self._answers([self._asked(definition_of(statistic))], groups, level, **options)
         found = as_estimate(answers[0], self._shared_notes(), level, self._method)
         warn_briefly(answers, self._shared_notes())
         return found
 
-    def _entries(self, statistics: Sequence[Any], groups: Groups | None = None) -> list[Formula]:
-        """A formula for each row that these statistics have in one group."""
-        formulas, found = list(map(formula_of, _flat(statistics))), []
-        self._survey.columns.table.read([name for own in formulas for name in own.columns])
+    def _entries(self, statistics: Sequence[Any], groups: Groups | None = None) -> list[Definition]:
+        """A definition for each row that these statistics have in one group."""
+        definitions, found = list(map(definition_of, _flat(statistics))), []
+        self._survey.columns.table.read([name for own in definitions for name in own.columns])
         groups = groups or Groups.by(self._survey)
-        for formula in map(self._asked, formulas):
-            for entry in formula.entries(self._survey, groups):
-                if formula.label is not None and entry is not formula:
-                    entry = entry.named(f"{formula.label}: {entry.name}")
-                    entry.row_of = formula.label
+        for definition in map(self._asked, definitions):
+            for entry in definition.entries(self._survey, groups):
+                if definition.label is not None and entry is not definition:
+                    entry = entry.named(f"{definition.label}: {entry.name}")
+                    entry.row_of = definition.label
                 found.append(entry)
         if not found:
             raise InputError("Give at least one statistic, such as pp.mean('y').")
@@ -566,15 +570,17 @@ class Estimator:
             is_whole = checks.flag(observed, "observed") or not chosen
             return found if is_whole else found.with_unsampled(self._survey)
 
-        formulas = self._entries(statistics, groups := groups_by(names))
-        parts = [Part(groups, self._answers(formulas, groups, level, **options))]
+        definitions = self._entries(statistics, groups := groups_by(names))
+        parts = [Part(groups, self._answers(definitions, groups, level, **options))]
         for count in range(len(names) if has_margins else int(total)):
-            together = [formula.within(groups.union(self._survey)) for formula in formulas]
+            together = [definition.within(groups.union(self._survey)) for definition in definitions]
             for margin in map(groups_by, itertools.combinations(names, count)):
                 parts.append(Part(margin, self._answers(together, margin, level, **options)))
         shared, columns = self._shared_notes(), self._extras(level, null)
         chosen = {name: columns[name] for name in wanted}
-        table = as_table(parts, formulas, chosen, null, shared, columns["df"], self._counts_missing)
+        table = as_table(
+            parts, definitions, chosen, null, shared, columns["df"], self._counts_missing
+        )
         table.attrs |= {"method": self._method, "level": level}
         warn_briefly([answer for part in parts for answer in part.answers], shared)
         return table

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..design.audit import weights_mismatch
 from ..design.design import Design
 from ..errors import InputError, UnsupportedError
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 
 
 class Refusals:
@@ -71,7 +71,7 @@ class Refusals:
     def require_everyone(self, estimand: Estimand) -> None:
         """Refuse a domain, and missing values even under ``missing="drop"``."""
         scope = estimand.scope
-        if scope.dropped or scope.groups.names or any(p.formula.domain for p in estimand.parts):
+        if scope.dropped or scope.groups.names or any(p.definition.domain for p in estimand.parts):
             part = "missing values" if scope.dropped else "a domain"
-            example = scope.groups.describe(str(estimand.formula), 0)
+            example = scope.groups.describe(str(estimand.definition), 0)
             raise self.of(f"{part}, as in {example}", self.general_estimators)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..statistics.formula import LinearBound
+from ..statistics.definition import LinearBound
 from ..support.checks import Bools, Floats, Ints
 from ..support.matrices import Matrix, by_group, entries
 

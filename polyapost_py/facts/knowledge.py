@@ -11,7 +11,7 @@ from ..design.crossing import plain_columns
 from ..design.domains import EmptyScopeError
 from ..design.sample import Survey
 from ..errors import InfeasibleError, InputError, InputTypeError, UnsupportedError
-from ..statistics.formula import Estimand, Formula
+from ..statistics.definition import Definition, Estimand
 from ..statistics.records import Fact, Margins, Range, Within
 from ..statistics.scope import Groups
 from ..statistics.smooth import Count
@@ -66,14 +66,16 @@ def read_facts(known: Fact | Iterable[Fact]) -> tuple[Fact, ...]:
 
 
 def _states_size(fact: Range) -> bool:
-    return isinstance(fact.formula, Count) and not fact.formula.domain and fact.low == fact.high
+    return (
+        isinstance(fact.definition, Count) and not fact.definition.domain and fact.low == fact.high
+    )
 
 
 def gap_warnings(estimand: Estimand) -> list[Note]:
     """A mean of the units that have a value can stand for everyone's, but their total cannot."""
     if not (estimand.adds_totals and any(part.scope.dropped for part in estimand.parts)):
         return []
-    return [Note("fact_counts_gaps", statistic=estimand.formula)]
+    return [Note("fact_counts_gaps", statistic=estimand.definition)]
 
 
 class Knowledge:
@@ -126,7 +128,7 @@ class Knowledge:
         weighting = self.survey.design.weighting
         return set(weighting.columns if weighting else ()).union(
             *(plain_columns(fact.column) for fact in self.facts if isinstance(fact, Margins)),
-            *(fact.formula.columns for fact in ranges),
+            *(fact.definition.columns for fact in ranges),
         )
 
     def _find_size(self, tables: list[MarginTable]) -> tuple[float | None, str]:
@@ -187,7 +189,7 @@ class Knowledge:
 
     def _add_range(self, fact: Range) -> None:
         try:
-            estimand = fact.formula.bind(self.survey)
+            estimand = fact.definition.bind(self.survey)
         except EmptyScopeError as error:
             raise InfeasibleError(f"The sample cannot meet {fact}: {error}", [str(fact)]) from None
         if fact.error is not None and not estimand.smooth:
@@ -250,15 +252,15 @@ class Knowledge:
         self.size_loadings = errors.loadings(self.size_loadings)
         self.notes.append(errors.note)
 
-    def allowed_values(self, formula: Formula, groups: Groups) -> tuple[Floats, Floats]:
+    def allowed_values(self, definition: Definition, groups: Groups) -> tuple[Floats, Floats]:
         """For each group, the range that a fact about this very statistic gives it."""
         low, high = np.full(len(groups.keys), -np.inf), np.full(len(groups.keys), np.inf)
         for fact in (fact for fact in self.ranges if fact.error is None):
-            stated, scale = fact.formula.unscaled()
-            if type(stated) is type(formula) and stated.numeric == formula.numeric:
+            stated, scale = fact.definition.unscaled()
+            if type(stated) is type(definition) and stated.numeric == definition.numeric:
                 ends = sorted(scale.inverse(end) for end in (fact.low, fact.high))
                 for g in range(low.size):
-                    if formula.within(groups.conditions(g)).identity == stated.identity:
+                    if definition.within(groups.conditions(g)).identity == stated.identity:
                         low[g], high[g] = max(low[g], ends[0]), min(high[g], ends[1])
         return low, high
 
@@ -274,11 +276,11 @@ class Knowledge:
         It must read no other columns than they do, and be one that the weights could move.
         Given ties, a known quantile fixes no total, and so no smooth statistic.
         """
-        scope, formula = estimand.scope, estimand.formula
-        of_totals = (fact for fact in self.ranges if not fact.formula.involves_quantile)
+        scope, definition = estimand.scope, estimand.definition
+        of_totals = (fact for fact in self.ranges if not fact.definition.involves_quantile)
         fixed = self._columns_with(of_totals if estimand.smooth else self.ranges)
         fixed.update(plain_columns(scope.design.strata.name))
-        if not {*formula.columns, *scope.groups.names} <= fixed:
+        if not {*definition.columns, *scope.groups.names} <= fixed:
             return np.zeros(scope.count, dtype=bool)
         return scope.sums(estimand.linearise(weights).on_own_group(scope) != 0) > 0
 
@@ -295,7 +297,7 @@ class Knowledge:
     def _is_out_of_reach(self, fact: Fact) -> bool:
         if not isinstance(fact, Range) or fact.wording or _states_size(fact):
             return False
-        least, most = fact.formula.bind(self.survey).extremes()
+        least, most = fact.definition.bind(self.survey).extremes()
         return fact.high < least or fact.low > most
 
     def infeasible(
@@ -312,8 +314,10 @@ class Knowledge:
         if len(guilty) == 1:
             (fact,), problem = guilty, f"{guilty[0]}{given}."
             if isinstance(fact, Range) and not fact.wording and not bounded:
-                least, most = fact.formula.bind(self.survey).extremes()
-                problem += f" The sample allows {fact.formula} only from {least:.6g} to {most:.6g}."
+                least, most = fact.definition.bind(self.survey).extremes()
+                problem += (
+                    f" The sample allows {fact.definition} only from {least:.6g} to {most:.6g}."
+                )
         subject = subject or "No population made of the sampled units meets"
         remedy = (
             "Widen the bounds, or correct a fact." if bounded else "Correct, widen or drop a fact."

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InfeasibleError, InputError
-from ..statistics.formula import Formula
+from ..statistics.definition import Definition
 from ..statistics.records import Margins
 from ..support.checks import Floats
 from ..support.notes import Note
@@ -56,7 +56,7 @@ class MarginTable:
 
     def __init__(self, survey: Survey, fact: Margins) -> None:
         self.fact, self.labels = fact, survey.columns.labels(fact.column)
-        self.scope = Formula(str(fact), categorical=(fact.column,)).scope(survey)
+        self.scope = Definition(str(fact), categorical=(fact.column,)).scope(survey)
         self.notes: list[Note] = [
             note.inside("about_fact", fact=fact, category="") for note in self.scope.notes
         ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..facts.knowledge import Knowledge
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..support.checks import Bools, Floats
 from ..support.notes import notes_for
 from .estimates import ROUNDING, Estimates
@@ -17,22 +17,24 @@ _VALUES_TO_SHOW_A_SIGN = 30
 
 def range_by_signs(estimand: Estimand) -> tuple[float, float]:
     """The values that a statistic can take, given the signs that the sample shows."""
-    formula = estimand.formula
-    return formula.possible(formula.signs(estimand.scope.survey, _VALUES_TO_SHOW_A_SIGN))
+    definition = estimand.definition
+    return definition.possible(definition.signs(estimand.scope.survey, _VALUES_TO_SHOW_A_SIGN))
 
 
 def cut(
     estimand: Estimand, estimates: Estimates, knowledge: Knowledge, applies: Rules = every_rule
 ) -> Estimates:
     """To any fact about this very statistic, to its own range, and to its columns' signs."""
-    least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
+    least, most = knowledge.allowed_values(estimand.definition, estimand.scope.groups)
     known, value = least == most, estimates.value
-    ranges = [estimand.formula.possible(knowledge.limits)]
+    ranges = [estimand.definition.possible(knowledge.limits)]
     if (by_signs := range_by_signs(estimand)) != ranges[0] and applies("the columns' signs"):
         ranges.append(by_signs)
     for low, high in ranges:
         least, most = np.maximum(least, low), np.minimum(most, high)
-    estimates = estimates.replace(uncut=(estimates.lower, estimates.upper), explained=known)
+    estimates = estimates.replace(
+        uncut=(estimates.lower, estimates.upper), zero_width_expected=known
+    )
     estimates = estimates.within(least, most).where(known, se=0.0).holding_value()
 
     # The draws of a statistic that the facts fix differ by rounding, which is not an error. It is
@@ -48,7 +50,7 @@ def cut(
 def uncertain(estimand: Estimand, estimates: Estimates, fpc: bool) -> Bools:
     """The groups that should have an interval of some width."""
     scope = estimand.scope
-    return ~(scope.census & fpc) & ~np.asarray(estimates.explained) & (scope.psus > 1)
+    return ~(scope.census & fpc) & ~np.asarray(estimates.zero_width_expected) & (scope.psus > 1)
 
 
 def outermost_in_range(
@@ -56,7 +58,7 @@ def outermost_in_range(
 ) -> tuple[Floats, Floats]:
     """A quantile's draws sit on sampled values. If it is known to lie in a range, the outermost of
     them there stand for all the values out to the range's ends. These limits reach those."""
-    least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
+    least, most = knowledge.allowed_values(estimand.definition, estimand.scope.groups)
     lower, upper = estimates.lower.copy(), estimates.upper.copy()
     _, start, sampled = estimand.as_quantile().ordered
     for g in np.flatnonzero(np.isfinite(least) | np.isfinite(most)):
@@ -77,8 +79,8 @@ def to_known_ends(
     lower, upper = outermost_in_range(estimand, estimates, knowledge)
     estimates = estimates.where(open_groups, lower=lower, upper=upper)
     guessed = np.zeros_like(open_groups)
-    least, most = knowledge.allowed_values(estimand.formula, estimand.scope.groups)
-    low, high = estimand.formula.possible(knowledge.limits)
+    least, most = knowledge.allowed_values(estimand.definition, estimand.scope.groups)
+    low, high = estimand.definition.possible(knowledge.limits)
     ends = {"lower": np.maximum(least, low), "upper": np.minimum(most, high)}
     for (side, end), chance in zip(ends.items(), estimand.as_quantile().chance_beyond_sample()):
         beyond = open_groups & (chance > (1 - level) / 2)

@@ -51,7 +51,7 @@ class Estimates:
     """The degrees of freedom behind the interval."""
     skewness: Floats | None = None
     """The skewness of the estimate's sampling distribution, if that is to be checked."""
-    explained: Bools | bool = False
+    zero_width_expected: Bools | bool = False
     """The groups whose interval may have no width without that calling for a warning."""
     notes: tuple[Note, ...] = ()
     log_scale: Bools | bool = False

@@ -1,7 +1,7 @@
 """A posterior's interval, in four steps: the spread, the extra unit, the scale, and one cut.
 
 The guarded interval takes all four. The posterior interval of a weighted design leaves out the
-extra unit, and the papers' interval takes only the cut. docs/posterior.md has the formulas.
+extra unit, and the papers' interval takes only the cut. docs/posterior.md has the definitions.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..support.checks import Floats, Ints
 from .cut import cut, to_known_ends
 from .estimates import Estimates, critical_value
@@ -43,11 +43,13 @@ def widened(
         found = found.reaching(*_with_extra_unit(found, spread, unit, level))
         found = found.with_notes(what_was_assumed(estimand, found.varies, spread, unit, spreads))
     # 3. The scale.
-    formula = estimand.formula
-    is_ratio = middle.first_order and formula.is_multiplicative(
-        formula.signs(estimand.scope.survey)
+    definition = estimand.definition
+    is_ratio = middle.first_order and definition.is_multiplicative(
+        definition.signs(estimand.scope.survey)
     )
-    if (is_ratio or (middle.first_order and formula.is_log_of_ratio)) and applies("the log scale"):
+    if (is_ratio or (middle.first_order and definition.is_log_of_ratio)) and applies(
+        "the log scale"
+    ):
         found = _on_log_scale(found, half_length, is_ratio)
     found = found.replace(value=middle.value)
     if guard and middle.own_limits is not None:
@@ -67,7 +69,7 @@ def widened(
     if guard and estimand.as_quantile() is not None:
         has_ends = applies("a quantile's ends")
         return to_known_ends(estimand, found, spreads, level) if has_ends else found
-    if estimand.as_quantile() is not None or (guard and not formula.has_derivative):
+    if estimand.as_quantile() is not None or (guard and not definition.has_derivative):
         return noting_few_values(estimand, found, knowledge, spreads.fpc)
     # A share's draws are too narrow on one side as well, when it has few events.
     is_checked = not guard and any(part.smooth for part in estimand.parts)
@@ -129,9 +131,9 @@ def _on_log_scale(estimates: Estimates, half_length: Floats, is_ratio: bool) -> 
 def _short_of_a_pole(estimand: Estimand, value: Floats, limits: Floats) -> Floats:
     """The middle of a statistic's own draws, which unlike its tangent see a threshold jump between
     tied values; but not where they run off to 0 or to infinity."""
-    if not estimand.formula.poles:
+    if not estimand.definition.poles:
         return limits
-    if estimand.formula.is_log_of_ratio:
+    if estimand.definition.is_log_of_ratio:
         return value + np.clip(limits - value, *np.log([1 / _FARTHEST_RATIO, _FARTHEST_RATIO]))
     reach = (_FARTHEST_RATIO - 1) * np.abs(value)
     least = np.where(limits[0] >= 0, value / _FARTHEST_RATIO, value - reach)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..support.checks import Floats
 from ..variances.replicated import undefined_notes
 from .estimates import Estimates, moments

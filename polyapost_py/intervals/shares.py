@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..support.checks import Bools, Floats
 from ..support.notes import notes_for
 from .estimates import Estimates, critical_value

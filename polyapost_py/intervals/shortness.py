@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..facts.knowledge import Knowledge
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..support.checks import Bools, Floats, Ints
 from ..support.notes import notes_for
 from ..variances.support import Support
@@ -56,7 +56,7 @@ def noting_few_values(
         short = (lower < estimates.lower) | (upper > estimates.upper)
         few |= short & uncertain(estimand, estimates, fpc)
     noted = estimates.with_notes(notes_for(few, "few_values"))
-    return noted.replace(explained=few | estimates.explained, kept=None)
+    return noted.replace(zero_width_expected=few | estimates.zero_width_expected, kept=None)
 
 
 def as_in_the_papers(

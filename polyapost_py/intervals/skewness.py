@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
 from ..variances.contrasts import contrasts_of

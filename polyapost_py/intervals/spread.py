@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..design.design import Design
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
@@ -134,7 +134,7 @@ def _leverages_among_facts(
 def _compares_whole_with_itself(estimand: Estimand) -> bool:
     """As in the "Total" row of a table of gaps from the whole."""
     sizes = {tuple(part.scope.n) for part in estimand.parts}
-    return estimand.formula.involves_overall and len(estimand.parts) > 1 and len(sizes) == 1
+    return estimand.definition.involves_overall and len(estimand.parts) > 1 and len(sizes) == 1
 
 
 class Spreads:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..statistics.definition import Estimand
 from ..statistics.first_order import Tangent, moves_smoothly
-from ..statistics.formula import Estimand
 from ..statistics.quantiles import QuantileEstimand
 from ..support import checks
 from ..support.checks import Floats
@@ -98,9 +98,9 @@ class StandardInterval:
             found = found.replace(skewness=moments.skewness)
         if self._bounded_share(estimand):
             found = with_share_limits(self.for_shares, estimand, found, variance.weights, level)
-        if not smooth or estimand.formula.involves_threshold:
+        if not smooth or estimand.definition.involves_threshold:
             found = found.with_notes(notes_for(estimand.jump(variance.weights) > found.se, "ties"))
-        if estimand.formula.has_derivative:
+        if estimand.definition.has_derivative:
             return found
         if estimand.scope.design.replicates is None:
             return found.with_notes(notes_for(np.isnan(moments.variance), "not_smooth"))
@@ -125,7 +125,7 @@ class StandardInterval:
 
         def straighten(part: Estimand, whole: Estimand) -> Estimand:
             if (quantile := part.as_quantile()) is None:
-                is_stepped = not part.smooth and part.formula.has_derivative
+                is_stepped = not part.smooth and part.definition.has_derivative
                 return Tangent(part, variance.weights) if is_stepped else part
             found = self._woodruff(variance, quantile, whole, level)
             notes.extend(found.notes)
@@ -146,7 +146,7 @@ class StandardInterval:
             lower, upper = np.full((2, value.size), np.nan)
             for g in np.flatnonzero(np.isfinite(value + multiplier)).tolist():
                 cdf = WeightedCdf(quantile, variance, g)
-                lower[g], upper[g] = cdf.invert(quantile.formula.p, multiplier[g])
+                lower[g], upper[g] = cdf.invert(quantile.definition.p, multiplier[g])
         found = Estimates(value, (upper - lower) / (2 * multiplier), lower, upper, df=df)
         return found.holding_value().with_notes(notes)
 

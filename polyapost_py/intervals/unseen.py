@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..statistics.formula import UNBOUNDED, Estimand, Headroom
+from ..statistics.definition import UNBOUNDED, Estimand, Headroom
 from ..statistics.scope import Scope
 from ..support.checks import Bools, Floats
 from ..support.notes import Note
@@ -57,10 +57,10 @@ def unseen_unit(estimand: Estimand, spread: Spread, spreads: Spreads) -> Unseen:
 
 def _unused_bounds(estimand: Estimand, room: Headroom, spreads: Spreads) -> list[Note]:
     """A note, where `within` bounds a column of the statistic and its interval cannot use that."""
-    knowledge, formula = spreads.knowledge, estimand.formula
+    knowledge, definition = spreads.knowledge, estimand.definition
     bounded = set(knowledge.limits) - knowledge.columns  # The others may be measures of size.
-    if formula.has_derivative or formula.numeric:  # Otherwise it may read any column.
-        bounded &= {name for part in estimand.parts for name in part.formula.magnitudes}
+    if definition.has_derivative or definition.numeric:  # Otherwise it may read any column.
+        bounded &= {name for part in estimand.parts for name in part.definition.magnitudes}
     if not bounded or room.has_floor or room.has_ceiling or np.any(room.rise) or np.any(room.fall):
         return []
     return [Note("bounds_unused")]
@@ -73,13 +73,13 @@ def _of_largest_size(scope: Scope, spread: Spread, spreads: Spreads) -> Floats |
     """
     knowledge, weights = spreads.knowledge, spreads.weights
     largest: Floats | float = 0.0
-    for formula in (fact.formula for fact in knowledge.ranges):
-        if not ((formula.is_mean or formula.is_total) and formula.magnitudes):
+    for definition in (fact.definition for fact in knowledge.ranges):
+        if not ((definition.is_mean or definition.is_total) and definition.magnitudes):
             continue
-        most = knowledge.limits.get(formula.numeric[0], UNBOUNDED)[1]
+        most = knowledge.limits.get(definition.numeric[0], UNBOUNDED)[1]
         if (
             most < np.inf
-            and (x := np.nan_to_num(scope.numbers(formula.numeric[0]))).min() >= 0
+            and (x := np.nan_to_num(scope.numbers(definition.numeric[0]))).min() >= 0
             and spreads.applies("the largest x")
         ):
             residuals = np.where(weights > 0, spread.by_row() * spreads.root_unsampled / weights, 0)
@@ -95,7 +95,7 @@ def what_was_assumed(
     estimand: Estimand, varies: Bools, spread: Spread, unseen: Unseen, spreads: Spreads
 ) -> list[Note]:
     """For a skewed sample, say what was allowed for, in the user's own units."""
-    scope, formula, of_rows = estimand.scope, estimand.formula, spreads.design.of_rows
+    scope, definition, of_rows = estimand.scope, estimand.definition, spreads.design.of_rows
     notes = _unused_bounds(estimand, unseen.room, spreads)
     if not any(part.sensitive_to_outliers for part in estimand.parts):
         return notes
@@ -104,14 +104,16 @@ def what_was_assumed(
     skewed = too_skewed(estimand, spread.skewness) & varies & ~bounded
     if not skewed.any():
         return notes
-    code, name = "unseen_unit" if of_rows else "unseen_cluster", formula.name
+    code, name = "unseen_unit" if of_rows else "unseen_cluster", definition.name
     amounts = np.where(upwards, unseen.up, -unseen.down)
-    if of_rows and (formula.is_mean or formula.is_total):  # As the value of an average-weight unit.
-        weights, (column,) = spreads.weights, formula.numeric
+    if of_rows and (
+        definition.is_mean or definition.is_total
+    ):  # As the value of an average-weight unit.
+        weights, (column,) = spreads.weights, definition.numeric
         size = scope.sums(weights)
         slope = scope.sums(weights * spreads.root_unsampled) / scope.n
         mean = scope.sums(weights * scope.numbers(column)) / size
-        values = mean + amounts / (slope / size if formula.is_mean else slope)
+        values = mean + amounts / (slope / size if definition.is_mean else slope)
         if scope.numbers(column).min() < 0 or (values[skewed] >= 0).all():
             code, name, amounts = "unseen_value", repr(column), values
     for g in np.flatnonzero(skewed).tolist():

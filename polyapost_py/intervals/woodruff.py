@@ -35,13 +35,13 @@ def woodruff(
     cdf = quantile.share_up_to(value)
     ((share, share_variance, _, notes),) = variance.measure([cdf])
     half = multiplier * np.sqrt(share_variance)
-    centre = quantile.formula.p if paper else share
+    centre = quantile.definition.p if paper else share
     ends = np.column_stack((centre - half, centre + half))
     outside = (ends < 0) | (ends > 1)
     limits = quantile.invert(variance.weights[None], ends)[0]
     lower, upper = np.where(outside & (not paper), np.nan, limits).T
     steepness = (upper - lower) / np.where(half > 0, 2 * half, 1)
-    line = ShareUpTo(cdf.formula, cdf.scope, cdf.below, value + steepness * share, -steepness)
+    line = ShareUpTo(cdf.definition, cdf.scope, cdf.below, value + steepness * share, -steepness)
     return Woodruff(value, lower, upper, outside[:, 0] | outside[:, 1], line, notes)
 
 

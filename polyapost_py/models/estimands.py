@@ -14,8 +14,8 @@ from ..design.sample import Survey
 from ..errors import InputError
 from ..formulas.matrix import ModelMatrix
 from ..formulas.terms import parse
+from ..statistics.definition import Definition, Estimand, Evaluated, Evaluator, Side, signed_sides
 from ..statistics.first_order import Tangent
-from ..statistics.formula import Estimand, Evaluated, Evaluator, Formula, Side, signed_sides
 from ..statistics.influence import Linear
 from ..statistics.overall import Overall
 from ..statistics.scope import Groups, Scope
@@ -27,10 +27,10 @@ M = TypeVar("M", bound="OfModel")
 T = TypeVar("T")
 
 
-class OfModel(Formula):
+class OfModel(Definition):
     """Any statistic of a model. ``part`` tells it from the others of its kind."""
 
-    def __init__(self, fit: Formula, name: str, part: tuple[Hashable, ...] = ()) -> None:
+    def __init__(self, fit: Definition, name: str, part: tuple[Hashable, ...] = ()) -> None:
         super().__init__(name, settings=part)
         self._fit, self.part = fit, part
 
@@ -63,7 +63,7 @@ class OfModel(Formula):
         fit, groups = self.fit, groups.together(survey) if self.involves_overall else groups
         return groups.once(fit.identity, lambda: Fitted(fit, survey, groups))
 
-    def coefficient(self, name: str, *part: Hashable) -> Formula:
+    def coefficient(self, name: str, *part: Hashable) -> Definition:
         """One by its name; or with a ``part``, the combination that has those loadings."""
         found = Coefficient(self.fit.everywhere(), name, part or (name,)).within(self.fit.domain)
         return Overall(found) if self.involves_overall else found
@@ -95,7 +95,7 @@ class Coefficients(OfModel):
         changed._fit = Overall(self.fit)
         return changed
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         matrix = self.matrix(survey)
         return [self.coefficient(matrix.names[k]) for k in self.places(matrix)]
 
@@ -126,7 +126,7 @@ class Term(Coefficients):
             places += _lookup(in_order.get(key, wanted), terms, "term")
         return places
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         """For a test where some level is absent, the contrasts among the levels that are left."""
         glm = None if groups.in_table else self.fitted(survey, groups).glms.get(0)
         if glm is None:
@@ -154,17 +154,17 @@ class Coefficient(OfModel):
 
 
 class ModelEstimand(Estimand):
-    formula: OfModel
+    definition: OfModel
 
-    def __init__(self, formula: OfModel, fitted: Fitted, scope: Scope) -> None:
-        super().__init__(formula, scope)
-        self._fitted, self._family, self.df_spent = fitted, formula.fit.family, fitted.ranks - 1
+    def __init__(self, definition: OfModel, fitted: Fitted, scope: Scope) -> None:
+        super().__init__(definition, scope)
+        self._fitted, self._family, self.df_spent = fitted, definition.fit.family, fitted.ranks - 1
         for g in range(scope.count):
             if reason := fitted.refusals.get(self._fit_of(g)):
                 self._refuse(g, reason)
 
     def _fit_of(self, group: int) -> int:
-        return 0 if self.formula.involves_overall else group
+        return 0 if self.definition.involves_overall else group
 
     def _refuse(self, group: int, reason: str) -> None:
         self.empty = {**self.empty, group: reason}
@@ -172,7 +172,7 @@ class ModelEstimand(Estimand):
 
     def _require_estimable(self, group: int, places: list[int], combinations: Floats) -> None:
         if cause := self._fitted.why_not_estimable(self._fit_of(group), places, combinations):
-            self._refuse(group, f"{self.formula.name} cannot be estimated: {cause}.")
+            self._refuse(group, f"{self.definition.name} cannot be estimated: {cause}.")
 
     def stand_in(self, centre: Floats) -> Estimand:
         return Tangent(self, centre)
@@ -192,14 +192,14 @@ class ModelEstimand(Estimand):
 
 
 class _CoefficientEstimand(ModelEstimand):
-    def __init__(self, formula: OfModel, fitted: Fitted) -> None:
-        super().__init__(formula, fitted, fitted.scope)
-        if isinstance(name := formula.part[0], str):
+    def __init__(self, definition: OfModel, fitted: Fitted) -> None:
+        super().__init__(definition, fitted, fitted.scope)
+        if isinstance(name := definition.part[0], str):
             self._columns = [_lookup(name, fitted.places, "coefficient")]
             self._loadings = np.ones(1)
         else:
-            self._columns = [k for k, loading in enumerate(formula.part) if loading]
-            self._loadings = np.array(formula.part, dtype=float)[self._columns]
+            self._columns = [k for k, loading in enumerate(definition.part) if loading]
+            self._loadings = np.array(definition.part, dtype=float)[self._columns]
         for g in fitted.glms:
             self._require_estimable(g, self._columns, self._loadings[None])
 

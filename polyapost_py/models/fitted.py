@@ -14,7 +14,7 @@ from ..design.sample import Survey
 from ..formulas.matrix import ModelMatrix
 from ..formulas.terms import Specification
 from ..formulas.variables import possible_columns
-from ..statistics.formula import Formula
+from ..statistics.definition import Definition
 from ..statistics.narrowing import narrowed
 from ..statistics.scope import Groups, Scope
 from ..statistics.totals import WeightSets
@@ -25,7 +25,7 @@ from .glm import Glm
 from .one_step import MOST_NUMBERS, OneStep
 
 
-class Fit(Formula):
+class Fit(Definition):
     """A model and the domain that it is fitted in: a part of each of that model's statistics."""
 
     def __init__(self, specification: Specification, family: str) -> None:

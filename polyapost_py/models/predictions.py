@@ -15,7 +15,15 @@ from ..design.sample import Survey
 from ..errors import InputError
 from ..formulas.matrix import MAKE_FACTORS, ModelMatrix
 from ..formulas.values import is_factor, is_logical
-from ..statistics.formula import UNBOUNDED, Estimand, Evaluator, Formula, Limits, Side, signed_sides
+from ..statistics.definition import (
+    UNBOUNDED,
+    Definition,
+    Estimand,
+    Evaluator,
+    Limits,
+    Side,
+    signed_sides,
+)
 from ..statistics.influence import Linear, Shared
 from ..statistics.scope import Groups
 from ..statistics.totals import WeightSets
@@ -178,7 +186,7 @@ class Effect(OfModel):
                 raise _changes_in_steps(variable.label, name)
         return None
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         levels = self._levels(survey)
         if levels is None or len(levels) == 2:
             return [self]
@@ -215,12 +223,12 @@ class _Averaged(ModelEstimand):
     """The mean, over each group's units, of a sum of predictions under some scenarios."""
 
     def __init__(
-        self, formula: OfModel, survey: Survey, groups: Groups, scenarios: Sequence[Scenario]
+        self, definition: OfModel, survey: Survey, groups: Groups, scenarios: Sequence[Scenario]
     ) -> None:
-        fitted, self._shares_fit = formula.fitted(survey, groups), formula.involves_overall
-        units = formula.fit.everywhere().within(formula.domain)
+        fitted, self._shares_fit = definition.fitted(survey, groups), definition.involves_overall
+        units = definition.fit.everywhere().within(definition.domain)
         scope = groups.once(("scope", units.identity), lambda: units.scope(survey, groups))
-        super().__init__(formula, fitted, scope)
+        super().__init__(definition, fitted, scope)
         if self._shares_fit:  # Doubtful values and gaps in any of its rows bear on every group.
             self.notes += tuple(note.about(None) for note in fitted.scope.notes)
         elif groups.names:
@@ -231,8 +239,8 @@ class _Averaged(ModelEstimand):
             for _, places, x, offset in (scenario.on(rows) for scenario in scenarios):
                 if not (np.isfinite(x).all() and np.isfinite(offset).all()):
                     raise InputError(
-                        f"{formula} is not finite: a term cannot take that value, or has no slope "
-                        "at some sampled value, as with the logarithm or the root of 0, or a jump."
+                        f"{definition} is not finite: a term cannot take that value, or has no "
+                        "slope at some sampled value, as with the logarithm or the root of 0, or a jump."
                     )
                 self._require_estimable(g, places, x.T)
 

@@ -23,13 +23,13 @@ class Model(Statistic):
     ``model["age"]`` is one coefficient, by the name that its row has.
     """
 
-    _formula: Coefficients
+    _definition: Coefficients
     __iter__ = None  # Its coefficients are known only once it meets a sample.
 
     def __getitem__(self, name: str) -> Statistic:
         if not isinstance(name, str):
             raise InputTypeError(f"Give a coefficient's name, such as 'Intercept', not {name!r}.")
-        return Statistic(self._formula.coefficient(name))
+        return Statistic(self._definition.coefficient(name))
 
     def term(self, name: str) -> Statistic:
         """All the coefficients of one term, such as ``"factor(race)"``, for `Estimator.test`.
@@ -39,7 +39,7 @@ class Model(Statistic):
         """
         if not isinstance(name, str):
             raise InputTypeError(f"Give a term as the formula has it, not {name!r}.")
-        return Statistic(self._formula.derived(Term, f"term({name})", name))
+        return Statistic(self._definition.derived(Term, f"term({name})", name))
 
     def predicted(self, values: Mapping[Hashable, Any] | None = None) -> Statistic:
         """The mean prediction, were some columns set to these values for everyone in the domain.
@@ -61,7 +61,9 @@ class Model(Statistic):
         ):
             raise InputTypeError("Give one value for each column, as in predicted({'race': 2}).")
         name = ", ".join(f"{column} = {value!r}" for column, value in values.items())
-        return Statistic(self._formula.derived(Prediction, f"predicted({name})", *values.items()))
+        return Statistic(
+            self._definition.derived(Prediction, f"predicted({name})", *values.items())
+        )
 
     def effect(self, column: Hashable) -> Statistic:
         """The average marginal effect of a column: how the mean prediction changes with it.
@@ -78,14 +80,14 @@ class Model(Statistic):
         """
         if not isinstance(column, Hashable):
             raise InputTypeError(f"Give one column's name, not a {type(column).__name__}.")
-        return Statistic(self._formula.derived(Effect, f"effect({column})", column))
+        return Statistic(self._definition.derived(Effect, f"effect({column})", column))
 
     def overall(self) -> Model:
         """The model with one fit, whatever a table's groups or a later domain.
 
         Its `predicted` and `effect` still average over the units of each group or domain.
         """
-        return Model(self._formula.with_one_fit())
+        return Model(self._definition.with_one_fit())
 
 
 def regression(formula: str, family: str = "gaussian") -> Model:

@@ -16,7 +16,7 @@ from ..design.sample import Survey
 from ..errors import InputError, ModelWarning
 from ..intervals.cut import range_by_signs
 from ..intervals.estimates import Estimates
-from ..statistics.formula import Estimand, Formula
+from ..statistics.definition import Definition, Estimand
 from ..statistics.scales import Affine, Exp, Scale
 from ..statistics.scope import Groups
 from ..support.checks import Floats
@@ -54,8 +54,8 @@ class Answer:
     @property
     def possible(self) -> tuple[float, float]:
         """The range that its limits keep to. A posterior's goes by the columns' signs too."""
-        by_signs, formula = self.unscaled.uncut is not None, self.estimand.formula
-        ends = range_by_signs(self.estimand) if by_signs else formula.possible({})
+        by_signs, definition = self.unscaled.uncut is not None, self.estimand.definition
+        ends = range_by_signs(self.estimand) if by_signs else definition.possible({})
         least, most = self.scale.limits(*ends)
         return float(least), float(most)
 
@@ -77,8 +77,8 @@ class Answer:
     @property
     def is_ratio(self) -> bool:
         """Whether ``estimand`` is a ratio of positive things, which is never tested against 0."""
-        formula, survey = self.estimand.formula, self.estimand.scope.survey
-        return bool(formula.divisors) and formula.is_multiplicative(formula.signs(survey))
+        definition, survey = self.estimand.definition, self.estimand.scope.survey
+        return bool(definition.divisors) and definition.is_multiplicative(definition.signs(survey))
 
     def null(self, stated: float | None = None) -> Floats:
         """The value of ``estimand`` that a test is of, in each group.
@@ -143,7 +143,7 @@ def _undefined(label: str, groups: Groups, estimates: Estimates, reason: str) ->
 
 
 def answers_to(
-    formulas: Sequence[Formula],
+    definitions: Sequence[Definition],
     survey: Survey,
     groups: Groups,
     estimation: Estimation,
@@ -152,32 +152,36 @@ def answers_to(
     """A statistic that ignores the table's groups has one answer for them all."""
     answers: dict[int, Answer] = {}
     for shared, own_groups in ((False, groups), (True, groups.together(survey))):
-        places = [k for k, formula in enumerate(formulas) if formula.ignores_groups == shared]
+        places = [
+            k for k, definition in enumerate(definitions) if definition.ignores_groups == shared
+        ]
         if places:
-            found = _answers([formulas[k] for k in places], survey, own_groups, estimation, setting)
+            found = _answers(
+                [definitions[k] for k in places], survey, own_groups, estimation, setting
+            )
             answers.update(zip(places, found))
-    return [answers[k] for k in range(len(formulas))]
+    return [answers[k] for k in range(len(definitions))]
 
 
 def _answers(
-    formulas: Sequence[Formula],
+    definitions: Sequence[Definition],
     survey: Survey,
     groups: Groups,
     estimation: Estimation,
     setting: Setting,
 ) -> list[Answer]:
     """A function of one statistic is answered through that statistic."""
-    unscaled = [formula.unscaled() for formula in formulas]
+    unscaled = [definition.unscaled() for definition in definitions]
     estimands = [inner.bind(survey, groups) for inner, _ in unscaled]
     answers = []
-    for formula, (_, scale), estimand, found in zip(
-        formulas, unscaled, estimands, estimation(estimands)
+    for definition, (_, scale), estimand, found in zip(
+        definitions, unscaled, estimands, estimation(estimands)
     ):
-        label = str(formula)
+        label = str(definition)
         empty = _undefined(label, groups, found, estimand.why_undefined) | dict(estimand.empty)
         support = Support(estimand, survey.design.weights, setting.fpc)
         found = reviewed(estimand, _blanked(found, empty), support, setting)
-        for divisor in estimand.formula.divisors:
+        for divisor in estimand.definition.divisors:
             if divisor.can_change_sign(survey):
                 (own,) = answers_to([divisor], survey, groups, estimation, setting)
                 found = found.with_notes(divisor_notes(found, divisor, own.estimates))

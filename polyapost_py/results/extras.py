@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..design.history import effective_size
 from ..intervals.estimates import Estimates
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..statistics.smooth import Count
 from ..support import checks
 from ..support.checks import Floats
@@ -30,7 +30,7 @@ def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -
     population correction. So the scale of the weights cannot matter when they are all we have.
     """
     scope, design = estimand.scope, estimand.scope.design
-    if not estimand.formula.has_derivative:
+    if not estimand.definition.has_derivative:
         return np.full(scope.count, np.nan)
     n = scope.n
     linear, size = estimand.linearise(weights), scope.sums(weights)
@@ -39,7 +39,7 @@ def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -
     influence = linear.influence
     centred = influence - scope.for_rows(scope.sums(weights * influence) / size)
     simple = size * scope.sums(weights * centred**2) / (n - 1)
-    if isinstance(estimand.formula, Count):  # It varies only as the domain's share of all does.
+    if isinstance(estimand.definition, Count):  # It varies only as the domain's share of all does.
         n, everyone = scope.everyone.n, weights.sum()
         simple, size = size * (everyone - size) / (n - 1) * (scope.n < n), everyone
     if fpc and design.as_drawn.stages[0].in_population is not None and design.has_scale:

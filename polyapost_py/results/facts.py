@@ -8,7 +8,7 @@ import numpy as np
 
 from ..facts.knowledge import gap_warnings
 from ..intervals.estimates import ROUNDING, critical_value
-from ..statistics.formula import Formula
+from ..statistics.definition import Definition
 from ..statistics.records import Fact, Uncertainty
 from ..statistics.statistic import known_range
 from ..support.checks import Floats
@@ -31,7 +31,7 @@ def _is_caution(note: Note) -> bool:
 
 
 def as_facts(
-    formulas: Sequence[Formula],
+    definitions: Sequence[Definition],
     answers: Sequence[Answer],
     deviations: Floats,
     method: Hashable,
@@ -39,7 +39,7 @@ def as_facts(
 ) -> list[Fact]:
     """``deviations`` has a row for each answer, in terms that are the same for one ``method``."""
     facts = []
-    for formula, answer, row in zip(formulas, answers, deviations):
+    for definition, answer, row in zip(definitions, answers, deviations):
         value, se, error = float(answer.estimates.value[0]), _standard_error(answer), None
         if se > ROUNDING * abs(value) and row.any():
             direction = np.sign(answer.scale.slope(answer.unscaled.value)[0]) / np.linalg.norm(row)
@@ -51,6 +51,6 @@ def as_facts(
         of_gaps = gap_warnings(answer.estimand)
         carried = *answer.estimand.notes, *of_gaps, *filter(_is_caution, cautions)
         notes = tuple(note.about(None) for note in carried)
-        facts.append(known_range(formula, value, value, error, notes))
+        facts.append(known_range(definition, value, value, error, notes))
         warn_of(of_gaps)
     return facts

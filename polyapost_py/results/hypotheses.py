@@ -14,7 +14,7 @@ from scipy import linalg, special
 from ..errors import InputError
 from ..intervals.estimates import ROUNDING, Estimates, critical_value
 from ..statistics.arithmetic import Sum
-from ..statistics.formula import Formula
+from ..statistics.definition import Definition
 from ..support.checks import Floats, Ints
 from ..support.notes import Note, warn_of
 from .answer import Answer
@@ -154,7 +154,7 @@ def wald_test(
     stated_null: float | None,
     correlation: Floats,
     denominator_df: Callable[[int], float],
-    answer_to: Callable[[Formula], Answer],
+    answer_to: Callable[[Definition], Answer],
 ) -> HypothesisTest:
     """Wald's F is the squared t of the statistics' most significant combination, over its degrees
     of freedom. A posterior's error is that which this combination's own interval implies."""
@@ -170,7 +170,7 @@ def wald_test(
     along, tested, df = gaps / errors @ axes, axes.T @ correlation @ axes, axes.shape[1]
     if by_combination and along.any():
         factors = (axes @ np.linalg.solve(tested, along) / errors).tolist()
-        combined = answer_to(Sum("", [answer.estimand.formula for answer in answers], factors))
+        combined = answer_to(Sum("", [answer.estimand.definition for answer in answers], factors))
         error = gaps_and_errors(combined.estimates, factors @ nulls, 0.95)[1]
         tested = tested * (error / combined.estimates.se) ** 2
     statistic = float(along @ np.linalg.solve(tested, along)) / df

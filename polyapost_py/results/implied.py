@@ -12,7 +12,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..statistics.quantiles import ShareUpTo
 from ..support.checks import Floats
 
@@ -73,8 +73,8 @@ def _without_steps(
         if not 0 < quantile.share_up_to(cut).at(weights)[0] < 1:
             cut = part.at(weights)
         slope = max(np.ptp(other.as_quantile().ordered[2]) for other in family)
-        below, offset = quantile.share_up_to(cut).below, cut + slope * quantile.formula.p
-        return ShareUpTo(part.formula, part.scope, below, offset, -slope)
+        below, offset = quantile.share_up_to(cut).below, cut + slope * quantile.definition.p
+        return ShareUpTo(part.definition, part.scope, below, offset, -slope)
 
     return [estimand.replacing(smoothed, estimand) for estimand in estimands]
 
@@ -85,7 +85,7 @@ def _searched(estimands: Sequence[Estimand], nulls: Floats, weights: Floats) -> 
     alike: dict[Hashable, list[Estimand]] = defaultdict(list)
     for part in (part for estimand in estimands for part in estimand.parts):
         if part.as_quantile() is not None:
-            alike[part.formula.everywhere().identity].append(part)
+            alike[part.definition.everywhere().identity].append(part)
     families = list(alike.values())
     while True:
         smooth = _without_steps(estimands, families, weights)
@@ -130,13 +130,13 @@ def implied(estimands: Sequence[Estimand], nulls: Floats, correlation: Floats) -
     """
     parts = [part for estimand in estimands for part in estimand.parts]
     is_compound, weights = len(parts) > nulls.size, estimands[0].scope.design.weights
-    if nulls.size == 1 or not all(estimand.formula.has_derivative for estimand in estimands):
+    if nulls.size == 1 or not all(estimand.definition.has_derivative for estimand in estimands):
         if is_compound and nulls.size > 1:
             _among_your_own(parts, correlation)
         return np.empty((nulls.size, 0))
     flat, vanish = _flat_combinations(estimands, nulls, weights)
     # Plain statistics of one domain, such as a model's coefficients, are tied always or never.
-    is_plain = not is_compound and len({part.formula.domain for part in parts}) == 1
+    is_plain = not is_compound and len({part.definition.domain for part in parts}) == 1
     found = None if vanish and is_plain else _searched(estimands, nulls, weights)
     if found is None and not vanish:
         raise InputError(

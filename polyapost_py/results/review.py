@@ -10,7 +10,7 @@ from ..facts.knowledge import Knowledge
 from ..intervals.estimates import FILE_ROUNDING, ROUNDING, Estimates
 from ..intervals.shortness import too_little_support
 from ..intervals.skewness import too_skewed
-from ..statistics.formula import Estimand, Formula
+from ..statistics.definition import Definition, Estimand
 from ..support.checks import Bools, Floats
 from ..support.notes import Note, notes_for
 from ..variances.support import Support, in_one_cluster
@@ -40,7 +40,7 @@ def reviewed(
         return estimates.with_notes([Note("no_interval")])
     certain = estimand.census & setting.fpc
     estimates, unsupported = _without_spread(estimand, estimates, support, setting.fpc)
-    exempt = certain | unsupported | estimates.explained
+    exempt = certain | unsupported | estimates.zero_width_expected
     notes = _no_width(estimand, estimates, exempt, setting.knowledge)
     notes += _impossible_limits(estimand, estimates)
     notes += notes_for(
@@ -73,8 +73,10 @@ def _without_spread(
         uncertain = is_open & ~(part.scope.census & (fpc or part is not estimand))
         single = in_one_cluster(part.scope) & uncertain
         alone |= single
-        blind |= single & ~(part.formula.is_total & (estimates.se > 0))
-        unseen |= uncertain & part.scope.all_certain & fpc & ~np.asarray(estimates.explained)
+        blind |= single & ~(part.definition.is_total & (estimates.se > 0))
+        unseen |= (
+            uncertain & part.scope.all_certain & fpc & ~np.asarray(estimates.zero_width_expected)
+        )
     alone |= (of_model := is_open & support.has_a_side_in_one_psu)
     is_simulated = estimates.draws is not None
     blind |= (of_model | unseen) & is_simulated
@@ -96,7 +98,7 @@ def _no_width(
     )
 
 
-def divisor_notes(estimates: Estimates, divisor: Formula, of_divisor: Estimates) -> list[Note]:
+def divisor_notes(estimates: Estimates, divisor: Definition, of_divisor: Estimates) -> list[Note]:
     """As a divisor passes through 0, the quotient runs out to infinity on both sides."""
     return notes_for(
         (of_divisor.lower < 0) & (of_divisor.upper > 0) & estimates.varies,
@@ -106,17 +108,17 @@ def divisor_notes(estimates: Estimates, divisor: Formula, of_divisor: Estimates)
 
 
 def _normalised_weights(estimand: Estimand) -> list[Note]:
-    if estimand.scope.design.has_scale or not any(p.formula.is_total for p in estimand.parts):
+    if estimand.scope.design.has_scale or not any(p.definition.is_total for p in estimand.parts):
         return []
     return [Note("normalised_weights")]
 
 
 def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
     """R's symmetric limits are kept even where they are impossible, but not without a warning."""
-    formula = estimand.formula
-    signs = formula.signs(estimand.scope.survey) if formula.divisors else {}
-    is_ratio = bool(formula.divisors) and formula.is_multiplicative(signs)
-    least, most = formula.possible(signs if is_ratio else {})
+    definition = estimand.definition
+    signs = definition.signs(estimand.scope.survey) if definition.divisors else {}
+    is_ratio = bool(definition.divisors) and definition.is_multiplicative(signs)
+    least, most = definition.possible(signs if is_ratio else {})
     slack = ROUNDING * np.maximum(np.abs(estimates.value), 1)
     outside = (estimates.lower < least - slack) | (estimates.upper > most + slack)
     remedy = 'The interval="guarded" of PolyaPosterior stays inside.'

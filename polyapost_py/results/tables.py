@@ -15,7 +15,7 @@ from ..design.labels import listing
 from ..errors import InputError
 from ..intervals.estimates import FIELDS, Estimates
 from ..sampler import diagnostics
-from ..statistics.formula import Formula
+from ..statistics.definition import Definition
 from ..statistics.scope import Groups
 from ..support.checks import Floats
 from ..support.notes import Note, merged
@@ -135,7 +135,7 @@ def _row_notes(
     """A quotient's row says what its p tests, since either 0 or 1 could be meant. Rows that were
     left out need no note where they are ``counted`` in a column."""
     found, left_out = [], _left_out_of_all_parts(answer)
-    is_quotient = has_p and stated is None and answer.estimand.formula.divisors
+    is_quotient = has_p and stated is None and answer.estimand.definition.divisors
     is_ratio = is_quotient and (answer.is_ratio or answer.scale.steps)
     for g, (notes, null) in enumerate(zip(answer.notes_by_group(), _tested(answer, None))):
         notes = [note for note in notes if not (counted and note.code == "left_out")]
@@ -152,7 +152,7 @@ def _row_notes(
 
 def as_table(
     parts: Sequence[Part],
-    asked: Sequence[Formula],
+    asked: Sequence[Definition],
     extras: Mapping[str, Callable[[Answer], Any]],
     null: float | None,
     shared: Sequence[Note],

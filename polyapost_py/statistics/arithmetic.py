@@ -14,23 +14,25 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from ..design.domains import spoken
+from ..design.domains import domain_label
 from ..design.sample import Survey
 from ..errors import InputError, UnsupportedError
 from ..support.checks import Floats
 from ..support.memory import refusing_excess
 from ..support.notes import notes_for
-from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits, Replacement
+from .definition import UNBOUNDED, Definition, Estimand, Evaluator, Headroom, Limits, Replacement
 from .influence import Linear, chain_rule
 from .scales import Affine, Log, Power, Scale, Transform
 from .scope import Groups, Scope
 from .smooth import Share
 
 
-class Compound(Formula):
+class Compound(Definition):
     """A function of other statistics. Its own domain applies to them all."""
 
-    def __init__(self, name: str, terms: Sequence[Formula], settings: tuple[Hashable, ...]) -> None:
+    def __init__(
+        self, name: str, terms: Sequence[Definition], settings: tuple[Hashable, ...]
+    ) -> None:
         super().__init__(
             name,
             tuple(dict.fromkeys(column for term in terms for column in term.numeric)),
@@ -60,12 +62,12 @@ class Compound(Formula):
 
     def __repr__(self) -> str:
         text = super().__repr__()
-        if spoken(self.domain) and self.needs_brackets and self.label is None:
+        if domain_label(self.domain) and self.needs_brackets and self.label is None:
             return f"({self.name}){text[len(self.name) :]}"
         return text
 
     @property
-    def narrowed_terms(self) -> list[Formula]:
+    def narrowed_terms(self) -> list[Definition]:
         return [term.within(self.domain) for term in self.terms]
 
     @property
@@ -81,13 +83,13 @@ class Compound(Formula):
         return super().columns.union(*(term.columns for term in self.terms))
 
     @property
-    def divisors(self) -> list[Formula]:
+    def divisors(self) -> list[Definition]:
         terms = self.narrowed_terms
         own = [term for k, term in enumerate(terms) if self.divides_by(k)]
         return own + [divisor for term in terms for divisor in term.divisors]
 
     @property
-    def poles(self) -> list[Formula]:
+    def poles(self) -> list[Definition]:
         terms = self.narrowed_terms
         own = [t for k, t in enumerate(terms) if self.divides_by(k) or self.settings == (Log(),)]
         return own + [pole for term in terms for pole in term.poles]
@@ -107,14 +109,14 @@ class Compound(Formula):
     def involves_threshold(self) -> bool:
         return any(term.involves_threshold for term in self.terms)
 
-    def with_terms(self, name: str, terms: Sequence[Formula]) -> Formula:
+    def with_terms(self, name: str, terms: Sequence[Definition]) -> Definition:
         """The same function of other terms, which carry their own domains."""
         changed = copy.copy(self)
         Compound.__init__(changed, name, terms, self.settings)
         changed.linear = False
         return changed
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         """Where a term is several rows, as in ``100 * shares``, so is the whole."""
         narrowed = self.narrowed_terms
         expanded = [term.entries(survey, groups) for term in narrowed]
@@ -125,7 +127,7 @@ class Compound(Formula):
             raise InputError(f"The sides of {self} have {lengths[0]} and {lengths[1]} rows.")
         return [self._entry([own[k % len(own)] for own in expanded]) for k in range(lengths[0])]
 
-    def _entry(self, terms: list[Formula]) -> Formula:
+    def _entry(self, terms: list[Definition]) -> Definition:
         entry = copy.copy(self)
         entry.terms, entry.ignores_groups = terms, all(term.ignores_groups for term in terms)
         entry.linear = isinstance(self, Sum) and len(terms) == 1 and terms[0].linear
@@ -137,7 +139,7 @@ class Compound(Formula):
         entry.label = None
         return entry
 
-    def bound(self, term: Formula, survey: Survey, groups: Groups) -> Estimand:
+    def bound(self, term: Definition, survey: Survey, groups: Groups) -> Estimand:
         """One of its terms on a sample. A compound that stands in several places is bound once."""
         if not isinstance(term, Compound):
             return term.within(self.domain).bind(survey, groups)
@@ -147,7 +149,7 @@ class Compound(Formula):
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         groups = groups or Groups.by(survey)
         terms = [self.bound(term, survey, groups) for term in self.terms]
-        following = [term.scope for term in terms if not term.formula.ignores_groups]
+        following = [term.scope for term in terms if not term.definition.ignores_groups]
         scopes = following or [term.scope for term in terms]
         scope = Scope(
             survey,
@@ -163,17 +165,17 @@ class Compound(Formula):
         return self.combine([term.on_populations(survey, columns) for term in self.terms])
 
 
-def _leaves(formula: Formula) -> list[Formula]:
-    if isinstance(formula, Compound):
-        return [leaf for term in formula.terms for leaf in _leaves(term)]
-    return [formula]
+def _leaves(definition: Definition) -> list[Definition]:
+    if isinstance(definition, Compound):
+        return [leaf for term in definition.terms for leaf in _leaves(term)]
+    return [definition]
 
 
 class _CompoundEstimand(Estimand):
-    formula: Compound
+    definition: Compound
 
-    def __init__(self, formula: Compound, scope: Scope, terms: Sequence[Estimand]) -> None:
-        super().__init__(formula, scope)
+    def __init__(self, definition: Compound, scope: Scope, terms: Sequence[Estimand]) -> None:
+        super().__init__(definition, scope)
         self._terms = terms
         self.from_totals = all(term.from_totals for term in terms)
         self.empty = {g: reason for term in terms for g, reason in term.empty.items()}
@@ -185,13 +187,13 @@ class _CompoundEstimand(Estimand):
 
     @property
     def is_share(self) -> bool:
-        is_mean = isinstance(self.formula, Sum) and self.formula.is_standardised
+        is_mean = isinstance(self.definition, Sum) and self.definition.is_standardised
         return is_mean and all(term.is_share for term in self._terms)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def unit_variance(self, weights: Floats) -> Floats:
         """For a standardised share, the simple sample is drawn within each of its domains."""
-        factors = self.formula.slopes([])
+        factors = self.definition.slopes([])
         each = (
             f**2 * term.unit_variance(weights) / term.n for f, term in zip(factors, self._terms)
         )
@@ -207,17 +209,17 @@ class _CompoundEstimand(Estimand):
 
     def replacing(self, replace: Replacement, whole: Estimand) -> Estimand:
         terms = [term.replacing(replace, whole) for term in self._terms]
-        return _CompoundEstimand(self.formula, self.scope, terms)
+        return _CompoundEstimand(self.definition, self.scope, terms)
 
     @np.errstate(all="ignore")
     def window(self, weights: Floats) -> tuple[Floats, Floats]:
         if len(self._terms) > 1:
             return super().window(weights)
         low, high = self._terms[0].window(weights)
-        return self.formula.combine([low]), self.formula.combine([high])
+        return self.definition.combine([low]), self.definition.combine([high])
 
     def _combining(self, evaluators: Sequence[Evaluator]) -> Evaluator:
-        quietly = np.errstate(all="ignore")(self.formula.combine)
+        quietly = np.errstate(all="ignore")(self.definition.combine)
         return lambda weights: quietly([evaluate(weights) for evaluate in evaluators])
 
     def evaluator(self) -> Evaluator:
@@ -230,14 +232,14 @@ class _CompoundEstimand(Estimand):
 
     def _slopes_by_row(self, values: Sequence[Floats]) -> list[Floats]:
         each_group = np.ones(self.scope.count)
-        return [self.scope.for_rows(slope * each_group) for slope in self.formula.slopes(values)]
+        return [self.scope.for_rows(slope * each_group) for slope in self.definition.slopes(values)]
 
     @np.errstate(all="ignore")
     def linearise(self, weights: Floats) -> Linear:
         terms = [term.linearise(weights) for term in self._terms]
         values = [term.value for term in terms]
-        slopes = self.formula.slopes(values)
-        return chain_rule(self.formula.combine(values), terms, slopes, self.scope)
+        slopes = self.definition.slopes(values)
+        return chain_rule(self.definition.combine(values), terms, slopes, self.scope)
 
     @np.errstate(all="ignore")
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
@@ -248,19 +250,23 @@ class _CompoundEstimand(Estimand):
 
     @np.errstate(all="ignore")
     def jump(self, weights: Floats) -> Floats | float:
-        slopes = self.formula.slopes([term.at(weights) for term in self._terms])
+        slopes = self.definition.slopes([term.at(weights) for term in self._terms])
         jumps = (np.abs(slope) * term.jump(weights) for slope, term in zip(slopes, self._terms))
         return functools.reduce(np.fmax, jumps)
 
     def as_ratio(self) -> tuple[Floats, Floats | None]:
-        return self.formula.ratio(self._terms)
+        return self.definition.ratio(self._terms)
 
 
 class Sum(Compound):
     """A constant, plus a multiple of each term."""
 
     def __init__(
-        self, name: str, terms: Sequence[Formula], factors: Sequence[float], constant: float = 0.0
+        self,
+        name: str,
+        terms: Sequence[Definition],
+        factors: Sequence[float],
+        constant: float = 0.0,
     ) -> None:
         super().__init__(name, terms, (constant, *factors))
         self.factors, self.constant = factors, constant
@@ -285,7 +291,7 @@ class Sum(Compound):
             low, high = low + ends[0], high + ends[1]
         return max(low, self.least), high
 
-    def _as_one_share(self) -> Formula | None:
+    def _as_one_share(self) -> Definition | None:
         """Shares of different levels of one column, in one domain, add up to a share."""
         first, *others = terms = self.narrowed_terms
         kinds = {(type(term), term.categorical, frozenset(term.domain)) for term in terms}
@@ -295,7 +301,7 @@ class Sum(Compound):
         is_disjoint = len(set(levels)) == len(levels) and len(set(map(type, levels))) == 1
         return Share(first.categorical[0], levels).within(first.domain) if is_disjoint else None
 
-    def unscaled(self) -> tuple[Formula, Scale]:
+    def unscaled(self) -> tuple[Definition, Scale]:
         if (share := self._as_one_share()) is not None:
             return share, Scale().then(Affine(self.constant, self.factors[0]))
         if self.is_standardised and (self.constant != 0 or abs(sum(self.factors) - 1) > 1e-12):
@@ -337,7 +343,7 @@ class Sum(Compound):
 class Product(Compound):
     """The terms whose power is 1, over those whose power is -1."""
 
-    def __init__(self, name: str, terms: Sequence[Formula], powers: Sequence[int]) -> None:
+    def __init__(self, name: str, terms: Sequence[Definition], powers: Sequence[int]) -> None:
         super().__init__(name, terms, tuple(powers))
         self.powers = powers
         self.linear = sorted(powers) == [-1, 1] and all(term.is_total for term in terms)
@@ -369,7 +375,7 @@ class Product(Compound):
     def divides_by(self, term: int) -> bool:
         return self.powers[term] == -1
 
-    def unscaled(self) -> tuple[Formula, Scale]:
+    def unscaled(self) -> tuple[Definition, Scale]:
         if len(self.terms) > 1:
             return self, Scale()
         inner, scale = self.narrowed_terms[0].unscaled()
@@ -387,7 +393,7 @@ class Product(Compound):
 class Function(Compound):
     """A transform of one statistic."""
 
-    def __init__(self, name: str, inner: Formula, transform: Transform) -> None:
+    def __init__(self, name: str, inner: Definition, transform: Transform) -> None:
         super().__init__(name, [inner], (transform,))
         self._transform = transform
         self.needs_brackets = not name.endswith(")")
@@ -405,20 +411,20 @@ class Function(Compound):
     def divides_by(self, term: int) -> bool:
         return isinstance(self._transform, Power) and self._transform.exponent < 0
 
-    def unscaled(self) -> tuple[Formula, Scale]:
+    def unscaled(self) -> tuple[Definition, Scale]:
         inner, scale = self.narrowed_terms[0].unscaled()
         return inner, scale.then(self._transform)
 
 
-def operand(term: Formula | float) -> str:
+def operand(term: Definition | float) -> str:
     """How a term is written inside a larger expression."""
     if isinstance(term, float):
         return f"{term:.10g}"
-    compound = spoken(term.domain) or (isinstance(term, Compound) and term.needs_brackets)
+    compound = domain_label(term.domain) or (isinstance(term, Compound) and term.needs_brackets)
     return f"({term})" if compound and term.label is None else str(term)
 
 
-def _as_sum(term: Formula | float) -> Sum:
+def _as_sum(term: Definition | float) -> Sum:
     if isinstance(term, float):
         return Sum("", [], [], term)
     if isinstance(term, Sum) and term.least == -np.inf:
@@ -426,7 +432,7 @@ def _as_sum(term: Formula | float) -> Sum:
     return Sum("", [term], [1.0])
 
 
-def _as_product(term: Formula | float) -> tuple[float, list[Formula], list[int]]:
+def _as_product(term: Definition | float) -> tuple[float, list[Definition], list[int]]:
     """A number, times some statistics to the power of 1 or -1."""
     if isinstance(term, float):
         return term, [], []
@@ -438,9 +444,9 @@ def _as_product(term: Formula | float) -> tuple[float, list[Formula], list[int]]
     return 1.0, [term], [1]
 
 
-def _added(name: str, left: Sum, right: Sum, sign: int) -> Formula:
+def _added(name: str, left: Sum, right: Sum, sign: int) -> Definition:
     """Terms that are the same statistic are merged."""
-    terms: dict[Hashable, Formula] = {}
+    terms: dict[Hashable, Definition] = {}
     factors: dict[Hashable, float] = {}
     for side, side_sign in ((left, 1), (right, sign)):
         for term, factor in zip(side.terms, side.factors):
@@ -450,7 +456,7 @@ def _added(name: str, left: Sum, right: Sum, sign: int) -> Formula:
     return Sum(name, list(terms.values()), list(factors.values()), constant)
 
 
-def _multiplied(name: str, terms: list[Formula], powers: list[int]) -> Formula:
+def _multiplied(name: str, terms: list[Definition], powers: list[int]) -> Definition:
     """A statistic times itself is a power of it, and so has its limits, transformed."""
     if abs(sum(powers)) > 1 and len({term.identity for term in terms}) == 1:
         return Function(name, terms[0], Power(sum(powers)))
@@ -459,7 +465,7 @@ def _multiplied(name: str, terms: list[Formula], powers: list[int]) -> Formula:
 
 @np.errstate(all="ignore")
 @refusing_excess()
-def combined(symbol: str, left: Formula | float, right: Formula | float) -> Formula:
+def combined(symbol: str, left: Definition | float, right: Definition | float) -> Definition:
     """``left symbol right``, for one of + - * /."""
     name = f"{operand(left)} {symbol} {operand(right)}"
     sign = 1 if symbol in "+*" else -1

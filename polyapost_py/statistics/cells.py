@@ -8,13 +8,13 @@ from ..design.sample import Survey
 from ..errors import InputError
 from ..support.checks import Floats
 from ..support.sorting import renumbered
-from .formula import Estimand, Evaluator, Formula
+from .definition import Definition, Estimand, Evaluator
 from .influence import Linear, Shared
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
 
 
-class Independence(Formula):
+class Independence(Definition):
     """The hypothesis that two columns, whose crossing it has, are independent."""
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
@@ -26,13 +26,13 @@ class CellShares(Estimand):
 
     from_totals = True
 
-    def __init__(self, formula: Independence, domain: Scope) -> None:
-        labels = domain.survey.columns.labels(formula.categorical[0])
+    def __init__(self, definition: Independence, domain: Scope) -> None:
+        labels = domain.survey.columns.labels(definition.categorical[0])
         rows = domain.rows & domain.design.counted
         codes = np.full(rows.size, -1)
         codes[rows], sampled = renumbered(labels.codes[rows], len(labels.levels))
         groups = Groups([], codes, [labels.levels[k] for k in sampled], True, {})
-        super().__init__(formula, Scope(domain.survey, groups, rows))
+        super().__init__(definition, Scope(domain.survey, groups, rows))
         self._sizes = Features([1.0 * rows], codes, sampled.size)
 
     def evaluator(self) -> Evaluator:

@@ -14,7 +14,7 @@ from ..design.user_functions import UserFunction
 from ..errors import InputError, InputTypeError
 from ..support.checks import Bools, Floats
 from ..support.sorting import sort_by_group
-from .formula import Estimand, Evaluator, Formula
+from .definition import Definition, Estimand, Evaluator
 from .scope import Groups, Scope
 from .totals import WeightSets
 
@@ -53,7 +53,7 @@ class _Calls:
         return weights.once(self, answers)
 
 
-class Custom(Formula):
+class Custom(Definition):
     """``function(data, weights)``; or, where that is a Series, the one ``entry`` of it."""
 
     has_derivative = thread_safe = False
@@ -76,7 +76,7 @@ class Custom(Formula):
         key = self.function, self.numeric, frozenset(self.domain)
         return scope.groups.once(key, lambda: _Calls(self.function.call, scope, self.numeric))
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         (answers,) = self.calls(self.scope(survey, groups))(WeightSets(survey.design.weights))
         found = [answer for answer in answers if isinstance(answer, pd.Series)]
         if self.entry or not found:
@@ -111,13 +111,15 @@ class Custom(Formula):
 
 
 class _CustomEstimand(Estimand):
-    formula: Custom
+    definition: Custom
 
     @property
     def why_undefined(self) -> str:
         return "the function gave no finite number"
 
     def evaluator(self) -> Evaluator:
-        formula = self.formula
-        calls = formula.calls(self.scope)
-        return lambda weights: np.array([list(map(formula.number, row)) for row in calls(weights)])
+        definition = self.definition
+        calls = definition.calls(self.scope)
+        return lambda weights: np.array(
+            [list(map(definition.number, row)) for row in calls(weights)]
+        )

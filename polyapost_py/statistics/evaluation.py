@@ -11,7 +11,7 @@ import numpy as np
 from ..support.checks import Floats
 from ..support.progress import Progress
 from ..support.threads import cores, in_parallel
-from .formula import Estimand, Evaluator
+from .definition import Estimand, Evaluator
 from .totals import WeightSets
 
 _WORTH_A_THREAD = 20_000
@@ -35,7 +35,7 @@ def evaluate(source: Source, estimands: Sequence[Estimand]) -> list[Floats]:
     evaluators = [estimand.evaluator() for estimand in estimands]
     values = source.apply(
         lambda weights: np.hstack([own(weights) for own in evaluators]),
-        threaded=all(estimand.formula.thread_safe for estimand in estimands),
+        threaded=all(estimand.definition.thread_safe for estimand in estimands),
         by_row=not all(estimand.from_totals for estimand in estimands),
     )
     firsts = itertools.accumulate((own.scope.count for own in estimands), initial=0)

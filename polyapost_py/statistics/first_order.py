@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..support.checks import Bools, Floats
-from .formula import Estimand, Evaluator
+from .definition import Estimand, Evaluator
 from .influence import Linear
 from .totals import Features, WeightSets
 
@@ -24,7 +24,7 @@ class Tangent(Estimand):
     from_totals = True
 
     def __init__(self, estimand: Estimand, centre: Floats) -> None:
-        super().__init__(estimand.formula, estimand.scope)
+        super().__init__(estimand.definition, estimand.scope)
         self._linear = estimand.linearise(centre)
         self.value = self._linear.value
 
@@ -70,8 +70,8 @@ def needs_tangent(estimand: Estimand) -> bool:
 
     A quantile is never drawn near 0 by chance, so a ratio of quantiles keeps its own draws.
     """
-    formula = estimand.formula
-    if not formula.has_derivative:
+    definition = estimand.definition
+    if not definition.has_derivative:
         return False
-    has_poles = not all(pole.involves_quantile for pole in formula.poles)
-    return has_poles or (not formula.poles and formula.is_multiplicative({}))
+    has_poles = not all(pole.involves_quantile for pole in definition.poles)
+    return has_poles or (not definition.poles and definition.is_multiplicative({}))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from .arithmetic import Function
 from .scales import Exp, Log, Power, Transform
-from .statistic import Statistic, formula_of
+from .statistic import Statistic, definition_of
 
 
 def _applied(name: str, statistic: Statistic, transform: Transform) -> Statistic:
-    return Statistic(Function(f"{name}({statistic})", formula_of(statistic), transform))
+    return Statistic(Function(f"{name}({statistic})", definition_of(statistic), transform))
 
 
 def exp(statistic: Statistic) -> Statistic:

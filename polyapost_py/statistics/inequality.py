@@ -10,7 +10,7 @@ from ..design.sample import Survey
 from ..errors import InputError
 from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
-from .formula import Estimand, Evaluator, Formula, Limits
+from .definition import Definition, Estimand, Evaluator, Limits
 from .influence import Linear
 from .scope import Groups
 
@@ -36,7 +36,7 @@ def _ginis(weights: Floats, order: Ints, start: Ints, values: Floats, influence:
     return out
 
 
-class Gini(Formula):
+class Gini(Definition):
     def possible(self, limits: Limits) -> tuple[float, float]:
         return 0.0, 1.0
 
@@ -56,7 +56,7 @@ class Gini(Formula):
 
 class _GiniEstimand(Estimand):
     def _ordered(self) -> tuple[Ints, Ints, Floats]:
-        (name,) = self.formula.numeric
+        (name,) = self.definition.numeric
         order, start = self.scope.ordered(name)
         return order, start, self.scope.numbers(name)[order]
 

@@ -11,7 +11,7 @@ from ..design.sample import Survey
 from ..errors import UnsupportedError
 from ..support.checks import Floats
 from ..support.sorting import crossed
-from .formula import Estimand, Evaluator, Formula, Limits, Side, signed_sides
+from .definition import Definition, Estimand, Evaluator, Limits, Side, signed_sides
 from .influence import Linear
 from .scope import Groups, Scope
 from .smooth import Smooth, SmoothEstimand
@@ -134,7 +134,7 @@ class _VarianceEstimand(SmoothEstimand):
         return Linear(linear.value * np.where(n > 1, n / (n - 1), np.nan), influence)
 
 
-class AdjustedSlope(Formula):
+class AdjustedSlope(Definition):
     """The mean of the strata's own slopes, weighted by their sizes."""
 
     uses_strata = True
@@ -149,9 +149,9 @@ class _AdjustedSlopes(Estimand):
     from_totals = True
     df_spent = 1
 
-    def __init__(self, formula: Formula, scope: Scope) -> None:
-        super().__init__(formula, scope)
-        self._plain = Slope(formula.name, formula.numeric)
+    def __init__(self, definition: Definition, scope: Scope) -> None:
+        super().__init__(definition, scope)
+        self._plain = Slope(definition.name, definition.numeric)
         self._used = used = scope.rows & scope.design.counted
         cells = np.full(used.size, -1)
         cells[used], self._group, _ = crossed(scope.codes[used], scope.design.stratum[used])

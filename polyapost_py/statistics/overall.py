@@ -10,7 +10,7 @@ from ..design.domains import Condition
 from ..design.sample import Survey
 from ..support.checks import Floats
 from .arithmetic import Compound, operand
-from .formula import Estimand, Evaluator, Formula, Limits, Replacement, Side
+from .definition import Definition, Estimand, Evaluator, Limits, Replacement, Side
 from .influence import Linear
 from .scales import Scale
 from .scope import Groups, Scope
@@ -19,7 +19,7 @@ from .scope import Groups, Scope
 class Overall(Compound):
     """One statistic, which ignores the table's groups and any domain that is given later."""
 
-    def __init__(self, inner: Formula) -> None:
+    def __init__(self, inner: Definition) -> None:
         super().__init__(f"overall {operand(inner)}", [inner], ())
         self.linear, self.needs_brackets, self.ignores_groups = inner.linear, False, True
 
@@ -33,14 +33,14 @@ class Overall(Compound):
         return self.terms[0].possible(limits)
 
     @property
-    def divisors(self) -> list[Formula]:
+    def divisors(self) -> list[Definition]:
         return [Overall(divisor) for divisor in self.terms[0].divisors]
 
-    def unscaled(self) -> tuple[Formula, Scale]:
+    def unscaled(self) -> tuple[Definition, Scale]:
         """By itself it is answered for one group, and is then just its statistic."""
         return self.terms[0].unscaled()
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         entries = self.terms[0].entries(survey, groups.together(survey))
         return [self] if entries == list(self.terms) else [Overall(entry) for entry in entries]
 
@@ -52,9 +52,9 @@ class Overall(Compound):
 class _OverallEstimand(Estimand):
     """In a table no row is its own. All of its influence is shared."""
 
-    def __init__(self, formula: Formula, inner: Estimand, groups: Groups) -> None:
+    def __init__(self, definition: Definition, inner: Estimand, groups: Groups) -> None:
         no_rows = Scope(inner.scope.survey, groups, np.zeros_like(inner.scope.rows))
-        super().__init__(formula, no_rows if groups.names else inner.scope)
+        super().__init__(definition, no_rows if groups.names else inner.scope)
         self._inner, self._each = inner, np.ones(self.scope.count)
         self.df_spent, self.from_totals = inner.df_spent, inner.from_totals
         self.notes = tuple(note.about(None) for note in inner.notes)
@@ -72,7 +72,7 @@ class _OverallEstimand(Estimand):
 
     def replacing(self, replace: Replacement, whole: Estimand) -> Estimand:
         replaced = self._inner.replacing(replace, self._inner)
-        return _OverallEstimand(self.formula, replaced, self.scope.groups)
+        return _OverallEstimand(self.definition, replaced, self.scope.groups)
 
     def _for_each_group(self, evaluate: Evaluator) -> Evaluator:
         return lambda weights: evaluate(weights) * self._each

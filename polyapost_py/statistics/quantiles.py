@@ -14,7 +14,16 @@ from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from ..support.lazy import cached_property
 from ..support.notes import Note
-from .formula import UNBOUNDED, WINDOW, Estimand, Evaluator, Formula, Headroom, Limits, LinearBound
+from .definition import (
+    UNBOUNDED,
+    WINDOW,
+    Definition,
+    Estimand,
+    Evaluator,
+    Headroom,
+    Limits,
+    LinearBound,
+)
 from .influence import Linear
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
@@ -64,7 +73,7 @@ def _invert(
                         break
 
 
-class Quantile(Formula):
+class Quantile(Definition):
     """One quantile of a column."""
 
     linear = True
@@ -97,13 +106,13 @@ class Quantile(Formula):
 
 
 class QuantileEstimand(Estimand):
-    formula: Quantile
+    definition: Quantile
     df_spent = 0
     smooth = False
 
-    def __init__(self, formula: Quantile, scope: Scope) -> None:
-        super().__init__(formula, scope)
-        (name,) = formula.numeric
+    def __init__(self, definition: Quantile, scope: Scope) -> None:
+        super().__init__(definition, scope)
+        (name,) = definition.numeric
         if (scale := scope.survey.columns.column(name).scale) is not None:
             key = ", ".join(f"{place} is {level!r}" for place, level in enumerate(scale))
             self.notes += (Note("places_on_scale", name=repr(name), key=key),)
@@ -117,12 +126,12 @@ class QuantileEstimand(Estimand):
 
     @property
     def y(self) -> Floats:
-        return self.formula.values(self.scope.survey, self.formula.numeric[0])
+        return self.definition.values(self.scope.survey, self.definition.numeric[0])
 
     @cached_property
     def ordered(self) -> tuple[Ints, Ints, Floats]:
         """The rows by group and then by value, where each group starts, and their values."""
-        order, start = self.scope.ordered(self.formula.numeric[0])
+        order, start = self.scope.ordered(self.definition.numeric[0])
         return order, start, self.y[order]
 
     def invert(self, weights: Floats, shares: Floats) -> Floats:
@@ -133,7 +142,7 @@ class QuantileEstimand(Estimand):
         return out
 
     def evaluator(self) -> Evaluator:
-        shares = np.full((self.scope.count, 1), self.formula.p)
+        shares = np.full((self.scope.count, 1), self.definition.p)
         return lambda weights: self.invert(weights.rows, shares)[:, :, 0]
 
     def enlarged(self, centre: Floats, factor: float) -> Evaluator:
@@ -152,12 +161,12 @@ class QuantileEstimand(Estimand):
     def share_up_to(self, cuts: Floats) -> ShareUpTo:
         """The distribution function, at a value for each group."""
         below = self.scope.rows & (self.y <= self.scope.for_rows(cuts))
-        return ShareUpTo(self.formula, self.scope, 1.0 * below)
+        return ShareUpTo(self.definition, self.scope, 1.0 * below)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _window_of_shares(self, weights: Floats) -> Floats:
         """For each group, p and a share on either side, as suits Kish's effective sample size."""
-        p, scope = self.formula.p, self.scope
+        p, scope = self.definition.p, self.scope
         per_unit = scope.sums(weights**2) / scope.sums(weights) ** 2
         half = WINDOW * np.sqrt(np.maximum(p * (1 - p), per_unit) * per_unit)
         return np.clip(p + np.outer(half, [-1, 0, 1]), 0, 1)
@@ -172,7 +181,9 @@ class QuantileEstimand(Estimand):
         scope, shares = self.scope, self._window_of_shares(weights)
         low, values, high = self.invert(weights[None], shares)[0].T
         steepness = np.nan_to_num((high - low) / (shares[:, 2] - shares[:, 0]))
-        return values, ShareUpTo(self.formula, scope, self.share_up_to(values).below, 0, -steepness)
+        return values, ShareUpTo(
+            self.definition, scope, self.share_up_to(values).below, 0, -steepness
+        )
 
     def linearise(self, weights: Floats) -> Linear:
         values, tangent = self._tangent(weights)
@@ -193,12 +204,12 @@ class QuantileEstimand(Estimand):
 
     def chance_beyond_sample(self) -> tuple[Floats, Floats]:
         """The chances that in the population it lies below all the sampled values, and above."""
-        return (1 - self.formula.p) ** self.scope.n, self.formula.p**self.scope.n
+        return (1 - self.definition.p) ** self.scope.n, self.definition.p**self.scope.n
 
     def bounded(self, low: float, high: float) -> list[LinearBound]:
         """At most b is F(b) >= p; at least a is F just below a <= p."""
-        rows, p, columns = self.scope.rows, self.formula.p, self.scope.survey.columns
-        low, high = (columns.column(self.formula.numeric[0]).cut_off(end) for end in (low, high))
+        rows, p, columns = self.scope.rows, self.definition.p, self.scope.survey.columns
+        low, high = (columns.column(self.definition.numeric[0]).cut_off(end) for end in (low, high))
         below, up_to = 1.0 * (rows & (self.y < low)), 1.0 * (rows & (self.y <= high))
         if np.isfinite([low, high]).all() and np.array_equal(below, up_to):
             return [LinearBound(up_to, 1.0 * rows, p, p)]
@@ -228,13 +239,13 @@ class ShareUpTo(Estimand):
 
     def __init__(
         self,
-        formula: Formula,
+        definition: Definition,
         scope: Scope,
         below: Floats,
         offset: Floats | float = 0.0,
         factor: Floats | float = 1.0,
     ) -> None:
-        super().__init__(formula, scope)
+        super().__init__(definition, scope)
         self.below, self._offset, self._factor = below, offset, factor
         self._features = Features([below, 1.0 * scope.rows], scope.codes, scope.count)
 

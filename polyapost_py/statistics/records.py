@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..support.notes import Note
-from .formula import Formula
+from .definition import Definition
 
 
 class Fact:
@@ -59,7 +59,7 @@ class Uncertainty:
 class Range(Fact):
     """A statistic lies from ``low`` to ``high``, or has been estimated to equal both."""
 
-    formula: Formula
+    definition: Definition
     low: float
     high: float
     wording: str = ""
@@ -71,14 +71,14 @@ class Range(Fact):
         if self.wording:
             return self.wording
         if self.error is not None:
-            return f"{self.formula} = {self.low:.6g} (se {self.error.se:.3g})"
+            return f"{self.definition} = {self.low:.6g} (se {self.error.se:.3g})"
         if self.low == self.high:
-            return f"{self.formula} = {self.low:.10g}"
+            return f"{self.definition} = {self.low:.10g}"
         if self.high == math.inf:
-            return f"{self.formula} >= {self.low:.10g}"
+            return f"{self.definition} >= {self.low:.10g}"
         if self.low == -math.inf:
-            return f"{self.formula} <= {self.high:.10g}"
-        return f"{self.low:.10g} <= {self.formula} <= {self.high:.10g}"
+            return f"{self.definition} <= {self.high:.10g}"
+        return f"{self.low:.10g} <= {self.definition} <= {self.high:.10g}"
 
 
 @dataclass(frozen=True, repr=False)

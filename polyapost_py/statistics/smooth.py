@@ -16,13 +16,13 @@ from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
-from .formula import UNBOUNDED, Estimand, Evaluator, Formula, Headroom, Limits
+from .definition import UNBOUNDED, Definition, Estimand, Evaluator, Headroom, Limits
 from .influence import Linear
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
 
 
-class Smooth(Formula):
+class Smooth(Definition):
     """A function of the weighted totals of some features of each unit."""
 
     df_spent: int | None = None
@@ -52,12 +52,12 @@ class Smooth(Formula):
         return {name: self.values(scope.survey, name) for name in self.numeric}
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
-        formula, scope = self, self.scope(survey, groups)
+        definition, scope = self, self.scope(survey, groups)
         of_column = (self.is_mean or self.is_total) and self.magnitudes
         if of_column and survey.profile(self.numeric[0]).is_indicator:
-            formula = copy.copy(self)  # It is a share or a count, and is treated as one.
-            formula.of_indicator, formula.is_share = True, self.is_mean
-        return SmoothEstimand(formula, scope)
+            definition = copy.copy(self)  # It is a share or a count, and is treated as one.
+            definition.of_indicator, definition.is_share = True, self.is_mean
+        return SmoothEstimand(definition, scope)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
@@ -66,18 +66,18 @@ class Smooth(Formula):
 
 
 class SmoothEstimand(Estimand):
-    formula: Smooth
+    definition: Smooth
     from_totals = True
 
-    def __init__(self, formula: Smooth, scope: Scope) -> None:
-        super().__init__(formula, scope)
-        self.df_spent = formula.df_spent
+    def __init__(self, definition: Smooth, scope: Scope) -> None:
+        super().__init__(definition, scope)
+        self.df_spent = definition.df_spent
 
     @cached_property
     def features(self) -> Features:
         """Each feature of each row, with 0 outside the scope."""
         scope = self.scope
-        found = self.formula.features(scope.survey, self.formula.read(scope))
+        found = self.definition.features(scope.survey, self.definition.read(scope))
         is_ones = [scope.has_all and np.isscalar(own) and own == 1 for own in found]
         given = [None if ones else scope.inside(own) for own, ones in zip(found, is_ones)]
         return Features(given, scope.codes, scope.count)
@@ -85,26 +85,28 @@ class SmoothEstimand(Estimand):
     @property
     def sensitive_to_outliers(self) -> bool:
         """A count has none, unless it is made of clusters."""
-        of_clusters = self.formula.is_total and not self.scope.design.of_rows
-        return bool(self.formula.magnitudes) or of_clusters
+        of_clusters = self.definition.is_total and not self.scope.design.of_rows
+        return bool(self.definition.magnitudes) or of_clusters
 
     def evaluator(self) -> Evaluator:
-        features, combine = self.features, np.errstate(all="ignore")(self.formula.combine)
+        features, combine = self.features, np.errstate(all="ignore")(self.definition.combine)
         return lambda weights: combine(weights.totals(features))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def linearise(self, weights: Floats) -> Linear:
         totals = WeightSets(weights).totals(self.features)[:, 0]
-        slopes = (np.where(np.isfinite(slope), slope, 0) for slope in self.formula.gradient(totals))
+        slopes = (
+            np.where(np.isfinite(slope), slope, 0) for slope in self.definition.gradient(totals)
+        )
         terms = map(np.multiply, self.features.values, map(self.scope.for_rows, slopes))
         influence = functools.reduce(operator.iadd, terms)
-        return Linear(self.formula.combine(totals), influence)
+        return Linear(self.definition.combine(totals), influence)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
-        low, high = self.formula.unit_range(limits)
+        low, high = self.definition.unit_range(limits)
         if (low, high) == UNBOUNDED:
-            if not self.formula.of_indicator:
+            if not self.definition.of_indicator:
                 return Headroom()
             events = self.scope.sums(
                 self.features.values[0] * ~self.scope.design.take_all * weights
@@ -114,7 +116,7 @@ class SmoothEstimand(Estimand):
             )  # No record to beat.
         values, rows = self.features.values[0], self.scope.rows
         fall, rise = (np.where(rows & np.isfinite(end), end - values, 0.0) for end in (low, high))
-        slope = self.formula.gradient(WeightSets(weights).totals(self.features)[:, 0])[0]
+        slope = self.definition.gradient(WeightSets(weights).totals(self.features)[:, 0])[0]
         in_values = Headroom(fall, rise, low > -np.inf, high < np.inf)
         return in_values.times(self.scope.for_rows(np.where(np.isfinite(slope), slope, 0)))
 
@@ -122,7 +124,7 @@ class SmoothEstimand(Estimand):
         top, *bottom = self.features.values
         if bottom and bottom[0].min() < 0:
             raise UnsupportedError(
-                f"{self.formula} can be a known fact only if its divisor is never negative."
+                f"{self.definition} can be a known fact only if its divisor is never negative."
             )
         return top, bottom[0] if bottom else None
 
@@ -142,7 +144,7 @@ class Ratio(Smooth):
         return [1 / totals[1], -totals[0] / totals[1] ** 2]
 
     @property
-    def divisors(self) -> list[Formula]:
+    def divisors(self) -> list[Definition]:
         return [Mean(f"mean({name})", (name,)).within(self.domain) for name in self.numeric[1:]]
 
     def possible(self, limits: Limits) -> tuple[float, float]:
@@ -210,10 +212,10 @@ class Share(Proportion):
         return super().bind(survey, groups)
 
 
-class Shares(Formula):
+class Shares(Definition):
     """The share of each level of a column."""
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         (column,) = self.categorical
         levels = survey.columns.labels(column).declared
         cause = f"A row for each of the {len(levels):,} levels of {column!r}"

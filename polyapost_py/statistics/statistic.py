@@ -18,7 +18,7 @@ from ..support import checks
 from ..support.memory import refusing_excess
 from ..support.notes import Note
 from .arithmetic import Function, combined, operand
-from .formula import Formula, Threshold
+from .definition import Definition, Threshold
 from .overall import Overall
 from .records import Fact, Range, Uncertainty
 from .scales import Power
@@ -45,11 +45,11 @@ class Statistic:
 
     __array_ufunc__ = None  # A NumPy number on the left then leaves the operation to this class.
 
-    def __init__(self, formula: Formula) -> None:
-        self._formula = formula
+    def __init__(self, definition: Definition) -> None:
+        self._definition = definition
 
     def __repr__(self) -> str:
-        return repr(self._formula)
+        return repr(self._definition)
 
     def where(
         self: S,
@@ -85,9 +85,9 @@ class Statistic:
         mean(bmi) where age >= 20 and age < 40 and race in [1, 3]
         """
         limits = {"at_least": at_least, "above": above, "at_most": at_most, "below": below}
-        narrowed = narrowed_to(self._formula, read_conditions(column, level, limits))
+        narrowed = narrowed_to(self._definition, read_conditions(column, level, limits))
         if type(narrowed) is not type(
-            self._formula
+            self._definition
         ):  # A threshold makes a model a plain statistic.
             return cast(S, Statistic(narrowed))
         return type(self)(narrowed)
@@ -104,7 +104,7 @@ class Statistic:
         >>> round(gap.where("stype", "H").of(pp.datasets.schools()), 1)
         -30.9
         """
-        return Statistic(Overall(self._formula))
+        return Statistic(Overall(self._definition))
 
     def named(self: S, label: str) -> S:
         """The same statistic, under this label in results and tables.
@@ -113,17 +113,17 @@ class Statistic:
         """
         if not isinstance(label, str) or not label:
             raise InputTypeError(f"A statistic's name must be some text, not {label!r}.")
-        return type(self)(self._formula.named(label))
+        return type(self)(self._definition.named(label))
 
     @refusing_excess()
     def of(self, population: Any) -> float:
         """The true value in a whole population, given as a DataFrame."""
         census = survey_of(Sample(population, population=1))
-        if self._formula.uses_strata:
+        if self._definition.uses_strata:
             raise UnsupportedError(
                 f"{self} depends on strata; average slope(...).where(...) over them."
             )
-        return float(self._formula.bind(census).at(census.design.weights)[0])
+        return float(self._definition.bind(census).at(census.design.weights)[0])
 
     def equals(self, value: float, *, se: float = 0) -> Fact:
         """The fact that this statistic is ``value``.
@@ -134,31 +134,31 @@ class Statistic:
         value = checks.scalar(value, f"The known value of {self}")
         if (se := checks.scalar(se, f"The standard error of {self}")) < 0:
             raise InputError(f"The standard error of {self} is {se:g}; it cannot be negative.")
-        error = Uncertainty((self._formula.identity, value, se), (se,)) if se else None
-        return known_range(self._formula, value, value, error)
+        error = Uncertainty((self._definition.identity, value, se), (se,)) if se else None
+        return known_range(self._definition, value, value, error)
 
     def between(self, low: float, high: float) -> Fact:
         """The fact that this statistic is from ``low`` to ``high``, both included."""
         low, high = (checks.scalar(end, f"The known value of {self}") for end in (low, high))
         if low > high:
             raise InputError(f"{self} cannot be between {low:g} and {high:g}; swap them.")
-        return known_range(self._formula, low, high)
+        return known_range(self._definition, low, high)
 
     def at_least(self, low: float | Statistic) -> Fact:
         """The fact that this statistic is no less than a number, or than another mean or total."""
         if isinstance(low, Statistic):
             return low.at_most(self)
         return known_range(
-            self._formula, checks.scalar(low, f"The lower bound on {self}"), math.inf
+            self._definition, checks.scalar(low, f"The lower bound on {self}"), math.inf
         )
 
     def at_most(self, high: float | Statistic) -> Fact:
         """The fact that this statistic is no more than a number, or than another mean or total."""
         if not isinstance(high, Statistic):
             return known_range(
-                self._formula, -math.inf, checks.scalar(high, f"The upper bound on {self}")
+                self._definition, -math.inf, checks.scalar(high, f"The upper bound on {self}")
             )
-        difference = combined("-", self._formula, high._formula)
+        difference = combined("-", self._definition, high._definition)
         if not difference.linear:
             raise UnsupportedError(
                 f"{self} <= {high} is not linear in the weights. Compare two means or shares of "
@@ -170,11 +170,11 @@ class Statistic:
         if not isinstance(other, (Statistic, Real)):
             return NotImplemented
         term = (
-            other._formula
+            other._definition
             if isinstance(other, Statistic)
             else checks.scalar(other, f"The number combined with {self}")
         )
-        terms = (term, self._formula) if reflected else (self._formula, term)
+        terms = (term, self._definition) if reflected else (self._definition, term)
         return Statistic(combined(symbol, *terms))
 
     def __add__(self, other: Statistic | float) -> Statistic:
@@ -207,52 +207,53 @@ class Statistic:
         power = checks.scalar(exponent, f"The power of {self}")
         if power == 0:
             raise InputError(f"{self} to the power 0 is just 1; give another power.")
-        name = f"{operand(self._formula)} ** {power:.10g}"
-        return Statistic(Function(name, self._formula, Power(power)))
+        name = f"{operand(self._definition)} ** {power:.10g}"
+        return Statistic(Function(name, self._definition, Power(power)))
 
     def __neg__(self) -> Statistic:
         return -1 * self
 
 
 def known_range(
-    formula: Formula,
+    definition: Definition,
     low: float,
     high: float,
     error: Uncertainty | None = None,
     notes: tuple[Note, ...] = (),
 ) -> Fact:
-    if not formula.linear:
+    if not definition.linear:
         raise UnsupportedError(
-            f"{formula} is not linear in the weights, so it cannot be a known fact. Means, "
+            f"{definition} is not linear in the weights, so it cannot be a known fact. Means, "
             "totals, counts, shares, ratios, cdf values and quantiles can."
         )
-    return Range(formula, low, high, error=error, notes=notes)
+    return Range(definition, low, high, error=error, notes=notes)
 
 
-def formula_of(statistic: Any) -> Formula:
-    """A statistic's formula, which is no part of its public interface."""
+def definition_of(statistic: Any) -> Definition:
+    """A statistic's definition, which is no part of its public interface."""
     if not isinstance(statistic, Statistic):
         raise InputTypeError(f"{statistic!r} is not a statistic; write one as pp.mean('y').")
-    return statistic._formula
+    return statistic._definition
 
 
 @columns_of.register
 def _(limit: Statistic) -> set[Hashable]:
-    return {*formula_of(limit).columns, formula_of(limit)}  # Even a count has an entry.
+    return {*definition_of(limit).columns, definition_of(limit)}  # Even a count has an entry.
 
 
 def _has_threshold(condition: Condition) -> bool:
     return isinstance(condition, Compared) and isinstance(condition.limit, Statistic)
 
 
-def narrowed_to(formula: Formula, conditions: Iterable[Condition]) -> Formula:
-    """The formula in a domain. A limit that is a statistic follows the conditions after it."""
+def narrowed_to(definition: Definition, conditions: Iterable[Condition]) -> Definition:
+    """The definition in a domain. A limit that is a statistic follows the conditions after it."""
     for are_thresholds, run in itertools.groupby(conditions, _has_threshold):
         if are_thresholds:
             compared = cast(Iterable[Compared], run)
-            formula = beyond(
-                formula, [Threshold(c.column, c.keyword, formula_of(c.limit)) for c in compared]
+            definition = beyond(
+                definition,
+                [Threshold(c.column, c.keyword, definition_of(c.limit)) for c in compared],
             )
         else:
-            formula = formula.within(list(run))
-    return formula
+            definition = definition.within(list(run))
+    return definition

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design.domains import COMPARISONS, Compared, Marked, spoken
+from ..design.domains import COMPARISONS, Compared, Marked, domain_label
 from ..design.sample import Survey
 from ..errors import SizeError, UnsupportedError
 from ..support.checks import Bools, Floats, Ints
@@ -20,8 +20,8 @@ from ..support.lazy import cached_property
 from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .cells import Independence
+from .definition import Definition, Estimand, Evaluator, Headroom, Limits, Side, Threshold
 from .first_order import Tangent
-from .formula import Estimand, Evaluator, Formula, Headroom, Limits, Side, Threshold
 from .influence import Linear, chain_rule
 from .scope import Groups
 from .smooth import Proportion
@@ -60,7 +60,7 @@ class Thresholded(Compound):
     Its first term is that statistic, and the others are the thresholds' own.
     """
 
-    def __init__(self, name: str, inner: Formula, thresholds: Sequence[Threshold]) -> None:
+    def __init__(self, name: str, inner: Definition, thresholds: Sequence[Threshold]) -> None:
         sides = tuple((own.column, own.keyword) for own in thresholds)
         super().__init__(name, [inner, *(own.statistic for own in thresholds)], sides)
         self._sides, self.ignores_groups = sides, False
@@ -87,7 +87,7 @@ class Thresholded(Compound):
         return True
 
     @property
-    def divisors(self) -> list[Formula]:
+    def divisors(self) -> list[Definition]:
         return [beyond(divisor, self.thresholds) for divisor in self.narrowed_terms[0].divisors]
 
     def possible(self, limits: Limits) -> tuple[float, float]:
@@ -96,12 +96,12 @@ class Thresholded(Compound):
     def is_multiplicative(self, signs: Limits) -> bool:
         return self.terms[0].is_multiplicative(signs)
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         inner = self.narrowed_terms[0]
         entries = inner.entries(survey, groups)
         return [self] if entries == [inner] else [beyond(own, self.thresholds) for own in entries]
 
-    def among(self, mask: Bools) -> Formula:
+    def among(self, mask: Bools) -> Definition:
         """The plain statistic, were these the rows that meet the thresholds."""
         return self.narrowed_terms[0].within([Marked(mask)])
 
@@ -121,12 +121,12 @@ class CdfAtStatistic(Thresholded):
 
     is_share = True
 
-    def __init__(self, y: Hashable, at: Formula) -> None:
+    def __init__(self, y: Hashable, at: Definition) -> None:
         name = f"cdf({y}, {at})"
         super().__init__(name, _ShareOfRows(name, y), [Threshold(y, "at_most", at)])
         self.needs_brackets = False
 
-    def among(self, mask: Bools) -> Formula:
+    def among(self, mask: Bools) -> Definition:
         return _ShareOfRows(self.name, self._sides[0][0], mask).within(self.domain)
 
     @np.errstate(divide="ignore", invalid="ignore")
@@ -136,65 +136,73 @@ class CdfAtStatistic(Thresholded):
         return weights.among(masks).totals(sizes)[0] / weights.totals(sizes)[0]
 
 
-def beyond(formula: Formula, thresholds: Sequence[Threshold]) -> Formula:
+def beyond(definition: Definition, thresholds: Sequence[Threshold]) -> Definition:
     """A statistic among the units that meet some thresholds. They apply to each plain part of it.
 
     One threshold does not narrow the units from which another is worked out.
     """
-    if formula.ignores_groups:
-        return formula
-    if isinstance(formula, CdfAtStatistic):
+    if definition.ignores_groups:
+        return definition
+    if isinstance(definition, CdfAtStatistic):
         raise UnsupportedError(
-            f"{formula} has a statistic as its cut-off, so it cannot have one in its domain too. "
+            f"{definition} has a statistic as its cut-off, so it cannot have one in its domain. "
             "Write it as a ratio of two counts."
         )
-    if isinstance(formula, Independence):
+    if isinstance(definition, Independence):
         raise UnsupportedError(
-            f"{formula} cannot have a statistic as a threshold; estimate that, and give its value."
+            f"{definition} cannot have a statistic as a threshold; estimate it, and give its value."
         )
-    word = "and" if spoken(formula.domain) or isinstance(formula, Thresholded) else "where"
-    shown = operand(formula) if word == "where" else formula
+    word = (
+        "and" if domain_label(definition.domain) or isinstance(definition, Thresholded) else "where"
+    )
+    shown = operand(definition) if word == "where" else definition
     name = f"{shown} {word} {describe(thresholds)}"
-    if isinstance(formula, Thresholded):
-        return Thresholded(name, formula.narrowed_terms[0], [*formula.thresholds, *thresholds])
-    if isinstance(formula, Compound):
-        return formula.with_terms(name, [beyond(own, thresholds) for own in formula.narrowed_terms])
-    return Thresholded(name, formula, thresholds)
+    if isinstance(definition, Thresholded):
+        return Thresholded(
+            name, definition.narrowed_terms[0], [*definition.thresholds, *thresholds]
+        )
+    if isinstance(definition, Compound):
+        return definition.with_terms(
+            name, [beyond(own, thresholds) for own in definition.narrowed_terms]
+        )
+    return Thresholded(name, definition, thresholds)
 
 
-def _notes_on_following(formula: Thresholded, groups: Groups) -> Iterator[Note]:
+def _notes_on_following(definition: Thresholded, groups: Groups) -> Iterator[Note]:
     """Say among whom each threshold is worked out, where that could be mistaken."""
-    where = "in each group" if groups.names else "in the domain" if formula.domain else ""
-    for limit in (limit for limit in formula.terms[1:] if not limit.ignores_groups):
+    where = "in each group" if groups.names else "in the domain" if definition.domain else ""
+    for limit in (limit for limit in definition.terms[1:] if not limit.ignores_groups):
         if where:
             yield Note("threshold_local", limit=limit, where=where)
-        if any(part.column not in limit.columns for part in formula.terms[0].domain):
+        if any(part.column not in limit.columns for part in definition.terms[0].domain):
             yield Note("threshold_ignores_domain", limit=limit)
 
 
 class _ThresholdedEstimand(Estimand):
-    formula: Thresholded
+    definition: Thresholded
     smooth = False
 
-    def __init__(self, formula: Thresholded, survey: Survey, groups: Groups) -> None:
-        thresholds = formula.thresholds
-        self._limits = [formula.bound(term, survey, groups) for term in formula.terms[1:]]
+    def __init__(self, definition: Thresholded, survey: Survey, groups: Groups) -> None:
+        thresholds = definition.thresholds
+        self._limits = [definition.bound(term, survey, groups) for term in definition.terms[1:]]
         self._columns = [survey.columns.column(own.column).ordinals for own in thresholds]
         self._keywords = [threshold.keyword for threshold in thresholds]
         self._is_closed = [keyword in ("above", "at_most") for keyword in self._keywords]
         """Whether a value on the threshold goes with those below it."""
         self._linearised: tuple[Floats, Linear] | None = None
         has_value = [Compared(own.column, "at_most", np.inf, said=False) for own in thresholds]
-        self._unmasked = unmasked = formula.narrowed_terms[0].within(has_value).bind(survey, groups)
-        following = [own.scope.rows for own in self._limits if not own.formula.ignores_groups]
+        self._unmasked = unmasked = (
+            definition.narrowed_terms[0].within(has_value).bind(survey, groups)
+        )
+        following = [own.scope.rows for own in self._limits if not own.definition.ignores_groups]
         rows = functools.reduce(np.logical_or, following, unmasked.scope.rows)
         scope = dataclasses.replace(unmasked.scope, rows=rows, notes=(), empty={})
-        super().__init__(formula, scope)
+        super().__init__(definition, scope)
 
         self._sampled = self._at([own.at(survey.design.weights) for own in self._limits], groups)
         self.df_spent = self._sampled.df_spent
         others = {id(note): note for part in (unmasked, *self._limits) for note in part.notes}
-        self.notes = (*others.values(), *_notes_on_following(formula, groups))
+        self.notes = (*others.values(), *_notes_on_following(definition, groups))
         for own in (self._sampled, unmasked, *self._limits):
             self.empty = {**self.empty, **own.empty}
 
@@ -212,7 +220,7 @@ class _ThresholdedEstimand(Estimand):
     def _at(self, cuts: Sequence[Floats], groups: Groups | None = None) -> Estimand:
         """The plain statistic, with the thresholds held at these values."""
         groups = groups or self.scope.groups._replace(in_table=True, shared={})
-        return self.formula.among(self._masks(cuts)).bind(self.scope.survey, groups)
+        return self.definition.among(self._masks(cuts)).bind(self.scope.survey, groups)
 
     @property
     def parts(self) -> list[Estimand]:
@@ -228,7 +236,7 @@ class _ThresholdedEstimand(Estimand):
 
     def _evaluate(self, weights: WeightSets) -> Floats:
         masks = self._masks([limit(weights) for limit in self._limit_evaluators])
-        return self.formula.under(self._unmasked, weights, masks)
+        return self.definition.under(self._unmasked, weights, masks)
 
     def evaluator(self) -> Evaluator:
         """It may be a threshold of several other statistics, and is worked out once for all."""
@@ -249,7 +257,7 @@ class _ThresholdedEstimand(Estimand):
             ends, at_ends = limit.window(weights), []
             for end in ends:
                 masks = self._masks([*cuts[:k], end, *cuts[k + 1 :]])
-                value = self.formula.under(self._unmasked, WeightSets(weights), masks)[0]
+                value = self.definition.under(self._unmasked, WeightSets(weights), masks)[0]
                 defined = np.isfinite(value)  # At one end the domain may be empty.
                 at_ends.append(
                     (np.where(defined, end, cuts[k]), np.where(defined, value, fixed.value))
@@ -270,7 +278,7 @@ class _ThresholdedEstimand(Estimand):
             for step in (-2, 0) if self._is_closed[k] else (-1, 1):
                 moved = values.take(place + step, mode="clip") if values.size else cuts[k]
                 masks = self._masks([*cuts[:k], moved, *cuts[k + 1 :]])
-                changed = self.formula.under(self._unmasked, WeightSets(weights), masks)[0]
+                changed = self.definition.under(self._unmasked, WeightSets(weights), masks)[0]
                 largest = np.fmax(largest, np.abs(changed - value))
         return largest
 
@@ -282,17 +290,17 @@ class _ThresholdedEstimand(Estimand):
             masks = self._masks([limit(weights) for limit in limits])
             if not self._unmasked.smooth:
                 full_size = WeightSets(centre + factor * (weights.rows - centre))
-                return self.formula.under(self._unmasked, full_size, masks)
+                return self.definition.under(self._unmasked, full_size, masks)
             centres = WeightSets(np.tile(centre, (len(masks), 1)))
             middle, moved = (
-                self.formula.under(self._unmasked, w, masks) for w in (centres, weights)
+                self.definition.under(self._unmasked, w, masks) for w in (centres, weights)
             )
             return middle + factor * (moved - middle)
 
         return enlarge
 
     def stand_in(self, centre: Floats) -> Estimand:
-        return Tangent(self, centre) if self.formula.has_derivative else self
+        return Tangent(self, centre) if self.definition.has_derivative else self
 
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
         return self._sampled.headroom(weights, limits)

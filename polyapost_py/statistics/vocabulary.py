@@ -14,13 +14,13 @@ from ..support import checks
 from . import arithmetic
 from .cells import Independence
 from .custom import Custom, Function
-from .formula import Several
+from .definition import Several
 from .inequality import Gini
 from .moments import AdjustedSlope, Correlation, Slope, Variance
 from .quantiles import Quantile, probability
 from .scales import Power
 from .smooth import Cdf, Count, Mean, Ratio, Share, Shares, Total
-from .statistic import Statistic, formula_of
+from .statistic import Statistic, definition_of
 from .thresholds import CdfAtStatistic
 
 
@@ -105,7 +105,7 @@ def cdf(y: Hashable, at: float | str | Statistic) -> Statistic:
     0.21
     """
     if isinstance(at, Statistic):
-        return Statistic(CdfAtStatistic(y, formula_of(at)))
+        return Statistic(CdfAtStatistic(y, definition_of(at)))
     return Statistic(Cdf(y, at if isinstance(at, str) else checks.scalar(at, "at")))
 
 

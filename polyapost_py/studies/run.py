@@ -14,7 +14,7 @@ import pandas as pd
 from ..design.frames import as_pandas
 from ..errors import InputTypeError
 from ..rstream.stream import Seed, root_seed
-from ..statistics.statistic import Statistic, formula_of
+from ..statistics.statistic import Statistic, definition_of
 from ..support import checks, dispatch
 from ..support.checks import Floats
 from ..support.memory import require_memory
@@ -116,7 +116,7 @@ def study(
     """
     if not callable(population):
         population = as_pandas(population, "population")
-    formula_of(statistic)
+    definition_of(statistic)
     if not callable(design):
         raise InputTypeError(f"design is {design!r}; give one such as pp.srs(50).")
     if not (

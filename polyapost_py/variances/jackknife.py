@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..statistics.definition import Estimand
 from ..statistics.evaluation import Pieces, evaluate
 from ..statistics.first_order import moves_smoothly
-from ..statistics.formula import Estimand
 from ..statistics.totals import WeightSets
 from ..support.checks import Floats, Ints
 from .protocol import in_chunks

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..statistics.scope import Scope
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
@@ -56,7 +56,7 @@ class _Perturbed(Effects):
         self.column_of_unit = batches(variance.contrasts.count)
         self._rows, self._errors = variance.weights.size, variance.errors
         if variance.adjusts_lonely and not (
-            variance.adjustments.width or estimand.formula.involves_overall
+            variance.adjustments.width or estimand.definition.involves_overall
         ):
             self._centre_within_domains(estimand, variance)
 
@@ -207,14 +207,14 @@ class Linearised:
 
         They are made one at a time, since each holds a value for every row.
         """
-        opaque = [estimand for estimand in estimands if not estimand.formula.has_derivative]
+        opaque = [estimand for estimand in estimands if not estimand.definition.has_derivative]
         found = iter(
             jackknife(opaque, self.weights, self.contrasts.count, self.errors, self._changes)
             if opaque
             else ()
         )
         for estimand in estimands:
-            if estimand.formula.has_derivative:
+            if estimand.definition.has_derivative:
                 yield _FromInfluence(estimand, self)
             else:
                 yield _Perturbed(estimand, next(found), self)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from ..statistics.formula import Estimand
+from ..statistics.definition import Estimand
 from ..support.checks import Floats, Ints
 from ..support.notes import Note
 

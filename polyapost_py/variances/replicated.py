@@ -8,8 +8,8 @@ import numpy as np
 
 from ..design.design import Design
 from ..design.jackknife import Jackknife
+from ..statistics.definition import Estimand
 from ..statistics.evaluation import Pieces, evaluate
-from ..statistics.formula import Estimand
 from ..statistics.totals import Features, WeightSets
 from ..support.checks import Floats, Ints
 from ..support.notes import Note, notes_for

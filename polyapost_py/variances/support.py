@@ -15,7 +15,7 @@ import numpy as np
 from ..design.design import Design
 from ..design.sample import Survey
 from ..design.stages import Stage
-from ..statistics.formula import Estimand, Side
+from ..statistics.definition import Estimand, Side
 from ..statistics.scope import Groups, Scope
 from ..statistics.smooth import Count, SmoothEstimand
 from ..support.checks import Bools, Floats, Ints

@@ -9,7 +9,7 @@ import polyapost_py as pp
 from polyapost_py.design.sample import survey_of
 from polyapost_py.intervals.skewness import _of_column
 from polyapost_py.statistics.scope import Groups
-from polyapost_py.statistics.statistic import formula_of
+from polyapost_py.statistics.statistic import definition_of
 
 ROWS = 210_000
 
@@ -39,7 +39,7 @@ def test_replicates_of_a_mean_and_a_variance(rows, in_domain):
 @pytest.mark.parametrize("by", [[], ["g"]])
 def test_skewness_a_piece_at_a_time(rows, by):
     survey = survey_of(pp.Sample(rows, weights="w"))
-    scope = formula_of(pp.mean("y").where("y", above=0.2)).scope(survey, Groups.by(survey, by))
+    scope = definition_of(pp.mean("y").where("y", above=0.2)).scope(survey, Groups.by(survey, by))
     kept = rows.query("y > 0.2")
     groups = [own for _, own in kept.groupby("g")] if by else [kept]
     expected = [stats.skew(own["y"].repeat(own["w"])) / np.sqrt(len(own)) for own in groups]

@@ -18,7 +18,7 @@ from ...design.labels import R_NA, is_blank, listing, plain
 from ...design.sample import Sample, Survey, survey_of
 from ...draws.synthetic import SyntheticCounts
 from ...errors import InputError, InputTypeError
-from ...statistics.formula import Estimand
+from ...statistics.definition import Estimand
 from ...statistics.scope import Groups, Scope
 from ...support.checks import Floats
 from ...support.notes import Note, warn_of
@@ -108,9 +108,9 @@ def _as_observed(filled: pd.Series, observed: pd.Series) -> pd.Series:
 
 def stray_values(estimand: Estimand, observed: Columns, made: Sequence[Imputed]) -> Iterator[Note]:
     """Warn of each column whose levels a statistic counts, if impute has put other values in it."""
-    conditions = (condition for part in estimand.parts for condition in part.formula.domain)
+    conditions = (condition for part in estimand.parts for condition in part.definition.domain)
     by_level = [condition.column for condition in conditions if isinstance(condition, OneOf)]
-    for name in dict.fromkeys([*estimand.formula.categorical, *by_level]):
+    for name in dict.fromkeys([*estimand.definition.categorical, *by_level]):
         labels = observed.labels(name)
         filled = (imputed.filled[name].unique() for imputed in made if name in imputed.filled)
         strays = (value for values in filled for value in values if not labels.allows(value))
@@ -224,7 +224,7 @@ class Imputation:
     def values(self, imputed: Imputed, estimands: list[Estimand]) -> Floats:
         """The statistics in one population, as an array of (statistic, group)."""
         asked = estimands[0].scope.groups
-        used = set(asked.names).union(*(estimand.formula.columns for estimand in estimands))
+        used = set(asked.names).union(*(estimand.definition.columns for estimand in estimands))
         by_function = any(name not in self.frame for name in used)
         self._require_no_gaps(imputed, set(imputed.filled) if by_function else used)
         survey, groups = self._survey(imputed, estimands[0].scope)
@@ -235,10 +235,10 @@ class Imputation:
             )
         found = []
         for estimand in estimands:
-            own = estimand.formula.bind(survey, groups)
+            own = estimand.definition.bind(survey, groups)
             if own.empty:  # The population lacks a domain: its total is 0, and it has no mean.
                 wider = self._survey(imputed, estimands[0].scope, sample_counts=True)
-                own = estimand.formula.bind(*wider)
+                own = estimand.definition.bind(*wider)
             found.append(own.at(survey.design.weights))
             found[-1][list(own.empty)] = np.nan
         return np.array(found)

@@ -22,7 +22,7 @@ from ...intervals.spread import Spreads, every_rule, kept_by_posterior
 from ...results.extras import weight_summary
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
-from ...statistics.formula import Estimand
+from ...statistics.definition import Estimand
 from ...statistics.quantiles import Quantile, probability
 from ...statistics.records import Fact
 from ...statistics.scope import Scope
@@ -199,7 +199,7 @@ class PolyaPosterior(Posterior):
             ]
         return [
             own.with_notes(self._lonely_units(estimand.scope)).replace(
-                explained=own.explained | self._source.at_edge
+                zero_width_expected=own.zero_width_expected | self._source.at_edge
             )
             for estimand, own in zip(estimands, found)
         ]

@@ -9,7 +9,7 @@ import pandas as pd
 from ...design.sample import Sample
 from ...intervals.shortness import USE_GUARDED
 from ...results.estimate import Estimate
-from ...statistics.formula import Estimand
+from ...statistics.definition import Estimand
 from ...statistics.statistic import Statistic
 from ...support import checks
 from ...support.memory import require_memory

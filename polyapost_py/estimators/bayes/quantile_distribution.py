@@ -18,7 +18,7 @@ _MOST_ROUNDING = 0.05
 
 def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> Floats | None:
     """The posterior distribution function at the distinct values; None if it must be simulated."""
-    design, y, p = knowledge.survey.design, quantile.y, quantile.formula.p
+    design, y, p = knowledge.survey.design, quantile.y, quantile.definition.p
     sizes, simple = None if limit else design.stratum_sizes, design.simple_within_strata
     if sizes is not None:
         if np.abs(sizes - sizes.round()).sum() > _MOST_ROUNDING * (
@@ -43,15 +43,17 @@ def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> 
     if not names:
         return exact_quantile.stratified(y, p, strata)
     for fact in knowledge.ranges:
-        if names == {str(fact)} and isinstance(fact.formula, Quantile):
-            x = fact.formula.bind(knowledge.survey)
+        if names == {str(fact)} and isinstance(fact.definition, Quantile):
+            x = fact.definition.bind(knowledge.survey)
             if x.scope.rows.all():
-                name, columns = fact.formula.numeric[0], knowledge.survey.columns
+                name, columns = fact.definition.numeric[0], knowledge.survey.columns
                 outside = (
                     x.y < columns.column(name).cut_off(fact.low),
                     x.y > columns.column(name).cut_off(fact.high),
                 )
-                return exact_quantile.given_range(y, p, strata, outside, fact.formula.p, str(fact))
+                return exact_quantile.given_range(
+                    y, p, strata, outside, fact.definition.p, str(fact)
+                )
     raise UnsupportedError(
         "The exact posterior can honour one fact, about a quantile of the whole population; "
         f"{_REMEDY}."

@@ -11,8 +11,8 @@ from ...draws.base import Draws
 from ...draws.chain import chain_count
 from ...intervals.percentile import Middle, percentile
 from ...intervals.spread import Rules
+from ...statistics.definition import Estimand, Evaluated
 from ...statistics.first_order import Tangent, needs_tangent
-from ...statistics.formula import Estimand, Evaluated
 from ...support.checks import Floats
 
 
@@ -50,7 +50,7 @@ def simulate(
     since the mean of its draws need not exist: a ratio's does not, if the divisor can be near 0."""
     stand_ins = [_stand_in(estimand, source.centre, applies) for estimand in estimands]
     tied = [
-        guard and e.formula.involves_threshold and applies("a threshold's own draws")
+        guard and e.definition.involves_threshold and applies("a threshold's own draws")
         for e in estimands
     ]
     further = [
@@ -65,7 +65,7 @@ def simulate(
             chains=chain_count(len(drawn))
         )
         value, first_order, limits = estimates.value, isinstance(stand_in, Tangent), None
-        keeps_mean = estimand.formula.involves_quantile and not first_order
+        keeps_mean = estimand.definition.involves_quantile and not first_order
         if point == "mean" and source.centre_is_mean and not keeps_mean:
             value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
         if estimand in own_draws:

@@ -17,8 +17,8 @@ from ...intervals.estimates import Estimates, moments
 from ...intervals.skewness import with_skewness
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
+from ...statistics.definition import Estimand
 from ...statistics.evaluation import Pieces, evaluate, in_order
-from ...statistics.formula import Estimand
 from ...statistics.totals import WeightSets
 from ...support import checks, dispatch
 from ...support.checks import Floats, Ints
@@ -189,8 +189,8 @@ class SyntheticPopulations(Estimator):
     def _of_imputed(self, imputation: Imputation, estimands: list[Estimand]) -> Floats:
         """An array of (statistic, replicate, population, group), averaged over the imputations."""
         for estimand in estimands:
-            if estimand.formula.uses_strata:
-                raise self._refusals.of(f"{estimand.formula} with impute", "pp.regression")
+            if estimand.definition.uses_strata:
+                raise self._refusals.of(f"{estimand.definition} with impute", "pp.regression")
         if not self._imputed:
             self._imputed[:] = dispatch.run_all(imputation, self._replicates, self._executor)
 
@@ -238,11 +238,13 @@ class SyntheticPopulations(Estimator):
         )
         se = np.sqrt((1 + 1 / kept) * variance)
         estimates = Estimates.around(value, se, level, df)
-        if estimand.formula.involves_threshold:  # A row's copies all tie, which biases the mean.
+        if estimand.definition.involves_threshold:  # A row's copies all tie, which biases the mean.
             plain = Estimates.around(estimand.at(self._design.weights), se, level, df)
             estimates = estimates.reaching(plain.lower, plain.upper) if self._imputation else plain
         return (
-            estimates.within(*estimand.formula.possible({})).replace(draws=means).with_notes(notes)
+            estimates.within(*estimand.definition.possible({}))
+            .replace(draws=means)
+            .with_notes(notes)
         )
 
     def populations(self, count: int = 1) -> Iterator[pd.DataFrame]:

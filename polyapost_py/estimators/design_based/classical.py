@@ -10,7 +10,7 @@ from ...facts.knowledge import read_facts
 from ...intervals.estimates import Estimates
 from ...intervals.skewness import with_skewness
 from ...intervals.standard import StandardInterval
-from ...statistics.formula import Estimand, Evaluator
+from ...statistics.definition import Estimand, Evaluator
 from ...statistics.influence import Linear
 from ...statistics.records import Fact, Range
 from ...statistics.scope import Scope
@@ -32,7 +32,7 @@ class _Expanded(Estimand):
         factor: float,
         ratio_to: tuple[Floats, float, Bools] | None = None,
     ) -> None:
-        super().__init__(of.formula, scope)
+        super().__init__(of.definition, scope)
         self._of = of
         self._y, self._ratio_to = factor * of.as_ratio()[0], ratio_to
 
@@ -62,10 +62,10 @@ class _OfTotals(Weighted):
         """Its estimates are not the statistics' values at the design's weights."""
 
     def _require_mean_or_total(self, estimand: Estimand, instead: str = "") -> None:
-        formula = estimand.formula
-        if not (formula.is_mean or formula.is_total):
-            raise self._refusals.of(str(formula), instead or self._refusals.general_estimators)
-        if formula.is_mean:
+        definition = estimand.definition
+        if not (definition.is_mean or definition.is_total):
+            raise self._refusals.of(str(definition), instead or self._refusals.general_estimators)
+        if definition.is_mean:
             self._refusals.require_everyone(estimand)
 
     def _population_size(self, estimand: Estimand) -> float:
@@ -75,7 +75,7 @@ class _OfTotals(Weighted):
         if size is None:
             raise InputError(
                 f"{type(self).__name__} needs the number of units in the population for "
-                f"{estimand.formula}: pass Sample population and no clusters, or use "
+                f"{estimand.definition}: pass Sample population and no clusters, or use "
                 f"{self._refusals.general_estimators}."
             )
         return size
@@ -98,7 +98,7 @@ class HorvitzThompson(_OfTotals):
 
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand)
-        if estimand.formula.is_total:
+        if estimand.definition.is_total:
             return estimand
         return _Expanded(estimand, estimand.scope, 1 / self._population_size(estimand))
 
@@ -123,9 +123,9 @@ class RatioEstimator(_OfTotals):
             raise self._refusals.of(f"{known}, as it needs one exact mean or total")
         self._learn(fact)
         self._variance = self._of_design_weights()
-        self._x, self._known = fact.formula.bind(self._survey), fact.low
-        of_everyone = not (fact.formula.domain or self._x.scope.dropped)
-        if not (fact.formula.is_total or (fact.formula.is_mean and of_everyone)):
+        self._x, self._known = fact.definition.bind(self._survey), fact.low
+        of_everyone = not (fact.definition.domain or self._x.scope.dropped)
+        if not (fact.definition.is_total or (fact.definition.is_mean and of_everyone)):
             raise self._refusals.of(f"{known}, as it needs a total, or a mean of every unit")
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
@@ -137,7 +137,7 @@ class RatioEstimator(_OfTotals):
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand, "PolyaPosterior")
         design = self._survey.design
-        of_total, to_total = self._x.formula.is_total, estimand.formula.is_total
+        of_total, to_total = self._x.definition.is_total, estimand.definition.is_total
         size, scaled = design.population_size, ~design.as_drawn.take_all
         if size is None and not (of_total or to_total):  # Then only the ratio itself is estimated.
             size, scaled = design.weights.sum(), np.full(scaled.size, scaled.any())

@@ -15,7 +15,7 @@ from ...intervals.standard import StandardInterval
 from ...intervals.woodruff import WeightedCdf
 from ...statistics.quantiles import Quantile, QuantileEstimand, probability
 from ...statistics.smooth import Mean
-from ...statistics.statistic import formula_of
+from ...statistics.statistic import definition_of
 from ...statistics.vocabulary import median
 from ...support import checks
 from ...support.checks import Floats
@@ -145,7 +145,7 @@ class DesignBased(Weighted):
 
         ``where`` maps columns to levels, to pick a domain. ``p`` lists the quantiles.
         """
-        middle = self._asked(formula_of(narrowed(median(y), where or {}))).bind(self._survey)
+        middle = self._asked(definition_of(narrowed(median(y), where or {}))).bind(self._survey)
         if not isinstance(middle, QuantileEstimand):
             raise self._refusals.of("a report in a domain whose limit is a statistic", "summary")
         return build_report(

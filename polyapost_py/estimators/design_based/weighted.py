@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.standard import StandardInterval
 from ...results.answer import Answer
-from ...statistics.formula import Estimand
+from ...statistics.definition import Estimand
 from ...statistics.scope import Scope
 from ...support import checks
 from ...support.checks import Floats
@@ -100,7 +100,7 @@ class Weighted(Estimator):
         estimands = [answer.estimand for answer in answers]
         rows = np.logical_or.reduce([estimand.scope.rows for estimand in estimands])
         everyone = Scope(self._survey, estimands[0].scope.groups, rows)
-        df = float(self._design_df(Estimand(estimands[0].formula, everyone))[0])
+        df = float(self._design_df(Estimand(estimands[0].definition, everyone))[0])
         if self._interval.df is not None:
             return lambda _: df
         spent = [float(np.max(own.df_spent)) for own in estimands if own.df_spent is not None]

@@ -14,7 +14,7 @@ from ...facts.constraints import STRATA, from_sizes
 from ...facts.polytope import weight_polytope
 from ...intervals.estimates import Estimates
 from ...polytope.centre import Barrier, barrier, find_centre
-from ...statistics.formula import Estimand
+from ...statistics.definition import Estimand
 from ...statistics.records import Fact
 from ...support.notes import warn_of
 from ..base import Estimator

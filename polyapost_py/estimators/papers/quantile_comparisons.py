@@ -11,7 +11,7 @@ from ...design.sample import Sample
 from ...errors import InputError
 from ...facts.knowledge import read_facts
 from ...intervals.estimates import Estimates
-from ...statistics.formula import Estimand
+from ...statistics.definition import Estimand
 from ...statistics.quantiles import Quantile, allowance, rank
 from ...statistics.records import Fact, Range
 from ...support import checks
@@ -49,13 +49,13 @@ class _PointQuantile(Estimator):
         return [group_by_group(estimand, self._estimate) for estimand in estimands]
 
     def _estimate(self, estimand: Estimand) -> Estimates:
-        formula = estimand.formula
-        if not isinstance(formula, Quantile):
-            what = f"{formula}, which is not a quantile"
+        definition = estimand.definition
+        if not isinstance(definition, Quantile):
+            what = f"{definition}, which is not a quantile"
             raise self._refusals.of(what, self._refusals.general_estimators)
         self._refusals.require_everyone(estimand)
         return Estimates.points(
-            self._quantile(estimand.scope.numbers(formula.numeric[0]), formula.p)
+            self._quantile(estimand.scope.numbers(definition.numeric[0]), definition.p)
         )
 
     def _quantile(self, y: Floats, p: float) -> float:
@@ -77,18 +77,18 @@ class _GivenQuantile(_PointQuantile):
         facts = read_facts(known)
         fact = facts[0] if len(facts) == 1 else None
         if (
-            not (isinstance(fact, Range) and isinstance(fact.formula, Quantile))
+            not (isinstance(fact, Range) and isinstance(fact.definition, Quantile))
             or fact.low != fact.high
         ):
             what = f"{known}, as it needs one exact quantile such as pp.median('x').equals(5)"
             raise self._refusals.of(what)
         self._learn(fact)
-        x = fact.formula.bind(self._survey)
+        x = fact.definition.bind(self._survey)
         self._refusals.require_everyone(x)
-        name = fact.formula.numeric[0]
+        name = fact.definition.numeric[0]
         self._x = x.scope.numbers(name)
         self._known = self._survey.columns.column(name).cut_off(fact.low)
-        self._sampled = _sample_quantile(self._x, fact.formula.p)
+        self._sampled = _sample_quantile(self._x, fact.definition.p)
 
 
 class QuantileRatio(_GivenQuantile):

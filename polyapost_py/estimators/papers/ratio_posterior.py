@@ -19,7 +19,7 @@ from ...intervals.shortness import as_in_the_papers
 from ...intervals.skewness import too_skewed, with_skewness
 from ...intervals.spread import next_record
 from ...rstream.stream import Seed, root_seed
-from ...statistics.formula import Estimand, Formula
+from ...statistics.definition import Definition, Estimand
 from ...statistics.smooth import Mean
 from ...support import checks
 from ...support.checks import Floats, Ints
@@ -136,43 +136,45 @@ class RatioPosterior(Posterior):
         return found if self._guarded else with_skewness(estimands, found, True, shares_too=True)
 
     def _guard(self, estimand: Estimand, found: Estimates, level: float) -> Estimates:
-        found = found.reaching(*equal_tails(*self._with_extra_ratio(estimand.formula), level))
+        found = found.reaching(*equal_tails(*self._with_extra_ratio(estimand.definition), level))
         if not any(part.sensitive_to_outliers for part in estimand.parts):
             return found
         return found.with_notes(notes_for(too_skewed(estimand, np.zeros(1)), "unseen_ratio"))
 
     def _simulate(self, estimands: list[Estimand]) -> list[Floats]:
-        formulas = [estimand.formula for estimand in estimands]
+        definitions = [estimand.definition for estimand in estimands]
         for estimand in estimands:
             self._refusals.require_everyone(estimand)
-            for part in (part.formula for part in estimand.parts):
+            for part in (part.definition for part in estimand.parts):
                 if not part.numeric or part.uses_strata:
                     instead = "PolyaPosterior, or give pp.statistic its columns"
                     raise self._refusals.of(f"{part}, as it fills in only named numbers", instead)
         found = []
         with Progress(self._draws, "draws") as progress:
-            for block in self._completed({c for f in formulas for c in f.numeric}, self._draws):
-                found.append([formula.on_populations(self._survey, block) for formula in formulas])
+            for block in self._completed({c for f in definitions for c in f.numeric}, self._draws):
+                found.append(
+                    [definition.on_populations(self._survey, block) for definition in definitions]
+                )
                 progress.advance(len(block[self._x_name]))
         return list(np.concatenate(found, axis=1)[:, :, None])
 
-    def _extra_ratios(self, formula: Formula, name: Hashable) -> Floats:
+    def _extra_ratios(self, definition: Definition, name: Hashable) -> Floats:
         """The ratios beyond the sampled ones that would lower the statistic, and raise it."""
         n = len(self.sample)
         ratios = self._survey.columns.numbers(name) / self._x[:n]
         low, high = -next_record(-ratios[None], n)[0], next_record(ratios[None], n)[0]
         ends = np.array([low if ratios.min() < 0 else max(low, 0), high])
-        (population,) = self._completed(set(formula.numeric), 1)
+        (population,) = self._completed(set(definition.numeric), 1)
         pair = {column: np.repeat(values, 2, axis=0) for column, values in population.items()}
         pair[name][:, n::4] = np.outer(ends, self._x[n::4])
-        with_low, with_high = formula.on_populations(self._survey, pair)
+        with_low, with_high = definition.on_populations(self._survey, pair)
         return ends if with_low <= with_high else ends[::-1]
 
-    def _with_extra_ratio(self, formula: Formula) -> tuple[Floats, Floats]:
+    def _with_extra_ratio(self, definition: Definition) -> tuple[Floats, Floats]:
         """The statistic's draws once some units copy an extra unit: low and high, in turn."""
         n, unseen = len(self.sample), self._x.size - len(self.sample)
-        names = set(formula.numeric) - {self._x_name}
-        extra = {name: self._extra_ratios(formula, name) for name in names}
+        names = set(definition.numeric) - {self._x_name}
+        extra = {name: self._extra_ratios(definition, name) for name in names}
         rng, found, first = np.random.default_rng([*self._seed, 1]), [], 0
         for block in self._completed(names, self._draws):
             count = len(block[self._x_name])
@@ -181,7 +183,7 @@ class RatioPosterior(Posterior):
             draws = np.repeat(np.arange(count), copies)
             for name in names:
                 block[name][draws, units] = extra[name][(first + draws) % 2] * self._x[units]
-            found.append(formula.on_populations(self._survey, block))
+            found.append(definition.on_populations(self._survey, block))
             first += count
         # Either unit can raise a spread, so each limit takes whichever moves it more.
         both = np.sort(np.concatenate(found)[: self._draws // 2 * 2].reshape(-1, 2), axis=0)

@@ -11,7 +11,7 @@ from ...design.sample import Sample
 from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.skewness import with_skewness
-from ...statistics.formula import Estimand
+from ...statistics.definition import Estimand
 from ...statistics.moments import AdjustedSlope, Slope
 from ...support import checks
 from ...support.checks import Floats
@@ -132,25 +132,25 @@ class StratumEffects(Estimator):
         return with_skewness(estimands, [group_by_group(own, one) for own in estimands], True)
 
     def _estimate(self, estimand: Estimand, level: float) -> Estimates:
-        formula = estimand.formula
-        if formula.is_mean or formula.is_total:
+        definition = estimand.definition
+        if definition.is_mean or definition.is_total:
             value, variance = self._mean(estimand)
-        elif isinstance(formula, (Slope, AdjustedSlope)):
+        elif isinstance(definition, (Slope, AdjustedSlope)):
             self._refusals.require_everyone(estimand)
-            y, x = map(estimand.scope.numbers, formula.numeric)
-            adjusted = isinstance(formula, AdjustedSlope)
+            y, x = map(estimand.scope.numbers, definition.numeric)
+            adjusted = isinstance(definition, AdjustedSlope)
             fit = self._common_slope if self._model == "null" else self._slope
             value, variance = fit(y, x, adjusted) if np.ptp(x) else (math.nan, math.nan)
         else:
-            raise self._refusals.of(str(formula), self._refusals.general_estimators)
+            raise self._refusals.of(str(definition), self._refusals.general_estimators)
         return Estimates.around(value, math.sqrt(variance), level)
 
     def _mean(self, estimand: Estimand) -> tuple[float, float]:
         """A domain must be made of whole strata, which borrow from all the rest."""
-        formula, scope = estimand.formula, estimand.scope
-        if any(part.column != self._design.strata.name for part in formula.domain):
+        definition, scope = estimand.definition, estimand.scope
+        if any(part.column != self._design.strata.name for part in definition.domain):
             self._refusals.require_everyone(estimand)
-        everyone = formula.everywhere().bind(self._survey) if formula.domain else estimand
+        everyone = definition.everywhere().bind(self._survey) if definition.domain else estimand
         self._refusals.require_everyone(everyone)
         values = everyone.as_ratio()[0]
         means, residuals = self._centred(values)
@@ -159,7 +159,7 @@ class StratumEffects(Estimator):
             residuals = (values - values.mean()) * math.sqrt(n / max(n - 1, 1))
         variances = self._variances(residuals, 0 if one_mean else 1)
         loadings = self._sums(self._design.weights * scope.rows)
-        loadings = loadings if formula.is_total else loadings / loadings.sum()
+        loadings = loadings if definition.is_total else loadings / loadings.sum()
         errors = (variances / self._design.psus_sampled)[:, None, None]
         return self._predict(means[:, None], errors, loadings[:, None])[:2]
 

@@ -19,7 +19,7 @@ from ...variances.projection import Projection
 from ..chain import Chain
 from ..phase import Factors, Phase, Trouble
 from .newton import EXPONENTIAL, LINEAR, Link
-from .step import RAKING, REVIVED, Calibration
+from .step import MAX_TILT_FACTOR, RAKING, Calibration
 
 _UNMOVED = 1e-6
 
@@ -41,7 +41,7 @@ class _Calibrating(Phase):
         start, link = (calibration.cell_factors, RAKING) if drawn else (1.0, calibration.link)
         found = calibrator.solve(masses[:, : calibrator.cells] * start, link, targets)
         troubles = {}
-        revived = drawn & (found.factors.max(axis=1) > REVIVED)
+        revived = drawn & (found.factors.max(axis=1) > MAX_TILT_FACTOR)
         for k in np.flatnonzero(~found.met | revived).tolist():
             name = calibration.layout.names[found.culprits[k]]
             if found.met[k]:

@@ -21,7 +21,7 @@ from .newton import EXPONENTIAL, RECIPROCAL, Link
 
 RAKING, LIKELIHOOD = Link(EXPONENTIAL), Link(RECIPROCAL)
 
-REVIVED = 1000
+MAX_TILT_FACTOR = 1000
 """A factor this far above the rest can only be bringing back a cluster that a draw left out."""
 
 _VANISHED = 1e-6

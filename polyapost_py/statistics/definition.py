@@ -1,4 +1,4 @@
-"""What a statistic is inside the package: a `Formula`, which on a sample becomes an `Estimand`.
+"""What a statistic is inside the package: a `Definition`, which on a sample becomes an `Estimand`.
 
 Each describes itself: its identity, its range, its scale and its influence. Estimators and
 intervals ask for those, and never for its class.
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..design.crossing import plain_columns
-from ..design.domains import Condition, spoken
+from ..design.domains import Condition, domain_label
 from ..design.sample import Survey
 from ..errors import InputError, InputTypeError, UnsupportedError
 from ..support.checks import Bools, Floats, Ints
@@ -39,7 +39,7 @@ Replacement = Callable[["Estimand", "Estimand"], "Estimand"]
 WINDOW = 1.96
 """The standard errors on either side of a statistic over which a density is measured there."""
 
-F = TypeVar("F", bound="Formula")
+F = TypeVar("F", bound="Definition")
 
 
 class LinearBound(NamedTuple):
@@ -56,7 +56,7 @@ class Threshold(NamedTuple):
 
     column: Hashable
     keyword: str
-    statistic: Formula
+    statistic: Definition
 
 
 class Headroom(NamedTuple):
@@ -102,7 +102,7 @@ def signed_sides(scope: Scope, pulls: Floats, weights: Floats) -> list[Side]:
     return [Side(scope, up), Side(scope, down)]
 
 
-class Formula:
+class Definition:
     """How to work out a statistic, from which columns and among which units."""
 
     row_of = ""
@@ -144,12 +144,12 @@ class Formula:
     def __repr__(self) -> str:
         if self.label is not None:
             return self.label
-        domain = spoken(self.domain)
+        domain = domain_label(self.domain)
         return f"{self.name} where {domain}" if domain else self.name
 
     @property
     def identity(self) -> Hashable:
-        """Equal for two formulas only if they are the same statistic, whatever their labels."""
+        """Equal for two definitions only if they are the same statistic, whatever their labels."""
         return (
             type(self).__name__,
             self.numeric,
@@ -174,12 +174,12 @@ class Formula:
         return UNBOUNDED
 
     @property
-    def divisors(self) -> list[Formula]:
+    def divisors(self) -> list[Definition]:
         """The statistics that it divides by."""
         return []
 
     @property
-    def poles(self) -> list[Formula]:
+    def poles(self) -> list[Definition]:
         """The statistics at whose 0 it is infinite: its divisors, and those under a logarithm."""
         return self.divisors
 
@@ -218,7 +218,7 @@ class Formula:
     def involves_threshold(self) -> bool:
         return False
 
-    def unscaled(self) -> tuple[Formula, Scale]:
+    def unscaled(self) -> tuple[Definition, Scale]:
         """The statistic of which this one is a function, and that function."""
         return self, Scale()
 
@@ -228,23 +228,23 @@ class Formula:
         return renamed
 
     def within(self: F, domain: Sequence[Condition]) -> F:
-        """The same formula, among the units that meet these conditions too."""
+        """The same definition, among the units that meet these conditions too."""
         if not domain:
             return self
         smaller = copy.copy(self)
         smaller.domain = (*self.domain, *domain)
-        if self.label is not None and spoken(domain):
-            smaller.label = f"{self.label} where {spoken(domain)}"
+        if self.label is not None and domain_label(domain):
+            smaller.label = f"{self.label} where {domain_label(domain)}"
         return smaller
 
     def everywhere(self: F) -> F:
-        """The same formula with no domain."""
+        """The same definition with no domain."""
         whole = copy.copy(self)
         whole.domain = ()
         return whole
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
-        """The formulas that it stands for in a table, a row each."""
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
+        """The definitions that it stands for in a table, a row each."""
         return [self]
 
     def values(self, survey: Survey, name: Hashable) -> Floats:
@@ -260,7 +260,7 @@ class Formula:
         return narrowed(survey, groups, str(self), self.domain, needed, self.numeric)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
-        """This formula on a sample, in each group of a table."""
+        """This definition on a sample, in each group of a table."""
         raise NotImplementedError
 
     def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
@@ -268,22 +268,22 @@ class Formula:
         raise NotImplementedError
 
 
-class Several(Formula):
-    """Some formulas under one name, a row each."""
+class Several(Definition):
+    """Some definitions under one name, a row each."""
 
-    def __init__(self, name: str, formulas: Sequence[Formula]) -> None:
-        super().__init__(name, settings=tuple(formula.identity for formula in formulas))
-        self._formulas = formulas
+    def __init__(self, name: str, definitions: Sequence[Definition]) -> None:
+        super().__init__(name, settings=tuple(definition.identity for definition in definitions))
+        self._definitions = definitions
 
-    def entries(self, survey: Survey, groups: Groups) -> list[Formula]:
-        return [formula.within(self.domain) for formula in self._formulas]
+    def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
+        return [definition.within(self.domain) for definition in self._definitions]
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         raise InputError(f"{self} is several rows; use summary, or ask for one of them.")
 
 
 class Estimand:
-    """A formula on one sample: for each group, a function of the weights of the sampled rows."""
+    """A definition on one sample: for each group, a function of the weights of the sampled rows."""
 
     df_spent: Floats | int | None = None
     """The degrees of freedom that R's t interval for it gives up; None if R's is normal."""
@@ -292,8 +292,8 @@ class Estimand:
     from_totals = False
     """Whether its evaluator asks only for totals, and never for each row's weight."""
 
-    def __init__(self, formula: Formula, scope: Scope) -> None:
-        self.formula, self.scope = formula, scope
+    def __init__(self, definition: Definition, scope: Scope) -> None:
+        self.definition, self.scope = definition, scope
         self.notes: tuple[Note, ...] = scope.notes
         """What belongs with any estimate of it."""
         self.empty: Mapping[int, str] = scope.empty
@@ -302,7 +302,7 @@ class Estimand:
     @property
     def is_share(self) -> bool:
         """Whether it is a share, or a weighted mean of shares, as one standardised by age is."""
-        return self.formula.is_share
+        return self.definition.is_share
 
     def unit_variance(self, weights: Floats) -> Floats:
         """For a share, its variance in a simple sample, times that sample's size."""
@@ -320,7 +320,7 @@ class Estimand:
 
     def sides(self, weights: Floats) -> list[Side]:
         """What it rests on. A sum or a ratio of totals rests on the units of them all."""
-        if self.parts == [self] or all(part.formula.is_total for part in self.parts):
+        if self.parts == [self] or all(part.definition.is_total for part in self.parts):
             return [Side(self.scope)]
         return [side for part in self.parts for side in part.sides(weights)]
 
@@ -333,7 +333,7 @@ class Estimand:
     @property
     def adds_totals(self) -> bool:
         """Whether it is a total, or is made of totals without dividing."""
-        return all(part.formula.is_total for part in self.parts) and not self.formula.divisors
+        return all(part.definition.is_total for part in self.parts) and not self.definition.divisors
 
     @property
     def n(self) -> Ints:
@@ -343,7 +343,7 @@ class Estimand:
     @property
     def magnitudes(self) -> list[Floats]:
         """The values in which one giant could move it far, with 0 outside the scope."""
-        return [self.scope.numbers(name) for name in self.formula.magnitudes]
+        return [self.scope.numbers(name) for name in self.definition.magnitudes]
 
     @property
     def sensitive_to_outliers(self) -> bool:
@@ -395,7 +395,7 @@ class Estimand:
 
     def as_ratio(self) -> tuple[Floats, Floats | None]:
         """The top and bottom of a `LinearBound` on it."""
-        raise UnsupportedError(f"{self.formula} is not linear in the weights.")
+        raise UnsupportedError(f"{self.definition} is not linear in the weights.")
 
     def bounded(self, low: float, high: float) -> list[LinearBound]:
         """What it means for the weights that the statistic lies from ``low`` to ``high``."""
@@ -422,7 +422,7 @@ class Evaluated(Estimand):
     """A statistic that is to be worked out by another evaluator than its own."""
 
     def __init__(self, estimand: Estimand, evaluate: Evaluator, from_totals: bool) -> None:
-        super().__init__(estimand.formula, estimand.scope)
+        super().__init__(estimand.definition, estimand.scope)
         self._evaluate, self.from_totals = evaluate, from_totals
 
     def evaluator(self) -> Evaluator:
