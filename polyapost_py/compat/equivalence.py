@@ -42,7 +42,11 @@ class Summary(NamedTuple):
 
 
 class _Gap(NamedTuple):
-    """Differences at one place, and their Monte Carlo errors. All must be within the margin."""
+    """Differences at one place, and their Monte Carlo errors. All must be within the margin.
+
+    The error of a moment or a tail point is often too small, where the draws are heavy-tailed or
+    discrete. That of a share is not. So a column ``can_fail`` only if its shares surely differ.
+    """
 
     measure: str
     place: str
@@ -50,6 +54,7 @@ class _Gap(NamedTuple):
     error: Floats
     margin: float
     unit: str = "their standard deviation"
+    can_fail: bool = True
 
 
 class _Judge(NamedTuple):
@@ -67,7 +72,8 @@ class _Judge(NamedTuple):
     def verdict(self, gap: _Gap) -> str:
         if self.bound(gap) <= gap.margin:
             return EQUIVALENT
-        return DIFFERENT if np.any(gap.size - self.to_fail * gap.error > gap.margin) else UNDECIDED
+        is_beyond = np.any(gap.size - self.to_fail * gap.error > gap.margin)
+        return DIFFERENT if is_beyond and gap.can_fail else UNDECIDED
 
     def severity(self, gap: _Gap) -> tuple[int, float]:
         rank = (EQUIVALENT, UNDECIDED, DIFFERENT).index(self.verdict(gap))
@@ -86,7 +92,7 @@ def _advice(times: float, draws: tuple[int | None, int | None] | None) -> str:
             f"a side has under {FEWEST} effective draws; see that rows are draws and that no "
             "column counts them, and then take some tens of thousands"
         )
-    times = float(f"{times:.2g}")
+    times = float(f"{max(times, 1.5):.2g}")
     counts = (f"{float(f'{times * n:.2g}'):,.0f}" for n in draws or () if n)
     return f"about {times:g} times the draws would decide it: {' and '.join(counts)}".rstrip(": ")
 
@@ -237,6 +243,12 @@ def same_distribution(
     our_draws, their_draws = (None if isinstance(s, Summary) else s[..., 0].size for s in (x, y))
     has_draws, judge = our_draws and their_draws, _judge(level, unit.size)
 
+    varying = np.flatnonzero(~constant) if has_draws else np.arange(0)
+    sd = np.maximum(a.value[1], b.value[1])
+    shapes = {k: shape_gaps(x[..., k], y[..., k], sd[k]) for k in varying}
+    by_chance = _judge(level, max(sum(size.size for size, _ in shapes.values()), 1)).to_fail
+    alike = {k for k, (size, error) in shapes.items() if np.all(size <= by_chance * error)}
+
     @functools.cache
     def shares_of(k: int) -> tuple[Floats, Floats] | None:
         return discrete_gaps(x[..., k], y[..., k]) if has_draws else None
@@ -244,6 +256,7 @@ def same_distribution(
     def moment_gap(row: int, k: int) -> _Gap:
         kind = ("mean", "sd", "tail", "tail")[row]
         gap = _Gap(_MOMENTS[row], places[k], sizes[row, k], errors[row, k], margins[kind])
+        gap = gap._replace(can_fail=k not in alike)
         eligible = kind == "tail" or (kind == "sd" and gap.size <= gap.margin)
         if eligible and judge.verdict(gap) != EQUIVALENT and (shares := shares_of(k)):
             name, of_share = f"{gap.measure}, by share", "the standard deviation of a share"
@@ -259,11 +272,9 @@ def same_distribution(
     elif not has_draws:
         omitted = _OF_A_SUMMARY
     else:
-        varying = np.flatnonzero(~constant)
-        sd = np.maximum(a.value[1], b.value[1])
-        shapes = [(*shape_gaps(x[..., k], y[..., k], sd[k]), places[k]) for k in varying]
+        columns = [(*gaps, places[k]) for k, gaps in shapes.items()]
         joints = joint_gaps(x[..., varying], y[..., varying], sd[varying], np.take(names, varying))
-        for name, found in ("shape", shapes), ("joint", joints):
+        for name, found in ("shape", columns), ("joint", joints):
             rows.append([_Gap(name, at, size, se, margins[name], share) for size, se, at in found])
     scope = Scope("", (our_draws, their_draws), level, omitted)
     hashes = fingerprint(ours), fingerprint(theirs)

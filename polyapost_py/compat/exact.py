@@ -18,6 +18,7 @@ from .values import (
     as_array,
     fingerprint,
     is_ragged,
+    label_key,
     label_text,
     like,
     match_labels,
@@ -64,7 +65,8 @@ def _size(a: Any, b: Any, relative: bool, is_mixed: bool) -> float:
         return 0
     text, number = (a, b) if isinstance(a, str) else (b, a)
     if is_mixed and isinstance(text, str) and isinstance(number, numbers.Real):
-        return 0 if text in (str(number), f"{number}.0", label_text(number)) else math.inf
+        forms = str(number), f"{number}.0", label_text(number)
+        return 0 if text in forms or label_key(text) in forms else math.inf
     if not all(isinstance(x, numbers.Real) and math.isfinite(x) for x in (a, b)):
         return math.inf
     return float(abs(Fraction(a) - Fraction(b)) / (max(abs(b), 1) if relative else 1))

@@ -22,6 +22,7 @@ _BLUR = 1e-3
 _MOST_VALUES, _FEWEST_TIES = 200, 10
 """Draws are discrete if they take at most so many values, and each so many times on average."""
 
+_QUANTILES = np.r_[0.001, 0.003, np.arange(1, 100) / 100, 0.997, 0.999]
 _BATCHES = 1024
 _NAMED = 4
 
@@ -42,16 +43,19 @@ def _shares(draws: Floats, cuts: Floats) -> tuple[Floats, Floats]:
 
 def _gaps(a: Floats, b: Floats, cuts: Floats) -> tuple[Floats, Floats]:
     (ours, our_error), (theirs, their_error) = _shares(a, cuts), _shares(b, cuts)
-    return np.abs(ours - theirs), np.hypot(our_error, their_error)
+    share = (ours * a.size + theirs * b.size) / (a.size + b.size)
+    independent = np.sqrt(share * (1 - share) * (1 / a.size + 1 / b.size))
+    # A side that has no draw beyond a cut would claim no error there.
+    return np.abs(ours - theirs), np.maximum(np.hypot(our_error, their_error), independent)
 
 
 def shape_gaps(a: Floats, b: Floats, sd: float) -> tuple[Floats, Floats]:
-    """The gaps and their errors at 99 quantiles of both sides together.
+    """The gaps and their errors at the percentiles, and four far quantiles, of both sides together.
 
     Each cut lies a little above its quantile, so that it does not part a value from itself as the
     other side rounds it.
     """
-    quantiles = np.quantile(np.append(a, b), np.arange(1, 100) / 100, method="inverted_cdf")
+    quantiles = np.quantile(np.append(a, b), _QUANTILES, method="inverted_cdf")
     return _gaps(a, b, np.unique(quantiles) + _BLUR * sd)
 
 
@@ -101,6 +105,9 @@ def joint_gaps(
     choice does not bias the gaps.
     """
     if sd.size < 2:
+        return
+    if min(x[..., 0].size, y[..., 0].size) < FEWEST:  # Such as chains that were given as rows.
+        yield np.zeros(1), np.full(1, np.inf), ""
         return
     centre = (x.mean(axis=(0, 1)) + y.mean(axis=(0, 1))) / 2
     sides = [np.split((side - centre) / sd, [-(-side.shape[1] // 5)], axis=1) for side in (x, y)]

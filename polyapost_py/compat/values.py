@@ -72,7 +72,7 @@ def label_text(label: Any) -> str | None:
     return str(label)
 
 
-def _label_key(label: Any) -> str | None:
+def label_key(label: Any) -> str | None:
     """The same for a label and for R's name of it, even where R writes 100000 as "1e+05"."""
     if isinstance(label, str) and re.fullmatch(r"-?\d(\.\d+)?e[+-]\d\d+", label):
         label = float(label)
@@ -148,8 +148,9 @@ def values_of(result: Any) -> Any:
         return np.hstack(result)
     if _kind(result) in _FIGURES:
         return pd.Series({field: getattr(result, field) for field in _FIGURES[_kind(result)]})
-    if isinstance(result, pd.DataFrame) and {"value", "note"} <= set(result.columns):
-        return result.drop(columns="note")  # A table from `summary`, whose notes R does not have.
+    if isinstance(result, pd.DataFrame) and "note" in result.columns:
+        is_summary = "rows" in result.attrs or {"value", "se"} <= set(result.columns)
+        return result.drop(columns="note") if is_summary else result  # R has no such notes.
     return draws_of(result)
 
 
@@ -177,7 +178,7 @@ def _keys(labels: pd.Index, levels: int) -> list[tuple[Any, int]]:
     seen: dict[Any, int] = {}
     keys = []
     for label in labels:
-        name = ".".join(str(_label_key(part)) for part in _parts(label))  # As R joins levels.
+        name = ".".join(str(label_key(part)) for part in _parts(label))  # As R joins levels.
         seen[name] = seen.get(name, 0) + 1
         keys.append((name, seen[name]))
     return keys
@@ -206,7 +207,11 @@ def match_rows(ours: Any, theirs: Any) -> Any:
         mark, are_numbers = side.attrs.get(FROM_R), _are_plain_numbers(labels[other])
         if are_numbers and mark == "none" and _is_numbered(side.index):
             labels[other] = pd.RangeIndex(len(labels[other]))
-        elif are_numbers and mark == "values" and all(str(x).isdigit() for x in side.index):
+        elif (
+            are_numbers
+            and mark == "values"
+            and pd.to_numeric(side.index, errors="coerce").notna().any()
+        ):
             labels[other] = labels[other].rename("value")
     return theirs.iloc[match_labels(*labels)].set_axis(ours.index)
 

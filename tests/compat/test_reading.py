@@ -22,6 +22,7 @@ MASKED = np.ma.array([1.0, 2, 3, 4], mask=[0, 1, 0, 0])
         (["n", 25.0], np.array(["n", "25"]), ["n", "many"]),
         (["a", np.nan], ["a", None], ["a", "nan"]),
         (["a", 2134, True], np.array(["a", "2134", "TRUE"]), ["a", "02134", True]),
+        (["n", 1e5], np.array(["n", "1e+05"]), ["n", "1e+06"]),
         (list(MASKED), [1, None, 3, 4], [1, 2, 3, 4]),
         ([np.timedelta64(1, "D"), None], [pd.Timedelta("1D"), pd.NaT], [pd.Timedelta("2D"), None]),
         ([1, 2], [1.0, 2.0], ["1", "2"]),
@@ -73,6 +74,12 @@ def test_the_values_that_r_counted_are_labels():
     counts = pd.Series([0, 0, 1]).value_counts()
     assert same_numbers(counts, evaluate("table(c(1, 0, 0))"))
     assert not same_numbers(counts, evaluate("table(c(1, 1, 2))"))
+    assert not same_numbers(counts, evaluate("table(c(-1, -1, 2))"))
+
+
+def test_a_users_own_notes_are_compared():
+    ours = pd.DataFrame({"value": [1], "note": ["mine"]})
+    assert not same_numbers(ours, ours.assign(note="yours"))
 
 
 def test_columns_of_two_levels_and_of_large_whole_numbers():

@@ -94,6 +94,22 @@ def test_a_few_rare_events_against_none_are_no_difference():
     assert faults.verdict(same_distribution(events, 0 * events)) == "DIFFERENT"
 
 
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: rng.random(n) < 0.001,
+        lambda rng, n: rng.lognormal(0, 2, n),
+        lambda rng, n: rng.normal(size=n) + 30 * (rng.random(n) < 0.025),
+    ],
+    ids=["a rare event", "a heavy tail", "a tail point between two modes"],
+)
+def test_one_awkward_sampler_at_two_lengths_is_seldom_called_different(draw):
+    rng = np.random.default_rng(0)
+    runs = [same_distribution(draw(rng, 500), draw(rng, 10_000)) for _ in range(40)]
+    wrong = sum(faults.verdict(checks) == "DIFFERENT" for checks in runs)
+    assert wrong <= stats.binom.ppf(0.999, 40, 0.01)
+
+
 @pytest.mark.parametrize("units", [2, 12])
 def test_the_advised_number_of_draws_decides_it_and_a_tenth_does_not(units):
     def compare(n):
