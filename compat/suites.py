@@ -5,6 +5,7 @@ from __future__ import annotations
 from polyapost_py.compat.suites import INSTALLED, Suite
 
 from . import (
+    course_checks,
     design_checks,
     estimated_checks,
     formula_checks,
@@ -14,7 +15,6 @@ from . import (
     nchs_checks,
     pooled_test_checks,
     replicate_checks,
-    tutorial_checks,
     weighting_checks,
     workflow_checks,
 )
@@ -51,9 +51,7 @@ SUITES = {
     "pooled_tests": Suite(
         "mitml", pooled_test_checks.observe, pooled_test_checks.check, pooled_test_checks.cases
     ),
-    "tutorial": Suite(
-        "polyapost", tutorial_checks.observe, tutorial_checks.check, tutorial_checks.cases
-    ),
+    "course": Suite("polyapost", course_checks.observe, course_checks.check, course_checks.cases),
     "workflow": Suite(
         "polyapost", workflow_checks.observe, workflow_checks.check, workflow_checks.cases
     ),

@@ -17,11 +17,11 @@ import polyapost_py
 project, release = "polyapost_py", polyapost_py.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "examples/*.ipynb"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "course/*"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-nb_execution_mode = "off"  # The notebook holds its own outputs.
+nb_execution_mode = "off"  # The notebooks hold their own outputs.
 
 default_role = "py:obj"  # A name in backticks becomes a link.
 add_module_names = False
@@ -38,13 +38,15 @@ html_static_path, html_css_files = ["theme"], ["style.css"]
 html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"
 
-_TUTORIALS = [f"docs/tutorials/{name}" for name in ("synthetic", "real-survey", "checking")]
+_TUTORIALS = [f"docs/tutorials/{name}" for name in ("real-survey", "checking")]
+_LESSONS = sorted(f"course/{x.stem}" for x in Path(__file__).parents[1].glob("course/[1-9]*.ipynb"))
 _TASKS = "tables", "facts", "weighting", "publishing", "models", "missing", "draws"
 _GUIDE = [f"docs/guide/{name}" for name in _TASKS]
 _REFERENCE = [f"docs/reference/{name}" for name in ("surveys", "estimators", "r", "tools")]
 _METHODS = "estimators", "posterior", "design-error", "warnings", "sampler", "sources"
 _CONTENTS = {
-    "Tutorials": ["examples/tutorial", *_TUTORIALS],
+    "The course": ["course/README", *_LESSONS, "course/solutions", "docs/glossary"],
+    "Tutorials": _TUTORIALS,
     "Guide": _GUIDE,
     "Methods": [f"docs/{name}" for name in _METHODS],
     "R": ["docs/from-r", "docs/checking-against-r", "docs/r-values", "docs/departures"],

@@ -13,6 +13,7 @@ from docs import outputs
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES += sorted((ROOT / "course").glob("*.*"))
 NUMBER = r"-?\d[\d,]*\.?\d*(?:e[-+]\d+)?"
 matplotlib.use("Agg")
 
@@ -108,15 +109,3 @@ def test_the_demo_agrees_with_the_standard_answers(capsys):
     for (value, lower, upper), polya in zip(rows[2::3], rows[3::3]):
         assert abs(polya[0] - value) < 0.1 * (upper - lower)
         assert 0.8 < (polya[2] - polya[1]) / (upper - lower) < 1.5
-
-
-@pytest.mark.dev("nbclient", "ipykernel")
-def test_the_tutorial_runs():
-    import nbclient
-    import nbformat
-
-    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
-    nbclient.NotebookClient(notebook, timeout=600).execute()
-    found = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert sum("image/png" in output.get("data", ()) for output in found) == 4
-    assert not any("Warning" in output.get("text", "") for output in found)

@@ -25,6 +25,6 @@ def test_every_case_is_recorded():
     assert list(RECORDS) == [case.label for suite in SUITES.values() for case in suite.cases()]
 
 
-def test_the_recorded_script_is_the_tutorials():
-    (case,) = SUITES["tutorial"].cases()
-    assert RECORDS[case.label][1] == case
+def test_the_recorded_scripts_are_the_courses():
+    for case in SUITES["course"].cases():
+        assert RECORDS[case.label][1] == case
