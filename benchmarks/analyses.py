@@ -142,10 +142,10 @@ def _models() -> None:
     rows = [
         [
             label,
-            duration(own),
-            *(text for t in others for text in (duration(t), figure(t and t / own))),
+            duration(our_time),
+            *(text for t in others for text in (duration(t), figure(t and t / our_time))),
         ]
-        for label, own, others in (
+        for label, our_time, others in (
             (
                 "the fit and its errors, from the frame",
                 ours,
@@ -183,7 +183,8 @@ def _guarded_models() -> None:
     rows = []
     for label, clusters in (("150 clusters", "c"), ("no clusters", None)):
         standard, guarded = (
-            seconds(partial(_logistic_table, frame, clusters, own), 3) for own in (False, True)
+            seconds(partial(_logistic_table, frame, clusters, guarded), 3)
+            for guarded in (False, True)
         )
         rows.append([label, duration(standard), duration(guarded), figure(guarded / standard)])
     header = ["", "design-based", "guarded, 4,000 draws", "ratio"]

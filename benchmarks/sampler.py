@@ -171,7 +171,7 @@ def main(picture: Path | None = None) -> None:
     with_hopsy = importlib.util.find_spec("hopsy") is not None
     if not with_hopsy:
         print("\nhopsy is not timed: it is in the bench extra.")
-    own, ceiling, free, hopsy, by_alpha = {}, {}, {}, {}, {}
+    our_rates, ceiling, free, hopsy, by_alpha = {}, {}, {}, {}, {}
     with ProcessPoolExecutor(_CORES, mp_context=get_context("spawn")) as pool:
         for name, make in PROBLEMS.items():
             problem = make()
@@ -183,7 +183,7 @@ def main(picture: Path | None = None) -> None:
             if with_hopsy and name in _WITH_HOPSY:
                 jobs["hopsy"] = partial(hopsy_walk, name, pool)
             rates = _in_turn(jobs)
-            own[name], ceiling[name], free[name] = rates[1], rates["NumPy"], rates["free"]
+            our_rates[name], ceiling[name], free[name] = rates[1], rates["NumPy"], rates["free"]
             by_alpha[name] = [rates[1].mean / rates[alpha].mean for alpha in ALPHAS]
             if "hopsy" in rates:
                 hopsy[name] = rates["hopsy"]
@@ -193,15 +193,15 @@ def main(picture: Path | None = None) -> None:
         return "" if rate is None else f"{figure(rate.mean)} / {figure(rate.worst)}"
 
     def ratio(name: str, others: dict[str, Rate]) -> str:
-        return both(Rate(*np.divide(own[name], others[name]))) if name in others else ""
+        return both(Rate(*np.divide(our_rates[name], others[name]))) if name in others else ""
 
     rows = [
         [
             n,
-            *(both(x.get(n)) for x in (own, r, hopsy)),
+            *(both(x.get(n)) for x in (our_rates, r, hopsy)),
             *(figure(x[n].mean) for x in (free, ceiling)),
         ]
-        for n in own
+        for n in our_rates
     ]
     header = ["", "ours", "R", "hopsy", "ours, no constraints", "NumPy, no constraints"]
     show("Effective draws a second: mean of y / worst component", header, rows)
@@ -210,10 +210,10 @@ def main(picture: Path | None = None) -> None:
             n,
             ratio(n, r),
             ratio(n, hopsy),
-            figure(free[n].mean / own[n].mean),
-            figure(own[n].mean / narrow),
+            figure(free[n].mean / our_rates[n].mean),
+            figure(our_rates[n].mean / narrow),
         ]
-        for n, narrow in zip(own, _with_avx2())
+        for n, narrow in zip(our_rates, _with_avx2())
     ]
     header = [
         "",
@@ -232,5 +232,6 @@ def main(picture: Path | None = None) -> None:
     )
     if picture is not None:
         plot(
-            {"NumPy, no constraints": ceiling, "polyapost_py": own, "hopsy": hopsy, "R": r}, picture
+            {"NumPy, no constraints": ceiling, "polyapost_py": our_rates, "hopsy": hopsy, "R": r},
+            picture,
         )

@@ -69,11 +69,11 @@ def _row(
 ) -> list[str]:
     """We and svy take turns, unless it is so ``slow`` that it is timed only once."""
     if svy is None or slow:
-        own, theirs = seconds(ours, 5), svy and seconds(svy, 1, warm=False)
+        our_time, theirs = seconds(ours, 5), svy and seconds(svy, 1, warm=False)
     else:
-        own, theirs = in_turns([ours, svy], 7, 3)
-    others = [(duration(t), figure(t and t / own)) for t in (theirs, r)]
-    return [label, duration(own), *others[0], *others[1]]
+        our_time, theirs = in_turns([ours, svy], 7, 3)
+    others = [(duration(t), figure(t and t / our_time)) for t in (theirs, r)]
+    return [label, duration(our_time), *others[0], *others[1]]
 
 
 def _r_times(frame: pd.DataFrame, wide: pd.DataFrame) -> dict[str, float]:

@@ -33,7 +33,7 @@ def seconds(work: Callable[[], object], repeats: int = 7, warm: bool = True) -> 
 def in_turns(jobs: Sequence[Callable[[], object]], rounds: int, repeats: int = 1) -> list[float]:
     """Each job's median time. They take turns, since the machine's pace varies."""
     times = [[seconds(job, repeats, warm=k == 0) for job in jobs] for k in range(rounds)]
-    return [statistics.median(own) for own in zip(*times)]
+    return [statistics.median(of_job) for of_job in zip(*times)]
 
 
 def peak_megabytes(code: str, printed: list[str] | None = None) -> float:

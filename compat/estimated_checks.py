@@ -82,7 +82,7 @@ def pooling_cases() -> list[Case]:
 def _each_file(files: int, df: int) -> list[pp.Estimate]:
     rows, rng = pp.datasets.schools("cluster"), np.random.default_rng(13)
     noisy = (rows.assign(y=rows["api00"] + rng.normal(0, 150, len(rows))) for _ in range(files))
-    samples = (pp.Sample(own, clusters="dnum", population=757) for own in noisy)
+    samples = (pp.Sample(frame, clusters="dnum", population=757) for frame in noisy)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pp.SurveyWarning)
         return [
@@ -91,7 +91,7 @@ def _each_file(files: int, df: int) -> list[pp.Estimate]:
 
 
 def observe_pooling(case: Case) -> dict[str, Any]:
-    values, errors = np.array([(own.value, own.se) for own in _each_file(**case.inputs)]).T
+    values, errors = np.array([(fit.value, fit.se) for fit in _each_file(**case.inputs)]).T
     return from_r(function(_POOL, "mitools")(values, errors**2, case.inputs["df"]))
 
 

@@ -26,7 +26,9 @@ def cases() -> list[Case]:
     names = {"enroll": "y", "awards": "group", "pw": "weight", "stype": "stratum", "dnum": "psu"}
     rows = pp.datasets.schools("stratified")[list(names)].rename(columns=names)
     designs = {"rows": rows.assign(psu=range(len(rows))), "clusters": rows}
-    return [Case(name, "convey", {"data": own.to_dict("list")}) for name, own in designs.items()]
+    return [
+        Case(name, "convey", {"data": frame.to_dict("list")}) for name, frame in designs.items()
+    ]
 
 
 def observe(case: Case) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def cases() -> list[Case]:
                     (rng.random(len(data)) < 0.1) | (data.index < 10), _MISSING
                 ),
             }
-            more = case.inputs["data"] | {name: own.tolist() for name, own in columns.items()}
+            more = case.inputs["data"] | {name: column.tolist() for name, column in columns.items()}
             found.append(Case(case.name, "models", case.inputs | {"data": more}))
     return found
 
@@ -74,5 +74,5 @@ def check(case: Case, theirs: dict[str, Any]) -> list[Check]:
         warnings.simplefilter("ignore", pp.SurveyWarning)  # The sample is small, on purpose.
         ours = _analyse(pp.DesignBased(sample))
         calibrated = _analyse(pp.RegressionEstimator(sample, facts))
-    ours |= {f"calibrated {name}": own for name, own in calibrated.items()}
+    ours |= {f"calibrated {name}": figures for name, figures in calibrated.items()}
     return by_name(ours, theirs, 1e-8, case.name)

@@ -125,15 +125,17 @@ def replicate(run: Run) -> None:
             "coverage": over_populations([w["coverage"] for w in whole], coverage),
         }
         for part, paper in zip(PARTS, TABLE_4.get(name, ()) if n == 30 else ()):
-            own = [from_part(run, frame, PARTS[part], seed) for seed, frame in enumerate(frames)]
-            ratios = pd.DataFrame([t.loc["estpp"] / w for t, w in zip(own, whole)])
+            of_parts = [
+                from_part(run, frame, PARTS[part], seed) for seed, frame in enumerate(frames)
+            ]
+            ratios = pd.DataFrame([t.loc["estpp"] / w for t, w in zip(of_parts, whole)])
             parts[f"{name}, {part}"] = {
                 "average ÷ true": over_populations(
-                    [relative_average(t, "estpp") for t in own], paper[0] / TRUE_MEDIAN[name]
+                    [relative_average(t, "estpp") for t in of_parts], paper[0] / TRUE_MEDIAN[name]
                 ),
                 "error ÷ whole": over_populations(list(ratios["abs_error"]), paper[1] / error[-1]),
                 "length ÷ whole": over_populations(list(ratios["length"]), paper[2] / length),
-                "coverage": over_populations([t["coverage"].item() for t in own], paper[3]),
+                "coverage": over_populations([t["coverage"].item() for t in of_parts], paper[3]),
             }
     run.show("Table 1: average ÷ true median, 500 samples from each of 8 populations", averages)
     run.show("Table 2: absolute error ÷ that of estsm", errors)

@@ -106,10 +106,10 @@ def plot(results: pd.DataFrame, path: Path) -> None:
     for ax, question in zip(axes, ("mean", "median", "ratio")):
         rows = results[(results["question"] == question) & (results["known"] == "nothing")]
         for shift, name in ((-0.2, "standard"), (0, "posterior"), (0.2, "guarded")):
-            own = rows[(rows["interval"] == name) & rows["design"].isin(designs)]
+            shown = rows[(rows["interval"] == name) & rows["design"].isin(designs)]
             ax.scatter(
-                own["design"].map(designs.index) + shift,
-                own["coverage"],
+                shown["design"].map(designs.index) + shift,
+                shown["coverage"],
                 s=16,
                 alpha=0.7,
                 label=name,

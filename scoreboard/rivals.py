@@ -72,8 +72,8 @@ def bootstrap_t(
     columns = {"top": weights * data["y"].to_numpy(), "bottom": weights, "h": stratum, "unit": unit}
     totals = pd.DataFrame(columns).groupby(["h", "unit"]).sum()
     parts = [
-        own.to_numpy()[rng.integers(len(own), size=(_RESAMPLES, len(own)))]
-        for _, own in totals.groupby("h")
+        stratum.to_numpy()[rng.integers(len(stratum), size=(_RESAMPLES, len(stratum)))]
+        for _, stratum in totals.groupby("h")
     ]
     top, bottom = np.concatenate(parts, axis=1).sum(axis=1).T
     means = top / bottom

@@ -202,9 +202,9 @@ def run(trial: Trial, samples: int, intervals: str = "") -> pd.DataFrame:
                 found.append(_attempt(method, len(statistics)))
         tables = [
             pd.DataFrame(
-                {"question": trial.questions, "interval": name, **scores(np.array(own), truths)}
+                {"question": trial.questions, "interval": name, **scores(np.array(limits), truths)}
             )
-            for name, own in outcomes.items()
+            for name, limits in outcomes.items()
         ]
     table = pd.concat(tables).query("answered > 0 or interval == 'guarded'")
     return table.assign(

@@ -92,11 +92,11 @@ def test_no_module_uses_the_private_names_of_another():
     }
     for path, tree in TREES.items():
         attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
-        own = {a.attr for a in attributes if getattr(a.value, "id", "") == "self"}
+        defined = {a.attr for a in attributes if getattr(a.value, "id", "") == "self"}
         for node in attributes:
             private = node.attr.startswith("_") and not node.attr.startswith("__")
             inherited = isinstance(node.value, ast.Call) and ast.unparse(node.value) == "super()"
-            assert not private or inherited or node.attr in own | allowed, (path, node.attr)
+            assert not private or inherited or node.attr in defined | allowed, (path, node.attr)
 
 
 def test_the_urn_loads_no_large_library_but_numpy():

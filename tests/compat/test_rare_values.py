@@ -75,8 +75,8 @@ def test_checks_and_records_show_their_rows():
     record = compat.record(checks, title="Trial", versions={})
     assert list(record) == list(checks.copy()) == [check]
     assert isinstance(checks.copy(), compat.Checks)
-    assert all("a < b" in repr(own) and "DIFFERENT" in repr(own) for own in (check, record))
-    assert all("a &lt; b" in own._repr_html_() for own in (check, checks))
+    assert all("a < b" in repr(shown) and "DIFFERENT" in repr(shown) for shown in (check, record))
+    assert all("a &lt; b" in shown._repr_html_() for shown in (check, checks))
 
 
 def test_a_report_that_cannot_be_saved_is_refused_before_the_checks(tmp_path, capsys):

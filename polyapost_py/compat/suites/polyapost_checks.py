@@ -76,14 +76,14 @@ def observe(case: Case) -> dict[str, Any]:
 
 def _replay(case: Case, theirs: dict[str, Any]) -> dict[str, Any]:
     """Our basis, and our walk from R's start, which is one of several where the data have ties."""
-    own, basis = pp.hitrun(**case.inputs, rng=0), np.array(theirs["basis"])
-    (n, d), frame = own.basis.shape, own._ending.problem.frame
+    run, basis = pp.hitrun(**case.inputs, rng=0), np.array(theirs["basis"])
+    (n, d), frame = run.basis.shape, run._ending.problem.frame
     stream, trace = pp.RStream(SEED), np.empty((_REPLAYED, len(TRACED) + d + n))
     start = theirs["origin"] + basis @ theirs["initial"]
     with Progress(_REPLAYED, "steps") as progress:
-        walker = Walker(frame, own.alpha, start, stream_state(stream))
+        walker = Walker(frame, run.alpha, start, stream_state(stream))
         mean = walker.run(1, _REPLAYED, 1, trace, progress)[0]
-    found = {"origin": own.origin, "basis": own.basis, **dict(zip(TRACED, trace.T))}
+    found = {"origin": run.origin, "basis": run.basis, **dict(zip(TRACED, trace.T))}
     return {**found, "mean": mean, "stream afterwards": stream.runif(2)}
 
 
