@@ -1,6 +1,7 @@
 """Values keep their meaning on the way to R and back, or are refused."""
 
 import datetime
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -90,3 +91,24 @@ def test_groups_match_the_names_of_r(groups):
 def test_what_cannot_be_converted_is_refused(code, value, message):
     with pytest.raises((pp.InputError, pp.InputTypeError, RError), match=message):
         evaluate(code, x=value)
+
+
+@pytest.mark.survey
+@pytest.mark.parametrize(
+    ("value", "in_r"),
+    [
+        ([pd.DataFrame({"a": [1.0]})] * 2, "list(data.frame(a = 1), data.frame(a = 1))"),
+        ([{"a": 1}, {"b": 2}], "list(list(a = 1), list(b = 2))"),
+        ([Decimal("1.5"), None, 2], "c(1.5, NA, 2)"),
+        (pd.Series({("a", 2.0): 1, ("b", np.nan): 2}), "c(a.2 = 1, b.NA = 2)"),
+        (pd.Series([1, 2], [np.nan, 3]), "setNames(c(1, 2), c(NA, '3'))"),
+    ],
+)
+def test_a_value_reaches_r(value, in_r):
+    assert evaluate(f"isTRUE(all.equal(x, {in_r}))", x=value)
+
+
+@pytest.mark.survey
+def test_a_time_in_parts_comes_back_as_one():
+    found = evaluate("as.POSIXlt(c('2020-01-02 03:04:05', NA), tz = 'Asia/Tokyo')")
+    assert found[0] == pd.Timestamp("2020-01-01 18:04:05", tz="UTC") and pd.isna(found[1])

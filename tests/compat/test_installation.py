@@ -1,6 +1,7 @@
 """``python -m polyapost_py.compat``, and the answers that come with it."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -45,3 +46,19 @@ def test_with_r_it_is_called_too(monkeypatch, capsys):
     monkeypatch.setitem(INSTALLED, "stream", wrong)
     assert main(["--only", "stream"]) == 1
     assert "stream, live: 0 of" in capsys.readouterr().out
+
+
+def test_a_report_that_cannot_be_saved_is_refused_before_the_checks(tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        main(["--save", str(tmp_path / "r.txt")])
+    assert "give a .html or .json file" in capsys.readouterr().err
+
+
+@pytest.mark.survey
+def test_without_r_or_rpy2_the_reason_is_given(monkeypatch):
+    monkeypatch.setattr("rpy2.situation.get_r_home", lambda: None)
+    assert session.missing.__wrapped__("survey") == "R is not installed"
+    monkeypatch.setattr("rpy2.situation.get_r_home", lambda: 1 / 0)
+    assert "cannot load this R (division by zero)" in session.missing.__wrapped__("survey")
+    monkeypatch.setitem(sys.modules, "rpy2", None)
+    assert "rpy2 is not installed" in session.missing.__wrapped__("survey")

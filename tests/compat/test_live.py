@@ -3,14 +3,25 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_array_equal
 
 import polyapost_py as pp
 from compat.__main__ import main
 from compat.suites import SUITES
 from polyapost_py import compat
-from polyapost_py.compat import bridge, same_numbers, session, table
+from polyapost_py.compat import (
+    RError,
+    bridge,
+    evaluate,
+    same_numbers,
+    session,
+    table,
+)
 from tests.r.test_constrained import PROBLEM, Y
 from tests.r.test_hitrun import SMALL
+
+from ..refusals import refusals
+from .test_whole_results import WALK
 
 MARKS = {
     "base": pytest.mark.survey,
@@ -163,3 +174,29 @@ def test_evaluate_and_versions_say_what_is_wrong():
     assert compat.record(same_numbers(1, 1)).versions == compat.versions()
     with pytest.raises(compat.RUnavailableError, match="not installed"):
         compat.versions("absent")
+
+
+@pytest.mark.polyapost
+def test_rs_stream_can_be_put_where_ours_stands():
+    live, ours = bridge.set_seed(1), pp.RStream(2)
+    live.state = ours.state
+    assert_array_equal(live.runif(3), ours.runif(3))
+    assert "global stream of R" in repr(live)
+
+
+test_r_is_not_asked = pytest.mark.polyapost(
+    refusals(
+        (lambda: evaluate("x", x=pd.Categorical([1, "1"])), pp.InputError, "same name as text"),
+        (lambda: evaluate("data.frame(a = I(array(0, c(2, 2, 2))))"), RError, "has 3 axes"),
+        (lambda: evaluate("structure(Inf, class = 'Date')"), RError, "an infinite date"),
+        (lambda: bridge.set_seed(1).normal, AttributeError, "no method 'normal'"),
+        (lambda: bridge.feasible([[1, 1]]), TypeError, "needs b1 and eps"),
+        (lambda: bridge.feasible(None, b1=None, eps=0), pp.InputError, "at least one row"),
+        (lambda: bridge.constrppmn(*WALK, method="fast"), ValueError, 'only method="r"'),
+        (
+            lambda: bridge.hitrun(bridge.hitrun([1, 1, 1], [[1, 0, 0]], [0.5], nbatch=2), rng=1),
+            ValueError,
+            "leave rng out",
+        ),
+    )
+)

@@ -11,7 +11,11 @@ import pytest
 
 import polyapost_py as pp
 from polyapost_py import compat
-from polyapost_py.compat import record, same_distribution, same_numbers
+from polyapost_py.compat import (
+    record,
+    same_distribution,
+    same_numbers,
+)
 
 A, B = np.random.default_rng(0).normal(size=(2, 20_000))
 R = {"R": "4.2.2"}
@@ -259,3 +263,31 @@ def test_an_auditor_finds_the_failures_first_with_their_units_and_draws():
     assert "the larger of 1 and their value" in rows[0] and "This is not a pass" in page
     saved = json.loads(document.to_json())["checks"][1]
     assert (saved["draws"], saved["level"]) == ([300, 400], 0.95)
+
+
+def test_a_dict_is_paired_in_order_with_a_list():
+    assert same_numbers({"a": [1, 2], "b": 3}, [[1, 2], 3])
+    assert not same_numbers({"a": [1, 2], "b": 3}, [[1, 2], 4])
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "words"),
+    [
+        ([[1, 2], [3]], [[1, 2], [3], [4]], "ours has 2 parts, and theirs 3"),
+        (pd.Series([1, 2]), pd.DataFrame(np.eye(2)), "a table of shape (2, 2)"),
+        ([[1, 2], [3]], 1, "parts of different shapes"),
+    ],
+)
+def test_results_of_different_shapes_differ(ours, theirs, words):
+    check = same_numbers(ours, theirs)
+    assert check.verdict == "DIFFERENT" and words in check.where
+
+
+def test_checks_and_records_show_their_rows():
+    check = same_numbers(1, 2, case="a < b")
+    checks = compat.Checks([check])
+    record = compat.record(checks, title="Trial", versions={})
+    assert list(record) == list(checks.copy()) == [check]
+    assert isinstance(checks.copy(), compat.Checks)
+    assert all("a < b" in repr(shown) and "DIFFERENT" in repr(shown) for shown in (check, record))
+    assert all("a &lt; b" in shown._repr_html_() for shown in (check, checks))
