@@ -24,7 +24,7 @@ class CrossedLabels(Labels):
             raise InputError(
                 f"A level of {self.name!r} is a tuple of {len(self.parts)}, not {label!r}."
             )
-        places = [part.find(own) for part, own in zip(self.parts, label)]
+        places = [part.find(entry) for part, entry in zip(self.parts, label)]
         if None not in places:
             yield tuple(part.levels[k or 0] for part, k in zip(self.parts, places))
 
@@ -46,10 +46,12 @@ class Crossing:
         levels: list[tuple[Any, ...]] = [(level,) for level in parts[0].levels]
         for part in parts[1:]:
             known = (codes >= 0) & (part.codes >= 0)
-            pairs, earlier, own = crossed(codes[known], part.codes[known])
+            pairs, earlier, later = crossed(codes[known], part.codes[known])
             codes = np.full(known.size, -1)
             codes[known] = pairs
-            levels = [(*levels[i], part.levels[k]) for i, k in zip(earlier.tolist(), own.tolist())]
+            levels = [
+                (*levels[i], part.levels[k]) for i, k in zip(earlier.tolist(), later.tolist())
+            ]
         return CrossedLabels(self, codes, levels, levels, parts)
 
 

@@ -46,7 +46,7 @@ def listing(values: Iterable[Any], most: int = 8) -> str:
     """A few values, for a message."""
     every = list(values)
     more = f" and {len(every) - most} more" if len(every) > most else ""
-    shown = (own.item() if isinstance(own, (np.number, np.bool_)) else own for own in every[:most])
+    shown = (v.item() if isinstance(v, (np.number, np.bool_)) else v for v in every[:most])
     return ", ".join(map(repr, shown)) + more
 
 

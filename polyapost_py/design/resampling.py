@@ -218,8 +218,8 @@ def warn_of_missed_nonresponse(design: Design) -> None:
     if design.weighting is not None:
         stage, base = columns.stage, design.base_weights
         whole, lost = (
-            np.bincount(stage.stratum[stage.unit], base * own)
-            for own in (1, design.weighting.response_factors == 0)
+            np.bincount(stage.stratum[stage.unit], base * chosen)
+            for chosen in (1, design.weighting.response_factors == 0)
         )
         kept = 1 - stage.fractions
         right = kept + stage.fractions * lost / np.maximum(whole, 1e-300)

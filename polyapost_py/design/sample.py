@@ -362,7 +362,7 @@ class Sample:
         >>> sample.reweight(pp.trim(upper=40), pp.calibrate(pp.mean("api99").equals(631.9)))
         Sample(200 rows, 3 strata, reweighted by trim then calibrate)
         """
-        listed = [s for own in steps for s in (own if isinstance(own, (list, tuple)) else [own])]
+        listed = [s for arg in steps for s in (arg if isinstance(arg, (list, tuple)) else [arg])]
         survey = self._survey
         said = [*self._notes, *(survey.design.weighting.notes if survey.design.weighting else ())]
         for step in listed or [None]:

@@ -52,12 +52,12 @@ class Stage:
         if self.in_population is None:
             return self
         mass, responding, adjusted = (
-            np.bincount(self.unit, weights * own, self.stratum.size)
-            for own in (1, factors > 0, factors)
+            np.bincount(self.unit, weights * multiplier, self.stratum.size)
+            for multiplier in (1, factors > 0, factors)
         )
         factor = np.divide(adjusted, responding, out=np.zeros(mass.size), where=responding > 0)
         silent, once, twice = (
-            np.bincount(self.stratum, mass * own) for own in (factor == 0, factor, factor**2)
+            np.bincount(self.stratum, mass * term) for term in (factor == 0, factor, factor**2)
         )
         whole = np.bincount(self.stratum, mass)
         rates = np.divide(once**2, whole * twice, out=np.zeros(whole.size), where=twice > 0)

@@ -113,16 +113,16 @@ class Term(Coefficients):
 
     def places(self, matrix: ModelMatrix) -> list[int]:
         wanted = str(self.part[0]).lstrip("~ ")
-        terms = {":".join(labels): own for labels, own in matrix.terms.items()}
+        terms = {":".join(labels): places for labels, places in matrix.terms.items()}
         if wanted in terms:
             return terms[wanted]
         named = parse(f"`the outcome` ~ 0 + {wanted}")
         variables = self.fit.specification.variables.values()
         meaning = {variable.label: variable.meaning for variable in variables}
-        in_order = {frozenset(map(meaning.get, own)): ":".join(own) for own in matrix.terms}
+        in_order = {frozenset(map(meaning.get, term)): ":".join(term) for term in matrix.terms}
         places: list[int] = []
         for term in named.terms or [[]]:
-            key = frozenset(named.variables[own].meaning for own in term)
+            key = frozenset(named.variables[name].meaning for name in term)
             places += _lookup(in_order.get(key, wanted), terms, "term")
         return places
 

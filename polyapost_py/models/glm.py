@@ -119,7 +119,7 @@ class Glm:
 
     def _hessians(self, curvatures: Floats) -> Floats:
         if len(curvatures) == 1 or self._products is None:
-            return np.array([(self._x * own) @ self._x.T for own in curvatures])
+            return np.array([(self._x * row) @ self._x.T for row in curvatures])
         products, places = self._products
         return (curvatures @ products.T)[:, places]
 
@@ -166,9 +166,9 @@ class Glm:
     ) -> Floats:
         """For each set, the share of its step that raises the likelihood."""
 
-        def likelihood(own: Floats) -> Floats:
-            cumulant = np.exp(own) if self.family == "poisson" else np.logaddexp(0, own)
-            return np.sum(weights * (self._y * own - cumulant), axis=1)
+        def likelihood(linear: Floats) -> Floats:
+            cumulant = np.exp(linear) if self.family == "poisson" else np.logaddexp(0, linear)
+            return np.sum(weights * (self._y * linear - cumulant), axis=1)
 
         share, before = np.ones((len(weights), 1)), likelihood(predictor)
         for _ in range(_MOST_HALVINGS):

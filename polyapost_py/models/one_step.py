@@ -50,8 +50,8 @@ class OneStep:
         hessians[self._pairs] = hessians[self._pairs[::-1]] = products
         found = np.tile(self._fit, (totals.shape[1], 1, 1))
         for g, glm in self._glms.items():
-            own = slice(glm.rank)
-            hessian, gradient = hessians[own, own, :, g].T, gradients[own, :, g].T
+            used = slice(glm.rank)
+            hessian, gradient = hessians[used, used, :, g].T, gradients[used, :, g].T
             if np.isfinite(hessian).all():
                 steps = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
                 found[:, g] += glm.in_columns(steps)

@@ -174,7 +174,7 @@ class Effect(OfModel):
         if is_logical(column):
             return [False, True]
         levels = np.unique(column.to_numpy(float))
-        as_factor = all(own.variable.function in MAKE_FACTORS for own, _ in uses)
+        as_factor = all(variable.variable.function in MAKE_FACTORS for variable, _ in uses)
         as_factor |= levels.size == 2 and all(has_levels for _, has_levels in uses)
         if not as_factor and survey.profile(name).is_indicator:
             return [0, 1]

@@ -64,7 +64,7 @@ def test_the_other_questions_keep_to_the_domain_too():
     chances = pp.PolyaPosterior(high, rng=1).quantile_distribution("api00", 0.5)
     assert set(chances.index) == set(ROWS.loc[ROWS["stype"] == "H", "api00"])
     with pytest.raises(pp.InputError, match="differ in their domain"):
-        pp.pool([pp.DesignBased(own).estimate(MEAN) for own in (high, POOR)])
+        pp.pool([pp.DesignBased(sample).estimate(MEAN) for sample in (high, POOR)])
     with pytest.raises(pp.InputError, match="no column 'type'"):
         SAMPLE.where("type", "H")
 
@@ -124,9 +124,9 @@ def test_a_row_for_each_declared_level():
 
 def test_notes_that_are_alike_are_said_once():
     shares = {"stype": {"E": 70, "M": 18, "H": 12}, "awards": {"No": 35, "Yes": 65}}
-    known = [pp.margins(*own) for own in [*shares.items(), ("sch_wide", {"No": 18, "Yes": 82})]]
+    known = [pp.margins(*pair) for pair in [*shares.items(), ("sch_wide", {"No": 18, "Yes": 82})]]
     notes = pp.RegressionEstimator(pp.Sample(ROWS), known).estimate(MEAN).notes
-    (note,) = (own for own in notes if "read as percentages" in own)
+    (note,) = (text for text in notes if "read as percentages" in text)
     assert note == "margins(stype); margins(awards); margins(sch_wide) is read as percentages."
 
 
@@ -165,7 +165,7 @@ def test_a_lazy_frame_is_scanned_once_for_a_table_and_from_threads():
     assert len(scans) == 1
     with ThreadPoolExecutor(4) as threads:
         found = threads.map(standard.estimate, [pp.mean(f"c{k}") for k in range(10, 20)])
-    assert [own.value for own in found] == [*range(14, 24)]
+    assert [estimate.value for estimate in found] == [*range(14, 24)]
 
 
 @pytest.mark.dev("polars")

@@ -55,11 +55,11 @@ def test_a_code_for_missing_answers_warns_until_it_is_declared(column, code):
             standard(coded).estimate(statistic)
         assert f"holds {code}, far from" in str(caught.pop(pp.DataWarning).message)
     right = np.average(ROWS[column][~SOME], weights=ROWS["w"][~SOME])
-    own = pp.statistic(lambda rows, w: w @ rows[column].fillna(0) / (w @ rows[column].notna()))
+    custom = pp.statistic(lambda rows, w: w @ rows[column].fillna(0) / (w @ rows[column].notna()))
     for data in (coded, coded.astype({column: str}), coded.astype({column: "float32"})):
         declared = standard(data, missing="drop", missing_codes={column: [code, -77]})
         assert declared.estimate(mean).value == pytest.approx(right)
-    assert declared.estimate(own).value == pytest.approx(right)
+    assert declared.estimate(custom).value == pytest.approx(right)
     with pytest.raises(pp.InputError, match="is missing in 40"):
         standard(coded, missing_codes={column: code}).estimate(mean)
 

@@ -94,8 +94,11 @@ def test_the_original_is_unchanged_and_can_be_resampled_again():
 
 def test_the_posteriors_work_from_the_original_design():
     made = nhanes().with_replicates("subbootstrap", 5, rng=1)
-    for make in (pp.PolyaPosterior, lambda own, rng: pp.SyntheticPopulations(own, 20, 2, rng)):
-        ours, plain = (make(own, rng=1).estimate(ADULT_BMI) for own in (made, nhanes()))
+    for make in (
+        pp.PolyaPosterior,
+        lambda sample, rng: pp.SyntheticPopulations(sample, 20, 2, rng),
+    ):
+        ours, plain = (make(sample, rng=1).estimate(ADULT_BMI) for sample in (made, nhanes()))
         assert (ours.lower, ours.upper) == (plain.lower, plain.upper)
 
 

@@ -33,8 +33,8 @@ def test_replicates_serve_a_users_own_statistic_and_its_series():
         return pd.Series(fit, ["age", "intercept"])
 
     design = pp.DesignBased(samples.nhanes_by_replicates())
-    own = pp.statistic(line, columns=["bmxbmi"])
-    table = design.summary(own, pp.slope("bmxbmi", "ridageyr"), by="riagendr")
+    custom = pp.statistic(line, columns=["bmxbmi"])
+    table = design.summary(custom, pp.slope("bmxbmi", "ridageyr"), by="riagendr")
     assert table.loc[1].index.tolist() == [
         "line[age]",
         "line[intercept]",
@@ -42,7 +42,7 @@ def test_replicates_serve_a_users_own_statistic_and_its_series():
     ]
     np.testing.assert_allclose(table[["value", "se"]][::3], table[["value", "se"]][2::3])
     with pytest.raises(pp.InputTypeError, match="in summary a Series"):
-        design.estimate(own)
+        design.estimate(custom)
 
 
 def test_replicate_weights_are_held_once():

@@ -56,7 +56,7 @@ def test_an_effect_is_from_the_models_reference():
     ],
 )
 def test_spellings_that_mean_the_same(spelt, plain):
-    np.testing.assert_allclose(*(values(pp.regression(f"y ~ {own}")) for own in (spelt, plain)))
+    np.testing.assert_allclose(*(values(pp.regression(f"y ~ {terms}")) for terms in (spelt, plain)))
 
 
 def test_a_nested_term_is_tested_without_its_outer_one():

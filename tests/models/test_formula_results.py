@@ -34,7 +34,7 @@ def test_imputed_populations_use_what_the_sample_taught():
     rows = SCHOOLS.assign(y=2.0 * SCHOOLS["meals"], ell=SCHOOLS["ell"].mask(SCHOOLS.index < 20))
     sample = pp.Sample(rows, strata="stype", population="fpc")
     synthetic = pp.SyntheticPopulations(
-        sample, 4, 1, 1, impute=lambda own, _: own.fillna({"ell": 9})
+        sample, 4, 1, 1, impute=lambda rows, _: rows.fillna({"ell": 9})
     )
     found = synthetic.estimate(pp.regression("y ~ scale(meals) + ell")["scale(meals)"])
     assert found.value == pytest.approx(2 * SCHOOLS["meals"].std())
@@ -63,8 +63,10 @@ def test_errors_of_effects_are_the_jackknifes():
     model = pp.regression("y ~ x + I(x^2) + group", "binomial").overall()
     sample = pp.Sample(rows)
     linearised, jackknifed = (
-        pp.DesignBased(own).summary(model.effect("x"), model.predicted({"x": 1}), by="group")["se"]
-        for own in (sample, sample.with_replicates("jackknife"))
+        pp.DesignBased(version).summary(model.effect("x"), model.predicted({"x": 1}), by="group")[
+            "se"
+        ]
+        for version in (sample, sample.with_replicates("jackknife"))
     )
     assert_allclose(linearised, jackknifed, 0.03)
 

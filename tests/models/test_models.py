@@ -83,11 +83,11 @@ def test_second_moments_are_numpys_and_have_the_jackknifes_errors():
     assert pp.sd("api00").of(SCHOOLS) == pytest.approx(y.std())
     assert pp.correlation("api00", "ell").of(SCHOOLS) == pytest.approx(y.corr(x))
 
-    def own(rows, weights):
+    def by_hand(rows, weights):
         (a, c), (_, b) = np.cov(rows["api00"], rows["ell"], aweights=weights, bias=True)
         return pd.Series({"correlation": c / np.sqrt(a * b), "sd": np.sqrt(a * 200 / 199)})
 
-    table = STANDARD.summary(pp.correlation("api00", "ell"), pp.sd("api00"), pp.statistic(own))
+    table = STANDARD.summary(pp.correlation("api00", "ell"), pp.sd("api00"), pp.statistic(by_hand))
     figures = table[["value", "se"]].to_numpy()
     np.testing.assert_allclose(figures[:2], figures[2:], rtol=1e-6)
 
