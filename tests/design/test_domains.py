@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import polyapost_py as pp
+from tests.samples import in_two_stages
 
+STAGED = in_two_stages()
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 ROWS = pp.datasets.schools("stratified")
 SAMPLE = pp.Sample(ROWS, strata="stype", population="fpc")
@@ -186,3 +188,37 @@ def test_long_stored_replicates_are_added_up_whole():
     sample = pp.Sample(pd.DataFrame({"y": y, "w": 10}), weights="w", replicates=replicates)
     se = np.sqrt(4 * np.mean((y @ table.to_numpy() - 10 * y.sum()) ** 2))
     assert pp.DesignBased(sample).estimate(pp.total("y")).se == pytest.approx(se)
+
+
+def test_a_limit_may_be_a_number_in_text():
+    found = pp.DesignBased(pp.Sample(STAGED, population=2400)).estimate(
+        pp.count().where("x", above="0.25")
+    )
+    assert found.value == pytest.approx(10 * (STAGED["x"] > 0.25).sum())
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.DataWarning")
+def test_a_threshold_goes_with_a_domain_that_has_missing_values():
+    rows = STAGED.assign(g=(STAGED["h"] % 2).where(STAGED.index % 9 > 0))
+    chosen = pp.mean("y").where("g", 1).where("x", above=pp.mean("x").overall())
+    found = pp.DesignBased(pp.Sample(rows, missing="drop")).estimate(chosen)
+    assert found.value == pytest.approx(rows.query("g == 1 and x > x.mean()")["y"].mean())
+
+
+@pytest.mark.dev("polars")
+def test_a_polars_column_is_assigned_by_position_and_an_expression_is_refused():
+    import polars as pl
+
+    sample = pp.Sample(STAGED[::-1])
+    assert sample.assign(k=pl.Series(range(240))).data["k"].tolist() == list(range(240))
+    with pytest.raises(pp.InputTypeError, match="k is an expression"):
+        sample.assign(k=pl.col("x") * 2)
+
+
+@pytest.mark.dev("polars")
+def test_a_lazy_frame_may_scan_many_files(tmp_path):
+    import polars as pl
+
+    for k in range(4):
+        (tmp_path / f"{k}.csv").write_text(f"y\n{k}\n")
+    assert pp.Sample(pl.scan_csv(tmp_path / "*.csv")).data["y"].tolist() == [0, 1, 2, 3]

@@ -12,8 +12,9 @@ import pytest
 import polyapost_py as pp
 from polyapost_py.design.hadamard import hadamard
 from polyapost_py.design.jackknife import Jackknife
-from tests.samples import ADULT_BMI, NHANES, districts, nhanes
+from tests.samples import ADULT_BMI, NHANES, districts, in_two_stages, nhanes
 
+STAGED = in_two_stages()
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SkewnessWarning")
 STRATIFIED = pp.datasets.schools("stratified")
 TOTAL = pp.total("api00")
@@ -213,3 +214,11 @@ def test_a_domain_in_one_cluster_of_a_jackknife_is_noticed():
     sample = pp.Sample(rows, clusters="five", weights="pw").with_replicates("jackknife")
     with pytest.warns(pp.SmallSampleWarning, match="one cluster"):
         pp.DesignBased(sample).estimate(TOTAL.where("five", 3))
+
+
+def test_rs_bootstrap_of_a_certain_psu_warns_that_r_may_differ():
+    rows = STAGED.assign(h=STAGED["psu"] == 0, psus=np.where(STAGED["psu"] == 0, 1, 1000))
+    sample = pp.Sample(rows, strata="h", clusters="psu", population="psus")
+    with pytest.warns(pp.DataWarning, match="may differ from R's"):
+        weights = sample.with_replicates("bootstrap", 3, rng=pp.RStream(1)).replicate_weights()
+    np.testing.assert_allclose(weights[rows["h"]], 1)

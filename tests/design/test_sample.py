@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import polyapost_py as pp
+from tests.samples import in_two_stages
 
+STAGED = in_two_stages()
 FRAME = pd.DataFrame(
     {"h": list("aaabbbb"), "y": [1, 4, 2, 8, 5, 7, 12], "g": [1, 2, 1, 2, 1, 2, 1]}
 )
@@ -130,3 +132,24 @@ def test_clusters_count_within_their_stratum():
     assert (
         repr(pp.Sample(FRAME, strata="h", clusters="g")) == "Sample(7 rows, 2 strata, 4 clusters)"
     )
+
+
+def test_a_sample_prints_its_stages_and_its_domain():
+    sample = pp.Sample(STAGED, clusters=["psu", "unit"], population=["psus", "units"])
+    assert repr(sample.where("h", 1)).endswith("2 stages, where h = 1)")
+
+
+def test_describe_says_why_a_column_of_one_group_has_no_test():
+    sample = pp.Sample(STAGED, population=2400).assign(z=STAGED["y"].where(STAGED["h"] == 0))
+    table = pp.DesignBased(sample).describe("z", by="h")
+    assert table["p"].isna().all()
+    assert "fewer than two groups have it" in table.attrs["notes"][0]
+
+
+def test_an_imputer_may_return_an_array():
+    sample = pp.Sample(STAGED[["x"]].where(STAGED["h"] > 0, axis=0), population=480)
+
+    def mean(impute):
+        return pp.SyntheticPopulations(sample, 3, 1, 1, impute=impute).estimate(pp.mean("x")).value
+
+    assert mean(lambda rows, rng: np.nan_to_num(rows)) == mean(lambda rows, rng: rows.fillna(0))

@@ -140,3 +140,18 @@ def test_spss_and_sas_files(tmp_path):
     )
     for frame in (pd.read_spss(tmp_path / "a.sav"), pd.read_sas(tmp_path / "a.xpt")):
         np.testing.assert_allclose(figures(frame), figures(NHANES))
+
+
+@pytest.mark.dev("polars")
+def test_polars_is_read_without_pyarrow(monkeypatch):
+    import polars as pl
+
+    def absent(*arguments, **options):
+        raise ModuleNotFoundError("pyarrow")
+
+    monkeypatch.setattr(pl.DataFrame, "to_pandas", absent)
+    grade = pl.Series(["high", None, "low"], dtype=pl.Enum(["low", "high"]))
+    data = pp.Sample(pl.DataFrame({"grade": grade, "name": ["a", "b", None]})).data
+    expected = pd.Categorical(["high", None, "low"], ["low", "high"], ordered=True)
+    pd.testing.assert_extension_array_equal(data["grade"].array, expected)
+    assert data["name"].fillna("?").tolist() == ["a", "b", "?"]

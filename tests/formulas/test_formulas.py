@@ -1,5 +1,7 @@
 """What a formula means. Figures marked R are from svyglm in survey 4.1-1, on the same design."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,6 +24,14 @@ ROWS = pd.DataFrame(
         "g": _rng.choice(list("abc"), 120),
         "flag": _rng.random(120) < 0.5,
     }
+)
+X, Z, K, G, FLAG, AGE = (ROWS[name] for name in ("x", "z", "k", "g", "flag", "age"))
+MORE = ROWS.assign(
+    size=pd.Categorical(G, ["c", "a", "b"], ordered=True),
+    word=FLAG.map({True: "TRUE", False: "FALSE"}),
+    gone=np.nan,
+    same="a",
+    **{"g[T.b]": X},
 )
 
 
@@ -180,3 +190,101 @@ def test_a_skewed_predictor_is_not_separation():
 )
 def test_coefficients_keep_their_released_names(terms, names):
     assert list(table(f"y ~ {terms}").index) == ["Intercept", *names]
+
+
+@pytest.mark.parametrize(
+    ("terms", "columns"),
+    [
+        ("cut(age, c(0, 30, 60, 99), labels = FALSE)", [1 + 1 * (AGE > 30) + (AGE > 60)]),
+        ("cut(age, seq(0, 90, length.out = 4))", [(AGE > 30) & (AGE <= 60), AGE > 60]),
+        ("cut(age, seq(0, 90, length.out = 2.2))", [AGE > 45]),
+        ("I(x * ifelse(mean(age) > 30, 2, 5))", [2 * X]),
+        ("I(x * ifelse(mean(age) < 30, 2, 5))", [5 * X]),
+        ("I(x * (1 + 3 %in% k) * (1 + 2 * (4 %in% k)))", [2 * X]),
+        ("(age > 60)", [AGE > 60]),
+        ("(k %in% c(1, 3))", [K != 2]),
+        ("I(k in [1, 3]) + I(g not in ['a', 'b'])", [K != 2, G == "c"]),
+        ("g.map({'a': 1, 'b': 5, 'c': 2})", [1 + 4 * (G == "b") + (G == "c")]),
+        ("np.abs(x).clip(0, 1)", [np.minimum(abs(X), 1)]),
+        ("np.column_stack([x, z])", [X, Z]),
+        ("np.where(x > 0, 'up', 'down')", [X > 0]),
+        ("C(flag) + C(x > 0)", [FLAG, X > 0]),
+        ("as.numeric(as.character(factor(k * 5)))", [5 * K]),
+        # Text is in the order of the alphabet, as in R: "10", "15", "5".
+        ("as.character(k * 5)", [K == 3, K == 1]),
+        ("as.character(size)", [G == "b", G == "c"]),
+        ("I(factor(flag) == TRUE)", [FLAG]),
+        # R spells a condition as TRUE or FALSE to compare it with text.
+        ("I(as.character(flag) == 'TRUE')", [FLAG]),
+        ("I(x + (factor(flag) == 'TRUE'))", [X + FLAG]),
+        ("I(x + (word == TRUE))", [X + FLAG]),
+        ("I(x + (flag %in% 'FALSE'))", [X + ~FLAG]),
+        ("I(x + (word %in% c(FALSE)))", [X + ~FLAG]),
+        ("I(x + (k == 'TRUE'))", [X]),
+        ("factor(flag, levels = c('TRUE', 'FALSE'))", [~FLAG]),
+        ("is.na(factor(flag, exclude = 'TRUE'))", [FLAG]),
+    ],
+)
+def test_a_spelling_gives_its_columns(terms, columns):
+    assert_allclose(table(f"y ~ {terms}", MORE)["value"], by_hand(*columns))
+
+
+def test_c_names_a_logical_columns_level_as_a_number():
+    names = table("y ~ C(flag) + C(x > 0)").index
+    assert list(names) == ["Intercept", "C(flag)[T.1]", "C(x > 0)[T.True]"]
+
+
+def test_numpy_sees_only_the_rows_that_lack_nothing():
+    rows, kept = ROWS.assign(z=Z.mask(ROWS.index < 30)), ROWS[30:]
+    found = table("y ~ I(x - np.mean(x)) + C(np.sign(x)) + z", rows)["value"]
+    x = kept["x"]
+    assert_allclose(found, by_hand(x - x.mean(), x > 0, kept["z"], y=kept["y"]))
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ("factor(1)", "a factor needs a value for each row"),
+        ("factor(k, levels = c(7, 8))", "none of the levels occurs; there are 1, 2"),
+        ("factor(k, exclude = NULL)", "make missing values a level first"),
+        ("factor(k, labels = c('a', 'b'))", "there are 2 labels for 1, 2"),
+        ("relevel(k, ref = 2)", "relevel needs a factor"),
+        ("relevel(g, ref = 'q')", "there is no level 'q'"),
+        ("cut(x, c(0, 0, 1))", "two of the breaks are the same"),
+        ("cut(x, seq(0, 1, by = -1))", "by must lead from the first number to the second"),
+        ("cut(x, seq(0, 1, by = 0))", "by must lead from the first number to the second"),
+        ("cut(x, seq(0, 1, by = 1, length.out = 3))", "by or length.out, not both"),
+        ("as.numeric(g)", "write as.numeric(factor(x))"),
+        ("C(g, contr.treatment(base='q'))", "cannot be worked out"),
+        ("0", "has no coefficient to estimate"),
+        ("g + `g[T.b]`", "have one name"),
+        ("gone", "No sampled row has all the columns"),
+        ("same", "same has only one level"),
+        ("poly(k, 3)", "degree 3 needs more different values"),
+        ("bs(x, df = 2)", "df is too small"),
+        ("ns(x, knots = 9)", "a knot lies at or beyond an end"),
+        ("bs(x, df = 5, intercept = TRUE, lower_bound = -4)", "R's intercept"),
+        ("bs(x, df = 5, Boundary.knots = c(-5, 5), include_intercept = TRUE)", "Boundary.knots"),
+        ("log(d$x)", "without its frame and the $"),
+        ("I(x %*% z)", "%*% is not known"),
+        ("I(x z)", "'I(x z)' cannot be read"),
+        ("x > 0", "'>' has no meaning between terms"),
+        ("x %in% (g + k)", "After %in% between terms"),
+        ("*".join("abcdefghijklm"), "more than 4,096 terms"),
+        ("x z", "two terms lack an operator"),
+        ("x + y", "The outcome y is a predictor too"),
+        ("x:offset(z)", "An offset cannot be part of an interaction"),
+        ("I(x + 'a')", "'a' is not a number"),
+        ("I(x & flag)", "need conditions"),
+        ("I(size > 'q')", "'q' is not on the scale"),
+        ("I(g > 'a')", "text has no order"),
+        ("mean(x)", "must have a value for each row"),
+        ("I(poly(x, 2) * z)", "a basis cannot be multiplied by a column"),
+        ("I(x[0])", "has no indexing"),
+        ("I(x @ z)", "no products of matrices"),
+        ("I(2 * k %% 2)", "to the left of %% in brackets"),
+    ],
+)
+def test_a_formula_is_refused(terms, words):
+    with pytest.raises(pp.InputError, match=re.escape(words)):
+        table(f"y ~ {terms}", MORE)

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.interpolate import BSpline, CubicSpline
 
 import polyapost_py as pp
+from polyapost_py.models import fitted, glm
 
-from ..formulas.test_formulas import SCHOOLS, schools
+from ..formulas.test_formulas import FLAG, ROWS, SCHOOLS, G, K, X, by_hand, schools
+from ..refusals import refusals
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SkewnessWarning")
 
@@ -113,3 +116,93 @@ def test_a_factor_keeps_its_levels_in_a_prediction(term):
     values = {"code": 30} if "code" in term else {"stype": "M"}
     found = schools(rows).estimate(pp.regression(f"api00 ~ {term}").predicted(values))
     assert found.value == pytest.approx(rows["api00"][rows["stype"] == "M"].mean())
+
+
+def test_formulaics_splines_predict_as_scipys():
+    knots = [-4] * 4 + [0] + [4] * 4
+    bases = {
+        "bs(x, knots=[0], lower_bound=-4, upper_bound=4)": BSpline(knots, np.eye(5), 3),
+        "0 + cr(x, knots=[0], lower_bound=-4, upper_bound=4)": CubicSpline(
+            [-4, 0, 4], np.eye(3), bc_type="natural"
+        ),
+    }
+    for terms, basis in bases.items():
+        expected = basis(0.7) @ np.linalg.lstsq(basis(X), ROWS["y"], rcond=None)[0]
+        found = pp.regression(f"y ~ {terms}").predicted({"x": 0.7}).of(ROWS)
+        assert found == pytest.approx(expected)
+
+
+def test_predictions_from_conditions():
+    assert pp.regression("y ~ flag + x").effect("flag").of(ROWS) == pytest.approx(
+        by_hand(FLAG, X)[1]
+    )
+    found = pp.regression("y ~ I(np.abs(x) > 1)").predicted({"x": -2}).of(ROWS)
+    assert found == pytest.approx(ROWS["y"][abs(X) > 1].mean())
+
+
+def test_a_prediction_from_a_number_read_as_text():
+    found = pp.regression("y ~ as.character(k * 5)").predicted({"k": 3}).of(ROWS)
+    assert found == pytest.approx(ROWS["y"][K == 3].mean())
+
+
+def test_a_coefficient_is_found_whatever_its_spaces_and_quotes():
+    found = pp.regression("y ~ x + I(g == 'b')")['I(g=="b")'].of(ROWS)
+    assert found == pytest.approx(by_hand(X, G == "b")[2])
+
+
+def test_a_coefficient_of_one_fit_ignores_later_domains_and_groups():
+    model = pp.regression("y ~ x").where("flag", True).overall().where("k", 1).overall()
+    found = pp.DesignBased(pp.Sample(ROWS)).summary(model["x"], by="g")
+    y, x = ROWS["y"][FLAG], X[FLAG] - X[FLAG].mean()
+    slope = x @ y / (x @ x)
+    influence = x * (y - y.mean() - slope * x) / (x @ x)
+    assert_allclose(found["value"], [slope] * 3)
+    assert_allclose(found["se"], [np.sqrt(influence @ influence * 120 / 119)] * 3)
+
+
+def test_a_model_too_large_to_keep_its_products_is_fitted_to_each_population(monkeypatch):
+    """For one binary predictor, each population's coefficient is its log odds ratio."""
+    monkeypatch.setattr(glm, "_MOST_PRODUCTS", 0)
+    cells = pd.get_dummies(2 * (X > 0) + FLAG).to_numpy(float)
+    by_counts = pp.statistic(lambda _, weights: np.log(weights @ cells) @ [1, -1, -1, 1])
+    coefficient = pp.regression("flag ~ I(x > 0)", "binomial")["I(x > 0)"]
+    synthetic = pp.SyntheticPopulations(pp.Sample(ROWS, population=1200), 6, 4, 1)
+    found, expected = synthetic.summary(coefficient, by_counts)[["value", "se"]].to_numpy()
+    assert_allclose(found, expected, 1e-6)
+
+
+def test_a_model_too_large_for_one_step_is_drawn_along_its_tangent(monkeypatch):
+    """A sum of influences times Dirichlet weights has a known variance."""
+    monkeypatch.setattr(fitted, "MOST_NUMBERS", 0)
+    posterior = pp.PolyaPosterior(pp.Sample(ROWS), draws=4000, rng=1)
+    draws = posterior.estimate(pp.regression("y ~ x")["x"]).draws
+    intercept, slope = by_hand(X)
+    x = X - X.mean()
+    influence = x * (ROWS["y"] - intercept - slope * X) / np.mean(x**2)
+    sd = np.sqrt(np.mean(influence**2) / 121)
+    assert draws.mean() == pytest.approx(slope, abs=4 * sd / np.sqrt(4000))
+    assert draws.std() == pytest.approx(sd, rel=4 / np.sqrt(2 * 4000))
+
+
+MODEL = pp.regression("y ~ g + flag + factor(k)")
+
+test_a_question_to_a_model_is_refused = refusals(
+    (lambda: pp.regression(3), pp.InputTypeError, "formula is 3"),
+    (lambda: MODEL[0], pp.InputTypeError, "Give a coefficient's name"),
+    (lambda: MODEL.term(0), pp.InputTypeError, "Give a term as the formula has it"),
+    (lambda: MODEL.predicted({"k": [1, 2]}), pp.InputTypeError, "one value for each column"),
+    (lambda: MODEL.effect(["k"]), pp.InputTypeError, "one column's name, not a list"),
+    (lambda: MODEL.effect("g").of(ROWS), pp.InputError, "a row for each level of 'g'"),
+    (lambda: MODEL.predicted({"flag": 2}).of(ROWS), pp.InputError, "give True or False"),
+    (lambda: MODEL.predicted({"k": 7}).of(ROWS), pp.InputError, "no level 7 of factor(k)"),
+    (
+        lambda: pp.regression("y ~ x.rank()").predicted({"x": 0}).of(ROWS),
+        pp.InputError,
+        "x.rank() depends on the other rows",
+    ),
+    (
+        lambda: pp.regression("y ~ I(x.rank() > 50)").predicted({"x": 0}).of(ROWS),
+        pp.InputError,
+        "> 50) depends on the other rows",
+    ),
+)
