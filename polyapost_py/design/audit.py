@@ -10,7 +10,7 @@ from ..support.notes import Note
 from .design import Design
 from .reading import implied_weights
 
-_ROUNDING = 1e-3
+_WEIGHT_TOLERANCE = 1e-3
 """How far weights that were rounded in a file may miss."""
 
 _STANDARD_ERRORS = 5
@@ -30,7 +30,7 @@ def _of_rows(design: Design) -> Mismatch | None:
     sums, sizes, n = design.stratum_weights, design.best_stratum_sizes, design.psus_sampled
     squares = np.bincount(design.stratum, (design.weights - (sums / n)[design.stratum]) ** 2)
     variances = squares * n / np.maximum(n - 1, 1)
-    wrong = np.abs(sums - sizes) > _ROUNDING * sizes + _STANDARD_ERRORS * np.sqrt(variances)
+    wrong = np.abs(sums - sizes) > _WEIGHT_TOLERANCE * sizes + _STANDARD_ERRORS * np.sqrt(variances)
     if not wrong.any():
         return None
     return Mismatch(
@@ -47,7 +47,7 @@ def _of_rows(design: Design) -> Mismatch | None:
 def _of_clusters(design: Design) -> Mismatch | None:
     psu = design.stages[0].unit
     ratio = np.mean(np.bincount(psu, design.weights / implied_weights(design)) / np.bincount(psu))
-    if abs(ratio - 1) <= _ROUNDING:
+    if abs(ratio - 1) <= _WEIGHT_TOLERANCE:
         return None
     # Larger weights may come from subsampling, which matters only where no cluster is left out.
     too_large = ratio > _ADJUSTMENT and design.fractions.max() * _ADJUSTMENT > 1

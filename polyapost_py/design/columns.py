@@ -20,7 +20,7 @@ from .labels import SAS_ZERO, Labels, listing, plain
 
 
 def _without_sas_zeros(columns: Iterable[tuple[Hashable, pd.Series]]) -> dict[Hashable, pd.Series]:
-    """Those of the columns that have any, mended."""
+    """Those of the columns that have any, with 0 in their place."""
     return {
         name: series.mask(found, 0.0)
         for name, series in columns
@@ -37,7 +37,7 @@ class Columns:
         self.table, self.index = table, table.index
         self.codes = missing_codes or {}
         self._kept: dict[Any, Any] = {}
-        self._mended: dict[Hashable, pd.Series] | None = None
+        self._cleaned: dict[Hashable, pd.Series] | None = None
         """The columns that a user's function must not see as they are stored."""
         self.identity = os.urandom(16).hex()
         """It tells these rows from those of another survey."""
@@ -54,9 +54,9 @@ class Columns:
         codes = {name: listed for name, listed in self.codes.items() if name not in fresh}
         changed = Columns(self.table.assigned(fresh), codes)
         changed.identity = self.identity
-        if self._mended is not None:
-            kept = {name: series for name, series in self._mended.items() if name not in fresh}
-            changed._mended = kept | _without_sas_zeros(fresh.items())
+        if self._cleaned is not None:
+            kept = {name: series for name, series in self._cleaned.items() if name not in fresh}
+            changed._cleaned = kept | _without_sas_zeros(fresh.items())
         return changed
 
     def once(self, form: str, name: Hashable, read: Callable[[], Any]) -> Any:
@@ -95,7 +95,7 @@ class Columns:
         names = list(by) if several else [by]
         for name in names:
             if not isinstance(name, Hashable):
-                given = type(name).__name__ + " inside a list" * several
+                given = f"{type(name).__name__} inside a list" if several else type(name).__name__
                 raise InputTypeError(f"Give a column's name or a list of them, not a {given}.")
         return names
 
@@ -117,10 +117,10 @@ class Columns:
     def for_users(self) -> pd.DataFrame:
         """A copy of the frame for a user's function, with SAS's zeros as 0, and codes missing."""
         frame = shared_copy(self.table.whole)
-        if self._mended is None:
+        if self._cleaned is None:
             coded = {name: self.series(name) for name in self.codes}
             distinct = frame.loc[:, ~frame.columns.duplicated(keep=False)]
-            self._mended = coded | _without_sas_zeros((dict(distinct.items()) | coded).items())
-        for name, series in self._mended.items():
+            self._cleaned = coded | _without_sas_zeros((dict(distinct.items()) | coded).items())
+        for name, series in self._cleaned.items():
             frame[name] = series
         return frame

@@ -49,9 +49,7 @@ class Crossing:
             pairs, earlier, later = crossed(codes[known], part.codes[known])
             codes = np.full(known.size, -1)
             codes[known] = pairs
-            levels = [
-                (*levels[i], part.levels[k]) for i, k in zip(earlier.tolist(), later.tolist())
-            ]
+            levels = [(*levels[i], part.levels[k]) for i, k in zip(earlier, later)]
         return CrossedLabels(self, codes, levels, levels, parts)
 
 

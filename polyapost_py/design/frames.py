@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import InputError, InputTypeError
 from ..support.lazy import cached_property
 
-_WITNESSES = 3
+_KEY_COLUMNS = 3
 
 _MOST_BLOCKS = 16
 """After this many added columns the frame is built afresh, since pandas slows with each block."""
@@ -70,7 +70,7 @@ def _with_columns(frame: pd.DataFrame, columns: Mapping[Hashable, pd.Series]) ->
     return found
 
 
-def _variety(column: pd.Series) -> int:
+def _distinct_count(column: pd.Series) -> int:
     """About how many different values a column has."""
     return len(set(map(repr, column.iloc[:: 1 + len(column) // 1000])))
 
@@ -125,8 +125,8 @@ class Table:
         self._lazy = isinstance(frame, narwhals.LazyFrame)
         self._source = frame if self._lazy else frame.clone()
         self._read: dict[Hashable, pd.Series] = {}
-        """The source's columns so far. Tables from `assigned` share them, and the witnesses."""
-        self._witnesses: list[Hashable] = []
+        """The source's columns so far. Tables from `assigned` share them, and the keys."""
+        self._keys: list[Hashable] = []
         """The few of them that tell the rows apart best."""
         rows = frame.select(narwhals.len()).collect().item() if self._lazy else len(frame)
         self.index = pd.RangeIndex(rows)
@@ -134,7 +134,7 @@ class Table:
     def _scan(self, names: list[Hashable]) -> Any:
         """A lazy frame's rows may come in another order each time. Columns read before show it."""
         try:
-            frame = self._source.select([*self._witnesses, *names]).collect()
+            frame = self._source.select([*self._keys, *names]).collect()
         finally:  # A change may also be why the file could not be read.
             for path, stamp in self._files.items():
                 if _stamp(path) != stamp:
@@ -142,7 +142,7 @@ class Table:
                         f"{path} has changed since the sample was made from it. Make the sample "
                         "again, or collect the frame first."
                     )
-        same = (self._read[name].equals(_converted(frame[name])) for name in self._witnesses)
+        same = (self._read[name].equals(_converted(frame[name])) for name in self._keys)
         if len(frame) != len(self.index) or not all(same):
             raise InputError(
                 "The lazy frame gave other rows, or another order, when it was read again. "
@@ -162,8 +162,8 @@ class Table:
             frame = self._scan(fresh) if self._lazy else self._source
             self._read.update({name: _converted(frame[name]) for name in fresh})
             if self._lazy:
-                ranked = sorted(self._witnesses + fresh, key=lambda c: -_variety(self._read[c]))
-                self._witnesses[:] = ranked[:_WITNESSES]
+                ranked = sorted(self._keys + fresh, key=lambda c: -_distinct_count(self._read[c]))
+                self._keys[:] = ranked[:_KEY_COLUMNS]
 
     def assigned(self, columns: Mapping[Hashable, pd.Series]) -> Table:
         """A table with these columns too, in place of any of the same names."""

@@ -16,7 +16,7 @@ from .design import Design, ReplicateWeights
 from .labels import Labels
 from .stages import Stage
 
-_ROUNDING = 5e-3
+_FACTOR_TOLERANCE = 5e-3
 """How far two factors may differ through a file's rounding, as a share of their spread."""
 
 _PROJECTIONS = 3
@@ -29,7 +29,7 @@ def _psus(replicates: ReplicateWeights, weights: Floats, rows: Ints) -> Ints | N
     sums, weights = np.zeros((_PROJECTIONS, rows.size)), weights[rows]
     for mix, column in zip(mixes, replicates.columns):
         sums += np.outer(mix, column[rows] / weights - 1)
-    tolerance = _ROUNDING * np.abs(sums).max()
+    tolerance = _FACTOR_TOLERANCE * np.abs(sums).max()
     psu = np.zeros(rows.size, dtype=np.int64)
     for values in sums:
         order = np.lexsort((values, psu))
@@ -45,13 +45,13 @@ def _psus(replicates: ReplicateWeights, weights: Floats, rows: Ints) -> Ints | N
 def _strata(deviations: Floats) -> Ints | None:
     """The sets of PSUs whose deviations, of shape (replicate, PSU), always add up to 0."""
     _, lengths, directions = np.linalg.svd(deviations, full_matrices=False)
-    spanned = directions[lengths > _ROUNDING * lengths[0]]
+    spanned = directions[lengths > _FACTOR_TOLERANCE * lengths[0]]
     # What the replicates cannot move should be the strata's means, and nothing else.
     unmoved = np.eye(deviations.shape[1]) - spanned.T @ spanned
     together = unmoved > unmoved.diagonal() / 2
     stratum = np.unique(together.argmax(axis=0), return_inverse=True)[1]
     means = (stratum[:, None] == stratum) / np.bincount(stratum)[stratum]
-    return stratum if np.abs(unmoved - means).max() < _ROUNDING else None
+    return stratum if np.abs(unmoved - means).max() < _FACTOR_TOLERANCE else None
 
 
 def _unsampled_shares(deviations: Floats, stratum: Ints, random: bool) -> Floats | None:
@@ -61,11 +61,11 @@ def _unsampled_shares(deviations: Floats, stratum: Ints, random: bool) -> Floats
     centring = np.eye(stratum.size) - (stratum[:, None] == stratum) / n[stratum]
     expected = (unsampled * n / np.maximum(n - 1, 1))[stratum] * centring
     chance = np.abs(covariance - expected).max() if random else 0.0
-    if np.abs(covariance - expected).max() > chance + 4 * _ROUNDING:
+    if np.abs(covariance - expected).max() > chance + 4 * _FACTOR_TOLERANCE:
         return None
-    if unsampled.max() > 1 + chance + 4 * _ROUNDING:
+    if unsampled.max() > 1 + chance + 4 * _FACTOR_TOLERANCE:
         return None
-    return np.where(unsampled > 1 - chance - _ROUNDING, 1.0, unsampled * (n > 1))
+    return np.where(unsampled > 1 - chance - _FACTOR_TOLERANCE, 1.0, unsampled * (n > 1))
 
 
 def recovered(design: Design) -> Design:

@@ -30,7 +30,7 @@ _MOST_DRIFT = 1.5
 """On average, replicates add up to about what the weights do. Beyond this factor they are not
 weights of the same kind."""
 
-_STRAY = 10
+_OUTLIER_RATIO = 10
 """No one replicate's sum should be this far from the others'."""
 
 
@@ -218,7 +218,7 @@ def _require_whole_weights(columns: Sequence[Floats], drift: float, weights: Flo
             raise InputError(f"The replicates do not rise and fall with the weights. {remedy}.")
 
 
-def _check_strays(
+def _check_outliers(
     names: Sequence[Hashable], columns: Sequence[Floats], totals: Floats, weights: Floats
 ) -> None:
     """A pattern can catch a flag or a count along with the replicates."""
@@ -229,7 +229,7 @@ def _check_strays(
                 f"The replicate {names[k]!r} is {columns[k][0]:g} in every row, so it is no "
                 "weight; leave it out."
             )
-        if not 1 / _STRAY < drifts[k] < _STRAY:
+        if not 1 / _OUTLIER_RATIO < drifts[k] < _OUTLIER_RATIO:
             warn_of([Note("replicate_stray", name=repr(names[k]), ratio=drifts[k])])
 
 
@@ -258,7 +258,7 @@ def read_replicates(
 
     in_parallel(check, len(names), cores() if weights.size > 50_000 else 1)
     found, totals = zip(*read)
-    _check_strays(names, found, np.array(totals), weights)
+    _check_outliers(names, found, np.array(totals), weights)
     if not replicates._combined:
         if not 1 / _MOST_DRIFT < np.mean(totals) / weights.size < _MOST_DRIFT:
             raise InputError(

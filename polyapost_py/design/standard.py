@@ -21,9 +21,9 @@ def standard_form(design: Design) -> Design:
     return _with_take_all_stratum(without_certainty_psus(design))
 
 
-def _either(shifted: Bools, later: Ints, current: Ints) -> Ints:
-    """Number the rows' labels afresh, taking ``later`` where ``shifted`` and otherwise ``current``."""
-    return pd.factorize(np.where(shifted, current.max() + 1 + later, current), sort=True)[0]
+def _either(shifted: Bools, later: Ints, this: Ints) -> Ints:
+    """Number the rows' labels afresh: ``later`` where ``shifted``, and otherwise ``this``."""
+    return pd.factorize(np.where(shifted, this.max() + 1 + later, this), sort=True)[0]
 
 
 def _by_row(stage: Stage) -> tuple[Ints, Ints, Floats]:
@@ -45,16 +45,12 @@ def without_certainty_psus(design: Design) -> Design:
         nothing_left = last, last, np.ones(last.size)  # Each unit is a stratum, taken whole.
         by_row = [*map(_by_row, design.stages), nothing_left]
         stages: list[Stage] = []
-        for stage, current, later in zip(design.stages, by_row, by_row[1:]):
-            unit, stratum = (
-                _either(certain, later[0], current[0]),
-                _either(certain, later[1], current[1]),
-            )
-            if stages:
-                stratum = stages[-1].unit
+        for stage, this, later in zip(design.stages, by_row, by_row[1:]):
+            unit = _either(certain, later[0], this[0])
+            stratum = stages[-1].unit if stages else _either(certain, later[1], this[1])
             unit_stratum = np.empty(unit.max() + 1, dtype=np.int64)
             sizes = np.empty(stratum.max() + 1)
-            unit_stratum[unit], sizes[stratum] = stratum, np.where(certain, later[2], current[2])
+            unit_stratum[unit], sizes[stratum] = stratum, np.where(certain, later[2], this[2])
             stages.append(Stage(stage.name or "the rows", unit, unit_stratum, sizes))
         codes = stages[0].stratum[stages[0].unit]
         written = np.empty(codes.max() + 1, dtype=np.int64)

@@ -22,7 +22,7 @@ from .profile import Doubt
 _PLAIN = int, float, str, list, tuple, dict, set, np.ndarray, np.generic, type(None)
 
 
-def _codes(function: Any) -> list[CodeType]:
+def _code_objects(function: Any) -> list[CodeType]:
     """Its own code, and that of the functions and comprehensions inside it."""
     codes = [function.__code__] if inspect.isfunction(function) else []
     for code in codes:
@@ -36,7 +36,7 @@ def _outer_variables(function: Any, seen: tuple[Any, ...] = ()) -> dict[str, Any
         return {}
     loaded: set[str] = set()
     stored: set[str] = set()
-    for step in (step for code in _codes(function) for step in dis.get_instructions(code)):
+    for step in (step for code in _code_objects(function) for step in dis.get_instructions(code)):
         if step.opname.endswith(("_GLOBAL", "_DEREF")):
             (loaded if step.opname.startswith("LOAD") else stored).add(step.argval)
     values = {
@@ -80,7 +80,7 @@ class UserFunction:
         values = [v for v in variables if not (inspect.isfunction(v) or inspect.ismodule(v))]
         for helper in helpers:
             values += [*(helper.__defaults__ or ()), helper.__kwdefaults__]
-            if any({"eval", "query"} & {*code.co_names} for code in _codes(helper)):
+            if any({"eval", "query"} & {*code.co_names} for code in _code_objects(helper)):
                 return None  # Their text can name any variable.
         with contextlib.suppress(Exception):  # A container may hold anything.
             if all(isinstance(value, _PLAIN) for value in values):
@@ -110,7 +110,7 @@ class UserFunction:
             *(getattr(function, "__defaults__", None) or ()),
         ]
         values += [*getattr(self.call, "args", ()), *getattr(self.call, "keywords", {}).values()]
-        for code in (code for helper in (function, *values) for code in _codes(helper)):
+        for code in (code for helper in (function, *values) for code in _code_objects(helper)):
             values += [*code.co_consts, *code.co_names]
         lists = [value for value in values if isinstance(value, (list, tuple, dict, pd.Index))]
         texts = [

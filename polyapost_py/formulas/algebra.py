@@ -12,7 +12,7 @@ Term = tuple[str, ...]
 
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "%in%": 3, ":": 4, "^": 6}
 
-_OF_A_SIGN = 5
+_UNARY_PRECEDENCE = 5
 
 _MOST_TERMS = 4096
 
@@ -94,7 +94,9 @@ class _Reader:
             self.has_intercept = (word == "1") != removing
             return []
         if word in ("+", "-"):
-            return _combined([], word, self.expression(_OF_A_SIGN, removing != (word == "-")))
+            return _combined(
+                [], word, self.expression(_UNARY_PRECEDENCE, removing != (word == "-"))
+            )
         if word == "(":
             terms = self.expression(0, removing)
             if self.unread.pop() == ")":

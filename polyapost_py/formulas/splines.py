@@ -89,16 +89,16 @@ def bs(
     degree: int = 3,
     intercept: bool = False,
     Boundary_knots: Any = None,
-    **formulaics: Any,
+    **options: Any,
 ) -> Any:
     """B-splines, as in R. With any of formulaic's own arguments, they are formulaic's."""
-    if formulaics:
+    if options:
         if intercept or Boundary_knots is not None:
             raise InputError(
-                f"R's intercept and Boundary.knots cannot go with {', '.join(formulaics)}; write "
+                f"R's intercept and Boundary.knots cannot go with {', '.join(options)}; write "
                 "formulaic's include_intercept, lower_bound and upper_bound instead"
             )
-        return from_formulaic("bs")(state, x, df=df, knots=knots, degree=degree, **formulaics)
+        return from_formulaic("bs")(state, x, df=df, knots=knots, degree=degree, **options)
     _require_room(x, df, knots, degree)
     degree, skipped = int(degree), 0 if intercept else 1
 

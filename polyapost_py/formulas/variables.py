@@ -44,9 +44,9 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.GtE: operator.ge,
 }
 
-_ROUNDING = {"floor", "ceiling", "ceil", "round", "sign", "trunc"}
+_ROUNDING_FUNCTIONS = {"floor", "ceiling", "ceil", "round", "sign", "trunc"}
 
-_IN_STEPS = {*_ROUNDING, "as.integer", "factor", "as.factor"}
+_STEP_FUNCTIONS = {*_ROUNDING_FUNCTIONS, "as.integer", "factor", "as.factor"}
 
 
 def _column_in(name: Name, available: pd.Index) -> str | None:
@@ -103,8 +103,8 @@ class BoundVariable:
             or any(name.called and self.column_of[key] for key, name in names.items())
         )
         """Whether it calls NumPy or pandas, which do not treat missing values as R does."""
-        functions = {word.removeprefix("np.") for word in words}
-        self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _IN_STEPS)
+        step_functions = {word.removeprefix("np.") for word in words} & _STEP_FUNCTIONS
+        self.has_steps = bool(step_functions or nodes & {ast.FloorDiv, ast.Mod, ast.MatMult})
         """Whether it rounds, so that it is flat nearly everywhere."""
         self._has_cut_offs = self.has_steps or ast.Compare in nodes or "cut" in words
         self._numbers_levels = bool(words & {"as.numeric", "as.integer"})

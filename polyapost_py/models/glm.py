@@ -35,7 +35,7 @@ _MOST_PRODUCTS = 2**23
 _SAME_HESSIAN = 0.003
 """After a step this small the Hessian has changed too little to be worth finding again."""
 
-_IN_CACHE = 2**16
+_BLOCK_SIZE = 2**16
 
 
 def mean_and_variance(family: str, predictor: Floats) -> tuple[Floats, Floats]:
@@ -128,7 +128,7 @@ class Glm:
         found = np.tile(start, (len(weights), 1))
         predictor = (start @ self._x + self._offset)[None]
         active, largest = np.arange(len(weights)), np.full(1, np.inf)
-        last_steps, ran_away = np.zeros_like(found), np.zeros(self._lengths.size, dtype=bool)
+        last_steps, diverging = np.zeros_like(found), np.zeros(self._lengths.size, dtype=bool)
         for _ in range(most):
             mean, variance = mean_and_variance(self.family, predictor)
             gradients = (weights * (self._y - mean)) @ self._x.T
@@ -136,11 +136,11 @@ class Glm:
                 inverses = _inverses(self._hessians(weights * variance))
             steps = np.einsum("sab,sb->sa", inverses, gradients)
             if self.family == "gaussian":  # One step is exact.
-                return found + steps, ran_away
+                return found + steps, diverging
             changes = steps @ self._x
             largest = np.maximum(changes.max(axis=1), -changes.min(axis=1))
             if (stuck := np.isnan(largest)).any():  # Some column's rows are all fitted exactly.
-                ran_away |= self._moving(last_steps[stuck])
+                diverging |= self._moving(last_steps[stuck])
             if (largest > _SAFE_STEP).any():
                 shortening = self._shortening(weights, predictor, changes, largest > _SAFE_STEP)
                 steps, changes = steps * shortening, changes * shortening
@@ -149,12 +149,12 @@ class Glm:
             changes += predictor
             predictor, going = changes, largest > _CONVERGED
             if not going.any():
-                return found, ran_away
+                return found, diverging
             if not going.all():
                 active, weights, predictor = active[going], weights[going], predictor[going]
                 last_steps, inverses, largest = steps[going], inverses[going], largest[going]
         found[active] = np.nan
-        return found, ran_away | self._moving(last_steps)
+        return found, diverging | self._moving(last_steps)
 
     def _moving(self, steps: Floats) -> Bools:
         """The columns whose coefficients these steps change the most."""
@@ -180,7 +180,7 @@ class Glm:
 
     def fit(self, weights: Floats) -> Floats:
         """For each row of weights, starting from the fit to the whole sample. NaN if it fails."""
-        step = max(_IN_CACHE // self._y.size, 4)
+        step = max(_BLOCK_SIZE // self._y.size, 4)
         pieces = [
             self._newton(weights[first : first + step], self._start, _STEPS_FROM_FIT)[0]
             for first in range(0, len(weights), step)

@@ -240,7 +240,8 @@ class _Averaged(ModelEstimand):
                 if not (np.isfinite(x).all() and np.isfinite(offset).all()):
                     raise InputError(
                         f"{definition} is not finite: a term cannot take that value, or has no "
-                        "slope at some sampled value, as with the logarithm or the root of 0, or a jump."
+                        "slope at some sampled value, as with the logarithm or the root of 0, "
+                        "or a jump."
                     )
                 self._require_estimable(g, places, x.T)
 

@@ -191,9 +191,8 @@ def test_long_stored_replicates_are_added_up_whole():
 
 
 def test_a_limit_may_be_a_number_in_text():
-    found = pp.DesignBased(pp.Sample(STAGED, population=2400)).estimate(
-        pp.count().where("x", above="0.25")
-    )
+    sample = pp.Sample(STAGED, population=2400)
+    found = pp.DesignBased(sample).estimate(pp.count().where("x", above="0.25"))
     assert found.value == pytest.approx(10 * (STAGED["x"] > 0.25).sum())
 
 

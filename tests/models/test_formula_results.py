@@ -66,10 +66,8 @@ def test_errors_of_effects_are_the_jackknifes():
     model = pp.regression("y ~ x + I(x^2) + group", "binomial").overall()
     sample = pp.Sample(rows)
     linearised, jackknifed = (
-        pp.DesignBased(version).summary(model.effect("x"), model.predicted({"x": 1}), by="group")[
-            "se"
-        ]
-        for version in (sample, sample.with_replicates("jackknife"))
+        pp.DesignBased(form).summary(model.effect("x"), model.predicted({"x": 1}), by="group")["se"]
+        for form in (sample, sample.with_replicates("jackknife"))
     )
     assert_allclose(linearised, jackknifed, 0.03)
 
