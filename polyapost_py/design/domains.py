@@ -19,9 +19,9 @@ from pandas.api.types import is_hashable
 from ..errors import InputError, InputTypeError
 from ..support.checks import Bools
 from ..support.notes import Note
+from .column import Doubt
 from .columns import Columns
 from .labels import Labels, listing
-from .profile import Doubt
 from .user_functions import UserFunction, values_at_gaps
 
 COMPARISONS = {

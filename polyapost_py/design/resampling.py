@@ -7,11 +7,14 @@ replicate's factors when they are asked for, so the replicates need not all be i
 from __future__ import annotations
 
 import dataclasses
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import linalg
 
 from ..errors import InputError, UnsupportedError
 from ..r.seed import or_seeded_stream
@@ -22,7 +25,6 @@ from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from ..support.notes import Note, warn_of
 from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns
-from .hadamard import Signs, hadamard
 from .jackknife import Jackknife
 from .labels import Labels
 from .replicates import fay_factor
@@ -39,6 +41,11 @@ _USUAL_COUNT = 50
 
 _KEPT_COUNTS = 2**24
 """A seeded bootstrap keeps this many of its PSUs' counts, at a byte each."""
+
+Signs = NDArray[np.int8]
+
+_SECOND_KIND = {28: 13, 36: 17}
+"""The orders that Paley's second construction supplies, and the prime for each."""
 
 _Resampling = tuple[Stage, PsuFactors, Floats]
 """The PSUs in the strata within which they are resampled, their factors, and the coefficients."""
@@ -121,9 +128,63 @@ class _SeededBootstrap:
         return times * self._bootstrap.per_time
 
 
+def _is_prime(number: int) -> bool:
+    return number > 1 and all(number % k for k in range(2, math.isqrt(number) + 1))
+
+
+def _characters(prime: int) -> Signs:
+    """For each remainder: 1 if it is a square, and -1 if not. 0 counts as a square."""
+    signs = np.full(prime, -1, dtype=np.int8)
+    signs[np.arange(prime) ** 2 % prime] = 1
+    return signs
+
+
+def _paley_first(prime: int) -> Signs:
+    """Of order p + 1, for a prime p that leaves 3 when divided by 4."""
+    places, matrix = np.arange(prime), np.ones((prime + 1, prime + 1), dtype=np.int8)
+    matrix[1:, 1:] = -_characters(prime)[(places[:, None] + places) % prime]
+    return matrix
+
+
+def _paley_second(prime: int) -> Signs:
+    """Of order 2 (p + 1), for a prime p that leaves 1 when divided by 4."""
+    places, core = np.arange(prime), np.ones((prime + 1, prime + 1), dtype=np.int8)
+    core[1:, 1:] = _characters(prime)[(places[:, None] - places) % prime]
+    np.fill_diagonal(core, 0)
+    matrix = np.kron(core, [[1, 1], [1, -1]]) + np.kron(np.eye(prime + 1), [[1, -1], [-1, -1]])
+    return (matrix * matrix[0]).astype(np.int8)
+
+
+def _seeds(order: int) -> list[int]:
+    """The orders that we can construct, and double until they reach this one. Smallest first."""
+    halvings = [order // 2**k for k in range(order.bit_length()) if order % 2**k == 0]
+    return [
+        size
+        for size in reversed(halvings)
+        if size == 1 or size in _SECOND_KIND or (size % 4 == 0 and _is_prime(size - 1))
+    ]
+
+
+def hadamard(rows: int) -> Signs:
+    """A small Hadamard matrix with more than this many rows. The first row is all 1.
+
+    Where there are several of one order, the choice is the one that R's survey makes.
+    """
+    least = 4 * (rows // 4 + 1)
+    order = next(order for order in itertools.count(least, 4) if _seeds(order))
+    size = _seeds(order)[0 if order == least else -1]
+    if size == 1:
+        seed = np.ones((1, 1), dtype=np.int8)
+    elif size in _SECOND_KIND:
+        seed = _paley_second(_SECOND_KIND[size])
+    else:
+        seed = _paley_first(size - 1)
+    return np.kron(linalg.hadamard(order // size, dtype=np.int8), seed).astype(np.int8)
+
+
 @dataclass(frozen=True, eq=False)
 class _HalfSamples:
-    """Each pair of PSUs follows one row of a Hadamard matrix, the two with opposite signs."""
+    """Each pair of PSUs follows one of the orthogonal rows of `hadamard`, with opposite signs."""
 
     matrix: Signs
     row: Ints

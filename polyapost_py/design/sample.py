@@ -16,20 +16,19 @@ from ..support import checks
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
 from ..support.notes import Note, recording, warn_of
-from .assigning import new_column
 from .codes import read_codes, unmatched_codes
+from .column import Doubt, Profile
 from .columns import Columns
 from .design import Design
 from .domains import Chosen, Compared, Condition, Kept, columns_of, domain_label, read_conditions
-from .exports import replicate_table, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
-from .profile import Doubt, Profile
 from .reading import read_design
-from .replicates import Replicates, read_replicates
+from .replicates import Replicates, read_replicates, replicate_table, weighted_frame
 from .resampling import warn_of_missed_nonresponse, with_replicates
 from .stages import Stage
 from .standard import without_certainty_psus
+from .user_functions import new_column
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

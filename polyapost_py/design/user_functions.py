@@ -1,8 +1,9 @@
-"""Run a user's function once, and see from that one run what may have gone wrong."""
+"""Run a user's function once, for a domain or a new column, and see what may have gone wrong."""
 
 from __future__ import annotations
 
 import contextlib
+import copy
 import dis
 import inspect
 import pickle
@@ -14,10 +15,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, InputTypeError
 from ..support.checks import Bools
-from ..support.notes import Note
+from ..support.notes import Note, warn_of
+from .column import Doubt
 from .columns import Columns
-from .profile import Doubt
+from .frames import as_pandas
+
+_FEW_VALUES = 20
+"""A column with more different values than this did not come from comparisons."""
 
 _PLAIN = int, float, str, list, tuple, dict, set, np.ndarray, np.generic, type(None)
 
@@ -145,3 +151,23 @@ def values_at_gaps(values: pd.Series, read: pd.DataFrame) -> dict[Hashable, Bool
     complete = read.notna().all(axis=1).to_numpy()
     ordinary = values.isin(values[complete].dropna().unique()).to_numpy(bool)
     return {name: rows & ordinary for name, (_, rows) in gaps.items() if (rows & ordinary).any()}
+
+
+def new_column(columns: Columns, name: str, given: Any) -> pd.Series:
+    values, read = UserFunction(given).run(columns) if callable(given) else (given, pd.DataFrame())
+    index = columns.index
+    if type(values).__name__ == "Expr":
+        raise InputTypeError(f"{name} is an expression; give a function of a pandas DataFrame.")
+    if type(values).__name__ == "Series" and not isinstance(values, pd.Series):  # As from Polars.
+        values = as_pandas(values.to_frame()).iloc[:, 0].array
+    if np.shape(values) not in ((), index.shape) or isinstance(values, (dict, set)):
+        raise InputError(f"{name} must be one value, or one for each of the {index.size:,} rows.")
+    if isinstance(values, pd.Series) and not values.index.equals(index):
+        if not (values.index.is_unique and index.is_unique and values.index.isin(index).all()):
+            raise InputError(f"{name} has another index than the rows have; align it.")
+        values = values.reindex(index)
+    found = pd.Series(copy.deepcopy(values), index)
+    gaps = values_at_gaps(found, read)
+    for column, rows in gaps.items() if gaps and found.nunique() <= _FEW_VALUES else ():
+        warn_of([Note("filled_gaps", name=repr(name), count=rows.sum(), column=repr(column))])
+    return found

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import polyapost_py as pp
-from polyapost_py.design.hadamard import hadamard
 from polyapost_py.design.jackknife import Jackknife
+from polyapost_py.design.resampling import hadamard
 from tests.samples import ADULT_BMI, NHANES, districts, in_two_stages, nhanes
 
 STAGED = in_two_stages()
