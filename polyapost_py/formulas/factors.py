@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..design.labels import listing
-from ..errors import InputError
+from ..errors import InputError, SizeError
 from ..support.checks import Floats, Ints
-from .sizes import few_items
 from .splines import State
 from .values import (
     Coded,
@@ -24,6 +23,15 @@ from .values import (
     numbers,
     used_levels,
 )
+
+MOST_ITEMS = 100_000
+"""In a sequence, or in the bands of ``cut``."""
+
+
+def few_items(count: int) -> int:
+    if count > MOST_ITEMS:
+        raise SizeError(f"{count:,} items are beyond the limit of {MOST_ITEMS:,}")
+    return count
 
 
 def _one_to_a_level(values: list[Any]) -> list[Any]:

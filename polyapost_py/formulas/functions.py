@@ -13,7 +13,6 @@ import pandas as pd
 
 from ..errors import InputError
 from . import factors, splines
-from .sizes import few_items
 from .values import (
     as_rows,
     as_text,
@@ -64,7 +63,7 @@ def _sequence(
     if length_out is not None:
         if by is not None and to is not None:
             raise InputError("seq takes by or length.out, not both")
-        count = few_items(math.ceil(length_out))
+        count = factors.few_items(math.ceil(length_out))
         if to is None:
             return (from_ + (1 if by is None else by) * np.arange(count)).tolist()
         return np.linspace(from_, to, count).tolist()

@@ -17,9 +17,9 @@ from ..design.labels import listing
 from ..errors import InputError
 from ..support.checks import Bools, Floats, Ints
 from ..support.notes import Note
-from . import coding, contrasts
+from . import coding
+from .coding import MOST_COEFFICIENTS, require_room
 from .model_frame import OUTCOME, ModelFrame, plain
-from .sizes import MOST_COEFFICIENTS, require_room
 from .terms import Specification
 from .values import Coded, codes_and_levels, is_factor, is_logical, is_text, numbers
 
@@ -54,7 +54,7 @@ class ModelMatrix(ModelFrame):
         products = [frozenset(term) for term in terms]
         self._require_room(products)
         self.notes = self._against_r(products)
-        self._codings: dict[Hashable, contrasts.Coding] = dict(like._codings if like else {})
+        self._codings: dict[Hashable, coding.Coding] = dict(like._codings if like else {})
         self._blocks: list[tuple[coding.Block, slice]] = []
         self.names: list[str] = []
         self.parts: dict[str, list[tuple[str, str, str]]] = {}
@@ -120,7 +120,7 @@ class ModelMatrix(ModelFrame):
         if (key, reduced) not in self._codings:
             chosen = value.contrasts if isinstance(value, Coded) else None
             try:
-                found = contrasts.code(self._shown_levels(key), chosen, reduced)
+                found = coding.code(self._shown_levels(key), chosen, reduced)
             except (ValueError, TypeError, AttributeError, LookupError) as error:
                 raise InputError(f"{label} cannot be worked out: {error}") from None
             self._codings[key, reduced] = found

@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 
 from ..errors import InputError
 from ..support.checks import Floats
-from .sizes import require_room
+from .coding import require_room
 from .values import numbers
 
 State = dict[str, Any]

@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..errors import InputError, SizeError
 from . import values
-from .contrasts import Positional
+from .coding import Positional
 from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, MISSING, call, unknown_function
 from .syntax import Name, Variable
 from .values import Coded, as_decimals, as_rows, is_text, logical, numbers
