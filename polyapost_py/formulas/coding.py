@@ -8,15 +8,16 @@ twice, and then drop a column, or may leave an effect out.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design.labels import as_text
+from ..design.labels import as_text, listing
 from ..errors import InputError, SizeError
 from ..support.memory import require_memory
+from ..support.notes import Note
 
 MOST_COEFFICIENTS = 2000
 
@@ -33,7 +34,7 @@ def _spanned(term: Collection[str], with_every_level: Collection[str]) -> list[P
     return [frozenset(filter(None, chosen)) for chosen in product(*choices)]
 
 
-def effects(terms: Sequence[Product], factors: Collection[str]) -> set[Product]:
+def effects(terms: Sequence[Collection[str]], factors: Collection[str]) -> set[Product]:
     return {effect for term in terms for effect in _spanned(term, factors)}
 
 
@@ -64,7 +65,7 @@ def blocks_of(terms: Sequence[Sequence[str]], factors: Collection[str]) -> Itera
         yield blocks
 
 
-def effects_in_r(terms: Sequence[Product], factors: Sequence[str]) -> list[set[Product]]:
+def _effects_in_r(terms: Sequence[Product], factors: Sequence[str]) -> list[set[Product]]:
     """For each term, in R's order.
 
     A factor has contrasts if the rest of its term lies within an earlier term, and otherwise a
@@ -82,10 +83,23 @@ def effects_in_r(terms: Sequence[Product], factors: Sequence[str]) -> list[set[P
     return found
 
 
-def repeated(effects_by_term: Sequence[set[Product]]) -> list[int]:
-    """The places of the terms that have an effect which a later term has too."""
-    last = {effect: k for k, spanned in enumerate(effects_by_term) for effect in spanned}
-    return [k for k, spanned in enumerate(effects_by_term) if any(last[e] > k for e in spanned)]
+def against_r(
+    text: str, terms: Sequence[Sequence[str]], factors: Sequence[str], labels: Mapping[str, str]
+) -> list[Note]:
+    """Refuse a model that is not R's. Note each term that has an effect which R takes again."""
+
+    def label(term: Collection[str]) -> str:
+        return ":".join(labels[key] for key in labels if key in term) or "Intercept"
+
+    in_r = _effects_in_r([frozenset(term) for term in terms], factors)
+    if left_out := effects(terms, factors).difference(*in_r):
+        raise InputError(
+            f"In {text!r} an interaction lacks its lower terms, and R would fit it "
+            f"without {listing(sorted(map(label, left_out)))}. Add each as a term."
+        )
+    last = {effect: k for k, spanned in enumerate(in_r) for effect in spanned}
+    repeated = (k for k, spanned in enumerate(in_r) if any(last[e] > k for e in spanned))
+    return [Note("interaction_coding", term=label(terms[k])) for k in repeated]
 
 
 class Positional(NamedTuple):

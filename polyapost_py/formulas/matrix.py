@@ -1,4 +1,4 @@
-"""From a model's variables to its matrix, with a name for each column."""
+"""A formula worked out on a sample: from its variables to a matrix with named columns."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import ast
 import functools
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,38 @@ from ..errors import InputError
 from ..support.checks import Bools, Floats, Ints
 from ..support.notes import Note
 from . import coding
-from .coding import MOST_COEFFICIENTS, require_room
-from .model_frame import OUTCOME, ModelFrame, plain
 from .terms import Specification
-from .values import Coded, codes_and_levels, is_factor, is_logical, is_text, numbers
+from .values import (
+    Coded,
+    codes_and_levels,
+    is_factor,
+    is_logical,
+    is_text,
+    numbers,
+    plain,
+    read_column,
+    used_levels,
+)
+from .variables import BoundVariable, Frame
+
+OUTCOME = "outcome"
 
 MAKE_FACTORS = "C", "factor", "as.factor", "relevel"
 
 _REMEDY = "For one level or a cut-off write it as in \"I(answer == 'yes') ~ ...\"."
+
+
+def _is_missing(value: Any) -> Bools:
+    value = plain(value)
+    return np.asarray(value.array.isna() if value.ndim == 1 else value.isna().any(axis=1))
+
+
+def _in_any(masks: Iterable[Bools], rows: int) -> Bools:
+    return functools.reduce(np.logical_or, masks, np.zeros(rows, dtype=bool))
+
+
+def _has_levels(value: Any) -> bool:
+    return is_factor(plain(value)) or is_logical(value)
 
 
 def _row_by_row(first: Floats, second: Floats) -> Floats:
@@ -33,7 +57,7 @@ def _row_by_row(first: Floats, second: Floats) -> Floats:
     return (second[:, None] * first).reshape(-1, first.shape[1])
 
 
-class ModelMatrix(ModelFrame):
+class ModelMatrix:
     """The outcome, offset and columns on every row that has them, and 0 on the others.
 
     It is made from the whole sample, so a coefficient means the same in every domain. Given
@@ -47,13 +71,21 @@ class ModelMatrix(ModelFrame):
         family: str,
         like: ModelMatrix | None = None,
     ) -> None:
-        super().__init__(specification, columns, like)
-        self._family, variables = family, specification.variables
-        self._offsets = [key for key in variables if variables[key].function == "offset"]
+        self._text, self._family = specification.text, family
+        self._predictors = list(specification.variables)
+        every = {OUTCOME: specification.outcome, **specification.variables}
+        self._variables: dict[str, BoundVariable] = (
+            like._variables
+            if like
+            else {k: BoundVariable(v, columns.table.names) for k, v in every.items()}
+        )
+        self._evaluate(columns)
+        self._levels: dict[str, list[Any]] = like._levels if like else self._find_levels()
+        self._offsets = [key for key in self._predictors if every[key].function == "offset"]
         terms = [term for term in specification.terms if set(term).isdisjoint(self._offsets)]
-        products = [frozenset(term) for term in terms]
-        self._require_room(products)
-        self.notes = self._against_r(products)
+        self._require_room(terms)
+        labels = {key: variable.label for key, variable in self._variables.items()}
+        self.notes = coding.against_r(self._text, terms, list(self._levels), labels)
         self._codings: dict[Hashable, coding.Coding] = dict(like._codings if like else {})
         self._blocks: list[tuple[coding.Block, slice]] = []
         self.names: list[str] = []
@@ -65,30 +97,67 @@ class ModelMatrix(ModelFrame):
         self.x, self.offset = self._built(self._values)
         self.y = self._outcome(self._values[OUTCOME])
 
-    def _require_room(self, terms: list[coding.Product]) -> None:
+    def _evaluate(self, columns: Columns) -> None:
+        """Read the columns, work the variables out, and find the rows that lack nothing."""
+        names = [name for variable in self._variables.values() for name in variable.columns]
+        columns.table.read(names)
+        self.frame: Frame = {name: read_column(columns, name) for name in dict.fromkeys(names)}
+        self._index = pd.RangeIndex(len(columns.index))
+        self._complete = ~_in_any(map(_is_missing, self.frame.values()), len(self._index))
+        self._values = {key: self._worked_out(v, self.frame) for key, v in self._variables.items()}
+        self.absent = self._find_absent()
+        self._rows = ~_in_any(self.absent.values(), len(self._index))
+        if not self._rows.any():
+            raise InputError(f"No sampled row has all the columns of {self._text!r}.")
+        for key in self._predictors:
+            self._variables[key].refuse_numbers_as_text(self._values[key])
+        as_numbers = (key for key, value in self._values.items() if not is_factor(plain(value)))
+        read = dict.fromkeys(name for key in as_numbers for name in self._variables[key].columns)
+        self.numeric = [name for name in read if self.frame[name].dtype == float]
+
+    def _worked_out(self, variable: BoundVariable, frame: Frame) -> Any:
+        """As in R, on every row. A call of NumPy or pandas sees only the rows that lack nothing."""
+        if not variable.calls_python or self._complete.all():
+            return variable.on(frame, self._index)
+        complete: Frame = {name: frame[name][self._complete] for name in variable.columns}
+        found = variable.on(complete, self._index[self._complete])
+        everywhere = plain(found).reindex(self._index)
+        return found._replace(values=everywhere) if isinstance(found, Coded) else everywhere
+
+    def _find_absent(self) -> dict[Hashable, Bools]:
+        """The rows that each column leaves out; and then each variable that makes gaps itself."""
+        gaps = {key: _is_missing(value) for key, value in self._values.items()}
+        absent: dict[Hashable, Bools] = {}
+        for name, column in self.frame.items():
+            users = [
+                gaps[key]
+                for key, variable in self._variables.items()
+                if name in variable.columns or variable.calls_python
+            ]
+            absent[name] = _is_missing(column) & _in_any(users, len(self._index))
+        for key, variable in self._variables.items():
+            if variable.makes_gaps or _has_levels(self._values[key]):
+                absent.setdefault(variable.label, gaps[key])
+        return absent
+
+    def _find_levels(self) -> dict[str, list[Any]]:
+        found: dict[str, list[Any]] = {}
+        for key in (key for key in self._predictors if _has_levels(self._values[key])):
+            value, label = plain(self._values[key]), self._variables[key].label
+            found[key] = [False, True] if is_logical(value) else used_levels(value, self._rows)
+            if len(found[key]) < 2:
+                raise InputError(f"{label} has only one level, so it cannot be a factor; drop it.")
+        return found
+
+    def _require_room(self, terms: list[Sequence[str]]) -> None:
         """Work the model's size out before anything is built."""
         widths = {key: math.prod(plain(value).shape[1:]) for key, value in self._values.items()}
         widths |= {key: len(levels) for key, levels in self._levels.items()}
         count = max((math.prod(map(widths.__getitem__, term)) for term in terms), default=0)
-        if count <= MOST_COEFFICIENTS:  # Otherwise even the effects may be too many to list.
+        if count <= coding.MOST_COEFFICIENTS:  # Otherwise even the effects may be too many to list.
             effects = coding.effects(terms, self._levels)
             count = sum(math.prod(widths[k] - (k in self._levels) for k in e) for e in effects)
-        require_room(f"The model {self._text!r}", count, len(self._index))
-
-    def _against_r(self, terms: list[coding.Product]) -> list[Note]:
-        """Refuse a model that is not R's, and note where only the coefficients are not."""
-
-        def label(term: coding.Product) -> str:
-            labels = (variable.label for key, variable in self._variables.items() if key in term)
-            return ":".join(labels) or "Intercept"
-
-        in_r = coding.effects_in_r(terms, list(self._levels))
-        if left_out := coding.effects(terms, self._levels).difference(*in_r):
-            raise InputError(
-                f"In {self._text!r} an interaction lacks its lower terms, and R would fit it "
-                f"without {listing(sorted(map(label, left_out)))}. Add each as a term."
-            )
-        return [Note("interaction_coding", term=label(terms[k])) for k in coding.repeated(in_r)]
+        coding.require_room(f"The model {self._text!r}", count, len(self._index))
 
     def _shown_levels(self, key: str) -> list[Any]:
         """The levels as the coefficients' names have them.
@@ -217,8 +286,60 @@ class ModelMatrix(ModelFrame):
                     "logarithm of 0. Change the formula, or leave those rows out with .where."
                 )
 
+    @property
+    def learnt(self) -> list[str]:
+        """The variables that took a mean, a scale, knots or the numbers of levels from the data."""
+        return [variable.label for variable in self._variables.values() if variable.has_learnt]
+
+    def uses_of(self, name: Hashable) -> list[tuple[BoundVariable, bool]]:
+        """The predictors that read a column, and whether each has levels."""
+        predictors = {key: self._variables[key] for key in self._predictors}
+        found = [(v, key in self._levels) for key, v in predictors.items() if name in v.columns]
+        if not found:
+            known = listing(dict.fromkeys(c for v in predictors.values() for c in v.columns))
+            raise InputError(f"{self._text!r} has no predictor {name!r}; it has {known}.")
+        return found
+
+    def sampled(self, name: Hashable) -> pd.Series:
+        """A column, on the rows that the model has."""
+        return self.frame[name][self._rows]
+
+    def in_order_of_levels(self, name: Hashable, values: list[Any]) -> list[Any]:
+        """Some values of a column, in the order of the first factor that the model makes of it."""
+        for key in self._levels:
+            made = plain(self._values[key])
+            if self._variables[key].columns == [name] and is_factor(made):
+                place = dict(zip(self.sampled(name), made[self._rows].cat.codes))
+                return sorted(values, key=place.__getitem__)
+        return values
+
+    def _require_rowwise(self, key: str) -> None:
+        """A rank or a running sum depends on the other rows, and so has no value for a new one."""
+        if not (variable := self._variables[key]).calls_python:
+            return
+        some = self._index[self._rows & self._complete][:0:-2]
+        half: Frame = {name: self.frame[name][some] for name in variable.columns}
+        again, before = plain(variable.on(half, some)), plain(self._values[key]).loc[some]
+        if _has_levels(before):
+            same = np.array_equal(again.astype(object), before.astype(object))
+        else:
+            same = np.allclose(again, before, equal_nan=True)
+        if not same:
+            raise InputError(
+                f"{variable.label} depends on the other rows, so it cannot be predicted from."
+            )
+
     def with_changes(
         self, changes: Mapping[Hashable, Callable[[pd.Series], pd.Series]]
     ) -> tuple[Floats, Floats]:
         """The columns and the offset, were some of the data's columns changed."""
-        return self._built(self._changed(changes))
+        frame, values = dict(self.frame), dict(self._values)
+        for name, change in changes.items():
+            self.uses_of(name)
+            frame[name] = change(frame[name].copy()).copy(deep=False)
+            frame[name].attrs = self.frame[name].attrs
+        for key in self._predictors:
+            if changes.keys() & set(self._variables[key].columns):
+                self._require_rowwise(key)
+                values[key] = self._worked_out(self._variables[key], frame)
+        return self._built(values)

@@ -29,6 +29,10 @@ class Coded(NamedTuple):
     contrasts: Any
 
 
+def plain(value: Any) -> Any:
+    return value.values if isinstance(value, Coded) else value
+
+
 def read_column(columns: Columns, name: Hashable) -> pd.Series:
     """A column as one of a formula's three kinds of value. Its ``attrs`` say what else it is."""
     column = columns.column(name)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.labels import listing
 from ..errors import InputError, SizeError
 from . import values
 from .coding import Positional
@@ -47,6 +48,10 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 _ROUNDING_FUNCTIONS = {"floor", "ceiling", "ceil", "round", "sign", "trunc"}
 
 _STEP_FUNCTIONS = {*_ROUNDING_FUNCTIONS, "as.integer", "factor", "as.factor"}
+
+
+_NUMBERS_AS_TEXT = 10
+"""Text with more different numbers in it than this was surely meant as a number."""
 
 
 def _column_in(name: Name, available: pd.Index) -> str | None:
@@ -122,6 +127,19 @@ class BoundVariable:
     def _states_levels(self, call: ast.Call) -> bool:
         by_name = any("levels".startswith(f"{option.arg}") for option in call.keywords)
         return self.variable.called_in(call) == "factor" and (len(call.args) > 1 or by_name)
+
+    def refuse_numbers_as_text(self, value: Any) -> None:
+        if not isinstance(self.variable.tree, ast.Name) or not is_text(value):
+            return
+        levels, label = value.cat.categories, self.label
+        words = levels[pd.to_numeric(levels.to_series(), errors="coerce").isna()]
+        if levels.size - words.size > max(_NUMBERS_AS_TEXT, 4 * words.size):
+            cause = f"{listing(words)} among its numbers" if words.size else "numbers as text"
+            raise InputError(
+                f"Column {label!r} holds {cause}, so it would be a factor of {levels.size} levels. "
+                "Convert it, or declare missing_codes; if a factor is meant, write "
+                f"factor({label})."
+            )
 
     def on(self, frame: Frame, index: pd.Index) -> Any:
         """A Series, a table of several columns, or a `Coded` factor. Only the first call learns."""
