@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -129,8 +129,7 @@ class Fitted:
         """None if the model is too large for it."""
         if len(self.places) * (len(self.places) + 3) / 2 * centre.size > MOST_NUMBERS:
             return None
-        given = self.glms, self.members, self.scope, len(self.places), centre
-        return self._kept_for(centre).once("one step", lambda: OneStep(*given))
+        return self._kept_for(centre).once("one step", lambda: OneStep(self, centre))
 
     def why_not_estimable(self, group: int, places: list[int], combinations: Floats) -> str | None:
         """Which columns stand in the way, if the group's rows cannot tell these values."""
@@ -156,19 +155,13 @@ class OneStep:
     For a linear model it is exact. It needs only totals, and unlike a full fit it never runs away.
     """
 
-    def __init__(
-        self,
-        glms: Mapping[int, Glm],
-        members: Sequence[Ints],
-        scope: Scope,
-        width: int,
-        centre: Floats,
-    ) -> None:
-        self._glms, self._fit = glms, np.full((scope.count, width), np.nan)
+    def __init__(self, fitted: Fitted, centre: Floats) -> None:
+        glms, scope = fitted.glms, fitted.scope
+        self._glms, self._fit = glms, np.full((scope.count, len(fitted.places)), np.nan)
         self._rank = rank = max((glm.rank for glm in glms.values()), default=1)
         columns, (variances, residuals) = np.zeros((rank, centre.size)), np.zeros((2, centre.size))
         for g, glm in glms.items():
-            rows = members[g]
+            rows = fitted.members[g]
             terms = glm.working_terms(centre[rows])
             self._fit[g], columns[: glm.rank, rows], variances[rows], residuals[rows] = terms
         self._pairs = np.triu_indices(rank)
@@ -187,7 +180,7 @@ class OneStep:
             hessian, gradient = hessians[used, used, :, g].T, gradients[used, :, g].T
             if np.isfinite(hessian).all():
                 steps = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
-                found[:, g] += glm.in_columns(steps)
+                found[:, g] += steps @ glm.to_columns
         return found
 
     def coefficients(self, weights: WeightSets) -> Floats:

@@ -66,8 +66,9 @@ class Glm:
         _, spreads, axes = np.linalg.svd(triangle)
         self.rank = int(np.count_nonzero(spreads > _COLLINEAR * spreads[0]))
         self._axes, self._unseen_axes = np.split(axes, [self.rank])
-        self._to_columns = self._axes / spreads[: self.rank, None] / self._lengths
-        self._x = self._to_columns @ x.T
+        self.to_columns = self._axes / spreads[: self.rank, None] / self._lengths
+        """It takes coefficients on the orthonormal columns to those on the model's."""
+        self._x = self.to_columns @ x.T
         guess = {"gaussian": y, "binomial": 2.2 * y - 1.1, "poisson": np.log(np.abs(y) + 0.1)}
         start = self._x @ (weights * (guess[family] - offset))
         (self._start,), self.diverging = self._newton(weights[None], start, _STEPS_AFRESH)
@@ -90,7 +91,7 @@ class Glm:
 
         Rounding would spoil a joint test of such coefficients, as of a year and its powers.
         """
-        loadings = combinations @ self._to_columns.T
+        loadings = combinations @ self.to_columns.T
         lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
         axes, spreads, _ = np.linalg.svd(loadings / lengths, full_matrices=False)
         if spreads[-1] > _NEARLY_DEPENDENT * spreads[0]:
@@ -158,7 +159,7 @@ class Glm:
 
     def _moving(self, steps: Floats) -> Bools:
         """The columns whose coefficients these steps change the most."""
-        moves = np.abs(steps @ self._to_columns)
+        moves = np.abs(steps @ self.to_columns)
         return (moves > 0.3 * moves.max(axis=1, keepdims=True, initial=0)).any(axis=0)
 
     def _shortening(
@@ -185,24 +186,20 @@ class Glm:
             self._newton(weights[first : first + step], self._start, _STEPS_FROM_FIT)[0]
             for first in range(0, len(weights), step)
         ]
-        return np.concatenate(pieces) @ self._to_columns
+        return np.concatenate(pieces) @ self.to_columns
 
     def working_terms(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The coefficients; and at them the orthonormal columns, variances and residuals."""
         (found,), _ = self._newton(weights[None], self._start, _STEPS_AFRESH)
         mean, variance = mean_and_variance(self.family, found @ self._x + self._offset)
-        return self.in_columns(found), self._x, variance, self._y - mean
+        return found @ self.to_columns, self._x, variance, self._y - mean
 
     def linearise(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """The coefficients; and each row's influence and pull on them, of shape (column, row)."""
         coefficients, x, variance, residuals = self.working_terms(weights)
         (inverse,) = _inverses(self._hessians((weights * variance)[None]))
-        per_residual = self._to_columns.T @ inverse @ x
+        per_residual = self.to_columns.T @ inverse @ x
         return coefficients, per_residual * residuals, per_residual * np.sqrt(variance)
-
-    def in_columns(self, orthonormal: Floats) -> Floats:
-        """Coefficients on the orthonormal columns, as coefficients on the model's own."""
-        return orthonormal @ self._to_columns
 
 
 def _inverses(matrices: Floats) -> Floats:

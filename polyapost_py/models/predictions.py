@@ -14,7 +14,7 @@ from ..design.labels import listing
 from ..design.sample import Survey
 from ..errors import InputError
 from ..formulas.matrix import MAKE_FACTORS, ModelMatrix
-from ..formulas.values import is_factor, is_logical
+from ..formulas.values import is_factor, is_logical, used_levels
 from ..statistics.definition import (
     UNBOUNDED,
     Definition,
@@ -169,18 +169,16 @@ class Effect(OfModel):
         matrix = self.matrix(survey)
         uses, column = matrix.uses_of(name), matrix.sampled(name).dropna()
         if is_factor(column):
-            sampled = list(column.cat.remove_unused_categories().cat.categories)
-            return matrix.in_order_of_levels(name, sampled)
+            return matrix.in_order_of_levels(name, used_levels(column))
         if is_logical(column):
             return [False, True]
         levels = np.unique(column.to_numpy(float))
         as_factor = all(variable.variable.function in MAKE_FACTORS for variable, _ in uses)
-        as_factor |= levels.size == 2 and all(has_levels for _, has_levels in uses)
-        if not as_factor and survey.profile(name).is_indicator:
-            return [0, 1]
-        if as_factor:
+        if as_factor or (levels.size == 2 and all(has_levels for _, has_levels in uses)):
             sampled = [int(k) if k.is_integer() else k for k in levels.tolist()]
             return matrix.in_order_of_levels(name, sampled)
+        if survey.profile(name).is_indicator:
+            return [0, 1]
         for variable, has_levels in uses:
             if has_levels or variable.has_steps:
                 raise _changes_in_steps(variable.label, name)
@@ -203,19 +201,14 @@ class Effect(OfModel):
             return _Averaged(self, survey, groups, _for_a_slope(matrix, name))
         if len(levels) != 2:
             raise InputError(f"{self} is a row for each level of {name!r}; use summary.")
-        reference = functools.partial(_with_values, matrix, survey, {name: levels[0]}, -1.0)
-        first = groups.once((self.fit.settings, name, levels[0]), reference)
+        at_first = functools.partial(_with_values, matrix, survey, {name: levels[0]}, -1.0)
+        first = groups.once((self.fit.settings, name, levels[0]), at_first)
         scenarios = [_at_level(matrix, survey, name, levels[1], first), first]
         found = _Averaged(self, survey, groups, scenarios)
         if len(self.part) == 1:
-            found.notes += (
-                Note(
-                    "effect_levels",
-                    name=repr(name),
-                    level=repr(levels[1]),
-                    reference=repr(levels[0]),
-                ),
-            )
+            reference, level = map(repr, levels)
+            note = Note("effect_levels", name=repr(name), level=level, reference=reference)
+            found.notes += (note,)
         return found
 
 

@@ -105,10 +105,6 @@ def regression(formula: str, family: str = "gaussian") -> Model:
         With the identity, logit and log link. For "binomial" the outcome must be 0 or 1, or a
         categorical of two levels. "quasibinomial" and "quasipoisson" mean the same.
 
-    Returns
-    -------
-    Model
-
     Notes
     -----
     The coefficients b solve ``sum(w * x * (y - mean(x @ b))) = 0``. With `DesignBased` the results
