@@ -9,7 +9,7 @@ import re
 import weakref
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -46,18 +46,6 @@ class Selection(NamedTuple):
     doubts: Sequence[Doubt] = ()
 
 
-class Condition(Protocol):
-    """One part of a domain. A user's function stands as its own ``column``."""
-
-    @property
-    def column(self) -> Hashable: ...
-
-    @property
-    def said(self) -> bool: ...
-
-    def select(self, columns: Columns) -> Selection: ...
-
-
 @dataclass(frozen=True, eq=False)
 class _Labelled:
     said: bool = field(default=True, compare=False, kw_only=True)
@@ -68,7 +56,7 @@ def domain_label(domain: Iterable[Condition]) -> str:
     return " and ".join(str(condition) for condition in domain if condition.said)
 
 
-def without_label(domain: Iterable[Any]) -> tuple[Condition, ...]:
+def without_label(domain: Iterable[Condition]) -> tuple[Condition, ...]:
     return tuple(replace(condition, said=False) for condition in domain)
 
 
@@ -195,10 +183,6 @@ class Kept(_Labelled):
     is_current: bool = True
     """False once a column that the function may read has been replaced."""
 
-    @classmethod
-    def now(cls, chosen: Chosen, columns: Columns) -> Kept:
-        return cls(chosen.run_on(columns), columns.identity, chosen)
-
     def after_replacing(self, replaced: set[Hashable], names: pd.Index) -> Kept:
         read = self.chosen.function.named_columns(names) or names
         return self if replaced.isdisjoint(read) else replace(self, is_current=False)
@@ -252,21 +236,18 @@ class Masked(_Labelled):
         return _read_mask(self.mask, columns, "The mask in .where has")
 
 
-@dataclass(frozen=True, eq=False)
-class Marked(_Labelled):
+class Marked(Masked):
     """Rows that we have picked out ourselves, in the very columns that it is used on."""
-
-    rows: Bools
-
-    @property
-    def column(self) -> Hashable:
-        return self.select
 
     def __str__(self) -> str:
         return "the threshold is met"
 
     def select(self, columns: Columns) -> Selection:
-        return Selection(self.rows, np.zeros_like(self.rows))
+        return Selection(self.mask, np.zeros_like(self.mask))
+
+
+Condition = OneOf | Compared | Chosen | Kept | Masked
+"""One part of a domain. A function or a mask has something callable for its ``column``."""
 
 
 def _read_mask(answer: Any, columns: Columns, subject: str) -> Selection:
@@ -286,15 +267,11 @@ def _read_mask(answer: Any, columns: Columns, subject: str) -> Selection:
 def read_conditions(column: Any, level: Any, limits: dict[str, Any]) -> tuple[Condition, ...]:
     """The conditions of one call of `Statistic.where`. A ``level`` of ``...`` was not given."""
     limits = {keyword: limit for keyword, limit in limits.items() if limit is not None}
-    if callable(column) and level is ... and not limits:
-        return (Chosen(UserFunction(column)),)
-    if (
-        level is ...
-        and not limits
-        and (hasattr(column, "__array__") or isinstance(column, list))
-        and np.ndim(column) == 1
-    ):
-        return (Masked(column.copy() if isinstance(column, pd.Series) else np.array(column)),)
+    if level is ... and not limits:
+        if callable(column):
+            return (Chosen(UserFunction(column)),)
+        if (hasattr(column, "__array__") or isinstance(column, list)) and np.ndim(column) == 1:
+            return (Masked(column.copy() if isinstance(column, pd.Series) else np.array(column)),)
     if (level is ...) == (not limits) or callable(column) or not isinstance(column, Hashable):
         raise InputError(
             'Write a domain as .where("race", 1), .where("race", [1, 3]), '

@@ -40,10 +40,7 @@ class Survey:
     drops_missing: bool
     limits: Mapping[Hashable, tuple[float, float]] = dataclasses.field(default_factory=dict)
     """For each column that `within` bounds, its least and greatest possible values."""
-
-    @cached_property
-    def _profiles(self) -> dict[Hashable, Profile]:
-        return {}
+    _profiles: dict[Hashable, Profile] = dataclasses.field(default_factory=dict, init=False)
 
     def profile(self, name: Hashable) -> Profile:
         if name not in self._profiles:
@@ -234,7 +231,7 @@ class Sample:
         changed, columns = copy.copy(self), self._survey.columns
         for condition in read_conditions(column, level, limits):
             if isinstance(condition, Chosen):
-                condition = Kept.now(condition, columns)
+                condition = Kept(condition.run_on(columns), columns.identity, condition)
             elif not callable(condition.column):
                 columns.column(condition.column)  # A wrong name is refused now.
             changed._domain = (*changed._domain, condition)
@@ -303,10 +300,8 @@ class Sample:
             strata "JK1". "brr" and "fay" need an even number of PSUs in each stratum.
         count : int, optional
             The number of bootstrap replicates; 50 by default, as in R.
-        rho : float, optional
-            For "fay", the factor on the half that a replicate plays down.
-        mse : bool
-            Measure the replicates from the full sample's estimate, and not from their own mean.
+        rho, mse
+            As in `Replicates`.
         rng : int, numpy.random.Generator or RStream, optional
             For the bootstraps. An `RStream` gives R's very weights, and so does the default after
             `set_seed`.
@@ -403,9 +398,8 @@ class Sample:
         -------
         pandas.DataFrame
             Every row, with its missing codes as they were given and a weight of 0 for
-            nonrespondents. ``attrs`` holds the ``scale``,
-            ``rscales``, ``mse`` and ``df`` with which `Replicates`, or R's ``svrepdesign``, reads
-            the replicates back by the method "other". Publish those with the file.
+            nonrespondents. ``attrs`` is as in `replicate_weights`, with ``df`` too. Publish those
+            with the file.
 
         Notes
         -----
