@@ -33,15 +33,9 @@ def _of_rows(design: Design) -> Mismatch | None:
     wrong = np.abs(sums - sizes) > _WEIGHT_TOLERANCE * sizes + _STANDARD_ERRORS * np.sqrt(variances)
     if not wrong.any():
         return None
-    return Mismatch(
-        Note(
-            "weights_miss_population",
-            where=design.describe(wrong),
-            total=sums[wrong].sum(),
-            size=sizes[wrong].sum(),
-        ),
-        design.equal_within_strata,
-    )
+    total, size = sums[wrong].sum(), sizes[wrong].sum()
+    note = Note("weights_miss_population", where=design.describe(wrong), total=total, size=size)
+    return Mismatch(note, design.equal_within_strata)
 
 
 def _of_clusters(design: Design) -> Mismatch | None:

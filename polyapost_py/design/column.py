@@ -200,9 +200,5 @@ class Profile:
         if not (codes := suspects(self._values)):
             return []
         shown = ", ".join(f"{code:.10g}" for code in codes)
-        return [
-            (
-                Note("suspect_codes", column=repr(column.name), shown=shown),
-                np.isin(column.numbers, codes),
-            )
-        ]
+        note = Note("suspect_codes", column=repr(column.name), shown=shown)
+        return [(note, np.isin(column.numbers, codes))]

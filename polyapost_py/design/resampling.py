@@ -10,6 +10,7 @@ import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,6 @@ from ..r.seed import or_seeded_stream
 from ..rstream.stream import RStream, Seed, root_seed
 from ..support import checks
 from ..support.checks import Floats, Ints
-from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from ..support.notes import Note, warn_of
 from .design import Design, PsuFactors, ReplicateWeights, ResampledColumns
@@ -59,73 +59,59 @@ def _psus_by_stratum(stage: Stage) -> dict[int, Ints]:
     return dict(zip(strata.tolist(), np.split(psus[np.argsort(place, kind="stable")], ends[:-1])))
 
 
-@dataclass(frozen=True, eq=False)
-class _Bootstrap:
-    """How a bootstrap resamples each stratum.
-
-    Without ``sizes`` it draws PSUs with replacement. With them it follows Canty and Davison: copies
-    of the sampled PSUs make up a population of that size, and are drawn without replacement.
-    """
-
-    stage: Stage
-    drawn: Ints
-    """How many PSUs are drawn from each stratum."""
-    sizes: Ints | None
-
-    @cached_property
-    def per_time(self) -> Floats:
-        """What each PSU's factor gains every time that it is drawn."""
-        return (self.stage.sampled / self.drawn)[self.stage.stratum]
-
-
-class _StoredBootstrap:
+def _counts_as_in_r(
+    stage: Stage, drawn: Ints, sizes: Ints | None, count: int, stream: RStream
+) -> NDArray[np.uint8]:
     """R draws all of one stratum's replicates before the next, so they must be kept."""
-
-    def __init__(self, bootstrap: _Bootstrap, count: int, stream: RStream) -> None:
-        stage, sizes, self._bootstrap = bootstrap.stage, bootstrap.sizes, bootstrap
-        require_memory(count * stage.stratum.size, f"count = {count:,}", "ask for fewer")
-        # A PSU's count is about Poisson with mean 1, so a byte holds it.
-        self._times = np.empty((count, stage.stratum.size), dtype=np.uint8)
-        for h, psus in _psus_by_stratum(stage).items():
-            shuffled, n, drawn = stream.sample(psus), psus.size, int(bootstrap.drawn[h])
-            for replicate in self._times:
-                if sizes is None:
-                    picks = stream.sample(n, drawn, replace=True) - 1
-                else:
-                    picks = (stream.sample(int(sizes[h]), drawn) - 1) % n
-                replicate[shuffled] = np.bincount(picks, minlength=n)
-
-    def __call__(self, replicate: int) -> Floats:
-        return self._times[replicate] * self._bootstrap.per_time
+    require_memory(count * stage.stratum.size, f"count = {count:,}", "ask for fewer")
+    # A PSU's count is about Poisson with mean 1, so a byte holds it.
+    counts = np.empty((count, stage.stratum.size), dtype=np.uint8)
+    for h, psus in _psus_by_stratum(stage).items():
+        shuffled, n = stream.sample(psus), psus.size
+        for replicate in counts:
+            if sizes is None:
+                picks = stream.sample(n, int(drawn[h]), replace=True) - 1
+            else:
+                picks = (stream.sample(int(sizes[h]), int(drawn[h])) - 1) % n
+            replicate[shuffled] = np.bincount(picks, minlength=n)
+    return counts
 
 
-class _SeededBootstrap:
+class _SeededCounts:
     """Each replicate has its own seed. The first ones are kept, and the rest are drawn again."""
 
-    def __init__(self, bootstrap: _Bootstrap, key: list[int]) -> None:
-        stage, self._bootstrap, self._key = bootstrap.stage, bootstrap, key
+    def __init__(self, stage: Stage, drawn: Ints, sizes: Ints | None, key: list[int]) -> None:
+        self._drawn, self._sizes, self._key = drawn, sizes, key
         shuffled = np.random.default_rng(key).permutation(stage.stratum.size)
         self._psus = shuffled[np.argsort(stage.stratum[shuffled], kind="stable")]
-        self._first = np.repeat(np.cumsum(stage.sampled) - stage.sampled, bootstrap.drawn)
-        self._choices = np.repeat(stage.sampled, bootstrap.drawn)
+        self._first = np.repeat(np.cumsum(stage.sampled) - stage.sampled, drawn)
+        self._choices = np.repeat(stage.sampled, drawn)
         self._kept: dict[int, NDArray[np.uint8]] = {}
 
-    def _times(self, replicate: int) -> NDArray[np.uint8]:
-        rng, sizes = np.random.default_rng([*self._key, replicate + 1]), self._bootstrap.sizes
-        if sizes is None:
+    def __getitem__(self, replicate: int) -> NDArray[Any]:
+        if replicate in self._kept:
+            return self._kept[replicate]
+        rng = np.random.default_rng([*self._key, replicate + 1])
+        if self._sizes is None:
             picks = (rng.random(self._choices.size) * self._choices).astype(np.int64)
         else:
-            strata = zip(sizes, self._bootstrap.drawn)
+            strata = zip(self._sizes, self._drawn)
             picks = np.concatenate([rng.choice(size, n, replace=False) % n for size, n in strata])
-        times = np.bincount(self._psus.take(self._first + picks), minlength=self._psus.size)
-        return times.astype(np.uint8)
+        counts = np.bincount(self._psus.take(self._first + picks), minlength=self._psus.size)
+        if replicate * counts.size < _KEPT_COUNTS:
+            self._kept[replicate] = counts.astype(np.uint8)
+        return counts
+
+
+@dataclass(frozen=True, eq=False)
+class _Bootstrap:
+    counts: NDArray[np.uint8] | _SeededCounts
+    """For each replicate, how many times each PSU is drawn."""
+    per_time: Floats
+    """What each PSU's factor gains every time."""
 
     def __call__(self, replicate: int) -> Floats:
-        if (times := self._kept.get(replicate)) is None:
-            times = self._times(replicate)
-            if replicate * times.size < _KEPT_COUNTS:
-                self._kept[replicate] = times
-        return times * self._bootstrap.per_time
+        return self.counts[replicate] * self.per_time
 
 
 def _is_prime(number: int) -> bool:
@@ -174,11 +160,8 @@ def hadamard(rows: int) -> Signs:
     order = next(order for order in itertools.count(least, 4) if _seeds(order))
     size = _seeds(order)[0 if order == least else -1]
     if size == 1:
-        seed = np.ones((1, 1), dtype=np.int8)
-    elif size in _SECOND_KIND:
-        seed = _paley_second(_SECOND_KIND[size])
-    else:
-        seed = _paley_first(size - 1)
+        return linalg.hadamard(order, dtype=np.int8)
+    seed = _paley_second(_SECOND_KIND[size]) if size in _SECOND_KIND else _paley_first(size - 1)
     return np.kron(linalg.hadamard(order // size, dtype=np.int8), seed).astype(np.int8)
 
 
@@ -196,22 +179,25 @@ class _HalfSamples:
 
 
 def _bootstrap(design: Design, method: str, count: int, rng: Seed) -> _Resampling:
-    stage, n = design.stages[0], design.psus_sampled
+    """Without ``sizes`` it draws PSUs with replacement. With them it follows Canty and Davison:
+    copies of the sampled PSUs make up a population of that size, and are drawn without it."""
+    stage, n, sizes = design.stages[0], design.psus_sampled, None
     if method == "subbootstrap":
         stage = dataclasses.replace(stage, in_population=None)
-        plan, scale = _Bootstrap(stage, np.maximum(n - 1, 1), None), 1.0
+        drawn, scale = np.maximum(n - 1, 1), 1.0
     else:
-        sizes = None
         if stage.unrounded is not None:  # R cuts the fraction off a size, however near 1 it is.
             sizes = np.maximum(stage.unrounded.astype(np.int64), n)
         typical = 1 / np.mean(1 / n[n > 1])  # Drawing n of n gives (n - 1)/n of the variance.
-        plan, scale = _Bootstrap(stage, n, sizes), typical / (typical - 1)
-    coefficients = np.full(count, scale / (count - 1))
-    if not isinstance(rng, RStream):
-        return stage, _SeededBootstrap(plan, root_seed(rng)), coefficients
-    if (n == 1).any():
-        warn_of([Note("replicates_one_psu", where=design.describe(n == 1))])
-    return stage, _StoredBootstrap(plan, count, rng), coefficients
+        drawn, scale = n, typical / (typical - 1)
+    if isinstance(rng, RStream):
+        if (n == 1).any():
+            warn_of([Note("replicates_one_psu", where=design.describe(n == 1))])
+        counts: Any = _counts_as_in_r(stage, drawn, sizes, count, rng)
+    else:
+        counts = _SeededCounts(stage, drawn, sizes, root_seed(rng))
+    factors = _Bootstrap(counts, (n / drawn)[stage.stratum])
+    return stage, factors, np.full(count, scale / (count - 1))
 
 
 def _jackknife(design: Design) -> _Resampling:
@@ -259,16 +245,12 @@ def _require_psus_to_resample(design: Design) -> None:
 
 
 def _warn_of_what_is_left_out(design: Design, method: str) -> None:
-    if not design.fractions.any():
+    if not (fraction := design.fractions.max()):
         return
     if method in ("subbootstrap", "brr", "fay"):
-        warn_of(
-            [Note("replicates_without_fpc", method=repr(method), fraction=design.fractions.max())]
-        )
+        warn_of([Note("replicates_without_fpc", method=repr(method), fraction=fraction)])
     elif any(stage.fractions.min() < 1 for stage in design.stages[1:]):
-        warn_of(
-            [Note("replicates_first_stage", method=repr(method), fraction=design.fractions.max())]
-        )
+        warn_of([Note("replicates_first_stage", method=repr(method), fraction=fraction)])
 
 
 def warn_of_missed_nonresponse(design: Design) -> None:
@@ -278,10 +260,8 @@ def warn_of_missed_nonresponse(design: Design) -> None:
         return
     if design.weighting is not None:
         stage, base = columns.stage, design.base_weights
-        whole, lost = (
-            np.bincount(stage.stratum[stage.unit], base * chosen)
-            for chosen in (1, design.weighting.response_factors == 0)
-        )
+        stratum, silent = stage.stratum[stage.unit], design.weighting.response_factors == 0
+        whole, lost = np.bincount(stratum, base), np.bincount(stratum, base * silent)
         kept = 1 - stage.fractions
         right = kept + stage.fractions * lost / np.maximum(whole, 1e-300)
         if (kept < _NEARLY_ALL * right).any():
