@@ -29,23 +29,23 @@ def shared_copy(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _converted(column: Any) -> pd.Series:
     """A Narwhals column in pandas. Long integers with a null would lose digits as floats."""
-    import narwhals
+    import narwhals.stable.v1 as nw
 
     if column.dtype.is_integer() and column.null_count():
         absent, filled = column.is_null().to_numpy(), column.fill_null(0).to_numpy()
         if abs(filled).max() >= 2**53:
             return pd.Series(pd.arrays.IntegerArray(filled.copy(), absent.copy()))
-    if column.dtype.is_numeric() and column.dtype != narwhals.Decimal:
+    if column.dtype.is_numeric() and column.dtype != nw.Decimal:
         return pd.Series(column.to_numpy(), copy=False)
     ordered = getattr(getattr(column.to_native(), "type", None), "ordered", False)  # In Arrow.
-    if column.dtype == narwhals.Categorical and not ordered:  # Its levels come as the rows do.
-        return _converted(column.cast(narwhals.String))
+    if column.dtype == nw.Categorical and not ordered:  # Its levels come as the rows do.
+        return _converted(column.cast(nw.String))
     try:
         return column.to_frame().to_pandas().iloc[:, 0].reset_index(drop=True)
     except ModuleNotFoundError:  # Polars converts through PyArrow, which it does not install.
         series = pd.Series(column.to_numpy())
-    if isinstance(column.dtype, narwhals.Enum):
-        return series.astype(pd.CategoricalDtype(column.dtype.categories, True))
+    if column.dtype == nw.Enum:  # The stable interface does not give its categories.
+        return series.astype(pd.CategoricalDtype(list(column.to_native().dtype.categories), True))
     return series
 
 
@@ -107,28 +107,33 @@ class Table:
             self._source: Any = shared_copy(data)
             for k in (k for k, dtype in enumerate(data.dtypes) if _is_arrow_dictionary(dtype)):
                 self._source.isetitem(k, _as_categorical(data.iloc[:, k]).array)
-            self._given, self.index = self._source.columns, self._source.index
+            self.names, self.index = self._source.columns, self._source.index
             return
-        import narwhals  # Only now, so that users of pandas never wait for it.
+        import narwhals.stable.v1 as nw  # Only now, so that users of pandas never wait for it.
 
-        frame: Any = narwhals.from_native(data, pass_through=True)
-        if not isinstance(frame, (narwhals.DataFrame, narwhals.LazyFrame)):
+        frame: Any = nw.from_native(data, pass_through=True)
+        if isinstance(frame, nw.DataFrame) and nw.get_level(frame) == "interchange":
+            try:
+                frame = frame.lazy()  # As for a query from DuckDB.
+            except NotImplementedError:
+                frame = None
+        if not isinstance(frame, (nw.DataFrame, nw.LazyFrame)):
             raise InputTypeError(
                 f"{name} is a {type(data).__name__}; give a pandas, Polars or Arrow DataFrame."
             )
-        self._given = pd.Index(frame.collect_schema().names())
-        scans = isinstance(frame, narwhals.LazyFrame) and frame.implementation.is_polars()
+        self.names = pd.Index(frame.collect_schema().names())
+        scans = isinstance(frame, nw.LazyFrame) and frame.implementation.is_polars()
         paths = _scanned_files(frame.to_native()) if scans else []
         self._files = {path: _stamp(path) for path in paths or ()}
         if paths is None:  # A change could not be seen, so all is read now.
             frame = frame.lazy().collect()
-        self._lazy = isinstance(frame, narwhals.LazyFrame)
+        self._lazy = isinstance(frame, nw.LazyFrame)
         self._source = frame if self._lazy else frame.clone()
         self._read: dict[Hashable, pd.Series] = {}
         """The source's columns so far. Tables from `assigned` share them, and the keys."""
         self._keys: list[Hashable] = []
         """The few of them that tell the rows apart best."""
-        rows = frame.select(narwhals.len()).collect().item() if self._lazy else len(frame)
+        rows = frame.select(nw.len()).collect().item() if self._lazy else len(frame)
         self.index = pd.RangeIndex(rows)
 
     def _scan(self, names: list[Hashable]) -> Any:
@@ -156,7 +161,7 @@ class Table:
             return
         with _READING:
             wanted = (name for name in dict.fromkeys(names) if name not in self._added)
-            fresh = [name for name in wanted if name in self._given and name not in self._read]
+            fresh = [name for name in wanted if name in self.names and name not in self._read]
             if not fresh:
                 return
             frame = self._scan(fresh) if self._lazy else self._source
@@ -169,7 +174,8 @@ class Table:
         """A table with these columns too, in place of any of the same names."""
         changed, columns = copy.copy(self), {k: _as_categorical(v) for k, v in columns.items()}
         changed._added = self._added | columns
-        vars(changed).pop("names", None)
+        if new := [name for name in columns if name not in self.names]:
+            changed.names = self.names.append(pd.Index(new))
         if vars(changed).pop("whole", None) is not None and len(changed._added) % _MOST_BLOCKS:
             changed.whole = _with_columns(self.whole, columns)
         return changed
@@ -179,11 +185,6 @@ class Table:
             return self._added[name]
         self.read([name])
         return (self._source if self.has_index else self._read)[name]
-
-    @cached_property
-    def names(self) -> pd.Index:
-        new = [name for name in self._added if name not in self._given]
-        return self._given.append(pd.Index(new)) if new else self._given
 
     @cached_property
     def whole(self) -> pd.DataFrame:

@@ -155,3 +155,12 @@ def test_polars_is_read_without_pyarrow(monkeypatch):
     expected = pd.Categorical(["high", None, "low"], ["low", "high"], ordered=True)
     pd.testing.assert_extension_array_equal(data["grade"].array, expected)
     assert data["name"].fillna("?").tolist() == ["a", "b", "?"]
+
+
+def test_a_frame_that_offers_only_the_interchange_protocol_is_refused():
+    class Interchange:
+        def __dataframe__(self):
+            return self
+
+    with pytest.raises(pp.InputTypeError, match="give a pandas, Polars or Arrow DataFrame"):
+        pp.Sample(Interchange())
