@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,30 +11,48 @@ import pandas as pd
 from ..support.checks import Bools, Floats
 
 
-@dataclass(frozen=True)
 class Weighting(Protocol):
     """Some weighting steps, as they were done on one sample."""
 
-    base: Floats
-    """The weights before the first step."""
-    weights: Floats
-    """The weights after the last."""
-    history: Sequence[tuple[str, Floats]]
-    """Each step's name, and the weights after it."""
-    counted: Bools
-    """The rows that are still in the sample."""
-    untouched: Bools
-    """The rows whose factor is the same in every set of weights."""
-    response_factors: Floats
-    """The factor that each row got for nonresponse; 0 for a nonrespondent."""
-    size: float | None
-    """The number of units that the weights now describe, if that is known exactly."""
-    has_scale: bool
-    """Whether the weights count the population's units."""
-    columns: frozenset[Hashable]
-    """Those that the weights were calibrated on."""
-    notes: Sequence[Any]
-    """What must be said with every result."""
+    @property
+    def base(self) -> Floats:
+        """The weights before the first step."""
+
+    @property
+    def weights(self) -> Floats:
+        """The weights after the last."""
+
+    @property
+    def history(self) -> Sequence[tuple[str, Floats]]:
+        """Each step's name, and the weights after it."""
+
+    @property
+    def counted(self) -> Bools:
+        """The rows that are still in the sample."""
+
+    @property
+    def untouched(self) -> Bools:
+        """The rows whose factor is the same in every set of weights."""
+
+    @property
+    def response_factors(self) -> Floats:
+        """The factor that each row got for nonresponse; 0 for a nonrespondent."""
+
+    @property
+    def size(self) -> float | None:
+        """The number of units that the weights now describe, if that is known exactly."""
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether the weights count the population's units."""
+
+    @property
+    def columns(self) -> frozenset[Hashable]:
+        """Those that the weights were calibrated on."""
+
+    @property
+    def notes(self) -> Sequence[Any]:
+        """What must be said with every result."""
 
     def scaled(self, factor: float) -> Weighting:
         """With a last step that multiplies every weight by ``factor``, so that they count units."""
