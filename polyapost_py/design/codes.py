@@ -38,15 +38,14 @@ def read_codes(missing_codes: Any) -> dict[Hashable, list[Any]]:
         return {}
     if not isinstance(missing_codes, Mapping):
         raise InputTypeError("missing_codes must map each column to its codes: {'age': [-9, 99]}.")
-    found = {
-        name: list(codes) if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
-        for name, codes in missing_codes.items()
-    }
-    for name, codes in found.items():
+    found = {}
+    for name, given in missing_codes.items():
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        found[name] = codes = list(given) if several else [given]
         unusable = [code for code in codes if not is_scalar(code) or isinstance(code, pd.Interval)]
-        if unusable or isinstance(missing_codes[name], Mapping):
+        if unusable or isinstance(given, Mapping):
             raise InputTypeError(
-                f"missing_codes has {(unusable or [missing_codes[name]])[0]!r} for {name!r}. List "
+                f"missing_codes has {(unusable or [given])[0]!r} for {name!r}. List "
                 "each code, as in [97, 98, 99] or range(97, 100); for a rule use Sample.assign."
             )
     return found

@@ -60,10 +60,9 @@ def _unsampled_shares(deviations: Floats, stratum: Ints, random: bool) -> Floats
     unsampled = np.bincount(stratum, covariance.diagonal()) / n
     centring = np.eye(stratum.size) - (stratum[:, None] == stratum) / n[stratum]
     expected = (unsampled * n / np.maximum(n - 1, 1))[stratum] * centring
-    chance = np.abs(covariance - expected).max() if random else 0.0
-    if np.abs(covariance - expected).max() > chance + 4 * _FACTOR_TOLERANCE:
-        return None
-    if unsampled.max() > 1 + chance + 4 * _FACTOR_TOLERANCE:
+    miss = np.abs(covariance - expected).max()
+    chance = miss if random else 0.0
+    if max(miss, unsampled.max() - 1) > chance + 4 * _FACTOR_TOLERANCE:
         return None
     return np.where(unsampled > 1 - chance - _FACTOR_TOLERANCE, 1.0, unsampled * (n > 1))
 

@@ -109,12 +109,14 @@ class Replicates:
         self._method = checks.choice(_R_NAMES.get(str(name), name), "method", _METHODS)
         if self._method == "jkn" and rscales is None:
             raise InputError('method="jkn" needs rscales: (n - 1)/n for each replicate\'s stratum.')
-        self._rho, self._scale = rho, scale
         self._rscales = np.ones(1) if rscales is None else checks.weights(rscales, "rscales")
         self._mse = checks.flag(mse, "mse")
         self._combined = checks.flag(combined_weights, "combined_weights")
         self._df = df if df in (None, math.inf) else float(checks.positive(df, "df", 1)[0])
-        _scale(self._method, 2, rho, scale)
+        self._rho = fay_factor(self._method, rho)
+        self._scale = None if scale is None else float(checks.positive(scale, "scale", 1)[0])
+        if self._method == "other" and scale is None:
+            raise InputError('method="other" needs scale.')
         if self._pattern is None:
             self._coefficients(self._names)
 
@@ -130,7 +132,9 @@ class Replicates:
             raise InputError(
                 f"rscales has {self._rscales.size} entries; give {count}, or one for all."
             )
-        return _scale(self._method, count, self._rho, self._scale) * np.resize(self._rscales, count)
+        scales = {"sdr": 4 / count, "jk1": (count - 1) / count, "bootstrap": 1 / (count - 1)}
+        scales["brr"] = scales["fay"] = 1 / (count * (1 - self._rho) ** 2)
+        return (self._scale or scales.get(self._method, 1)) * np.resize(self._rscales, count)
 
 
 def _numbered(prefix: str, names: list[str], weights_name: Any) -> list[str]:
@@ -173,16 +177,6 @@ def fay_factor(method: str, rho: Any) -> float:
     if not 0 <= rho < 1:
         raise InputError(f"rho is {rho:g}; it must be at least 0 and below 1.")
     return rho
-
-
-def _scale(method: str, count: int, rho: Any, scale: Any) -> float:
-    rho = fay_factor(method, rho)
-    if scale is not None:
-        return float(checks.positive(scale, "scale", 1)[0])
-    if method == "other":
-        raise InputError('method="other" needs scale.')
-    scales = {"sdr": 4 / count, "jk1": (count - 1) / count, "bootstrap": 1 / (count - 1)}
-    return 1 / (count * (1 - rho) ** 2) if method in ("brr", "fay") else scales.get(method, 1)
 
 
 def _column(source: Columns, name: Hashable, weights: Floats) -> tuple[Floats, float]:
@@ -269,10 +263,10 @@ def read_replicates(
         found = tuple(column * weights for column in found)
     else:
         _require_whole_weights(found, float(np.mean(totals)) / weights.sum(), weights)
-    first_or_last = [(names[k], found[k]) for k in (0, -1)]
-    for name, column in first_or_last if replicates._method in ("brr", "fay", "jk1") else ():
-        if np.array_equal(column, weights):
-            raise InputError(f"The replicate {name!r} is just the weights; leave it out.")
+    if replicates._method in ("brr", "fay", "jk1"):
+        for k in (0, -1):
+            if np.array_equal(found[k], weights):
+                raise InputError(f"The replicate {names[k]!r} is just the weights; leave it out.")
     random = replicates._method == "bootstrap"
     return ReplicateWeights(found, coefficients, replicates._mse, replicates._df, random)
 

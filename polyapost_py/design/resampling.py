@@ -256,16 +256,15 @@ def _warn_of_what_is_left_out(design: Design, method: str) -> None:
 def warn_of_missed_nonresponse(design: Design) -> None:
     """R's finite population correction takes off the error from nonresponse too."""
     columns = design.replicates and design.replicates.columns
-    if not isinstance(columns, ResampledColumns) or columns.stage.in_population is None:
+    if design.weighting is None or not isinstance(columns, ResampledColumns):
         return
-    if design.weighting is not None:
-        stage, base = columns.stage, design.base_weights
-        stratum, silent = stage.stratum[stage.unit], design.weighting.response_factors == 0
-        whole, lost = np.bincount(stratum, base), np.bincount(stratum, base * silent)
-        kept = 1 - stage.fractions
-        right = kept + stage.fractions * lost / np.maximum(whole, 1e-300)
-        if (kept < _NEARLY_ALL * right).any():
-            warn_of([Note("replicates_nonresponse")])
+    stage, base = columns.stage, design.base_weights
+    stratum, silent = stage.stratum[stage.unit], design.weighting.response_factors == 0
+    whole, lost = np.bincount(stratum, base), np.bincount(stratum, base * silent)
+    kept = 1 - stage.fractions
+    right = kept + stage.fractions * lost / np.maximum(whole, 1e-300)
+    if (kept < _NEARLY_ALL * right).any():
+        warn_of([Note("replicates_nonresponse")])
 
 
 def with_replicates(

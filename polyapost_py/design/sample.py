@@ -376,12 +376,9 @@ class Sample:
     def weight_summary(self) -> pd.DataFrame:
         """A row for the design's weights, and one for each step of `reweight`.
 
-        Returns
-        -------
-        pandas.DataFrame
-            The number of ``rows`` whose weight is not 0, the weights' ``sum``, the ``least factor``
-            and ``greatest factor`` by which the step multiplied those, and Kish's ``effective
-            size``, ``sum(w)**2 / sum(w**2)``.
+        The columns are the number of ``rows`` whose weight is not 0, the weights' ``sum``, the
+        ``least factor`` and ``greatest factor`` by which the step multiplied those, and Kish's
+        ``effective size``, ``sum(w)**2 / sum(w**2)``.
         """
         design = self._survey.design
         return step_table(design.base_weights, design.weighting.history if design.weighting else ())

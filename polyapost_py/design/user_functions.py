@@ -168,6 +168,7 @@ def new_column(columns: Columns, name: str, given: Any) -> pd.Series:
         values = values.reindex(index)
     found = pd.Series(copy.deepcopy(values), index)
     gaps = values_at_gaps(found, read)
-    for column, rows in gaps.items() if gaps and found.nunique() <= _FEW_VALUES else ():
-        warn_of([Note("filled_gaps", name=repr(name), count=rows.sum(), column=repr(column))])
+    if gaps and found.nunique() <= _FEW_VALUES:
+        for column, rows in gaps.items():
+            warn_of([Note("filled_gaps", name=repr(name), count=rows.sum(), column=repr(column))])
     return found
