@@ -129,38 +129,18 @@ def _rowwise(function: Callable[..., Any], skipping_gaps: Callable[..., Any]) ->
     return rowwise
 
 
-_OF_NUMBERS: dict[str, Callable[..., Any]] = {
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "exp2": np.exp2,
-    "exp10": lambda x: 10.0**x,
-    "log2": np.log2,
-    "log10": np.log10,
-    "log1p": np.log1p,
-    "abs": np.abs,
-    "sign": np.sign,
-    "floor": np.floor,
-    "ceiling": np.ceil,
-    "trunc": np.trunc,
-    "asinh": np.arcsinh,
-    "sin": np.sin,
-    "cos": np.cos,
-    "offset": lambda x: x,
-}
-
-_SUMMARIES: dict[str, Callable[..., Any]] = {
-    "mean": np.mean,
-    "median": np.median,
-    "min": np.min,
-    "max": np.max,
-    "sum": np.sum,
-    "var": functools.partial(np.var, ddof=1),
-    "sd": functools.partial(np.std, ddof=1),
-}
+_IN_NUMPY = "sqrt", "exp", "exp2", "log2", "log10", "log1p", "sin", "cos", "abs", "sign", "floor"
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: _of_numbers(function) for name, function in _OF_NUMBERS.items()},
-    **{name: _summary(function) for name, function in _SUMMARIES.items()},
+    **{name: _of_numbers(getattr(np, name)) for name in _IN_NUMPY},
+    **{name: _summary(getattr(np, name)) for name in ("mean", "median", "min", "max", "sum")},
+    "var": _summary(functools.partial(np.var, ddof=1)),
+    "sd": _summary(functools.partial(np.std, ddof=1)),
+    "exp10": _of_numbers(lambda x: 10.0**x),
+    "trunc": _of_numbers(np.trunc),
+    "ceiling": _of_numbers(np.ceil),
+    "asinh": _of_numbers(np.arcsinh),
+    "offset": _of_numbers(lambda x: x),
     "I": lambda x: x,
     "c": _combine,
     "seq": _sequence,

@@ -63,7 +63,7 @@ def poly(state: State, x: Any, *several: Any, degree: Any = None, raw: bool = Fa
     return found.set_axis(range(found.shape[1]), axis=1) if raw else found
 
 
-def _knots(x: Floats, inner: int | None, knots: Any, boundary: Any, order: int) -> Floats:
+def _basis(x: Floats, inner: int | None, knots: Any, boundary: Any, degree: int) -> BSpline:
     """Inner knots that are not given lie at evenly spaced quantiles."""
     low, high = (x.min(), x.max()) if boundary is None else sorted(boundary)
     if knots is None:
@@ -74,10 +74,7 @@ def _knots(x: Floats, inner: int | None, knots: Any, boundary: Any, order: int) 
     knots = np.sort(np.ravel(knots)).astype(float)
     if not (low < high and ((low < knots) & (knots < high)).all()):
         raise InputError("a knot lies at or beyond an end of the values; use fewer, or give knots")
-    return np.concatenate(([low] * order, knots, [high] * order))
-
-
-def _basis(knots: Floats, degree: int) -> BSpline:
+    knots = np.concatenate(([low] * (degree + 1), knots, [high] * (degree + 1)))
     return BSpline(knots, np.eye(knots.size - degree - 1), degree)
 
 
@@ -104,9 +101,9 @@ def bs(
 
     def work(values: Floats) -> Floats:
         inner = None if df is None else int(df) - degree - 1 + skipped
-        if "knots" not in state:
-            state["knots"] = _knots(values, inner, knots, Boundary_knots, degree + 1)
-        return _basis(state["knots"], degree)(values)[:, skipped:]
+        if "basis" not in state:
+            state["basis"] = _basis(values, inner, knots, Boundary_knots, degree)
+        return state["basis"](values)[:, skipped:]
 
     return _on_known_rows(x, work)
 
@@ -125,9 +122,9 @@ def ns(
 
     def work(values: Floats) -> Floats:
         inner = None if df is None else int(df) - 2 + skipped
-        if "knots" not in state:
-            state["knots"] = _knots(values, inner, knots, Boundary_knots, 4)
-        basis, ends = _basis(state["knots"], 3), state["knots"][[0, -1]]
+        if "basis" not in state:
+            state["basis"] = _basis(values, inner, knots, Boundary_knots, 3)
+        basis, ends = state["basis"], state["basis"].t[[0, -1]]
         inside = np.clip(values, *ends)
         columns = basis(inside) + (values - inside)[:, None] * basis(inside, 1)
         without_curvature = np.linalg.qr(basis(ends, 2)[:, skipped:].T, mode="complete")[0][:, 2:]

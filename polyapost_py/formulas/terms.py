@@ -75,6 +75,13 @@ class _Reader:
         self.unread, self._labels = ["", "", *reversed(words)], labels
         self.has_intercept, self._variables_read = True, 0
 
+    def terms(self) -> tuple[Term, ...]:
+        """Read all the words: operators, numbers and keys of the labels. Lower orders first."""
+        terms = self.expression(0, removing=False)
+        if self.unread[-1]:
+            raise InputError(_INCOMPLETE)
+        return tuple(sorted([(), *terms] if self.has_intercept else terms, key=len))
+
     def expression(self, precedence: int, removing: bool) -> list[Term]:
         """Read on, as far as an operator that binds no more tightly than this."""
         read_before = self._variables_read
@@ -124,16 +131,6 @@ class _Reader:
         """Between terms, ``x^2`` and ``x*x`` both mean just x, in R as well. Nobody means that."""
         label = self._labels[variable]
         return InputError(f"A power of {label} between terms is just {label}; write I({label}^2).")
-
-
-def _expand(words: list[str], labels: Mapping[str, str]) -> tuple[Term, ...]:
-    """The terms, lower orders first. A word is an operator, a number or a key of ``labels``."""
-    reader = _Reader(words, labels)
-    terms = reader.expression(0, removing=False)
-    if reader.unread[-1]:
-        raise InputError(_INCOMPLETE)
-    intercept: list[Term] = [()] if reader.has_intercept else []
-    return (*intercept, *sorted(terms, key=len))
 
 
 class Specification(NamedTuple):
@@ -244,7 +241,7 @@ def _read(text: str) -> Specification:
     right, variables = _with_placeholders(text, tokens[tilde + 1 :])
     # The coefficients of "a %in% b" are named b:a.
     right = re.sub(r"(_variable_\d+_) %in% (_variable_\d+_)", r"\2 %in% \1", right)
-    terms = _expand(right.split(), {key: variable.label for key, variable in variables.items()})
+    terms = _Reader(right.split(), {key: v.label for key, v in variables.items()}).terms()
     for key, variable in variables.items():
         if variable.label == outcome.label and (key,) in terms:
             raise InputError(f"The outcome {outcome.label} is a predictor too; leave it out.")
