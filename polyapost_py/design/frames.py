@@ -107,7 +107,7 @@ class Table:
             self._source: Any = shared_copy(data)
             for k in (k for k, dtype in enumerate(data.dtypes) if _is_arrow_dictionary(dtype)):
                 self._source.isetitem(k, _as_categorical(data.iloc[:, k]).array)
-            self.names, self.index = self._source.columns, self._source.index
+            self._given, self.index = self._source.columns, self._source.index
             return
         import narwhals.stable.v1 as nw  # Only now, so that users of pandas never wait for it.
 
@@ -121,7 +121,7 @@ class Table:
             raise InputTypeError(
                 f"{name} is a {type(data).__name__}; give a pandas, Polars or Arrow DataFrame."
             )
-        self.names = pd.Index(frame.collect_schema().names())
+        self._given = pd.Index(frame.collect_schema().names())
         scans = isinstance(frame, nw.LazyFrame) and frame.implementation.is_polars()
         paths = _scanned_files(frame.to_native()) if scans else []
         self._files = {path: _stamp(path) for path in paths or ()}
@@ -161,7 +161,7 @@ class Table:
             return
         with _READING:
             wanted = (name for name in dict.fromkeys(names) if name not in self._added)
-            fresh = [name for name in wanted if name in self.names and name not in self._read]
+            fresh = [name for name in wanted if name in self._given and name not in self._read]
             if not fresh:
                 return
             frame = self._scan(fresh) if self._lazy else self._source
@@ -174,8 +174,7 @@ class Table:
         """A table with these columns too, in place of any of the same names."""
         changed, columns = copy.copy(self), {k: _as_categorical(v) for k, v in columns.items()}
         changed._added = self._added | columns
-        if new := [name for name in columns if name not in self.names]:
-            changed.names = self.names.append(pd.Index(new))
+        vars(changed).pop("names", None)
         if vars(changed).pop("whole", None) is not None and len(changed._added) % _MOST_BLOCKS:
             changed.whole = _with_columns(self.whole, columns)
         return changed
@@ -185,6 +184,11 @@ class Table:
             return self._added[name]
         self.read([name])
         return (self._source if self.has_index else self._read)[name]
+
+    @cached_property
+    def names(self) -> pd.Index:
+        new = [name for name in self._added if name not in self._given]
+        return self._given.append(pd.Index(new)) if new else self._given
 
     @cached_property
     def whole(self) -> pd.DataFrame:
