@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import InputError, InputTypeError
 from ..support.lazy import cached_property
 
-_WITNESSES = 3
+_KEY_COLUMNS = 3
 
 _MOST_BLOCKS = 16
 """After this many added columns the frame is built afresh, since pandas slows with each block."""
@@ -29,23 +29,23 @@ def shared_copy(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _converted(column: Any) -> pd.Series:
     """A Narwhals column in pandas. Long integers with a null would lose digits as floats."""
-    import narwhals
+    import narwhals.stable.v1 as nw
 
     if column.dtype.is_integer() and column.null_count():
         absent, filled = column.is_null().to_numpy(), column.fill_null(0).to_numpy()
         if abs(filled).max() >= 2**53:
             return pd.Series(pd.arrays.IntegerArray(filled.copy(), absent.copy()))
-    if column.dtype.is_numeric() and column.dtype != narwhals.Decimal:
+    if column.dtype.is_numeric() and column.dtype != nw.Decimal:
         return pd.Series(column.to_numpy(), copy=False)
     ordered = getattr(getattr(column.to_native(), "type", None), "ordered", False)  # In Arrow.
-    if column.dtype == narwhals.Categorical and not ordered:  # Its levels come as the rows do.
-        return _converted(column.cast(narwhals.String))
+    if column.dtype == nw.Categorical and not ordered:  # Its levels come as the rows do.
+        return _converted(column.cast(nw.String))
     try:
         return column.to_frame().to_pandas().iloc[:, 0].reset_index(drop=True)
     except ModuleNotFoundError:  # Polars converts through PyArrow, which it does not install.
         series = pd.Series(column.to_numpy())
-    if isinstance(column.dtype, narwhals.Enum):
-        return series.astype(pd.CategoricalDtype(column.dtype.categories, True))
+    if column.dtype == nw.Enum:  # The stable interface does not give its categories.
+        return series.astype(pd.CategoricalDtype(list(column.to_native().dtype.categories), True))
     return series
 
 
@@ -70,7 +70,7 @@ def _with_columns(frame: pd.DataFrame, columns: Mapping[Hashable, pd.Series]) ->
     return found
 
 
-def _variety(column: pd.Series) -> int:
+def _distinct_count(column: pd.Series) -> int:
     """About how many different values a column has."""
     return len(set(map(repr, column.iloc[:: 1 + len(column) // 1000])))
 
@@ -109,32 +109,37 @@ class Table:
                 self._source.isetitem(k, _as_categorical(data.iloc[:, k]).array)
             self._given, self.index = self._source.columns, self._source.index
             return
-        import narwhals  # Only now, so that users of pandas never wait for it.
+        import narwhals.stable.v1 as nw  # Only now, so that users of pandas never wait for it.
 
-        frame: Any = narwhals.from_native(data, pass_through=True)
-        if not isinstance(frame, (narwhals.DataFrame, narwhals.LazyFrame)):
+        frame: Any = nw.from_native(data, pass_through=True)
+        if isinstance(frame, nw.DataFrame) and nw.get_level(frame) == "interchange":
+            try:
+                frame = frame.lazy()  # As for a query from DuckDB.
+            except NotImplementedError:
+                frame = None
+        if not isinstance(frame, (nw.DataFrame, nw.LazyFrame)):
             raise InputTypeError(
                 f"{name} is a {type(data).__name__}; give a pandas, Polars or Arrow DataFrame."
             )
         self._given = pd.Index(frame.collect_schema().names())
-        scans = isinstance(frame, narwhals.LazyFrame) and frame.implementation.is_polars()
+        scans = isinstance(frame, nw.LazyFrame) and frame.implementation.is_polars()
         paths = _scanned_files(frame.to_native()) if scans else []
         self._files = {path: _stamp(path) for path in paths or ()}
         if paths is None:  # A change could not be seen, so all is read now.
             frame = frame.lazy().collect()
-        self._lazy = isinstance(frame, narwhals.LazyFrame)
+        self._lazy = isinstance(frame, nw.LazyFrame)
         self._source = frame if self._lazy else frame.clone()
         self._read: dict[Hashable, pd.Series] = {}
-        """The source's columns so far. Tables from `assigned` share them, and the witnesses."""
-        self._witnesses: list[Hashable] = []
+        """The source's columns so far. Tables from `assigned` share them, and the keys."""
+        self._keys: list[Hashable] = []
         """The few of them that tell the rows apart best."""
-        rows = frame.select(narwhals.len()).collect().item() if self._lazy else len(frame)
+        rows = frame.select(nw.len()).collect().item() if self._lazy else len(frame)
         self.index = pd.RangeIndex(rows)
 
     def _scan(self, names: list[Hashable]) -> Any:
         """A lazy frame's rows may come in another order each time. Columns read before show it."""
         try:
-            frame = self._source.select([*self._witnesses, *names]).collect()
+            frame = self._source.select([*self._keys, *names]).collect()
         finally:  # A change may also be why the file could not be read.
             for path, stamp in self._files.items():
                 if _stamp(path) != stamp:
@@ -142,7 +147,7 @@ class Table:
                         f"{path} has changed since the sample was made from it. Make the sample "
                         "again, or collect the frame first."
                     )
-        same = (self._read[name].equals(_converted(frame[name])) for name in self._witnesses)
+        same = (self._read[name].equals(_converted(frame[name])) for name in self._keys)
         if len(frame) != len(self.index) or not all(same):
             raise InputError(
                 "The lazy frame gave other rows, or another order, when it was read again. "
@@ -162,8 +167,8 @@ class Table:
             frame = self._scan(fresh) if self._lazy else self._source
             self._read.update({name: _converted(frame[name]) for name in fresh})
             if self._lazy:
-                ranked = sorted(self._witnesses + fresh, key=lambda c: -_variety(self._read[c]))
-                self._witnesses[:] = ranked[:_WITNESSES]
+                ranked = sorted(self._keys + fresh, key=lambda c: -_distinct_count(self._read[c]))
+                self._keys[:] = ranked[:_KEY_COLUMNS]
 
     def assigned(self, columns: Mapping[Hashable, pd.Series]) -> Table:
         """A table with these columns too, in place of any of the same names."""

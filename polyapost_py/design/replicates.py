@@ -1,4 +1,4 @@
-"""Replicate weights, which stand in for the strata and clusters that a public file hides."""
+"""Read and write replicate weights, which stand in for the design that a public file hides."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, InputTypeError
 from ..support import checks
 from ..support.checks import Floats
+from ..support.memory import require_memory
 from ..support.notes import Note, warn_of
 from ..support.threads import cores, in_parallel
 from .columns import Columns
-from .design import ReplicateWeights
+from .design import Design, ReplicateWeights
 from .frames import Table
 from .labels import R_NA
 from .reading import refuse_gaps
@@ -30,7 +31,7 @@ _MOST_DRIFT = 1.5
 """On average, replicates add up to about what the weights do. Beyond this factor they are not
 weights of the same kind."""
 
-_STRAY = 10
+_OUTLIER_RATIO = 10
 """No one replicate's sum should be this far from the others'."""
 
 
@@ -108,12 +109,14 @@ class Replicates:
         self._method = checks.choice(_R_NAMES.get(str(name), name), "method", _METHODS)
         if self._method == "jkn" and rscales is None:
             raise InputError('method="jkn" needs rscales: (n - 1)/n for each replicate\'s stratum.')
-        self._rho, self._scale = rho, scale
         self._rscales = np.ones(1) if rscales is None else checks.weights(rscales, "rscales")
         self._mse = checks.flag(mse, "mse")
         self._combined = checks.flag(combined_weights, "combined_weights")
         self._df = df if df in (None, math.inf) else float(checks.positive(df, "df", 1)[0])
-        _scale(self._method, 2, rho, scale)
+        self._rho = fay_factor(self._method, rho)
+        self._scale = None if scale is None else float(checks.positive(scale, "scale", 1)[0])
+        if self._method == "other" and scale is None:
+            raise InputError('method="other" needs scale.')
         if self._pattern is None:
             self._coefficients(self._names)
 
@@ -129,7 +132,9 @@ class Replicates:
             raise InputError(
                 f"rscales has {self._rscales.size} entries; give {count}, or one for all."
             )
-        return _scale(self._method, count, self._rho, self._scale) * np.resize(self._rscales, count)
+        scales = {"sdr": 4 / count, "jk1": (count - 1) / count, "bootstrap": 1 / (count - 1)}
+        scales["brr"] = scales["fay"] = 1 / (count * (1 - self._rho) ** 2)
+        return (self._scale or scales.get(self._method, 1)) * np.resize(self._rscales, count)
 
 
 def _numbered(prefix: str, names: list[str], weights_name: Any) -> list[str]:
@@ -174,16 +179,6 @@ def fay_factor(method: str, rho: Any) -> float:
     return rho
 
 
-def _scale(method: str, count: int, rho: Any, scale: Any) -> float:
-    rho = fay_factor(method, rho)
-    if scale is not None:
-        return float(checks.positive(scale, "scale", 1)[0])
-    if method == "other":
-        raise InputError('method="other" needs scale.')
-    scales = {"sdr": 4 / count, "jk1": (count - 1) / count, "bootstrap": 1 / (count - 1)}
-    return 1 / (count * (1 - rho) ** 2) if method in ("brr", "fay") else scales.get(method, 1)
-
-
 def _column(source: Columns, name: Hashable, weights: Floats) -> tuple[Floats, float]:
     """A replicate and its sum. It is the frame's own where that is possible, integers included."""
     series = source.series(name)
@@ -218,7 +213,7 @@ def _require_whole_weights(columns: Sequence[Floats], drift: float, weights: Flo
             raise InputError(f"The replicates do not rise and fall with the weights. {remedy}.")
 
 
-def _check_strays(
+def _check_outliers(
     names: Sequence[Hashable], columns: Sequence[Floats], totals: Floats, weights: Floats
 ) -> None:
     """A pattern can catch a flag or a count along with the replicates."""
@@ -229,7 +224,7 @@ def _check_strays(
                 f"The replicate {names[k]!r} is {columns[k][0]:g} in every row, so it is no "
                 "weight; leave it out."
             )
-        if not 1 / _STRAY < drifts[k] < _STRAY:
+        if not 1 / _OUTLIER_RATIO < drifts[k] < _OUTLIER_RATIO:
             warn_of([Note("replicate_stray", name=repr(names[k]), ratio=drifts[k])])
 
 
@@ -258,7 +253,7 @@ def read_replicates(
 
     in_parallel(check, len(names), cores() if weights.size > 50_000 else 1)
     found, totals = zip(*read)
-    _check_strays(names, found, np.array(totals), weights)
+    _check_outliers(names, found, np.array(totals), weights)
     if not replicates._combined:
         if not 1 / _MOST_DRIFT < np.mean(totals) / weights.size < _MOST_DRIFT:
             raise InputError(
@@ -268,9 +263,57 @@ def read_replicates(
         found = tuple(column * weights for column in found)
     else:
         _require_whole_weights(found, float(np.mean(totals)) / weights.sum(), weights)
-    first_or_last = [(names[k], found[k]) for k in (0, -1)]
-    for name, column in first_or_last if replicates._method in ("brr", "fay", "jk1") else ():
-        if np.array_equal(column, weights):
-            raise InputError(f"The replicate {name!r} is just the weights; leave it out.")
+    if replicates._method in ("brr", "fay", "jk1"):
+        for k in (0, -1):
+            if np.array_equal(found[k], weights):
+                raise InputError(f"The replicate {names[k]!r} is just the weights; leave it out.")
     random = replicates._method == "bootstrap"
     return ReplicateWeights(found, coefficients, replicates._mse, replicates._df, random)
+
+
+def replicate_table(design: Design, index: pd.Index, prefix: str) -> pd.DataFrame:
+    """A column for each replicate, after any weighting steps."""
+    replicates = design.replicates
+    if replicates is None:
+        raise InputError("This sample has no replicate weights; make some with with_replicates.")
+    columns = design.final_replicates
+    count, further = len(columns), len(columns) - len(replicates.columns)
+    require_memory(8 * count * index.size, f"A table of {count:,} replicates", "make fewer")
+    values = np.empty((count, index.size))
+    for r, row in enumerate(values):
+        row[:] = columns[r]
+    coefficients, mse = replicates.coefficients, replicates.about_estimate
+    if design.weighting is not None:
+        warn_of(columns.notes)
+        if values.min() < 0 <= min(column.min() for column in replicates.columns):
+            warn_of([Note("negative_replicates")])
+    if further:
+        coefficients = np.append(coefficients, np.full(further, columns.error_coefficient))
+        if not mse:
+            warn_of([Note("export_needs_mse", further=further)])
+    names = [f"{prefix}{r + 1}" for r in range(count)]
+    table = pd.DataFrame(values.T, index, names, copy=False)
+    scale = float(replicates.coefficients.max())
+    rscales = (coefficients / scale).tolist()
+    table.attrs = {"scale": scale, "rscales": rscales, "mse": mse or bool(further)}
+    return table
+
+
+def weighted_frame(data: pd.DataFrame, design: Design, weight: str, prefix: str) -> pd.DataFrame:
+    added = pd.DataFrame({weight: design.weights}, data.index)
+    attrs: dict[str, Any] = {}
+    if design.replicates is not None:
+        replicates = replicate_table(design, data.index, prefix)
+        added, attrs = pd.concat([added, replicates], axis=1), replicates.attrs
+        attrs["df"] = float(design.replicates.degrees_of_freedom(np.flatnonzero(design.counted)))
+    elif design.weighting is not None:
+        warn_of([Note("export_without_replicates")])
+    taken = [name for name in data.columns if name == weight or name in added.columns]
+    if taken or not added.columns.is_unique:
+        raise InputError(
+            f"There is a column {(taken or [weight])[0]!r} already; choose other names with "
+            "weight= and prefix=."
+        )
+    frame = pd.concat([data, added], axis=1)
+    frame.attrs = attrs
+    return frame

@@ -16,20 +16,19 @@ from ..support import checks
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess
 from ..support.notes import Note, recording, warn_of
-from .assigning import new_column
 from .codes import read_codes, unmatched_codes
+from .column import Doubt, Profile
 from .columns import Columns
 from .design import Design
 from .domains import Chosen, Compared, Condition, Kept, columns_of, domain_label, read_conditions
-from .exports import replicate_table, weighted_frame
 from .frames import Table
 from .history import Weighting, step_table
-from .profile import Doubt, Profile
 from .reading import read_design
-from .replicates import Replicates, read_replicates
+from .replicates import Replicates, read_replicates, replicate_table, weighted_frame
 from .resampling import warn_of_missed_nonresponse, with_replicates
 from .stages import Stage
 from .standard import without_certainty_psus
+from .user_functions import new_column
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,10 +40,7 @@ class Survey:
     drops_missing: bool
     limits: Mapping[Hashable, tuple[float, float]] = dataclasses.field(default_factory=dict)
     """For each column that `within` bounds, its least and greatest possible values."""
-
-    @cached_property
-    def _profiles(self) -> dict[Hashable, Profile]:
-        return {}
+    _profiles: dict[Hashable, Profile] = dataclasses.field(default_factory=dict, init=False)
 
     def profile(self, name: Hashable) -> Profile:
         if name not in self._profiles:
@@ -235,7 +231,7 @@ class Sample:
         changed, columns = copy.copy(self), self._survey.columns
         for condition in read_conditions(column, level, limits):
             if isinstance(condition, Chosen):
-                condition = Kept.now(condition, columns)
+                condition = Kept(condition.run_on(columns), columns.identity, condition)
             elif not callable(condition.column):
                 columns.column(condition.column)  # A wrong name is refused now.
             changed._domain = (*changed._domain, condition)
@@ -304,10 +300,8 @@ class Sample:
             strata "JK1". "brr" and "fay" need an even number of PSUs in each stratum.
         count : int, optional
             The number of bootstrap replicates; 50 by default, as in R.
-        rho : float, optional
-            For "fay", the factor on the half that a replicate plays down.
-        mse : bool
-            Measure the replicates from the full sample's estimate, and not from their own mean.
+        rho, mse
+            As in `Replicates`.
         rng : int, numpy.random.Generator or RStream, optional
             For the bootstraps. An `RStream` gives R's very weights, and so does the default after
             `set_seed`.
@@ -362,7 +356,7 @@ class Sample:
         >>> sample.reweight(pp.trim(upper=40), pp.calibrate(pp.mean("api99").equals(631.9)))
         Sample(200 rows, 3 strata, reweighted by trim then calibrate)
         """
-        listed = [s for own in steps for s in (own if isinstance(own, (list, tuple)) else [own])]
+        listed = [s for arg in steps for s in (arg if isinstance(arg, (list, tuple)) else [arg])]
         survey = self._survey
         said = [*self._notes, *(survey.design.weighting.notes if survey.design.weighting else ())]
         for step in listed or [None]:
@@ -382,12 +376,9 @@ class Sample:
     def weight_summary(self) -> pd.DataFrame:
         """A row for the design's weights, and one for each step of `reweight`.
 
-        Returns
-        -------
-        pandas.DataFrame
-            The number of ``rows`` whose weight is not 0, the weights' ``sum``, the ``least factor``
-            and ``greatest factor`` by which the step multiplied those, and Kish's ``effective
-            size``, ``sum(w)**2 / sum(w**2)``.
+        The columns are the number of ``rows`` whose weight is not 0, the weights' ``sum``, the
+        ``least factor`` and ``greatest factor`` by which the step multiplied those, and Kish's
+        ``effective size``, ``sum(w)**2 / sum(w**2)``.
         """
         design = self._survey.design
         return step_table(design.base_weights, design.weighting.history if design.weighting else ())
@@ -404,9 +395,8 @@ class Sample:
         -------
         pandas.DataFrame
             Every row, with its missing codes as they were given and a weight of 0 for
-            nonrespondents. ``attrs`` holds the ``scale``,
-            ``rscales``, ``mse`` and ``df`` with which `Replicates`, or R's ``svrepdesign``, reads
-            the replicates back by the method "other". Publish those with the file.
+            nonrespondents. ``attrs`` is as in `replicate_weights`, with ``df`` too. Publish those
+            with the file.
 
         Notes
         -----

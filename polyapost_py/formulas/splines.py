@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 
 from ..errors import InputError
 from ..support.checks import Floats
-from .sizes import require_room
+from .coding import require_room
 from .values import numbers
 
 State = dict[str, Any]
@@ -63,7 +63,7 @@ def poly(state: State, x: Any, *several: Any, degree: Any = None, raw: bool = Fa
     return found.set_axis(range(found.shape[1]), axis=1) if raw else found
 
 
-def _knots(x: Floats, inner: int | None, knots: Any, boundary: Any, order: int) -> Floats:
+def _basis(x: Floats, inner: int | None, knots: Any, boundary: Any, degree: int) -> BSpline:
     """Inner knots that are not given lie at evenly spaced quantiles."""
     low, high = (x.min(), x.max()) if boundary is None else sorted(boundary)
     if knots is None:
@@ -74,10 +74,7 @@ def _knots(x: Floats, inner: int | None, knots: Any, boundary: Any, order: int) 
     knots = np.sort(np.ravel(knots)).astype(float)
     if not (low < high and ((low < knots) & (knots < high)).all()):
         raise InputError("a knot lies at or beyond an end of the values; use fewer, or give knots")
-    return np.concatenate(([low] * order, knots, [high] * order))
-
-
-def _basis(knots: Floats, degree: int) -> BSpline:
+    knots = np.concatenate(([low] * (degree + 1), knots, [high] * (degree + 1)))
     return BSpline(knots, np.eye(knots.size - degree - 1), degree)
 
 
@@ -89,24 +86,24 @@ def bs(
     degree: int = 3,
     intercept: bool = False,
     Boundary_knots: Any = None,
-    **formulaics: Any,
+    **options: Any,
 ) -> Any:
     """B-splines, as in R. With any of formulaic's own arguments, they are formulaic's."""
-    if formulaics:
+    if options:
         if intercept or Boundary_knots is not None:
             raise InputError(
-                f"R's intercept and Boundary.knots cannot go with {', '.join(formulaics)}; write "
+                f"R's intercept and Boundary.knots cannot go with {', '.join(options)}; write "
                 "formulaic's include_intercept, lower_bound and upper_bound instead"
             )
-        return from_formulaic("bs")(state, x, df=df, knots=knots, degree=degree, **formulaics)
+        return from_formulaic("bs")(state, x, df=df, knots=knots, degree=degree, **options)
     _require_room(x, df, knots, degree)
     degree, skipped = int(degree), 0 if intercept else 1
 
     def work(values: Floats) -> Floats:
         inner = None if df is None else int(df) - degree - 1 + skipped
-        if "knots" not in state:
-            state["knots"] = _knots(values, inner, knots, Boundary_knots, degree + 1)
-        return _basis(state["knots"], degree)(values)[:, skipped:]
+        if "basis" not in state:
+            state["basis"] = _basis(values, inner, knots, Boundary_knots, degree)
+        return state["basis"](values)[:, skipped:]
 
     return _on_known_rows(x, work)
 
@@ -125,9 +122,9 @@ def ns(
 
     def work(values: Floats) -> Floats:
         inner = None if df is None else int(df) - 2 + skipped
-        if "knots" not in state:
-            state["knots"] = _knots(values, inner, knots, Boundary_knots, 4)
-        basis, ends = _basis(state["knots"], 3), state["knots"][[0, -1]]
+        if "basis" not in state:
+            state["basis"] = _basis(values, inner, knots, Boundary_knots, 3)
+        basis, ends = state["basis"], state["basis"].t[[0, -1]]
         inside = np.clip(values, *ends)
         columns = basis(inside) + (values - inside)[:, None] * basis(inside, 1)
         without_curvature = np.linalg.qr(basis(ends, 2)[:, skipped:].T, mode="complete")[0][:, 2:]

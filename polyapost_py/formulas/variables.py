@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.labels import listing
 from ..errors import InputError, SizeError
 from . import values
-from .contrasts import Positional
+from .coding import Positional
 from .functions import CONSTANTS, CONTRASTS, FUNCTIONS, LEARNING, MISSING, call, unknown_function
 from .syntax import Name, Variable
 from .values import Coded, as_decimals, as_rows, is_text, logical, numbers
@@ -44,9 +45,13 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.GtE: operator.ge,
 }
 
-_ROUNDING = {"floor", "ceiling", "ceil", "round", "sign", "trunc"}
+_ROUNDING_FUNCTIONS = {"floor", "ceiling", "ceil", "round", "sign", "trunc"}
 
-_IN_STEPS = {*_ROUNDING, "as.integer", "factor", "as.factor"}
+_STEP_FUNCTIONS = {*_ROUNDING_FUNCTIONS, "as.integer", "factor", "as.factor"}
+
+
+_NUMBERS_AS_TEXT = 10
+"""Text with more different numbers in it than this was surely meant as a number."""
 
 
 def _column_in(name: Name, available: pd.Index) -> str | None:
@@ -103,8 +108,8 @@ class BoundVariable:
             or any(name.called and self.column_of[key] for key, name in names.items())
         )
         """Whether it calls NumPy or pandas, which do not treat missing values as R does."""
-        functions = {word.removeprefix("np.") for word in words}
-        self.has_steps = bool(nodes & {ast.FloorDiv, ast.Mod, ast.MatMult} or functions & _IN_STEPS)
+        step_functions = {word.removeprefix("np.") for word in words} & _STEP_FUNCTIONS
+        self.has_steps = bool(step_functions or nodes & {ast.FloorDiv, ast.Mod, ast.MatMult})
         """Whether it rounds, so that it is flat nearly everywhere."""
         self._has_cut_offs = self.has_steps or ast.Compare in nodes or "cut" in words
         self._numbers_levels = bool(words & {"as.numeric", "as.integer"})
@@ -122,6 +127,19 @@ class BoundVariable:
     def _states_levels(self, call: ast.Call) -> bool:
         by_name = any("levels".startswith(f"{option.arg}") for option in call.keywords)
         return self.variable.called_in(call) == "factor" and (len(call.args) > 1 or by_name)
+
+    def refuse_numbers_as_text(self, value: Any) -> None:
+        if not isinstance(self.variable.tree, ast.Name) or not is_text(value):
+            return
+        levels, label = value.cat.categories, self.label
+        words = levels[pd.to_numeric(levels.to_series(), errors="coerce").isna()]
+        if levels.size - words.size > max(_NUMBERS_AS_TEXT, 4 * words.size):
+            cause = f"{listing(words)} among its numbers" if words.size else "numbers as text"
+            raise InputError(
+                f"Column {label!r} holds {cause}, so it would be a factor of {levels.size} levels. "
+                "Convert it, or declare missing_codes; if a factor is meant, write "
+                f"factor({label})."
+            )
 
     def on(self, frame: Frame, index: pd.Index) -> Any:
         """A Series, a table of several columns, or a `Coded` factor. Only the first call learns."""

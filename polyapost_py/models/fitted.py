@@ -17,12 +17,17 @@ from ..formulas.variables import possible_columns
 from ..statistics.definition import Definition
 from ..statistics.narrowing import narrowed
 from ..statistics.scope import Groups, Scope
-from ..statistics.totals import WeightSets
+from ..statistics.totals import Features, WeightSets
 from ..support.checks import Floats, Ints
 from ..support.notes import Note
 from ..support.sorting import sort_by_group
 from .glm import Glm
-from .one_step import MOST_NUMBERS, OneStep
+
+MOST_NUMBERS = 2**24
+"""Rows times pairs of columns, beyond which a model's tangent is used instead."""
+
+_RIDGE = 1e-11
+"""This share of the fit's own curvature is added, so that a level with no weight stays put."""
 
 
 class Fit(Definition):
@@ -124,8 +129,7 @@ class Fitted:
         """None if the model is too large for it."""
         if len(self.places) * (len(self.places) + 3) / 2 * centre.size > MOST_NUMBERS:
             return None
-        given = self.glms, self.members, self.scope, len(self.places), centre
-        return self._kept_for(centre).once("one step", lambda: OneStep(*given))
+        return self._kept_for(centre).once("one step", lambda: OneStep(self, centre))
 
     def why_not_estimable(self, group: int, places: list[int], combinations: Floats) -> str | None:
         """Which columns stand in the way, if the group's rows cannot tell these values."""
@@ -142,3 +146,43 @@ class Fitted:
             f"the columns {collinear} are collinear here. Drop a term; or if a reference level is "
             "missing from the domain, choose another with relevel(column, ref = level)"
         )
+
+
+class OneStep:
+    """The coefficients under other weights, by one step of Newton's method from the fit.
+
+    The step uses those weights' curvature, so it shows how much the fit leans on a few clusters.
+    For a linear model it is exact. It needs only totals, and unlike a full fit it never runs away.
+    """
+
+    def __init__(self, fitted: Fitted, centre: Floats) -> None:
+        glms, scope = fitted.glms, fitted.scope
+        self._glms, self._fit = glms, np.full((scope.count, len(fitted.places)), np.nan)
+        self._rank = rank = max((glm.rank for glm in glms.values()), default=1)
+        columns, (variances, residuals) = np.zeros((rank, centre.size)), np.zeros((2, centre.size))
+        for g, glm in glms.items():
+            rows = fitted.members[g]
+            terms = glm.working_terms(centre[rows])
+            self._fit[g], columns[: glm.rank, rows], variances[rows], residuals[rows] = terms
+        self._pairs = np.triu_indices(rank)
+        products = (columns[a] * columns[b] * variances for a, b in zip(*self._pairs))
+        self._features = Features([*(columns * residuals), *products], scope.codes, scope.count)
+        self._ridge = _RIDGE * WeightSets(centre).totals(self._features)[rank:]
+
+    def _step(self, weights: WeightSets) -> Floats:
+        totals = weights.totals(self._features)
+        gradients, products = totals[: self._rank], totals[self._rank :] + self._ridge
+        hessians = np.empty((self._rank, *gradients.shape))
+        hessians[self._pairs] = hessians[self._pairs[::-1]] = products
+        found = np.tile(self._fit, (totals.shape[1], 1, 1))
+        for g, glm in self._glms.items():
+            used = slice(glm.rank)
+            hessian, gradient = hessians[used, used, :, g].T, gradients[used, :, g].T
+            if np.isfinite(hessian).all():
+                steps = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+                found[:, g] += steps @ glm.to_columns
+        return found
+
+    def coefficients(self, weights: WeightSets) -> Floats:
+        """An array of (set, group, column)."""
+        return weights.once(self, lambda: self._step(weights))

@@ -35,7 +35,7 @@ _MOST_PRODUCTS = 2**23
 _SAME_HESSIAN = 0.003
 """After a step this small the Hessian has changed too little to be worth finding again."""
 
-_IN_CACHE = 2**16
+_BLOCK_SIZE = 2**16
 
 
 def mean_and_variance(family: str, predictor: Floats) -> tuple[Floats, Floats]:
@@ -66,8 +66,9 @@ class Glm:
         _, spreads, axes = np.linalg.svd(triangle)
         self.rank = int(np.count_nonzero(spreads > _COLLINEAR * spreads[0]))
         self._axes, self._unseen_axes = np.split(axes, [self.rank])
-        self._to_columns = self._axes / spreads[: self.rank, None] / self._lengths
-        self._x = self._to_columns @ x.T
+        self.to_columns = self._axes / spreads[: self.rank, None] / self._lengths
+        """It takes coefficients on the orthonormal columns to those on the model's."""
+        self._x = self.to_columns @ x.T
         guess = {"gaussian": y, "binomial": 2.2 * y - 1.1, "poisson": np.log(np.abs(y) + 0.1)}
         start = self._x @ (weights * (guess[family] - offset))
         (self._start,), self.diverging = self._newton(weights[None], start, _STEPS_AFRESH)
@@ -90,7 +91,7 @@ class Glm:
 
         Rounding would spoil a joint test of such coefficients, as of a year and its powers.
         """
-        loadings = combinations @ self._to_columns.T
+        loadings = combinations @ self.to_columns.T
         lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
         axes, spreads, _ = np.linalg.svd(loadings / lengths, full_matrices=False)
         if spreads[-1] > _NEARLY_DEPENDENT * spreads[0]:
@@ -119,7 +120,7 @@ class Glm:
 
     def _hessians(self, curvatures: Floats) -> Floats:
         if len(curvatures) == 1 or self._products is None:
-            return np.array([(self._x * own) @ self._x.T for own in curvatures])
+            return np.array([(self._x * row) @ self._x.T for row in curvatures])
         products, places = self._products
         return (curvatures @ products.T)[:, places]
 
@@ -128,7 +129,7 @@ class Glm:
         found = np.tile(start, (len(weights), 1))
         predictor = (start @ self._x + self._offset)[None]
         active, largest = np.arange(len(weights)), np.full(1, np.inf)
-        last_steps, ran_away = np.zeros_like(found), np.zeros(self._lengths.size, dtype=bool)
+        last_steps, diverging = np.zeros_like(found), np.zeros(self._lengths.size, dtype=bool)
         for _ in range(most):
             mean, variance = mean_and_variance(self.family, predictor)
             gradients = (weights * (self._y - mean)) @ self._x.T
@@ -136,11 +137,11 @@ class Glm:
                 inverses = _inverses(self._hessians(weights * variance))
             steps = np.einsum("sab,sb->sa", inverses, gradients)
             if self.family == "gaussian":  # One step is exact.
-                return found + steps, ran_away
+                return found + steps, diverging
             changes = steps @ self._x
             largest = np.maximum(changes.max(axis=1), -changes.min(axis=1))
             if (stuck := np.isnan(largest)).any():  # Some column's rows are all fitted exactly.
-                ran_away |= self._moving(last_steps[stuck])
+                diverging |= self._moving(last_steps[stuck])
             if (largest > _SAFE_STEP).any():
                 shortening = self._shortening(weights, predictor, changes, largest > _SAFE_STEP)
                 steps, changes = steps * shortening, changes * shortening
@@ -149,16 +150,16 @@ class Glm:
             changes += predictor
             predictor, going = changes, largest > _CONVERGED
             if not going.any():
-                return found, ran_away
+                return found, diverging
             if not going.all():
                 active, weights, predictor = active[going], weights[going], predictor[going]
                 last_steps, inverses, largest = steps[going], inverses[going], largest[going]
         found[active] = np.nan
-        return found, ran_away | self._moving(last_steps)
+        return found, diverging | self._moving(last_steps)
 
     def _moving(self, steps: Floats) -> Bools:
         """The columns whose coefficients these steps change the most."""
-        moves = np.abs(steps @ self._to_columns)
+        moves = np.abs(steps @ self.to_columns)
         return (moves > 0.3 * moves.max(axis=1, keepdims=True, initial=0)).any(axis=0)
 
     def _shortening(
@@ -166,9 +167,9 @@ class Glm:
     ) -> Floats:
         """For each set, the share of its step that raises the likelihood."""
 
-        def likelihood(own: Floats) -> Floats:
-            cumulant = np.exp(own) if self.family == "poisson" else np.logaddexp(0, own)
-            return np.sum(weights * (self._y * own - cumulant), axis=1)
+        def likelihood(linear: Floats) -> Floats:
+            cumulant = np.exp(linear) if self.family == "poisson" else np.logaddexp(0, linear)
+            return np.sum(weights * (self._y * linear - cumulant), axis=1)
 
         share, before = np.ones((len(weights), 1)), likelihood(predictor)
         for _ in range(_MOST_HALVINGS):
@@ -180,29 +181,25 @@ class Glm:
 
     def fit(self, weights: Floats) -> Floats:
         """For each row of weights, starting from the fit to the whole sample. NaN if it fails."""
-        step = max(_IN_CACHE // self._y.size, 4)
+        step = max(_BLOCK_SIZE // self._y.size, 4)
         pieces = [
             self._newton(weights[first : first + step], self._start, _STEPS_FROM_FIT)[0]
             for first in range(0, len(weights), step)
         ]
-        return np.concatenate(pieces) @ self._to_columns
+        return np.concatenate(pieces) @ self.to_columns
 
     def working_terms(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The coefficients; and at them the orthonormal columns, variances and residuals."""
         (found,), _ = self._newton(weights[None], self._start, _STEPS_AFRESH)
         mean, variance = mean_and_variance(self.family, found @ self._x + self._offset)
-        return self.in_columns(found), self._x, variance, self._y - mean
+        return found @ self.to_columns, self._x, variance, self._y - mean
 
     def linearise(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """The coefficients; and each row's influence and pull on them, of shape (column, row)."""
         coefficients, x, variance, residuals = self.working_terms(weights)
         (inverse,) = _inverses(self._hessians((weights * variance)[None]))
-        per_residual = self._to_columns.T @ inverse @ x
+        per_residual = self.to_columns.T @ inverse @ x
         return coefficients, per_residual * residuals, per_residual * np.sqrt(variance)
-
-    def in_columns(self, orthonormal: Floats) -> Floats:
-        """Coefficients on the orthonormal columns, as coefficients on the model's own."""
-        return orthonormal @ self._to_columns
 
 
 def _inverses(matrices: Floats) -> Floats:

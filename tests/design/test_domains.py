@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import polyapost_py as pp
+from tests.samples import in_two_stages
 
+STAGED = in_two_stages()
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 ROWS = pp.datasets.schools("stratified")
 SAMPLE = pp.Sample(ROWS, strata="stype", population="fpc")
@@ -64,7 +66,7 @@ def test_the_other_questions_keep_to_the_domain_too():
     chances = pp.PolyaPosterior(high, rng=1).quantile_distribution("api00", 0.5)
     assert set(chances.index) == set(ROWS.loc[ROWS["stype"] == "H", "api00"])
     with pytest.raises(pp.InputError, match="differ in their domain"):
-        pp.pool([pp.DesignBased(own).estimate(MEAN) for own in (high, POOR)])
+        pp.pool([pp.DesignBased(sample).estimate(MEAN) for sample in (high, POOR)])
     with pytest.raises(pp.InputError, match="no column 'type'"):
         SAMPLE.where("type", "H")
 
@@ -124,9 +126,9 @@ def test_a_row_for_each_declared_level():
 
 def test_notes_that_are_alike_are_said_once():
     shares = {"stype": {"E": 70, "M": 18, "H": 12}, "awards": {"No": 35, "Yes": 65}}
-    known = [pp.margins(*own) for own in [*shares.items(), ("sch_wide", {"No": 18, "Yes": 82})]]
+    known = [pp.margins(*pair) for pair in [*shares.items(), ("sch_wide", {"No": 18, "Yes": 82})]]
     notes = pp.RegressionEstimator(pp.Sample(ROWS), known).estimate(MEAN).notes
-    (note,) = (own for own in notes if "read as percentages" in own)
+    (note,) = (text for text in notes if "read as percentages" in text)
     assert note == "margins(stype); margins(awards); margins(sch_wide) is read as percentages."
 
 
@@ -165,7 +167,7 @@ def test_a_lazy_frame_is_scanned_once_for_a_table_and_from_threads():
     assert len(scans) == 1
     with ThreadPoolExecutor(4) as threads:
         found = threads.map(standard.estimate, [pp.mean(f"c{k}") for k in range(10, 20)])
-    assert [own.value for own in found] == [*range(14, 24)]
+    assert [estimate.value for estimate in found] == [*range(14, 24)]
 
 
 @pytest.mark.dev("polars")
@@ -186,3 +188,36 @@ def test_long_stored_replicates_are_added_up_whole():
     sample = pp.Sample(pd.DataFrame({"y": y, "w": 10}), weights="w", replicates=replicates)
     se = np.sqrt(4 * np.mean((y @ table.to_numpy() - 10 * y.sum()) ** 2))
     assert pp.DesignBased(sample).estimate(pp.total("y")).se == pytest.approx(se)
+
+
+def test_a_limit_may_be_a_number_in_text():
+    sample = pp.Sample(STAGED, population=2400)
+    found = pp.DesignBased(sample).estimate(pp.count().where("x", above="0.25"))
+    assert found.value == pytest.approx(10 * (STAGED["x"] > 0.25).sum())
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.DataWarning")
+def test_a_threshold_goes_with_a_domain_that_has_missing_values():
+    rows = STAGED.assign(g=(STAGED["h"] % 2).where(STAGED.index % 9 > 0))
+    chosen = pp.mean("y").where("g", 1).where("x", above=pp.mean("x").overall())
+    found = pp.DesignBased(pp.Sample(rows, missing="drop")).estimate(chosen)
+    assert found.value == pytest.approx(rows.query("g == 1 and x > x.mean()")["y"].mean())
+
+
+@pytest.mark.dev("polars")
+def test_a_polars_column_is_assigned_by_position_and_an_expression_is_refused():
+    import polars as pl
+
+    sample = pp.Sample(STAGED[::-1])
+    assert sample.assign(k=pl.Series(range(240))).data["k"].tolist() == list(range(240))
+    with pytest.raises(pp.InputTypeError, match="k is an expression"):
+        sample.assign(k=pl.col("x") * 2)
+
+
+@pytest.mark.dev("polars")
+def test_a_lazy_frame_may_scan_many_files(tmp_path):
+    import polars as pl
+
+    for k in range(4):
+        (tmp_path / f"{k}.csv").write_text(f"y\n{k}\n")
+    assert pp.Sample(pl.scan_csv(tmp_path / "*.csv")).data["y"].tolist() == [0, 1, 2, 3]
