@@ -30,23 +30,30 @@ from .smooth import Share
 class Compound(Definition):
     """A function of other statistics. Its own domain applies to them all."""
 
+    powers: Sequence[float] = ()
+    """The power of each term, if it is a product of those."""
+    transform: Transform | None = None
+    """What it does to its one term, if it has only one."""
+
     def __init__(
         self, name: str, terms: Sequence[Definition], settings: tuple[Hashable, ...]
     ) -> None:
-        super().__init__(
-            name,
-            tuple(dict.fromkeys(column for term in terms for column in term.numeric)),
-            tuple(dict.fromkeys(column for term in terms for column in term.categorical)),
-            settings,
-        )
-        self.terms = terms
+        numeric = dict.fromkeys(column for term in terms for column in term.numeric)
+        categorical = dict.fromkeys(column for term in terms for column in term.categorical)
+        super().__init__(name, tuple(numeric), tuple(categorical), settings)
         self.needs_brackets = True
         self.size: int = sum(term.size if isinstance(term, Compound) else 1 for term in terms)
         """How many plain statistics it has, when it is written out."""
+        self._set_terms(terms)
+
+    def _set_terms(self, terms: Sequence[Definition]) -> None:
+        self.terms = terms
         self.has_derivative = all(term.has_derivative for term in terms)
         self.thread_safe = all(term.thread_safe for term in terms)
         self.uses_strata = any(term.uses_strata for term in terms)
         self.ignores_groups = all(term.ignores_groups for term in terms)
+        self.involves_quantile = any(term.involves_quantile for term in terms)
+        self.involves_threshold = any(term.involves_threshold for term in terms)
 
     def combine(self, values: Sequence[Floats]) -> Floats:
         """Its value, from those of its terms."""
@@ -72,11 +79,8 @@ class Compound(Definition):
 
     @property
     def identity(self) -> Hashable:
-        return (
-            type(self).__name__,
-            self.settings,
-            tuple(term.identity for term in self.narrowed_terms),
-        )
+        terms = tuple(term.identity for term in self.narrowed_terms)
+        return type(self).__name__, self.settings, terms
 
     @property
     def columns(self) -> set[Hashable]:
@@ -85,29 +89,25 @@ class Compound(Definition):
     @property
     def divisors(self) -> list[Definition]:
         terms = self.narrowed_terms
-        own = [term for k, term in enumerate(terms) if self.divides_by(k)]
-        return own + [divisor for term in terms for divisor in term.divisors]
+        direct = [term for term, power in zip(terms, self.powers) if power < 0]
+        return direct + [divisor for term in terms for divisor in term.divisors]
 
     @property
     def poles(self) -> list[Definition]:
         terms = self.narrowed_terms
-        own = [t for k, t in enumerate(terms) if self.divides_by(k) or self.settings == (Log(),)]
-        return own + [pole for term in terms for pole in term.poles]
+        divisors = [term for term, power in zip(terms, self.powers) if power < 0]
+        direct = terms if self.transform == Log() else divisors
+        return direct + [pole for term in terms for pole in term.poles]
 
-    def divides_by(self, term: int) -> bool:
-        return False
+    def unscaled(self) -> tuple[Definition, Scale]:
+        if self.transform is None:
+            return self, Scale()
+        inner, scale = self.narrowed_terms[0].unscaled()
+        return inner, scale.then(self.transform)
 
     @property
     def involves_overall(self) -> bool:
         return self.ignores_groups or any(term.involves_overall for term in self.terms)
-
-    @property
-    def involves_quantile(self) -> bool:
-        return any(term.involves_quantile for term in self.terms)
-
-    @property
-    def involves_threshold(self) -> bool:
-        return any(term.involves_threshold for term in self.terms)
 
     def with_terms(self, name: str, terms: Sequence[Definition]) -> Definition:
         """The same function of other terms, which carry their own domains."""
@@ -129,7 +129,7 @@ class Compound(Definition):
 
     def _entry(self, terms: list[Definition]) -> Definition:
         entry = copy.copy(self)
-        entry.terms, entry.ignores_groups = terms, all(term.ignores_groups for term in terms)
+        entry._set_terms(terms)
         entry.linear = isinstance(self, Sum) and len(terms) == 1 and terms[0].linear
         for old, new in zip(_leaves(self), _leaves(entry)):
             whole_name = rf"(?<!\w){re.escape(old.name)}(?![\w(\[])"
@@ -151,13 +151,9 @@ class Compound(Definition):
         terms = [self.bound(term, survey, groups) for term in self.terms]
         following = [term.scope for term in terms if not term.definition.ignores_groups]
         scopes = following or [term.scope for term in terms]
-        scope = Scope(
-            survey,
-            groups,
-            functools.reduce(np.logical_or, (own.rows for own in scopes)),
-            dropped=any(own.dropped for own in scopes),
-            missing=functools.reduce(operator.or_, (own.missing | own.unplaced for own in scopes)),
-        )
+        rows = functools.reduce(np.logical_or, (scope.rows for scope in scopes))
+        missing = functools.reduce(operator.or_, (s.missing | s.unplaced for s in scopes))
+        scope = Scope(survey, groups, rows, dropped=any(s.dropped for s in scopes), missing=missing)
         return _CompoundEstimand(self, scope, terms)
 
     @np.errstate(all="ignore")
@@ -193,11 +189,8 @@ class _CompoundEstimand(Estimand):
     @np.errstate(divide="ignore", invalid="ignore")
     def unit_variance(self, weights: Floats) -> Floats:
         """For a standardised share, the simple sample is drawn within each of its domains."""
-        factors = self.definition.slopes([])
-        each = (
-            f**2 * term.unit_variance(weights) / term.n for f, term in zip(factors, self._terms)
-        )
-        return self.n * np.asarray(sum(each))
+        pairs = zip(self.definition.slopes([]), self._terms)
+        return self.n * sum(f**2 * term.unit_variance(weights) / term.n for f, term in pairs)
 
     @property
     def parts(self) -> list[Estimand]:
@@ -230,10 +223,6 @@ class _CompoundEstimand(Estimand):
             return super().enlarged(centre, factor)
         return self._combining([term.enlarged(centre, factor) for term in self._terms])
 
-    def _slopes_by_row(self, values: Sequence[Floats]) -> list[Floats]:
-        each_group = np.ones(self.scope.count)
-        return [self.scope.for_rows(slope * each_group) for slope in self.definition.slopes(values)]
-
     @np.errstate(all="ignore")
     def linearise(self, weights: Floats) -> Linear:
         terms = [term.linearise(weights) for term in self._terms]
@@ -243,9 +232,10 @@ class _CompoundEstimand(Estimand):
 
     @np.errstate(all="ignore")
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
-        slopes = self._slopes_by_row([term.at(weights) for term in self._terms])
-        own = [t.headroom(weights, limits).times(slope) for t, slope in zip(self._terms, slopes)]
-        falls, rises, floors, ceilings = zip(*own)
+        slopes = self.definition.slopes([term.at(weights) for term in self._terms])
+        by_row = (self.scope.for_rows(slope * np.ones(self.scope.count)) for slope in slopes)
+        rooms = (t.headroom(weights, limits).times(slope) for t, slope in zip(self._terms, by_row))
+        falls, rises, floors, ceilings = zip(*rooms)
         return Headroom(sum(falls), sum(rises), all(floors), all(ceilings))
 
     @np.errstate(all="ignore")
@@ -275,8 +265,10 @@ class Sum(Compound):
             or all(term.is_total for term in terms)
             or all(term.is_mean and term.domain == terms[0].domain for term in terms)
         )
-        self.least = -np.inf
-        """A lower bound that its terms alone do not show, as for the interquartile range."""
+        are_logs = all(term.settings == (Log(),) for term in terms)
+        self.is_log_of_ratio = are_logs and set(factors) == {-1, 1}
+        if len(terms) == 1 and factors[0] != 0:
+            self.transform = Affine(constant, factors[0])
 
     def combine(self, values: Sequence[Floats]) -> Floats:
         return np.asarray(self.constant + sum(map(np.multiply, self.factors, values)))
@@ -289,7 +281,7 @@ class Sum(Compound):
         for factor, term in zip(self.factors, self.terms):
             ends = sorted(factor * end if factor else 0.0 for end in term.possible(limits))
             low, high = low + ends[0], high + ends[1]
-        return max(low, self.least), high
+        return max(low, self.bounds[0]), high
 
     def _as_one_share(self) -> Definition | None:
         """Shares of different levels of one column, in one domain, add up to a share."""
@@ -309,10 +301,7 @@ class Sum(Compound):
             mean.factors, mean.constant = [factor / whole for factor in self.factors], 0.0
             mean.settings = (0.0, *mean.factors)
             return mean, Scale().then(Affine(self.constant, whole))
-        if len(self.terms) > 1 or self.factors[0] == 0:
-            return self, Scale()
-        inner, scale = self.narrowed_terms[0].unscaled()
-        return inner, scale.then(Affine(self.constant, self.factors[0]))
+        return super().unscaled()
 
     @property
     def is_standardised(self) -> bool:
@@ -320,11 +309,6 @@ class Sum(Compound):
         kinds = {term.everywhere().identity for term in self.terms}
         one_sign = min(self.factors) > 0 or max(self.factors) < 0
         return len(self.terms) > 1 and len(kinds) == 1 and self.terms[0].is_mean and one_sign
-
-    @property
-    def is_log_of_ratio(self) -> bool:
-        are_logs = all(term.settings == (Log(),) for term in self.terms)
-        return are_logs and set(self.factors) == {-1, 1}
 
     def ratio(self, terms: Sequence[Estimand]) -> tuple[Floats, Floats | None]:
         tops, bottoms = zip(*(term.as_ratio() for term in terms))
@@ -343,24 +327,22 @@ class Sum(Compound):
 class Product(Compound):
     """The terms whose power is 1, over those whose power is -1."""
 
-    def __init__(self, name: str, terms: Sequence[Definition], powers: Sequence[int]) -> None:
+    def __init__(self, name: str, terms: Sequence[Definition], powers: Sequence[float]) -> None:
         super().__init__(name, terms, tuple(powers))
         self.powers = powers
+        self.transform = Power(powers[0]) if len(terms) == 1 else None
         self.linear = sorted(powers) == [-1, 1] and all(term.is_total for term in terms)
 
-    def _of(self, values: Sequence[Floats], without: int | None = None) -> Floats:
+    def combine(self, values: Sequence[Floats], without: int | None = None) -> Floats:
         result = np.ones(np.shape(values[0]))
         for k, (value, power) in enumerate(zip(values, self.powers)):
             if k != without:
                 result = result * value if power == 1 else result / value
         return result
 
-    def combine(self, values: Sequence[Floats]) -> Floats:
-        return self._of(values)
-
     def slopes(self, values: Sequence[Floats]) -> Sequence[Floats | float]:
         return [
-            self._of(values, k) if power == 1 else -self._of(values) / values[k]
+            self.combine(values, k) if power == 1 else -self.combine(values) / values[k]
             for k, power in enumerate(self.powers)
         ]
 
@@ -371,15 +353,6 @@ class Product(Compound):
 
     def is_multiplicative(self, signs: Limits) -> bool:
         return -1 in self.powers and self.possible(signs)[0] == 0
-
-    def divides_by(self, term: int) -> bool:
-        return self.powers[term] == -1
-
-    def unscaled(self) -> tuple[Definition, Scale]:
-        if len(self.terms) > 1:
-            return self, Scale()
-        inner, scale = self.narrowed_terms[0].unscaled()
-        return inner, scale.then(Power(self.powers[0]))
 
     def ratio(self, terms: Sequence[Estimand]) -> tuple[Floats, Floats | None]:
         top, bottom = (terms[self.powers.index(power)].as_ratio()[0] for power in (1, -1))
@@ -393,27 +366,23 @@ class Product(Compound):
 class Function(Compound):
     """A transform of one statistic."""
 
+    transform: Transform
+
     def __init__(self, name: str, inner: Definition, transform: Transform) -> None:
         super().__init__(name, [inner], (transform,))
-        self._transform = transform
+        self.transform = transform
+        self.powers = [transform.exponent] if isinstance(transform, Power) else []
         self.needs_brackets = not name.endswith(")")
 
     def combine(self, values: Sequence[Floats]) -> Floats:
-        return self._transform(values[0])
+        return self.transform(values[0])
 
     def slopes(self, values: Sequence[Floats]) -> Sequence[Floats | float]:
-        return [self._transform.slope(values[0])]
+        return [self.transform.slope(values[0])]
 
     def possible(self, limits: Limits) -> tuple[float, float]:
-        low, high = Scale((self._transform,)).limits(*self.terms[0].possible(limits))
+        low, high = Scale((self.transform,)).limits(*self.terms[0].possible(limits))
         return float(low), float(high)
-
-    def divides_by(self, term: int) -> bool:
-        return isinstance(self._transform, Power) and self._transform.exponent < 0
-
-    def unscaled(self) -> tuple[Definition, Scale]:
-        inner, scale = self.narrowed_terms[0].unscaled()
-        return inner, scale.then(self._transform)
 
 
 def operand(term: Definition | float) -> str:
@@ -427,12 +396,12 @@ def operand(term: Definition | float) -> str:
 def _as_sum(term: Definition | float) -> Sum:
     if isinstance(term, float):
         return Sum("", [], [], term)
-    if isinstance(term, Sum) and term.least == -np.inf:
+    if isinstance(term, Sum) and term.bounds == UNBOUNDED:
         return Sum("", term.narrowed_terms, term.factors, term.constant)
     return Sum("", [term], [1.0])
 
 
-def _as_product(term: Definition | float) -> tuple[float, list[Definition], list[int]]:
+def _as_product(term: Definition | float) -> tuple[float, list[Definition], list[float]]:
     """A number, times some statistics to the power of 1 or -1."""
     if isinstance(term, float):
         return term, [], []
@@ -456,7 +425,7 @@ def _added(name: str, left: Sum, right: Sum, sign: int) -> Definition:
     return Sum(name, list(terms.values()), list(factors.values()), constant)
 
 
-def _multiplied(name: str, terms: list[Definition], powers: list[int]) -> Definition:
+def _multiplied(name: str, terms: list[Definition], powers: list[float]) -> Definition:
     """A statistic times itself is a power of it, and so has its limits, transformed."""
     if abs(sum(powers)) > 1 and len({term.identity for term in terms}) == 1:
         return Function(name, terms[0], Power(sum(powers)))

@@ -59,11 +59,7 @@ class Custom(Definition):
     has_derivative = thread_safe = False
 
     def __init__(
-        self,
-        function: UserFunction,
-        name: str,
-        columns: tuple[Hashable, ...],
-        entry: tuple[Hashable, ...] = (),
+        self, function: UserFunction, name: str, columns: tuple[Hashable, ...], *entry: Hashable
     ) -> None:
         super().__init__(name, columns, settings=(function, *entry))
         self.function, self.entry = function, entry
@@ -85,7 +81,7 @@ class Custom(Definition):
             raise InputError(f"{self} returned a Series with a repeated label; make them differ.")
         labels = dict.fromkeys(label for answer in found for label in answer.index)
         return [
-            Custom(self.function, f"{self.name}[{k}]", self.numeric, (k,)).within(self.domain)
+            Custom(self.function, f"{self.name}[{k}]", self.numeric, k).within(self.domain)
             for k in labels
         ]
 
@@ -112,14 +108,8 @@ class Custom(Definition):
 
 class _CustomEstimand(Estimand):
     definition: Custom
-
-    @property
-    def why_undefined(self) -> str:
-        return "the function gave no finite number"
+    why_undefined = "the function gave no finite number"
 
     def evaluator(self) -> Evaluator:
-        definition = self.definition
-        calls = definition.calls(self.scope)
-        return lambda weights: np.array(
-            [list(map(definition.number, row)) for row in calls(weights)]
-        )
+        calls, number = self.definition.calls(self.scope), self.definition.number
+        return lambda weights: np.array([list(map(number, row)) for row in calls(weights)])

@@ -51,14 +51,6 @@ class LinearBound(NamedTuple):
     high: float
 
 
-class Threshold(NamedTuple):
-    """The condition that a column is "above", "at_most" or the like, of a statistic."""
-
-    column: Hashable
-    keyword: str
-    statistic: Definition
-
-
 class Headroom(NamedTuple):
     """How far each row's influence could fall and rise, were its value at a known bound."""
 
@@ -123,6 +115,11 @@ class Definition:
     """Whether its very definition depends on the sample's strata."""
     ignores_groups = False
     """Whether it is the same in every group of a table."""
+    is_ordinal = False
+    """Whether it needs only the order of its column's values, which may then be ordered levels."""
+    is_log_of_ratio = involves_quantile = involves_threshold = False
+    bounds = UNBOUNDED
+    """Its range, whatever its columns hold."""
 
     def __init__(
         self,
@@ -135,6 +132,8 @@ class Definition:
             if not isinstance(column, Hashable):
                 raise InputTypeError(f"Give a column's name, not a {type(column).__name__}.")
         self.name, self.numeric, self.categorical = name, numeric, categorical
+        self.magnitudes = () if self.is_ordinal else numeric
+        """The columns in which one giant value could move it far."""
         self.settings = settings
         """Whatever else tells it from others of its class, such as a quantile's p."""
         self.domain: tuple[Condition, ...] = ()
@@ -150,13 +149,8 @@ class Definition:
     @property
     def identity(self) -> Hashable:
         """Equal for two definitions only if they are the same statistic, whatever their labels."""
-        return (
-            type(self).__name__,
-            self.numeric,
-            self.categorical,
-            self.settings,
-            frozenset(self.domain),
-        )
+        kind = type(self).__name__
+        return kind, self.numeric, self.categorical, self.settings, frozenset(self.domain)
 
     @property
     def columns(self) -> set[Hashable]:
@@ -164,14 +158,15 @@ class Definition:
         labelled = (column for name in self.categorical for column in plain_columns(name))
         return {*self.numeric, *labelled, *(part.column for part in self.domain)}
 
-    @property
-    def magnitudes(self) -> tuple[Hashable, ...]:
-        """The columns in which one giant value could move it far."""
-        return self.numeric
-
     def possible(self, limits: Limits) -> tuple[float, float]:
         """The least and greatest values that it can have in any population."""
-        return UNBOUNDED
+        return self.bounds
+
+    def unit_range(self, limits: Limits) -> tuple[float, float]:
+        """The least and greatest that the value which each unit brings to it can be."""
+        if self.is_share:
+            return 0.0, 1.0
+        return limits.get(self.numeric[0], UNBOUNDED) if self.numeric else UNBOUNDED
 
     @property
     def divisors(self) -> list[Definition]:
@@ -203,20 +198,8 @@ class Definition:
         return False
 
     @property
-    def is_log_of_ratio(self) -> bool:
-        return False
-
-    @property
     def involves_overall(self) -> bool:
         return self.ignores_groups
-
-    @property
-    def involves_quantile(self) -> bool:
-        return False
-
-    @property
-    def involves_threshold(self) -> bool:
-        return False
 
     def unscaled(self) -> tuple[Definition, Scale]:
         """The statistic of which this one is a function, and that function."""
@@ -249,7 +232,8 @@ class Definition:
 
     def values(self, survey: Survey, name: Hashable) -> Floats:
         """One of its numeric columns."""
-        return survey.columns.numbers(name)
+        columns = survey.columns
+        return columns.column(name).ordinals if self.is_ordinal else columns.numbers(name)
 
     def scope(self, survey: Survey, groups: Groups | None = None) -> Scope:
         needed: list[tuple[Hashable, Bools]] = [

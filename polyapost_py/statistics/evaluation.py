@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -55,28 +56,24 @@ def in_order(job: Callable[[int], Floats], count: int, threaded: bool, label: st
     return results
 
 
+@dataclass
 class Pieces:
     """A source that comes in ``count`` pieces, of about ``size`` weights each.
 
     With ``averaged``, each piece gives one result: the mean of those of its sets.
     """
 
-    def __init__(
-        self,
-        piece: Callable[[int], WeightSets],
-        count: int,
-        size: int,
-        label: str,
-        averaged: bool = False,
-    ) -> None:
-        self._piece, self._count, self._size = piece, count, size
-        self._label, self._averaged = label, averaged
+    piece: Callable[[int], WeightSets]
+    count: int
+    size: int
+    label: str
+    averaged: bool = False
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:
         @np.errstate(invalid="ignore")
         def job(number: int) -> Floats:
-            values = evaluate(self._piece(number))
-            return values.mean(axis=0, keepdims=True) if self._averaged else values
+            values = evaluate(self.piece(number))
+            return values.mean(axis=0, keepdims=True) if self.averaged else values
 
-        threaded = threaded and self._size > _WORTH_A_THREAD
-        return np.concatenate(in_order(job, self._count, threaded, self._label))
+        threaded = threaded and self.size > _WORTH_A_THREAD
+        return np.concatenate(in_order(job, self.count, threaded, self.label))

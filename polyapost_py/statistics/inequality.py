@@ -10,8 +10,9 @@ from ..design.sample import Survey
 from ..errors import InputError
 from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
-from .definition import Definition, Estimand, Evaluator, Limits
+from .definition import Definition, Estimand, Evaluator
 from .influence import Linear
+from .quantiles import OrderedEstimand
 from .scope import Groups
 
 
@@ -37,8 +38,7 @@ def _ginis(weights: Floats, order: Ints, start: Ints, values: Floats, influence:
 
 
 class Gini(Definition):
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return 0.0, 1.0
+    bounds = 0.0, 1.0
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
         scope = self.scope(survey, groups)
@@ -54,16 +54,11 @@ class Gini(Definition):
         return values @ (2 * np.arange(size) + 1.0 - size) / (size * values.sum(axis=1))
 
 
-class _GiniEstimand(Estimand):
-    def _ordered(self) -> tuple[Ints, Ints, Floats]:
-        (name,) = self.definition.numeric
-        order, start = self.scope.ordered(name)
-        return order, start, self.scope.numbers(name)[order]
-
+class _GiniEstimand(OrderedEstimand):
     def evaluator(self) -> Evaluator:
-        ordered = self._ordered()
+        ordered = self.ordered
         return lambda weights: _ginis(weights.rows, *ordered, np.empty(0))
 
     def linearise(self, weights: Floats) -> Linear:
         influence = np.zeros(weights.size)
-        return Linear(_ginis(weights[None], *self._ordered(), influence)[0], influence)
+        return Linear(_ginis(weights[None], *self.ordered, influence)[0], influence)

@@ -11,6 +11,11 @@ from ..support.checks import Floats
 from .scope import Scope
 
 
+def finite(values: Floats) -> Floats:
+    """With 0 for whatever is undefined, so that one group cannot spoil the sums of the rest."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 class Shared(NamedTuple):
     """A parameter that all the groups of a table depend on, such as a national median."""
 
@@ -35,18 +40,10 @@ class Linear(NamedTuple):
         return self.influence + scope.inside(through)
 
     def defined(self) -> Linear:
-        """With 0 for whatever is undefined, so that one group cannot spoil the sums of the rest."""
-
-        def finite(values: Floats) -> Floats:
-            return np.where(np.isfinite(values), values, 0.0)
-
-        shared = tuple(Shared(finite(own.influence), finite(own.loadings)) for own in self.shared)
+        shared = tuple(
+            Shared(finite(each.influence), finite(each.loadings)) for each in self.shared
+        )
         return Linear(self.value, finite(self.influence), shared)
-
-    def as_shared(self, loadings: Floats) -> tuple[Shared, ...]:
-        """A statistic of one group, as parameters of the groups that have these loadings on it."""
-        further = (Shared(own.influence, own.loadings * loadings) for own in self.shared)
-        return Shared(self.influence, loadings), *further
 
 
 def chain_rule(

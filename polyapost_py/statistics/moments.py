@@ -35,10 +35,6 @@ class _Centred(Smooth):
 
 
 class Slope(_Centred):
-    """The least-squares slope of one column on another."""
-
-    df_spent = 1
-
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
         return _SlopeEstimand(self, self.scope(survey, groups))
 
@@ -57,6 +53,8 @@ class Slope(_Centred):
 
 
 class _SlopeEstimand(SmoothEstimand):
+    df_spent = 1
+
     @np.errstate(divide="ignore", invalid="ignore")
     def sides(self, weights: Floats) -> list[Side]:
         scope, x = self.scope, self.features.values[1]
@@ -65,8 +63,7 @@ class _SlopeEstimand(SmoothEstimand):
 
 
 class Correlation(_Centred):
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return -1.0, 1.0
+    bounds = -1.0, 1.0
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         x, y = (columns[name] for name in self.numeric)
@@ -87,8 +84,7 @@ class Correlation(_Centred):
 class Variance(_Centred):
     """With n rows it is n / (n - 1) times the mean squared deviation, as in R."""
 
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return 0.0, np.inf
+    bounds = 0.0, np.inf
 
     def is_multiplicative(self, signs: Limits) -> bool:
         return True

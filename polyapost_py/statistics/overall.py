@@ -11,7 +11,7 @@ from ..design.sample import Survey
 from ..support.checks import Floats
 from .arithmetic import Compound, operand
 from .definition import Definition, Estimand, Evaluator, Limits, Replacement, Side
-from .influence import Linear
+from .influence import Linear, Shared
 from .scales import Scale
 from .scope import Groups, Scope
 
@@ -85,7 +85,9 @@ class _OverallEstimand(Estimand):
 
     def linearise(self, weights: Floats) -> Linear:
         inner = self._inner.linearise(weights)
-        return Linear(inner.value * self._each, np.zeros(weights.size), inner.as_shared(self._each))
+        further = (Shared(influence, loading * self._each) for influence, loading in inner.shared)
+        shared = Shared(inner.influence, self._each), *further
+        return Linear(inner.value * self._each, np.zeros(weights.size), shared)
 
     def window(self, weights: Floats) -> tuple[Floats, Floats]:
         low, high = self._inner.window(weights)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,7 @@ from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from ..support.lazy import cached_property
 from ..support.notes import Note
-from .definition import (
-    UNBOUNDED,
-    WINDOW,
-    Definition,
-    Estimand,
-    Evaluator,
-    Headroom,
-    Limits,
-    LinearBound,
-)
+from .definition import WINDOW, Definition, Estimand, Evaluator, Headroom, Limits, LinearBound
 from .influence import Linear
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
@@ -74,27 +66,14 @@ def _invert(
 
 
 class Quantile(Definition):
-    """One quantile of a column."""
-
-    linear = True
+    linear = is_ordinal = involves_quantile = True
 
     def __init__(self, name: str, y: Hashable, p: float) -> None:
         super().__init__(name, (y,), settings=(p,))
         self.p = p
 
-    @property
-    def magnitudes(self) -> tuple[Hashable, ...]:
-        return ()
-
-    @property
-    def involves_quantile(self) -> bool:
-        return True
-
     def possible(self, limits: Limits) -> tuple[float, float]:
-        return limits.get(self.numeric[0], UNBOUNDED)
-
-    def values(self, survey: Survey, name: Hashable) -> Floats:
-        return survey.columns.column(name).ordinals
+        return self.unit_range(limits)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> QuantileEstimand:
         return QuantileEstimand(self, self.scope(survey, groups))
@@ -105,24 +84,8 @@ class Quantile(Definition):
         return np.partition(values, place)[:, place]
 
 
-class QuantileEstimand(Estimand):
-    definition: Quantile
-    df_spent = 0
-    smooth = False
-
-    def __init__(self, definition: Quantile, scope: Scope) -> None:
-        super().__init__(definition, scope)
-        (name,) = definition.numeric
-        if (scale := scope.survey.columns.column(name).scale) is not None:
-            key = ", ".join(f"{place} is {level!r}" for place, level in enumerate(scale))
-            self.notes += (Note("places_on_scale", name=repr(name), key=key),)
-
-    def as_quantile(self) -> QuantileEstimand:
-        return self
-
-    @property
-    def sensitive_to_outliers(self) -> bool:
-        return False
+class OrderedEstimand(Estimand):
+    """One that goes through its column in order."""
 
     @property
     def y(self) -> Floats:
@@ -133,6 +96,22 @@ class QuantileEstimand(Estimand):
         """The rows by group and then by value, where each group starts, and their values."""
         order, start = self.scope.ordered(self.definition.numeric[0])
         return order, start, self.y[order]
+
+
+class QuantileEstimand(OrderedEstimand):
+    definition: Quantile
+    df_spent = 0
+    smooth = sensitive_to_outliers = False
+
+    def __init__(self, definition: Quantile, scope: Scope) -> None:
+        super().__init__(definition, scope)
+        (name,) = definition.numeric
+        if (scale := scope.survey.columns.column(name).scale) is not None:
+            key = ", ".join(f"{place} is {level!r}" for place, level in enumerate(scale))
+            self.notes += (Note("places_on_scale", name=repr(name), key=key),)
+
+    def as_quantile(self) -> QuantileEstimand:
+        return self
 
     def invert(self, weights: Floats, shares: Floats) -> Floats:
         """Quantiles of shape (set, group, k). A share beyond 0 or 1 gives the extreme value."""
@@ -158,10 +137,10 @@ class QuantileEstimand(Estimand):
 
         return enlarge
 
-    def share_up_to(self, cuts: Floats) -> ShareUpTo:
+    def share_up_to(self, cuts: Floats, offset: Any = 0.0, factor: Any = 1.0) -> ShareUpTo:
         """The distribution function, at a value for each group."""
         below = self.scope.rows & (self.y <= self.scope.for_rows(cuts))
-        return ShareUpTo(self.definition, self.scope, 1.0 * below)
+        return ShareUpTo(self.definition, self.scope, 1.0 * below, offset, factor)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _window_of_shares(self, weights: Floats) -> Floats:
@@ -178,12 +157,10 @@ class QuantileEstimand(Estimand):
     @np.errstate(divide="ignore", invalid="ignore")
     def _tangent(self, weights: Floats) -> tuple[Floats, ShareUpTo]:
         """The values, and a line in F that moves as they do over the `window`."""
-        scope, shares = self.scope, self._window_of_shares(weights)
+        shares = self._window_of_shares(weights)
         low, values, high = self.invert(weights[None], shares)[0].T
         steepness = np.nan_to_num((high - low) / (shares[:, 2] - shares[:, 0]))
-        return values, ShareUpTo(
-            self.definition, scope, self.share_up_to(values).below, 0, -steepness
-        )
+        return values, self.share_up_to(values, factor=-steepness)
 
     def linearise(self, weights: Floats) -> Linear:
         values, tangent = self._tangent(weights)
@@ -238,12 +215,7 @@ class ShareUpTo(Estimand):
     """
 
     def __init__(
-        self,
-        definition: Definition,
-        scope: Scope,
-        below: Floats,
-        offset: Floats | float = 0.0,
-        factor: Floats | float = 1.0,
+        self, definition: Definition, scope: Scope, below: Floats, offset: Any, factor: Any
     ) -> None:
         super().__init__(definition, scope)
         self.below, self._offset, self._factor = below, offset, factor

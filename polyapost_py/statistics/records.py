@@ -23,12 +23,13 @@ class Fact:
     if not TYPE_CHECKING:  # Type checkers should still refuse any name that a fact lacks.
 
         def __getattr__(self, name: str) -> Any:
-            advice = (
-                " For a domain, narrow the statistic first, as in "
+            if name != "where":
+                raise AttributeError(f"A fact has no {name!r}.")
+            raise AttributeError(
+                "A fact has no 'where'. For a domain, narrow the statistic first, as in "
                 'pp.share("awards", "Yes").where("stype", "E").equals(0.75), or give margins of '
                 "the two columns crossed."
             )
-            raise AttributeError(f"A fact has no {name!r}.{advice * (name == 'where')}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,13 +24,8 @@ class Transform:
         raise NotImplementedError
 
     def root(self, y: Any, near: Floats) -> Floats:
-        """Of the values that give ``y``, the one nearest to ``near``; NaN if none does."""
-        found = np.full(np.shape(near), np.nan)
-        for candidate in (self.inverse(y), -self.inverse(y)):
-            gives_y = np.isfinite(candidate) & np.isclose(self(candidate), y, rtol=1e-9, atol=0)
-            nearer = ~(np.abs(found - near) <= np.abs(candidate - near))
-            found = np.where(gives_y & nearer, candidate, found)
-        return found
+        """Of the values that give ``y``, the one nearest to ``near``; not finite if none does."""
+        return self.inverse(y) + np.zeros(np.shape(near))
 
     def limits(self, lower: Any, upper: Any) -> tuple[Floats, Floats]:
         """The image of an interval, or of that part of it on which the function is defined."""
@@ -62,17 +57,13 @@ class Affine(Transform):
     def inverse(self, y: Any) -> Any:
         return np.divide(y - self.offset, self.factor)
 
-    def root(self, y: Any, near: Floats) -> Floats:
-        return self.inverse(y) + np.zeros(np.shape(near))
-
 
 @dataclass(frozen=True)
 class Exp(Transform):
     def __call__(self, x: Any) -> Floats:
         return np.exp(x)
 
-    def slope(self, x: Any) -> Floats:
-        return np.exp(x)
+    slope = __call__
 
     def inverse(self, y: Any) -> Any:
         return np.log(y)
@@ -82,9 +73,6 @@ class Exp(Transform):
 class Log(Transform):
     def __call__(self, x: Any) -> Floats:
         return np.log(x)
-
-    def root(self, y: Any, near: Floats) -> Floats:
-        return self.inverse(y) + np.zeros(np.shape(near))
 
     def slope(self, x: Any) -> Floats:
         return np.divide(1, np.abs(x))
@@ -106,6 +94,14 @@ class Power(Transform):
 
     def inverse(self, y: Any) -> Any:
         return np.sign(y) * np.power(abs(y), 1 / self.exponent)
+
+    def root(self, y: Any, near: Floats) -> Floats:
+        found = np.full(np.shape(near), np.nan)
+        for candidate in (self.inverse(y), -self.inverse(y)):
+            gives_y = np.isfinite(candidate) & np.isclose(self(candidate), y, rtol=1e-9, atol=0)
+            nearer = ~(np.abs(found - near) <= np.abs(candidate - near))
+            found = np.where(gives_y & nearer, candidate, found)
+        return found
 
 
 @dataclass(frozen=True)

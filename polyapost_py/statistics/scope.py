@@ -170,17 +170,14 @@ class Scope:
     @cached_property
     def n(self) -> Ints:
         """How many rows with a positive weight each group has."""
-        return self._distinct(None)
-
-    def _distinct(self, labels: Ints | None) -> Ints:
-        """How many different labels each group's rows have. With none, each row differs."""
-        if self.count == 1 and labels is None:
-            return np.array([self.groups.codes[self._counted].size])
-        if self.count == 1 and labels is not None:
-            return np.array([np.count_nonzero(np.bincount(labels[self._counted]))])
         group = self.groups.codes[self._counted]
-        if labels is not None:
-            group = crossed(group, labels[self._counted])[1]
+        return np.array([group.size]) if self.count == 1 else np.bincount(group, None, self.count)
+
+    def _distinct(self, labels: Ints) -> Ints:
+        """How many different labels each group's rows have."""
+        if self.count == 1:
+            return np.array([np.count_nonzero(np.bincount(labels[self._counted]))])
+        _, group, _ = crossed(self.groups.codes[self._counted], labels[self._counted])
         return np.bincount(group, minlength=self.count)
 
     def units(self, stage: Stage) -> Ints:
@@ -208,13 +205,10 @@ class Scope:
         design, found = self.design.unweighted or self.design, self.all_certain.copy()
         known = {*plain_columns(design.strata.name), *(stage.name for stage in design.stages)}
         for g in np.flatnonzero(found & (self.n > 0)).tolist():
-            conditions = (
-                c for c in (*self.domain, *self.groups.conditions(g)) if c.column in known
-            )
-            masks = [condition.select(self.survey.columns).met for condition in conditions]
-            found[g] = self.design.take_all[
-                np.logical_and.reduce([self.design.counted, *masks])
-            ].all()
+            conditions = *self.domain, *self.groups.conditions(g)
+            masks = [c.select(self.survey.columns).met for c in conditions if c.column in known]
+            could_hold = np.logical_and.reduce([self.design.counted, *masks])
+            found[g] = self.design.take_all[could_hold].all()
         return found
 
     @cached_property
@@ -225,8 +219,7 @@ class Scope:
         replicates = self.design.replicates
         if replicates is None:
             return 1.0 * (self.units(self.design.stages[0]) - self.strata)
-        order, start = sort_by_group(
-            np.arange(self.rows.size)[self._counted], self.groups.codes, self.count
-        )
+        counted = np.arange(self.rows.size)[self._counted]
+        order, start = sort_by_group(counted, self.groups.codes, self.count)
         each = np.split(order, start[1:-1])
         return np.array([max(replicates.degrees_of_freedom(rows), 0) for rows in each], dtype=float)

@@ -17,7 +17,7 @@ from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from .definition import UNBOUNDED, Definition, Estimand, Evaluator, Headroom, Limits
-from .influence import Linear
+from .influence import Linear, finite
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
 
@@ -25,16 +25,8 @@ from .totals import Features, WeightSets
 class Smooth(Definition):
     """A function of the weighted totals of some features of each unit."""
 
-    df_spent: int | None = None
-    of_indicator = False
-    """Whether it is the mean or total of a column that turned out to hold only 0 and 1."""
-
-    @property
-    def magnitudes(self) -> tuple[Hashable, ...]:
-        return () if self.of_indicator else self.numeric
-
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
-        raise NotImplementedError
+        return [columns[name] for name in self.numeric]
 
     def combine(self, totals: Floats) -> Floats:
         """The statistic, from totals that run along the first axis."""
@@ -42,10 +34,6 @@ class Smooth(Definition):
 
     def gradient(self, totals: Floats) -> list[Floats]:
         raise NotImplementedError
-
-    def unit_range(self, limits: Limits) -> tuple[float, float]:
-        """For a mean or total, the least and greatest value that a unit can have."""
-        return UNBOUNDED
 
     def read(self, scope: Scope) -> dict[Hashable, Floats]:
         """The columns that `features` needs."""
@@ -56,7 +44,7 @@ class Smooth(Definition):
         of_column = (self.is_mean or self.is_total) and self.magnitudes
         if of_column and survey.profile(self.numeric[0]).is_indicator:
             definition = copy.copy(self)  # It is a share or a count, and is treated as one.
-            definition.of_indicator, definition.is_share = True, self.is_mean
+            definition.magnitudes, definition.is_share = (), self.is_mean
         return SmoothEstimand(definition, scope)
 
     @np.errstate(divide="ignore", invalid="ignore")
@@ -68,10 +56,6 @@ class Smooth(Definition):
 class SmoothEstimand(Estimand):
     definition: Smooth
     from_totals = True
-
-    def __init__(self, definition: Smooth, scope: Scope) -> None:
-        super().__init__(definition, scope)
-        self.df_spent = definition.df_spent
 
     @cached_property
     def features(self) -> Features:
@@ -95,30 +79,25 @@ class SmoothEstimand(Estimand):
     @np.errstate(divide="ignore", invalid="ignore")
     def linearise(self, weights: Floats) -> Linear:
         totals = WeightSets(weights).totals(self.features)[:, 0]
-        slopes = (
-            np.where(np.isfinite(slope), slope, 0) for slope in self.definition.gradient(totals)
-        )
-        terms = map(np.multiply, self.features.values, map(self.scope.for_rows, slopes))
-        influence = functools.reduce(operator.iadd, terms)
-        return Linear(self.definition.combine(totals), influence)
+        slopes = (self.scope.for_rows(finite(slope)) for slope in self.definition.gradient(totals))
+        terms = map(np.multiply, self.features.values, slopes)
+        return Linear(self.definition.combine(totals), functools.reduce(operator.iadd, terms))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def headroom(self, weights: Floats, limits: Limits) -> Headroom:
-        low, high = self.definition.unit_range(limits)
+        definition, scope, values = self.definition, self.scope, self.features.values[0]
+        if not (definition.is_mean or definition.is_total):
+            return Headroom()
+        low, high = definition.unit_range(limits)
         if (low, high) == UNBOUNDED:
-            if not self.definition.of_indicator:
+            if definition.magnitudes or not definition.numeric:
                 return Headroom()
-            events = self.scope.sums(
-                self.features.values[0] * ~self.scope.design.take_all * weights
-            )
-            return Headroom(
-                rise=self.scope.inside(self.scope.for_rows(events == 0))
-            )  # No record to beat.
-        values, rows = self.features.values[0], self.scope.rows
-        fall, rise = (np.where(rows & np.isfinite(end), end - values, 0.0) for end in (low, high))
-        slope = self.definition.gradient(WeightSets(weights).totals(self.features)[:, 0])[0]
-        in_values = Headroom(fall, rise, low > -np.inf, high < np.inf)
-        return in_values.times(self.scope.for_rows(np.where(np.isfinite(slope), slope, 0)))
+            # The total of an indicator has no record to beat, if it has no events.
+            events = scope.sums(values * ~scope.design.take_all * weights)
+            return Headroom(rise=scope.inside(scope.for_rows(events == 0)))
+        fall, rise = (scope.inside(finite(end - values)) for end in (low, high))
+        slope = finite(definition.gradient(WeightSets(weights).totals(self.features)[:, 0])[0])
+        return Headroom(fall, rise, low > -np.inf, high < np.inf).times(scope.for_rows(slope))
 
     def as_ratio(self) -> tuple[Floats, Floats | None]:
         top, *bottom = self.features.values
@@ -130,12 +109,7 @@ class SmoothEstimand(Estimand):
 
 
 class Ratio(Smooth):
-    """One total over another."""
-
     linear = True
-
-    def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
-        return [columns[name] for name in self.numeric]
 
     def combine(self, totals: Floats) -> Floats:
         return totals[0] / totals[1]
@@ -156,48 +130,31 @@ class Ratio(Smooth):
 
 
 class Mean(Ratio):
-    """The mean of a value that each unit has."""
-
     is_mean = True
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         return [columns[self.numeric[0]], 1.0]
 
-    def unit_range(self, limits: Limits) -> tuple[float, float]:
-        return (0.0, 1.0) if self.of_indicator else limits.get(self.numeric[0], UNBOUNDED)
-
     def possible(self, limits: Limits) -> tuple[float, float]:
         return self.unit_range(limits)
 
 
-class Proportion(Mean):
-    """The mean of a value that is 0 or 1."""
+class Cdf(Mean):
+    is_share = is_ordinal = True
 
-    is_share = True
-
-    @property
-    def magnitudes(self) -> tuple[Hashable, ...]:
-        return ()
-
-    def unit_range(self, limits: Limits) -> tuple[float, float]:
-        return 0.0, 1.0
-
-
-class Cdf(Proportion):
     def __init__(self, y: Hashable, at: Any) -> None:
         name = f"cdf({y}, {at!r})" if isinstance(at, str) else f"cdf({y}, {at:.10g})"
         super().__init__(name, (y,), settings=(at,))
         self._at = at
-
-    def values(self, survey: Survey, name: Hashable) -> Floats:
-        return survey.columns.column(name).ordinals
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         (name,) = self.numeric
         return [columns[name] <= survey.columns.column(name).cut_off(self._at), 1.0]
 
 
-class Share(Proportion):
+class Share(Mean):
+    is_share = True
+
     def __init__(self, column: Hashable, level: Any) -> None:
         levels = tuple(level) if isinstance(level, list) else (level,)
         if not levels or not all(isinstance(each, Hashable) for each in levels):
@@ -228,8 +185,6 @@ class Shares(Definition):
 
 
 class Total(Smooth):
-    """The sum of a column."""
-
     linear = is_total = True
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
@@ -239,28 +194,17 @@ class Total(Smooth):
             )
         return super().bind(survey, groups)
 
-    def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
-        return [columns[self.numeric[0]]]
-
     def combine(self, totals: Floats) -> Floats:
         return totals[0]
 
     def gradient(self, totals: Floats) -> list[Floats]:
         return [np.ones_like(totals[0])]
 
-    def unit_range(self, limits: Limits) -> tuple[float, float]:
-        return limits.get(self.numeric[0], UNBOUNDED) if self.numeric else UNBOUNDED
-
     def possible(self, limits: Limits) -> tuple[float, float]:
         low, high = self.unit_range(limits)
-        return 0.0 if low >= 0 or self.of_indicator else -np.inf, 0.0 if high <= 0 else np.inf
+        return 0.0 if low >= 0 or not self.magnitudes else -np.inf, 0.0 if high <= 0 else np.inf
 
 
 class Count(Total):
-    """The number of units."""
-
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return 0.0, np.inf
-
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         return [1.0]

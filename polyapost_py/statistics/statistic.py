@@ -18,7 +18,7 @@ from ..support import checks
 from ..support.memory import refusing_excess
 from ..support.notes import Note
 from .arithmetic import Function, combined, operand
-from .definition import Definition, Threshold
+from .definition import Definition
 from .overall import Overall
 from .records import Fact, Range, Uncertainty
 from .scales import Power
@@ -86,10 +86,8 @@ class Statistic:
         """
         limits = {"at_least": at_least, "above": above, "at_most": at_most, "below": below}
         narrowed = narrowed_to(self._definition, read_conditions(column, level, limits))
-        if type(narrowed) is not type(
-            self._definition
-        ):  # A threshold makes a model a plain statistic.
-            return cast(S, Statistic(narrowed))
+        if type(narrowed) is not type(self._definition):
+            return cast(S, Statistic(narrowed))  # A threshold makes a model a plain statistic.
         return type(self)(narrowed)
 
     def overall(self) -> Statistic:
@@ -148,16 +146,14 @@ class Statistic:
         """The fact that this statistic is no less than a number, or than another mean or total."""
         if isinstance(low, Statistic):
             return low.at_most(self)
-        return known_range(
-            self._definition, checks.scalar(low, f"The lower bound on {self}"), math.inf
-        )
+        low = checks.scalar(low, f"The lower bound on {self}")
+        return known_range(self._definition, low, math.inf)
 
     def at_most(self, high: float | Statistic) -> Fact:
         """The fact that this statistic is no more than a number, or than another mean or total."""
         if not isinstance(high, Statistic):
-            return known_range(
-                self._definition, -math.inf, checks.scalar(high, f"The upper bound on {self}")
-            )
+            high = checks.scalar(high, f"The upper bound on {self}")
+            return known_range(self._definition, -math.inf, high)
         difference = combined("-", self._definition, high._definition)
         if not difference.linear:
             raise UnsupportedError(
@@ -167,13 +163,13 @@ class Statistic:
         return Range(difference, -math.inf, 0.0, f"{self} <= {high}")
 
     def _combined(self, symbol: str, other: Any, reflected: bool = False) -> Statistic:
-        if not isinstance(other, (Statistic, Real)):
+        term: Definition | float
+        if isinstance(other, Statistic):
+            term = other._definition
+        elif isinstance(other, Real):
+            term = checks.scalar(other, f"The number combined with {self}")
+        else:
             return NotImplemented
-        term = (
-            other._definition
-            if isinstance(other, Statistic)
-            else checks.scalar(other, f"The number combined with {self}")
-        )
         terms = (term, self._definition) if reflected else (self._definition, term)
         return Statistic(combined(symbol, *terms))
 
@@ -250,10 +246,8 @@ def narrowed_to(definition: Definition, conditions: Iterable[Condition]) -> Defi
     for are_thresholds, run in itertools.groupby(conditions, _has_threshold):
         if are_thresholds:
             compared = cast(Iterable[Compared], run)
-            definition = beyond(
-                definition,
-                [Threshold(c.column, c.keyword, definition_of(c.limit)) for c in compared],
-            )
+            thresholds = [Compared(c.column, c.keyword, definition_of(c.limit)) for c in compared]
+            definition = beyond(definition, thresholds)
         else:
             definition = definition.within(list(run))
     return definition

@@ -20,35 +20,31 @@ from ..support.lazy import cached_property
 from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .cells import Independence
-from .definition import Definition, Estimand, Evaluator, Headroom, Limits, Side, Threshold
+from .definition import Definition, Estimand, Evaluator, Headroom, Limits, Side
 from .first_order import Tangent
 from .influence import Linear, chain_rule
 from .scope import Groups
-from .smooth import Proportion
+from .smooth import Mean
 from .totals import Features, WeightSets
 
-_ROUNDING = 1e-13
+_ON_THE_LINE = 1e-13
 """A value within this share of a threshold is on it. In doubles, 0.7 * 45,000 is below 31,500."""
+
+_CLOSED = "above", "at_most"
+"""The comparisons by which a value on the threshold goes with those below it."""
 
 _MOST_STATISTICS = 20_000
 """A threshold's label spells out all those inside it, and so multiplies with each nesting."""
 
 
-def describe(thresholds: Sequence[Threshold]) -> str:
-    return " and ".join(
-        f"{own.column} {COMPARISONS[own.keyword][0]} {operand(own.statistic)}" for own in thresholds
-    )
-
-
-class _ShareOfRows(Proportion):
+class _ShareOfRows(Mean):
     """The share of the units with a value in one column that a mask picks out."""
+
+    is_share = is_ordinal = True
 
     def __init__(self, name: str, column: Hashable, mask: Bools | bool = True) -> None:
         super().__init__(name, (column,))
         self._mask = mask
-
-    def values(self, survey: Survey, name: Hashable) -> Floats:
-        return survey.columns.column(name).ordinals
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         return [self._mask, 1.0]
@@ -57,13 +53,14 @@ class _ShareOfRows(Proportion):
 class Thresholded(Compound):
     """A plain statistic, among the units that meet some thresholds.
 
-    Its first term is that statistic, and the others are the thresholds' own.
+    Its first term is that statistic, and the others are the thresholds' limits.
     """
 
-    def __init__(self, name: str, inner: Definition, thresholds: Sequence[Threshold]) -> None:
+    def __init__(self, name: str, inner: Definition, thresholds: Sequence[Compared]) -> None:
         sides = tuple((own.column, own.keyword) for own in thresholds)
-        super().__init__(name, [inner, *(own.statistic for own in thresholds)], sides)
+        super().__init__(name, [inner, *(own.limit for own in thresholds)], sides)
         self._sides, self.ignores_groups = sides, False
+        self.involves_quantile, self.involves_threshold = inner.involves_quantile, True
         if self.size > _MOST_STATISTICS:
             raise SizeError(
                 f"Written out, these thresholds hold {self.size:,} statistics. Nest fewer of them, "
@@ -71,20 +68,12 @@ class Thresholded(Compound):
             )
 
     @property
-    def thresholds(self) -> list[Threshold]:
-        return [Threshold(*side, own) for side, own in zip(self._sides, self.narrowed_terms[1:])]
+    def thresholds(self) -> list[Compared]:
+        return [Compared(*side, own) for side, own in zip(self._sides, self.narrowed_terms[1:])]
 
     @property
     def columns(self) -> set[Hashable]:
         return {*super().columns, *(column for column, _ in self._sides)}
-
-    @property
-    def involves_quantile(self) -> bool:
-        return self.terms[0].involves_quantile
-
-    @property
-    def involves_threshold(self) -> bool:
-        return True
 
     @property
     def divisors(self) -> list[Definition]:
@@ -123,7 +112,7 @@ class CdfAtStatistic(Thresholded):
 
     def __init__(self, y: Hashable, at: Definition) -> None:
         name = f"cdf({y}, {at})"
-        super().__init__(name, _ShareOfRows(name, y), [Threshold(y, "at_most", at)])
+        super().__init__(name, _ShareOfRows(name, y), [Compared(y, "at_most", at)])
         self.needs_brackets = False
 
     def among(self, mask: Bools) -> Definition:
@@ -136,7 +125,7 @@ class CdfAtStatistic(Thresholded):
         return weights.among(masks).totals(sizes)[0] / weights.totals(sizes)[0]
 
 
-def beyond(definition: Definition, thresholds: Sequence[Threshold]) -> Definition:
+def beyond(definition: Definition, thresholds: Sequence[Compared]) -> Definition:
     """A statistic among the units that meet some thresholds. They apply to each plain part of it.
 
     One threshold does not narrow the units from which another is worked out.
@@ -152,19 +141,19 @@ def beyond(definition: Definition, thresholds: Sequence[Threshold]) -> Definitio
         raise UnsupportedError(
             f"{definition} cannot have a statistic as a threshold; estimate it, and give its value."
         )
-    word = (
-        "and" if domain_label(definition.domain) or isinstance(definition, Thresholded) else "where"
+    if domain_label(definition.domain) or isinstance(definition, Thresholded):
+        name = f"{definition} and "
+    else:
+        name = f"{operand(definition)} where "
+    name += " and ".join(
+        f"{t.column} {COMPARISONS[t.keyword][0]} {operand(t.limit)}" for t in thresholds
     )
-    shown = operand(definition) if word == "where" else definition
-    name = f"{shown} {word} {describe(thresholds)}"
     if isinstance(definition, Thresholded):
-        return Thresholded(
-            name, definition.narrowed_terms[0], [*definition.thresholds, *thresholds]
-        )
+        inner, earlier = definition.narrowed_terms[0], definition.thresholds
+        return Thresholded(name, inner, [*earlier, *thresholds])
     if isinstance(definition, Compound):
-        return definition.with_terms(
-            name, [beyond(own, thresholds) for own in definition.narrowed_terms]
-        )
+        terms = [beyond(term, thresholds) for term in definition.narrowed_terms]
+        return definition.with_terms(name, terms)
     return Thresholded(name, definition, thresholds)
 
 
@@ -187,13 +176,10 @@ class _ThresholdedEstimand(Estimand):
         self._limits = [definition.bound(term, survey, groups) for term in definition.terms[1:]]
         self._columns = [survey.columns.column(own.column).ordinals for own in thresholds]
         self._keywords = [threshold.keyword for threshold in thresholds]
-        self._is_closed = [keyword in ("above", "at_most") for keyword in self._keywords]
-        """Whether a value on the threshold goes with those below it."""
         self._linearised: tuple[Floats, Linear] | None = None
         has_value = [Compared(own.column, "at_most", np.inf, said=False) for own in thresholds]
-        self._unmasked = unmasked = (
-            definition.narrowed_terms[0].within(has_value).bind(survey, groups)
-        )
+        unmasked = definition.narrowed_terms[0].within(has_value).bind(survey, groups)
+        self._unmasked, self._under = unmasked, functools.partial(definition.under, unmasked)
         following = [own.scope.rows for own in self._limits if not own.definition.ignores_groups]
         rows = functools.reduce(np.logical_or, following, unmasked.scope.rows)
         scope = dataclasses.replace(unmasked.scope, rows=rows, notes=(), empty={})
@@ -209,10 +195,8 @@ class _ThresholdedEstimand(Estimand):
     def _masks(self, cuts: Sequence[Floats]) -> Bools:
         """From each threshold's values by group, along the last axis, to the rows that meet all."""
         met = []
-        for keyword, is_closed, values, cut in zip(
-            self._keywords, self._is_closed, self._columns, cuts
-        ):
-            cut = cut + (_ROUNDING if is_closed else -_ROUNDING) * np.abs(cut)
+        for keyword, values, cut in zip(self._keywords, self._columns, cuts):
+            cut = cut + (_ON_THE_LINE if keyword in _CLOSED else -_ON_THE_LINE) * np.abs(cut)
             by_row = cut if cut.shape[-1] == 1 else cut[..., self.scope.groups.codes]
             met.append(COMPARISONS[keyword][1](values, by_row))
         return np.asarray(np.logical_and.reduce(met))
@@ -221,6 +205,10 @@ class _ThresholdedEstimand(Estimand):
         """The plain statistic, with the thresholds held at these values."""
         groups = groups or self.scope.groups._replace(in_table=True, shared={})
         return self.definition.among(self._masks(cuts)).bind(self.scope.survey, groups)
+
+    def _moved(self, weights: Floats, cuts: Sequence[Floats], k: int, cut: Floats) -> Floats:
+        """Its value with the thresholds at ``cuts``, but number k at ``cut``."""
+        return self._under(WeightSets(weights), self._masks([*cuts[:k], cut, *cuts[k + 1 :]]))[0]
 
     @property
     def parts(self) -> list[Estimand]:
@@ -236,7 +224,7 @@ class _ThresholdedEstimand(Estimand):
 
     def _evaluate(self, weights: WeightSets) -> Floats:
         masks = self._masks([limit(weights) for limit in self._limit_evaluators])
-        return self.definition.under(self._unmasked, weights, masks)
+        return self._under(weights, masks)
 
     def evaluator(self) -> Evaluator:
         """It may be a threshold of several other statistics, and is worked out once for all."""
@@ -254,15 +242,11 @@ class _ThresholdedEstimand(Estimand):
         cuts, slopes = [own.value for own in limits], []
         fixed = self._at(cuts).linearise(weights)
         for k, limit in enumerate(self._limits):
-            ends, at_ends = limit.window(weights), []
-            for end in ends:
-                masks = self._masks([*cuts[:k], end, *cuts[k + 1 :]])
-                value = self.definition.under(self._unmasked, WeightSets(weights), masks)[0]
-                defined = np.isfinite(value)  # At one end the domain may be empty.
-                at_ends.append(
-                    (np.where(defined, end, cuts[k]), np.where(defined, value, fixed.value))
-                )
-            (low, at_low), (high, at_high) = at_ends
+            ends = np.array(limit.window(weights))
+            values = np.array([self._moved(weights, cuts, k, end) for end in ends])
+            defined = np.isfinite(values)  # At one end the domain may be empty.
+            low, high = np.where(defined, ends, cuts[k])
+            at_low, at_high = np.where(defined, values, fixed.value)
             slopes.append(np.where(high != low, (at_high - at_low) / (high - low), 0.0))
         return chain_rule(fixed.value, [fixed, *limits], [1.0, *slopes], self.scope)
 
@@ -272,14 +256,12 @@ class _ThresholdedEstimand(Estimand):
     def jump(self, weights: Floats) -> Floats:
         cuts, value = [limit.at(weights) for limit in self._limits], self.at(weights)
         largest = np.zeros(self.scope.count)
-        for k, column in enumerate(self._columns):
+        for k, (keyword, column) in enumerate(zip(self._keywords, self._columns)):
             values = np.unique(column[self.scope.rows & ~np.isnan(column)])
-            place = np.searchsorted(values, cuts[k], "right" if self._is_closed[k] else "left")
-            for step in (-2, 0) if self._is_closed[k] else (-1, 1):
+            place = np.searchsorted(values, cuts[k], "right" if keyword in _CLOSED else "left")
+            for step in (-2, 0) if keyword in _CLOSED else (-1, 1):
                 moved = values.take(place + step, mode="clip") if values.size else cuts[k]
-                masks = self._masks([*cuts[:k], moved, *cuts[k + 1 :]])
-                changed = self.definition.under(self._unmasked, WeightSets(weights), masks)[0]
-                largest = np.fmax(largest, np.abs(changed - value))
+                largest = np.fmax(largest, np.abs(self._moved(weights, cuts, k, moved) - value))
         return largest
 
     def enlarged(self, centre: Floats, factor: float) -> Evaluator:
@@ -289,13 +271,9 @@ class _ThresholdedEstimand(Estimand):
         def enlarge(weights: WeightSets) -> Floats:
             masks = self._masks([limit(weights) for limit in limits])
             if not self._unmasked.smooth:
-                full_size = WeightSets(centre + factor * (weights.rows - centre))
-                return self.definition.under(self._unmasked, full_size, masks)
-            centres = WeightSets(np.tile(centre, (len(masks), 1)))
-            middle, moved = (
-                self.definition.under(self._unmasked, w, masks) for w in (centres, weights)
-            )
-            return middle + factor * (moved - middle)
+                return self._under(WeightSets(centre + factor * (weights.rows - centre)), masks)
+            middle = self._under(WeightSets(np.tile(centre, (len(masks), 1))), masks)
+            return middle + factor * (self._under(weights, masks) - middle)
 
         return enlarge
 

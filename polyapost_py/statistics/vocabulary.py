@@ -222,9 +222,8 @@ def quantile(y: Hashable, p: float | Sequence[float]) -> Statistic:
     each = [Quantile(f"quantile({y}, {q:.10g})", y, probability(q)) for q in checks.vector(p, "p")]
     if np.ndim(p) == 0:
         return Statistic(each[0])
-    return Statistic(
-        Several(f"quantile({y}, [{', '.join(f'{one.p:.10g}' for one in each)}])", each)
-    )
+    listed = ", ".join(f"{one.p:.10g}" for one in each)
+    return Statistic(Several(f"quantile({y}, [{listed}])", each))
 
 
 def median(y: Hashable) -> Statistic:
@@ -236,7 +235,7 @@ def iqr(y: Hashable) -> Statistic:
     """The interquartile range of column ``y``."""
     upper, lower = (Quantile(f"iqr({y})", y, p) for p in (0.75, 0.25))
     difference = arithmetic.Sum(f"iqr({y})", [upper, lower], [1.0, -1.0])
-    difference.least, difference.needs_brackets = 0.0, False
+    difference.bounds, difference.needs_brackets = (0.0, np.inf), False
     return Statistic(difference)
 
 
