@@ -8,7 +8,8 @@ from ..facts.knowledge import Knowledge
 from ..statistics.definition import Estimand
 from ..support.checks import Bools, Floats
 from ..support.notes import notes_for
-from .estimates import ROUNDING, Estimates
+from ..variances.protocol import NEGLIGIBLE
+from .estimates import Estimates
 from .spread import Rules, Spreads, every_rule
 
 _VALUES_TO_SHOW_A_SIGN = 30
@@ -26,15 +27,14 @@ def cut(
 ) -> Estimates:
     """To any fact about this very statistic, to its own range, and to its columns' signs."""
     least, most = knowledge.allowed_values(estimand.definition, estimand.scope.groups)
-    known, value = least == most, estimates.value
+    known = least == most
     ranges = [estimand.definition.possible(knowledge.limits)]
     if (by_signs := range_by_signs(estimand)) != ranges[0] and applies("the columns' signs"):
         ranges.append(by_signs)
     for low, high in ranges:
         least, most = np.maximum(least, low), np.minimum(most, high)
-    estimates = estimates.replace(
-        uncut=(estimates.lower, estimates.upper), zero_width_expected=known
-    )
+    uncut = estimates.lower, estimates.upper
+    estimates = estimates.replace(uncut=uncut, zero_width_expected=known)
     estimates = estimates.within(least, most).where(known, se=0.0).holding_value()
 
     # The draws of a statistic that the facts fix differ by rounding, which is not an error. It is
@@ -43,7 +43,7 @@ def cut(
     if not (determined := knowledge.determines(estimand, weights)).any():
         return estimates
     size = estimand.scope.sums(np.abs(weights * estimand.linearise(weights).influence))
-    fixed = determined & (estimates.upper - estimates.lower <= ROUNDING * size)
+    fixed = determined & (estimates.upper - estimates.lower <= NEGLIGIBLE * size)
     return estimates.where(fixed, se=0.0, lower=value, upper=value)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,11 +88,7 @@ class Estimates:
         return self.draws.reshape(self.chains, -1, self.value.size)
 
     def replace(self, **changes: Any) -> Estimates:
-        """As `dataclasses.replace`, but quicker: one estimate needs a dozen of these."""
-        assert changes.keys() <= vars(self).keys()
-        changed = object.__new__(Estimates)
-        vars(changed).update(vars(self), **changes)
-        return changed
+        return replace(self, **changes)
 
     def with_notes(self, notes: Iterable[Note]) -> Estimates:
         more = tuple(notes)

@@ -66,8 +66,7 @@ def as_in_the_papers(
     estimates, scope = cut(estimand, estimates, knowledge), estimand.scope
     if estimand.as_quantile() is not None:
         return noting_few_values(estimand, estimates, knowledge, fpc)
-    of_strata = Support(estimand, scope.design.weights, fpc).share_kept(
-        kept_by_posterior(scope.design)
-    )
+    support = Support(estimand, scope.design.weights, fpc)
+    of_strata = support.share_kept(kept_by_posterior(scope.design))
     left = 1 - knowledge.exact_rows / scope.rows.size
     return estimates.replace(kept=np.minimum(of_strata, (scope.n - 1) / (scope.n + 1)) * left**2)

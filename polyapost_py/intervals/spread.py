@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,10 +19,10 @@ from ..support.matrices import dense
 from ..variances.contrasts import Contrasts, StageContrasts, contrasts_of
 from ..variances.linearised import Effects, Linearised
 from ..variances.projection import Projection
+from ..variances.protocol import NEGLIGIBLE
 from ..variances.support import Support
 from ..weighting.calibration.step import Calibration
 from ..weighting.chain import Chain
-from .estimates import ROUNDING
 
 _VARIANCE_PER_TAIL = 10
 """Cutting a small share off a normal's tail takes at most this times that share off its
@@ -80,18 +81,7 @@ def next_record(values: Floats, units: Ints | int, excess: bool = True) -> Float
     return top[:, 0] + excess * (mean - top[each, np.minimum(counts, width - 1)])
 
 
-class _Sums(NamedTuple):
-    """Over each group's effects."""
-
-    sampling: Floats
-    of_facts: Floats
-    of_facts_per_df: Floats
-    jackknife: Floats
-    cubes: Floats
-    records: Floats
-
-
-class _GivenRanges(Effects):
+class _GivenRanges:
     """Between the effects with no ranges and those with exact ones, as the draws' variance is."""
 
     def __init__(
@@ -163,9 +153,8 @@ class Spreads:
         self.variance = self._linearised(projection)
         """The linearised variance, given the exact facts."""
         fixes_strata = self.design.stratum_sizes is not None or exact
-        self._of_facts = _leverages_among_facts(
-            projection, contrasts, fixes_strata, calibration.has_size
-        )
+        fixes_size = calibration.has_size
+        self._of_facts = _leverages_among_facts(projection, contrasts, fixes_strata, fixes_size)
         for phase in self._chain.phases:
             of_phase = _leverages_among_facts(phase.projection, contrasts, False, True)
             self._of_facts = np.maximum(self._of_facts, of_phase)
@@ -203,23 +192,27 @@ class Spreads:
         self, estimands: Sequence[Estimand], variances: Sequence[Floats]
     ) -> Iterator[Spread]:
         """``variances`` are those of each statistic's draws."""
-        pinned = (
-            [None] * len(estimands) if self._pinned is None else self._pinned.effects(estimands)
-        )
+        pinned = self._pinned.effects(estimands) if self._pinned else itertools.repeat(None)
         return map(self._measure, estimands, variances, self.variance.effects(estimands), pinned)
 
-    def _sums(self, support: Support, effects: Effects, units: Ints, columns: Ints | None) -> _Sums:
-        """``columns`` says which column of the effects each unit has, where several share one."""
+    def _sums(
+        self, support: Support, effects: Effects | _GivenRanges, units: Ints, columns: Ints | None
+    ) -> Iterator[tuple[Floats, ...]]:
+        """For each run of groups, the sums over their effects that `_measure` names.
+
+        ``columns`` says which column of the effects each unit has, where several share one.
+        """
         has_facts = np.any(self._of_facts) and self.applies("the facts' leverage")
-        excess, chunks = self.applies("the record's excess"), []
-        for groups, leverages in support.leverages(self._contrasts, has_facts * self._of_facts):
+        of_facts = self._of_facts if has_facts else 0.0
+        excess = self.applies("the record's excess")
+        for groups, leverages in support.leverages(self._contrasts, of_facts):
             if columns is not None:
                 pooled = np.full((columns.max() + 1, len(leverages)), -np.inf)
                 np.maximum.at(pooled, columns, leverages.T)
                 leverages = pooled.T
             of_units, errors = np.split(effects.of(groups), [leverages.shape[1]], axis=1)
             squares, both_ways = of_units * of_units, np.concatenate((-of_units, of_units))
-            sums = _Sums(
+            yield (
                 squares.sum(axis=1),
                 (errors**2).sum(axis=1),
                 self._errors.squares_per_df(errors) if errors.size else np.zeros(len(errors)),
@@ -227,30 +220,28 @@ class Spreads:
                 np.einsum("gu,gu->g", squares, of_units),
                 next_record(both_ways, np.tile(units[groups], 2), excess).reshape(2, -1).T,
             )
-            chunks.append(sums)
-        return _Sums(*map(np.concatenate, zip(*chunks)))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _measure(
         self, estimand: Estimand, drawn: Floats, free: Effects, pinned: Effects | None
     ) -> Spread:
         scope, design, applies = estimand.scope, self.design, self.applies
-        support, effects = Support(estimand, self.weights, self.fpc), free
+        support = Support(estimand, self.weights, self.fpc)
         rests_on = scope.everyone if estimand.adds_totals else scope
         units = np.full(scope.count, rests_on.units(design.stages[0]))
         if design.replicates is not None:
             units = np.minimum(units, self._contrasts.count)
         if self.exact and applies("small strata"):
             drawn = drawn / support.share_kept(kept_by_posterior(design))
-        if pinned is not None:
-            effects = _GivenRanges(free, pinned, drawn, self._missed, scope)
-        sums = self._sums(support, effects, units, free.column_of_unit)
+        effects = _GivenRanges(free, pinned, drawn, self._missed, scope) if pinned else free
+        sums = map(np.concatenate, zip(*self._sums(support, effects, units, free.column_of_unit)))
+        sampling, of_facts, of_facts_per_df, jackknife, cubes, records = sums
 
-        linearised, hidden = sums.sampling + sums.of_facts, np.ones(scope.count)
+        linearised, hidden = sampling + of_facts, np.ones(scope.count)
         if all(part.smooth for part in estimand.parts) and applies("the linearised floor"):
             drawn = np.fmax(drawn, linearised)
         if applies("leverage"):
-            hidden = np.where(linearised > 0, (sums.jackknife + sums.of_facts) / linearised, 1)
+            hidden = np.where(linearised > 0, (jackknife + of_facts) / linearised, 1)
         df = np.full(scope.count, np.inf)
         if applies("degrees of freedom"):
             df = support.degrees_of_freedom(design, self._contrasts)
@@ -258,20 +249,19 @@ class Spreads:
             visible = np.maximum(support.share_kept(self._visible), 0.01)
             hidden, df = np.fmax(hidden, 1 / visible), np.maximum(df * visible, 1)
         se = np.sqrt(drawn * hidden)
-        with_facts = linearised**2 / (sums.sampling**2 / df + sums.of_facts_per_df)
-        df = np.where(sums.of_facts > 0, with_facts, df)  # Satterthwaite's rule again.
+        with_facts = linearised**2 / (sampling**2 / df + of_facts_per_df)
+        df = np.where(of_facts > 0, with_facts, df)  # Satterthwaite's rule again.
 
-        records = sums.records
         if np.isnan(records).any():  # With no effects to go by, the record is that of normal ones.
             normal = se * np.sqrt(2 * np.log(units + 1) / units) * applies("the normal record")
             records = np.where(np.isnan(records), normal[:, None], records)
         by_row = functools.cache(effects.by_row)
         determined = self.knowledge.determines(estimand, self.weights)
         confined = isinstance(effects, _GivenRanges) and effects.confined & determined
-        fixed = (determined | _compares_whole_with_itself(estimand)) & (sums.sampling == 0)
+        fixed = (determined | _compares_whole_with_itself(estimand)) & (sampling == 0)
         if design.replicates is not None:
             of_rows = scope.sums(by_row() ** 2)
             # Rows that all have one value differ from it by rounding, which shows nothing.
             size = sum(np.abs(part.at(self.weights)) for part in estimand.parts)
-            fixed |= (linearised < _CONTROLLED * of_rows) & (of_rows > (ROUNDING * size) ** 2)
-        return Spread(se, df, units, records, sums.cubes / linearised**1.5, by_row, fixed, confined)
+            fixed |= (linearised < _CONTROLLED * of_rows) & (of_rows > (NEGLIGIBLE * size) ** 2)
+        return Spread(se, df, units, records, cubes / linearised**1.5, by_row, fixed, confined)

@@ -19,7 +19,7 @@ from ..support.notes import Note, notes_for
 from ..variances.protocol import Moments, Variance
 from .estimates import Estimates, critical_value
 from .shares import SHARE_INTERVALS, with_share_limits
-from .woodruff import WeightedCdf, Woodruff, woodruff
+from .woodruff import WeightedCdf, woodruff
 
 QUANTILE_INTERVALS = "woodruff", "test-inversion", "symmetric"
 
@@ -48,8 +48,7 @@ class StandardInterval:
         checks.choice(self.for_quantiles, "interval", QUANTILE_INTERVALS)
 
     def design_df(self, estimand: Estimand) -> Floats:
-        """The degrees of freedom that were stated, or else the domain's clusters less its
-        strata."""
+        """Those that were stated, or else the domain's clusters less its strata."""
         if self.df is None:
             return estimand.scope.df
         if self.df == "design":
@@ -107,18 +106,6 @@ class StandardInterval:
         stepped = ~moves_smoothly(estimand, variance.weights) & (found.se > 0)
         return found.with_notes(notes_for(stepped, "not_smooth_replicates"))
 
-    def _woodruff(
-        self, variance: Variance, quantile: QuantileEstimand, whole: Estimand, level: float
-    ) -> Woodruff:
-        multiplier = critical_value(level, self.degrees_of_freedom(whole))
-        found = woodruff(quantile, variance, multiplier, self.paper)
-        beyond = (
-            notes_for(found.beyond, "limit_at_extreme")
-            if self.paper
-            else notes_for(found.beyond, "limit_missing")
-        )
-        return found._replace(notes=[*found.notes, *beyond])
-
     def straightened(self, variance: Variance, estimand: Estimand, level: float) -> Straightened:
         """The statistic with Woodruff's line in place of each quantile, which makes it smooth."""
         notes: list[Note] = []
@@ -127,7 +114,8 @@ class StandardInterval:
             if (quantile := part.as_quantile()) is None:
                 is_stepped = not part.smooth and part.definition.has_derivative
                 return Tangent(part, variance.weights) if is_stepped else part
-            found = self._woodruff(variance, quantile, whole, level)
+            multiplier = critical_value(level, self.degrees_of_freedom(whole))
+            found = woodruff(quantile, variance, multiplier, self.paper)
             notes.extend(found.notes)
             return found.line
 
@@ -140,7 +128,7 @@ class StandardInterval:
         multiplier = critical_value(level, df)
         notes: Sequence[Note] = ()
         if self.for_quantiles == "woodruff":
-            value, lower, upper, _, _, notes = self._woodruff(variance, quantile, quantile, level)
+            value, lower, upper, _, notes = woodruff(quantile, variance, multiplier, self.paper)
         else:
             value = quantile.at(variance.weights)
             lower, upper = np.full((2, value.size), np.nan)

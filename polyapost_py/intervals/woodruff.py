@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..statistics.quantiles import QuantileEstimand, ShareUpTo, allowance
-from ..support.checks import Bools, Floats
+from ..support.checks import Floats
 from ..support.lazy import cached_property
-from ..support.notes import Note
+from ..support.notes import Note, notes_for
 from ..variances.protocol import Variance
 
 
@@ -20,11 +19,9 @@ class Woodruff(NamedTuple):
     value: Floats
     lower: Floats
     upper: Floats
-    beyond: Bools
-    """Whether the interval of F reaches beyond 0 or 1."""
     line: ShareUpTo
     """The line through the limits, whose variance is the quantile's: the paper's Theorem 3."""
-    notes: Sequence[Note]
+    notes: list[Note]
 
 
 def woodruff(
@@ -32,8 +29,7 @@ def woodruff(
 ) -> Woodruff:
     """R centres the interval at the estimated F. The paper centres it at p, and clamps it."""
     value = quantile.at(variance.weights)
-    cdf = quantile.share_up_to(value)
-    ((share, share_variance, _, notes),) = variance.measure([cdf])
+    ((share, share_variance, _, notes),) = variance.measure([quantile.share_up_to(value)])
     half = multiplier * np.sqrt(share_variance)
     centre = quantile.definition.p if paper else share
     ends = np.column_stack((centre - half, centre + half))
@@ -41,8 +37,10 @@ def woodruff(
     limits = quantile.invert(variance.weights[None], ends)[0]
     lower, upper = np.where(outside & (not paper), np.nan, limits).T
     steepness = (upper - lower) / np.where(half > 0, 2 * half, 1)
-    line = ShareUpTo(cdf.definition, cdf.scope, cdf.below, value + steepness * share, -steepness)
-    return Woodruff(value, lower, upper, outside[:, 0] | outside[:, 1], line, notes)
+    line = quantile.share_up_to(value, value + steepness * share, -steepness)
+    beyond = outside[:, 0] | outside[:, 1]
+    notes = [*notes, *notes_for(beyond, "limit_at_extreme" if paper else "limit_missing")]
+    return Woodruff(value, lower, upper, line, notes)
 
 
 class WeightedCdf:

@@ -20,10 +20,6 @@ from ..support.memory import require_memory
 from ..support.stack import Stack
 
 
-def _unchanged(sums: Floats) -> Floats:
-    return sums
-
-
 class Adjustment(NamedTuple):
     """Let each weight before the step grow by a small share d. Then those after it change by
 
@@ -35,8 +31,8 @@ class Adjustment(NamedTuple):
     """Of shape (total, row): what each row adds to the totals that decide the factors."""
     responses: Stack
     """Of shape (total, row)."""
-    mixing: Callable[[Floats], Floats] = _unchanged
-    """A symmetric linear map, along the last axis."""
+    mixing: Callable[[Floats], Floats] = np.asarray
+    """A symmetric linear map, along the last axis. The default changes nothing."""
     error_shifts: Floats | None = None
     """Of shape (total, error), for the independent errors behind any estimated facts."""
 
@@ -81,11 +77,9 @@ class Adjustments:
         loadings = np.zeros((values.shape[0], width))
         for k in reversed(range(len(on_earlier))):
             step, first = self._steps[k], self._firsts[k]
-            scaled = (
-                values
-                if weights is step.after
-                else times_columns(values, _per(weights, step.after))
-            )
+            scaled = values
+            if weights is not step.after:
+                scaled = times_columns(values, _per(weights, step.after))
             own = step.mixing((step.responses @ scaled.T).T)
             loadings[:, first : self._firsts[k + 1]] += own
             loadings[:, :first] += own @ on_earlier[k]

@@ -2,6 +2,8 @@
 
 The squares of the effects add up to the total's variance. A unit is a sampling unit of any stage,
 or where those are hidden a combination of the replicates.
+
+`Contrasts` map the rows linearly to ``count`` effects, by way of ``width`` totals.
 """
 
 from __future__ import annotations
@@ -12,42 +14,21 @@ import numpy as np
 import pandas as pd
 
 from ..design.design import Design
-from ..support.checks import Bools, Floats, Ints
-from ..support.lazy import cached_property
+from ..support.checks import Floats, Ints
 from ..support.matrices import Matrix, dense, entries, stacked, summed_columns, times_columns
 from ..support.sorting import crossed, sort_by_group
-from . import rotation
 
 GROWTH = 1.5
 """A PSU's variance is taken to grow as this power of its weight. It would be 1 if the PSU's units
 were independent, and 2 if they were all alike."""
 
+_MOST_ROWS, _MOST_ROTATED, _STEPS = 4096, 128, 30
 
-class Contrasts:
-    """A linear map from the rows to ``count`` effects, in two steps: `totals`, then `effects`."""
-
-    count: int
-    width: int
-    """How many totals the effects are made from."""
-
-    def totals(self, values: Matrix, weights: Floats) -> Matrix:
-        """From values of shape (quantity, row) to weighted totals of shape (quantity, unit)."""
-        raise NotImplementedError
-
-    def effects(self, totals: Floats, present: Floats | None = None) -> Floats:
-        """``present`` is above 0 for the units that have rows of each quantity's domain."""
-        raise NotImplementedError
-
-    def perturbations(self, amounts: Floats) -> Floats:
-        """The rows' relative changes in weight that move a total by ``amounts @ effects``."""
-        raise NotImplementedError
-
-    def satterthwaite(self, weights: Matrix) -> Floats:
-        """The degrees of freedom of a variance in each domain, from weights of (domain, row)."""
-        raise NotImplementedError
+_NOISE = 0.01
+"""The smallest components, which hold this share of the variance together, are not rotated."""
 
 
-class StageContrasts(Contrasts):
+class StageContrasts:
     """A unit's effect is its total less its stratum's mean, times sqrt((1 - f) n / (n - 1)).
 
     At a later stage the square is also times the sampling fractions before it. With
@@ -65,21 +46,19 @@ class StageContrasts(Contrasts):
             if not (reached * fractions).any():
                 break
             reached = (reached * fractions)[stage.stratum]
-        firsts = itertools.accumulate((stage.sampled.size for stage in self.stages), initial=0)
+        strata = [stage.sampled.size for stage in self.stages]
+        self._stage_of_stratum = np.repeat(np.arange(len(strata)), strata)
+        firsts = itertools.accumulate(strata, initial=0)
         self.stratum: Ints = np.concatenate([s.stratum + k for s, k in zip(self.stages, firsts)])
         """The stratum of each unit, through all the stages."""
         self.sampled = n = np.concatenate([stage.sampled for stage in self.stages])
-        self.scale = np.concatenate(shares) * np.where(
-            n > 1, n / np.maximum(n - 1, 1), adjust_lonely
-        )
+        correction = np.where(n > 1, n / np.maximum(n - 1, 1), adjust_lonely)
+        self.scale = np.concatenate(shares) * correction
         self.adjusts_lonely = bool(((n == 1) & (self.scale > 0)).any())
         self.count = self.width = self.stratum.size
 
-    @cached_property
-    def _stage_of_stratum(self) -> Ints:
-        return np.repeat(np.arange(len(self.stages)), [own.sampled.size for own in self.stages])
-
     def totals(self, values: Matrix, weights: Floats) -> Matrix:
+        """From values of shape (quantity, row) to weighted totals of shape (quantity, unit)."""
         by_stage = [
             times_columns(values, weights)
             if stage.name is None
@@ -97,19 +76,19 @@ class StageContrasts(Contrasts):
         return of_strata if self.sampled.size == 1 else of_strata.take(self.stratum, axis=-1)
 
     def effects(self, totals: Floats, present: Floats | None = None) -> Floats:
+        """``present`` is above 0 for the units that have rows of each quantity's domain."""
         sums = self._by_stratum(totals)
         centres = sums / self.sampled
         if self.adjusts_lonely:
-            touched: Bools = (
-                np.ones(sums.shape, bool) if present is None else self._by_stratum(present) > 0
-            )
+            touched = np.ones_like(sums) if present is None else self._by_stratum(present)
             for depth in range(len(self.stages)):
-                here = touched & (self._stage_of_stratum == depth)
+                here = (touched > 0) & (self._stage_of_stratum == depth)
                 grand_mean = (sums * here).sum(axis=1) / np.maximum(here @ self.sampled, 1)
                 centres = np.where(here & (self.sampled == 1), grand_mean[:, None], centres)
         return (totals - self._by_unit(centres)) * self._by_unit(np.sqrt(self.scale))
 
     def perturbations(self, amounts: Floats) -> Floats:
+        """The rows' relative changes in weight that move a total by ``amounts @ effects``."""
         by_unit = self.effects(amounts)
         if self.adjusts_lonely:
             lone = (self.sampled == 1)[self.stratum]
@@ -181,6 +160,7 @@ class StageContrasts(Contrasts):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def satterthwaite(self, weights: Matrix) -> Floats:
+        """The degrees of freedom of a variance in each domain, from weights of (domain, row)."""
         masses, quantity, unit = entries(self.totals(weights, np.ones(weights.shape[1])))
         values = (masses / masses.max(initial=0)) ** GROWTH
         pair, owner, stratum = crossed(quantity, self.stratum[unit])
@@ -192,7 +172,29 @@ class StageContrasts(Contrasts):
         return np.bincount(owner, sums, count) ** 2 / np.bincount(owner, spread, count)
 
 
-class ReplicateContrasts(Contrasts):
+def _rotation(deviations: Floats, weights: Floats) -> Floats:
+    """Orthonormal rows, of shape (replicate, unit), from deviations of shape (replicate, row).
+
+    A balanced or bootstrap replicate moves all the PSUs at once, so none shows that one PSU is
+    heavy or extreme. Any rotation of them gives the same variance, and the varimax rotation comes
+    close to the PSUs. Each combination gives two units: the rows it raises, and those it lowers.
+    """
+    rows = np.flatnonzero(weights > 0)
+    rows = rows[:: 1 + rows.size // _MOST_ROWS]
+    deviations, shares = deviations[:, rows].astype(np.float64), weights[rows] / weights.sum()
+    variances, rotation = np.linalg.eigh((deviations * shares) @ deviations.T)
+    components = rotation.T @ deviations
+    large = np.flatnonzero(np.cumsum(variances) > _NOISE * variances.sum())[-_MOST_ROTATED:]
+    for _ in range(_STEPS):
+        own = components[large]
+        left, _, right = np.linalg.svd((own * own * own * shares) @ own.T)
+        components[large] = left @ right @ own
+        rotation[:, large] = rotation[:, large] @ (left @ right).T
+    angles = np.arctan2(components.min(axis=1, initial=0), components.max(axis=1, initial=0))
+    return np.hstack((rotation * np.cos(angles), rotation * np.sin(angles)))
+
+
+class ReplicateContrasts:
     """A replicate's total is the change that it makes, times the root of its coefficient.
 
     The effects are combinations of those totals, which stand in for the hidden PSUs.
@@ -202,7 +204,7 @@ class ReplicateContrasts(Contrasts):
         self.deviations = design.deviations
         self._to_units: Floats = np.eye(len(design.deviations))
         if rotated:
-            self._to_units = rotation.to_units(design.deviations, design.base_weights)
+            self._to_units = _rotation(design.deviations, design.base_weights)
         self.width, self.count = self._to_units.shape
 
     def totals(self, values: Matrix, weights: Floats) -> Matrix:
@@ -230,6 +232,9 @@ class ReplicateContrasts(Contrasts):
             variances = np.maximum(masses, 0) ** GROWTH
             found.append(variances.sum() ** 2 / np.sum(variances**2))
         return np.array(found)
+
+
+Contrasts = StageContrasts | ReplicateContrasts
 
 
 def contrasts_of(design: Design, fpc: bool = True, rotated: bool = True) -> Contrasts:

@@ -57,6 +57,8 @@ def jackknife(
     ``changes(amounts)`` gives the changes in the weights that move a total by those amounts of the
     effects of the ``units``, and then of the estimated facts' ``errors``.
     """
+    if not estimands:
+        return []
     count = min(units, MOST_PERTURBATIONS) + errors
     batch = np.append(batches(units), np.arange(count - errors, count))
     sign = np.append(signs(units), np.ones(errors))

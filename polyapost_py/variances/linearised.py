@@ -15,33 +15,10 @@ from ..support.memory import require_memory
 from .adjustment import Adjustment, Adjustments
 from .contrasts import Contrasts, StageContrasts
 from .jackknife import batched, batches, growth, jackknife
-from .protocol import Moments, in_chunks
-
-_ROUNDING = 1e-11
-"""An error below this share of the terms that were added up is no error at all."""
+from .protocol import NEGLIGIBLE, Moments, in_chunks
 
 _CANCELLATION = 1e-6
 """A variance below this share of the terms that cancel in it is worked out the slow, exact way."""
-
-
-class Effects:
-    """The effects on one statistic: of the design's units, and then of the facts' errors."""
-
-    value: Floats
-    column_of_unit: Ints | None = None
-    """Where several units share a column of effects, which one each has."""
-
-    def of(self, groups: slice | Ints) -> Floats:
-        """An array of (group, unit or error)."""
-        raise NotImplementedError
-
-    def by_row(self) -> Floats:
-        """What each row adds to its own group's value, beyond what the facts explain."""
-        raise NotImplementedError
-
-    def power_sums(self) -> tuple[Floats, Floats]:
-        """Each group's sums of the effects' squares and cubes."""
-        raise NotImplementedError
 
 
 def _power_sums(effects: Floats, errors: int) -> tuple[Floats, Floats]:
@@ -50,14 +27,15 @@ def _power_sums(effects: Floats, errors: int) -> tuple[Floats, Floats]:
     return squares.sum(axis=1), np.einsum("gu,gu->g", squares[:, :units], effects[:, :units])
 
 
-class _Perturbed(Effects):
+class _Perturbed:
+    """Effects from the jackknife. Units may share a column of them: the ``column_of_unit``."""
+
     def __init__(self, estimand: Estimand, effects: Floats, variance: Linearised) -> None:
         self.value, self._effects = estimand.at(variance.weights), effects
         self.column_of_unit = batches(variance.contrasts.count)
         self._rows, self._errors = variance.weights.size, variance.errors
-        if variance.adjusts_lonely and not (
-            variance.adjustments.width or estimand.definition.involves_overall
-        ):
+        shares_totals = variance.adjustments.width or estimand.definition.involves_overall
+        if variance.adjusts_lonely and not shares_totals:
             self._centre_within_domains(estimand, variance)
 
     def _centre_within_domains(self, estimand: Estimand, variance: Linearised) -> None:
@@ -80,12 +58,14 @@ class _Perturbed(Effects):
         return _power_sums(self._effects, self._errors)
 
 
-class _FromInfluence(Effects):
+class _FromInfluence:
     """A unit's total is its own rows' part, plus loadings on the totals that all groups share.
 
     Those are the totals that the weighting steps depend on, and then the statistic's own shared
     parameters.
     """
+
+    column_of_unit = None
 
     def __init__(self, estimand: Estimand, variance: Linearised) -> None:
         scope, weights, steps = estimand.scope, variance.weights, variance.adjustments
@@ -94,7 +74,7 @@ class _FromInfluence(Effects):
         self.value, sizes = linear.value, scope.sums(np.abs(weights * linear.influence))
         for parameter in linear.shared:
             sizes += np.abs(parameter.loadings) * np.abs(weights * parameter.influence).sum()
-        self._undefined, self._negligible = ~np.isfinite(sizes), (_ROUNDING * sizes) ** 2
+        self._undefined, self._negligible = ~np.isfinite(sizes), (NEGLIGIBLE * sizes) ** 2
         self._linear = linear = linear.defined() if self._undefined.any() else linear
         own = by_group(linear.influence, scope.codes, scope.count)
         self._totals = variance.contrasts.totals(own, weights)
@@ -110,6 +90,7 @@ class _FromInfluence(Effects):
         self._of_errors = self._loadings[:, : steps.width] @ steps.error_shifts
 
     def of(self, groups: slice | Ints) -> Floats:
+        """An array of (group, unit or error)."""
         contrasts = self._variance.contrasts
         totals = dense(self._totals[groups])
         if self._loadings.size:
@@ -123,6 +104,7 @@ class _FromInfluence(Effects):
         return np.hstack((effects, self._of_errors[groups])) if self._of_errors.size else effects
 
     def by_row(self) -> Floats:
+        """What each row adds to its own group's value, beyond what the facts explain."""
         scope, steps = self._scope, self._variance.adjustments
         parts = self._variance.weights * self._linear.on_own_group(scope)
         for own, sources in steps.sources if steps.width else ():
@@ -139,10 +121,10 @@ class _FromInfluence(Effects):
         return None if contrasts.adjusts_lonely else contrasts
 
     def power_sums(self) -> tuple[Floats, Floats]:
-        """In a large table the cubes are scaled from the groups' own, whose skewness they have."""
+        """Each group's sums of the effects' squares and cubes. In a large table the cubes are
+        scaled from the groups' own, whose skewness they have."""
         variance, count = self._variance, self._scope.count
-        squares: Floats = np.empty(count)
-        cubes: Floats = np.empty(count)
+        squares, cubes = np.empty((2, count), dtype=float)
         left = np.arange(count)
         if (contrasts := self._sparse_contrasts()) is not None:
             squares, cubes = contrasts.power_sums(self._totals)
@@ -170,6 +152,10 @@ class _FromInfluence(Effects):
         mixing = np.hstack((np.eye(self._scope.count), self._loadings))
         covariance = contrasts.covariance(stacked([self._totals, self._shared_totals]))
         return mixing @ covariance @ mixing.T + self._of_errors @ self._of_errors.T
+
+
+Effects = _Perturbed | _FromInfluence
+"""The effects on one statistic: of the design's units, and then of the facts' errors."""
 
 
 class Linearised:
@@ -208,16 +194,12 @@ class Linearised:
         They are made one at a time, since each holds a value for every row.
         """
         opaque = [estimand for estimand in estimands if not estimand.definition.has_derivative]
-        found = iter(
-            jackknife(opaque, self.weights, self.contrasts.count, self.errors, self._changes)
-            if opaque
-            else ()
-        )
+        found = jackknife(opaque, self.weights, self.contrasts.count, self.errors, self._changes)
         for estimand in estimands:
             if estimand.definition.has_derivative:
                 yield _FromInfluence(estimand, self)
             else:
-                yield _Perturbed(estimand, next(found), self)
+                yield _Perturbed(estimand, found.pop(0), self)
 
     def measure(self, estimands: Sequence[Estimand]) -> list[Moments]:
         found = []

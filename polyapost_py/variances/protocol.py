@@ -9,6 +9,9 @@ from ..statistics.definition import Estimand
 from ..support.checks import Floats, Ints
 from ..support.notes import Note
 
+NEGLIGIBLE = 1e-11
+"""An error below this share of the terms that were added up is rounding, and no error at all."""
+
 
 class Moments(NamedTuple):
     """Each group's estimate, and the variance and skewness of its sampling distribution."""

@@ -18,16 +18,10 @@ from .protocol import Moments
 
 def undefined_notes(estimand: Estimand, lost: Ints, count: int, what: str) -> list[Note]:
     """Warn where the statistic was undefined in some, but not all, of the draws or replicates."""
-    notes = []
+    notes, fields = [], {"count": count, "what": what, "why": estimand.why_undefined}
     for number in sorted(set(lost.tolist()) - {0, count}):
-        notes += notes_for(
-            (lost == number) & (estimand.scope.psus > 1),
-            "sometimes_undefined",
-            number=number,
-            count=count,
-            what=what,
-            why=estimand.why_undefined,
-        )
+        groups = (lost == number) & (estimand.scope.psus > 1)
+        notes += notes_for(groups, "sometimes_undefined", number=number, **fields)
     return notes
 
 

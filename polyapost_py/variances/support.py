@@ -61,18 +61,15 @@ def visible_shares(survey: Survey, steps: Sequence[Adjustment]) -> Floats | floa
     return shares
 
 
-def _in_one_hidden_cluster(scope: Scope) -> Bools | bool:
-    """Whether every replicate gives all of a domain's rows one factor, to the digits in a file."""
+@np.errstate(divide="ignore", invalid="ignore")
+def in_one_cluster(scope: Scope) -> Bools:
+    """A hidden one shows if every replicate gives all the rows one factor, to a file's digits."""
     replicates, weights = scope.design.replicates, scope.design.base_weights
     if replicates is None or (scope.count == 1 and 2 * scope.n[0] > weights.size):
-        return False
-    with np.errstate(divide="ignore", invalid="ignore"):
-        expected = weights * scope.for_rows(scope.sums(replicates.signature) / scope.sums(weights))
-        return scope.sums(np.abs(replicates.signature - expected)) < 1e-4 * scope.sums(weights)
-
-
-def in_one_cluster(scope: Scope) -> Bools:
-    return (scope.psus == 1) | _in_one_hidden_cluster(scope)
+        return scope.psus == 1
+    expected = weights * scope.for_rows(scope.sums(replicates.signature) / scope.sums(weights))
+    hidden = scope.sums(np.abs(replicates.signature - expected)) < 1e-4 * scope.sums(weights)
+    return (scope.psus == 1) | hidden
 
 
 class Support:
@@ -149,13 +146,11 @@ class Support:
         """For each run of groups, an array of (group, unit): each unit's effect on a side's share
         of the pull, plus its leverage among the facts. Of several sides, the most counts."""
         estimand, shares = self._estimand, []
-        for scope, pulls in (
-            [Side(estimand.scope.everyone)] if estimand.adds_totals else self._sides
-        ):
+        sides = [Side(estimand.scope.everyone)] if estimand.adds_totals else self._sides
+        for scope, pulls in sides:
             per_pull = 1 / np.maximum(scope.sums(pulls * self._weights), 1e-300)
-            members = by_group(
-                pulls * scope.for_rows(per_pull) * scope.rows, scope.codes, scope.count
-            )
+            of_rows = pulls * scope.for_rows(per_pull) * scope.rows
+            members = by_group(of_rows, scope.codes, scope.count)
             shares.append(contrasts.totals(members, self._weights))
         for chunk in in_chunks(estimand.scope.count, contrasts.count):
             most = np.full((chunk.stop - chunk.start, 1), -np.inf)
@@ -173,7 +168,10 @@ class Support:
             if design.replicates is not None:
                 most = scope.df
             else:
-                most = _pulling(side).units(design.stages[0]) - 1.0
+                if side.is_uneven:  # Only the rows whose pull is more than rounding count.
+                    pulling = scope.rows & (pulls > 1e-9 * scope.for_rows(scope.sums(pulls)))
+                    scope = Scope(scope.survey, scope.groups, pulling)
+                most = scope.units(design.stages[0]) - 1.0
             return np.fmin(np.maximum(np.minimum(df, most), 1), np.inf)  # NaN where nothing varies.
 
         def of_total(side: Side) -> Floats:
@@ -189,15 +187,6 @@ class Support:
             return self._least(of_side)
         events = ((part.scope, part.as_ratio()[0] != 0) for part in self._estimand.parts)
         return self._least(of_total, [Side(Scope(s.survey, s.groups, rows)) for s, rows in events])
-
-
-def _pulling(side: Side) -> Scope:
-    """The rows whose pull is more than rounding."""
-    scope, pulls = side
-    if not side.is_uneven:
-        return scope
-    least = 1e-9 * scope.for_rows(scope.sums(pulls))
-    return Scope(scope.survey, scope.groups, scope.rows & (pulls > least))
 
 
 def _share_in_filled_strata(scope: Scope, stage: Stage) -> Floats:
