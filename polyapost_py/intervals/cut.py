@@ -82,8 +82,9 @@ def to_known_ends(
     least, most = knowledge.allowed_values(estimand.definition, estimand.scope.groups)
     low, high = estimand.definition.possible(knowledge.limits)
     ends = {"lower": np.maximum(least, low), "upper": np.minimum(most, high)}
-    for (side, end), chance in zip(ends.items(), estimand.as_quantile().chance_beyond_sample()):
-        beyond = open_groups & (chance > (1 - level) / 2)
+    p = estimand.as_quantile().definition.p
+    for (side, end), share in zip(ends.items(), (1 - p, p)):
+        beyond = open_groups & (share**estimand.n > (1 - level) / 2)  # All units on one side.
         estimates = estimates.where(beyond & np.isfinite(end), **{side: end})
         guessed |= beyond & ~np.isfinite(end)
     return estimates.with_notes(notes_for(guessed, "quantile_beyond_sample"))

@@ -21,9 +21,6 @@ _STANDARD_ERRORS = 2.4
 """Among a few units, normal data look skewed too. So a skewness must also be this many of its
 standard errors, which normal data reach in about 3% of samples."""
 
-_IN_CACHE = 2**15
-"""Rows that are worked on at a time. Fresh arrays for a whole large sample are slower."""
-
 
 def _beyond_chance(skewness: Floats, units: Ints) -> Bools:
     n = np.maximum(units, 3.0)
@@ -34,17 +31,12 @@ def _beyond_chance(skewness: Floats, units: Ints) -> Bools:
 @np.errstate(divide="ignore", invalid="ignore")
 def _of_column(scope: Scope, values: Floats) -> Floats:
     """The skewness of each group's mean, were its rows a simple random sample of that shape."""
-    weights, step = scope.design.weights, max(_IN_CACHE, scope.count)
-    pieces = [slice(first, first + step) for first in range(0, values.size, step)]
-    size, totals, squares, cubes = np.zeros((4, scope.count))
-    for piece in pieces:
-        size += scope.sums(weights[piece], piece)
-        totals += scope.sums(weights[piece] * values[piece], piece)
-    for piece in pieces:
-        deviations = values[piece] - scope.for_rows(totals / size, piece)
-        terms = weights[piece] * deviations * deviations
-        squares += scope.sums(terms, piece)
-        cubes += scope.sums(terms * deviations, piece)
+    weights = scope.design.weights
+    size, terms = scope.sums(weights), weights * values
+    deviations = values - scope.for_rows(scope.sums(terms) / size)
+    np.multiply(weights, deviations, out=terms)  # In place, since fresh large arrays are slow.
+    squares = scope.sums(np.multiply(terms, deviations, out=terms))
+    cubes = scope.sums(np.multiply(terms, deviations, out=terms))
     return cubes / size / (squares / size) ** 1.5 / np.sqrt(scope.n)
 
 

@@ -99,6 +99,12 @@ class Compound(Definition):
         direct = terms if self.transform == Log() else divisors
         return direct + [pole for term in terms for pole in term.poles]
 
+    def possible(self, limits: Limits) -> tuple[float, float]:
+        """By default that of its first term, through any `transform`."""
+        scale = Scale(() if self.transform is None else (self.transform,))
+        low, high = scale.limits(*self.terms[0].possible(limits))
+        return float(low), float(high)
+
     def unscaled(self) -> tuple[Definition, Scale]:
         if self.transform is None:
             return self, Scale()
@@ -364,8 +370,6 @@ class Product(Compound):
 
 
 class Function(Compound):
-    """A transform of one statistic."""
-
     transform: Transform
 
     def __init__(self, name: str, inner: Definition, transform: Transform) -> None:
@@ -379,10 +383,6 @@ class Function(Compound):
 
     def slopes(self, values: Sequence[Floats]) -> Sequence[Floats | float]:
         return [self.transform.slope(values[0])]
-
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        low, high = Scale((self.transform,)).limits(*self.terms[0].possible(limits))
-        return float(low), float(high)
 
 
 def operand(term: Definition | float) -> str:

@@ -10,7 +10,7 @@ from ..design.domains import Condition
 from ..design.sample import Survey
 from ..support.checks import Floats
 from .arithmetic import Compound, operand
-from .definition import Definition, Estimand, Evaluator, Limits, Replacement, Side
+from .definition import Definition, Estimand, Evaluator, Replacement, Side
 from .influence import Linear, Shared
 from .scales import Scale
 from .scope import Groups, Scope
@@ -28,9 +28,6 @@ class Overall(Compound):
 
     def combine(self, values: Sequence[Floats]) -> Floats:
         return values[0]
-
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return self.terms[0].possible(limits)
 
     @property
     def divisors(self) -> list[Definition]:

@@ -1,4 +1,4 @@
-"""Quantiles. The p-quantile is the smallest value with F >= p."""
+"""Statistics of a column in order: its quantiles, and Gini's coefficient."""
 
 from __future__ import annotations
 
@@ -66,6 +66,8 @@ def _invert(
 
 
 class Quantile(Definition):
+    """The smallest value with F >= p."""
+
     linear = is_ordinal = involves_quantile = True
 
     def __init__(self, name: str, y: Hashable, p: float) -> None:
@@ -84,9 +86,7 @@ class Quantile(Definition):
         return np.partition(values, place)[:, place]
 
 
-class OrderedEstimand(Estimand):
-    """One that goes through its column in order."""
-
+class _OrderedEstimand(Estimand):
     @property
     def y(self) -> Floats:
         return self.definition.values(self.scope.survey, self.definition.numeric[0])
@@ -98,7 +98,7 @@ class OrderedEstimand(Estimand):
         return order, start, self.y[order]
 
 
-class QuantileEstimand(OrderedEstimand):
+class QuantileEstimand(_OrderedEstimand):
     definition: Quantile
     df_spent = 0
     smooth = sensitive_to_outliers = False
@@ -179,10 +179,6 @@ class QuantileEstimand(OrderedEstimand):
         nearest = self.invert(weights[None], ends + np.array([0, 1e-9]))[0]
         return np.abs(nearest - value[:, None]).max(axis=1) * (scope.sums(at) >= 5)
 
-    def chance_beyond_sample(self) -> tuple[Floats, Floats]:
-        """The chances that in the population it lies below all the sampled values, and above."""
-        return (1 - self.definition.p) ** self.scope.n, self.definition.p**self.scope.n
-
     def bounded(self, low: float, high: float) -> list[LinearBound]:
         """At most b is F(b) >= p; at least a is F just below a <= p."""
         rows, p, columns = self.scope.rows, self.definition.p, self.scope.survey.columns
@@ -242,3 +238,51 @@ class ShareUpTo(Estimand):
         slope = np.nan_to_num(self._factor / self.scope.sums(weights))
         of_indicator = Headroom(-self.below, self.scope.rows - self.below, True, True)
         return of_indicator.times(self.scope.for_rows(slope))
+
+
+@light_kernel(lambda weights, order, *_: 4e-6 * len(weights) * order.size)
+def _ginis(weights: Floats, order: Ints, start: Ints, values: Floats, influence: Floats) -> Floats:
+    """An array of (draw, group). An ``influence`` that has room is filled too."""
+    out = np.empty((len(weights), start.size - 1))
+    for d in range(len(weights)):
+        for g in range(start.size - 1):
+            size = total = distances = 0.0
+            for k in range(start[g], start[g + 1]):
+                weight = weights[d, order[k]]
+                distances += weight * (values[k] * size - total)
+                size, total = size + weight, total + weight * values[k]
+            gini = out[d, g] = np.divide(distances, size * total)
+            size_below = total_below = 0.0
+            for k in range(start[g], start[g + 1] if influence.size and total > 0 else 0):
+                apart = values[k] * (2 * size_below - size) + total - 2 * total_below
+                influence[order[k]] = apart / (size * total) - gini * (1 / size + values[k] / total)
+                size_below += weights[d, order[k]]
+                total_below += weights[d, order[k]] * values[k]
+    return out
+
+
+class Gini(Definition):
+    bounds = 0.0, 1.0
+
+    def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
+        scope = self.scope(survey, groups)
+        least = scope.numbers(self.numeric[0])[survey.design.counted].min()
+        if least < 0:
+            raise InputError(f"{self} needs values of 0 or more, and the column holds {least:g}.")
+        return _GiniEstimand(self, scope)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
+        values = np.sort(columns[self.numeric[0]])
+        size = values.shape[1]
+        return values @ (2 * np.arange(size) + 1.0 - size) / (size * values.sum(axis=1))
+
+
+class _GiniEstimand(_OrderedEstimand):
+    def evaluator(self) -> Evaluator:
+        ordered = self.ordered
+        return lambda weights: _ginis(weights.rows, *ordered, np.empty(0))
+
+    def linearise(self, weights: Floats) -> Linear:
+        influence = np.zeros(weights.size)
+        return Linear(_ginis(weights[None], *self.ordered, influence)[0], influence)

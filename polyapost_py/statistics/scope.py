@@ -122,25 +122,23 @@ class Scope:
 
     @cached_property
     def has_all(self) -> bool:
-        """Whether every row is in it."""
         return bool(self.rows.all())
 
-    def sums(self, values: Any, piece: slice = slice(None)) -> Floats:
-        """Each group's sum of a value that every row has, or every row of a ``piece``."""
+    def sums(self, values: Any) -> Floats:
+        """Each group's sum of a value that every row has."""
         if self.count == 1 and isinstance(values, np.ndarray) and values.ndim:
-            inside = values if self.has_all else values[self.rows[piece]]
+            inside = values if self.has_all else values[self.rows]
             return np.add.reduce(inside, dtype=float, keepdims=True)
-        bins = self._bins[piece]
-        sums = np.bincount(bins, np.broadcast_to(values, bins.shape), self.count + 1)
+        sums = np.bincount(self._bins, np.broadcast_to(values, self.rows.shape), self.count + 1)
         return np.asarray(sums[1:], dtype=np.float64)
 
     @cached_property
     def _bins(self) -> Ints:
         return self.codes + 1
 
-    def for_rows(self, values: Floats | Bools, piece: slice = slice(None)) -> Any:
+    def for_rows(self, values: Floats | Bools) -> Any:
         """From a value for each group to one for each row. Outside the scope it means nothing."""
-        return values[0] if self.count == 1 else values.take(self.groups.codes[piece])
+        return values[0] if self.count == 1 else values.take(self.groups.codes)
 
     @cached_property
     def codes(self) -> Ints:

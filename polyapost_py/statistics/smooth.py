@@ -202,7 +202,8 @@ class Total(Smooth):
 
     def possible(self, limits: Limits) -> tuple[float, float]:
         low, high = self.unit_range(limits)
-        return 0.0 if low >= 0 or not self.magnitudes else -np.inf, 0.0 if high <= 0 else np.inf
+        least = 0.0 if low >= 0 or not self.magnitudes else -np.inf  # A count has no magnitudes.
+        return least, 0.0 if high <= 0 else np.inf
 
 
 class Count(Total):

@@ -16,7 +16,6 @@ from ..design.domains import COMPARISONS, Compared, Marked, domain_label
 from ..design.sample import Survey
 from ..errors import SizeError, UnsupportedError
 from ..support.checks import Bools, Floats, Ints
-from ..support.lazy import cached_property
 from ..support.notes import Note
 from .arithmetic import Compound, operand
 from .cells import Independence
@@ -78,9 +77,6 @@ class Thresholded(Compound):
     @property
     def divisors(self) -> list[Definition]:
         return [beyond(divisor, self.thresholds) for divisor in self.narrowed_terms[0].divisors]
-
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return self.terms[0].possible(limits)
 
     def is_multiplicative(self, signs: Limits) -> bool:
         return self.terms[0].is_multiplicative(signs)
@@ -218,12 +214,8 @@ class _ThresholdedEstimand(Estimand):
     def n(self) -> Ints:
         return self._sampled.n
 
-    @cached_property
-    def _limit_evaluators(self) -> list[Evaluator]:
-        return [limit.evaluator() for limit in self._limits]
-
     def _evaluate(self, weights: WeightSets) -> Floats:
-        masks = self._masks([limit(weights) for limit in self._limit_evaluators])
+        masks = self._masks([limit.evaluator()(weights) for limit in self._limits])
         return self._under(weights, masks)
 
     def evaluator(self) -> Evaluator:

@@ -15,9 +15,8 @@ from . import arithmetic
 from .cells import Independence
 from .custom import Custom, Function
 from .definition import Several
-from .inequality import Gini
 from .moments import AdjustedSlope, Correlation, Slope, Variance
-from .quantiles import Quantile, probability
+from .quantiles import Gini, Quantile, probability
 from .scales import Power
 from .smooth import Cdf, Count, Mean, Ratio, Share, Shares, Total
 from .statistic import Statistic, definition_of

@@ -37,7 +37,7 @@ def test_replicates_of_a_mean_and_a_variance(rows, in_domain):
 
 
 @pytest.mark.parametrize("by", [[], ["g"]])
-def test_skewness_a_piece_at_a_time(rows, by):
+def test_the_skewness_of_a_column(rows, by):
     survey = survey_of(pp.Sample(rows, weights="w"))
     scope = definition_of(pp.mean("y").where("y", above=0.2)).scope(survey, Groups.by(survey, by))
     kept = rows.query("y > 0.2")
