@@ -32,8 +32,8 @@ class Compound(Definition):
 
     powers: Sequence[float] = ()
     """The power of each term, if it is a product of those."""
-    transform: Transform | None = None
-    """What it does to its one term, if it has only one."""
+    scale = Scale()
+    """What it does to its first term, if it is a function of just that. The default is nothing."""
 
     def __init__(
         self, name: str, terms: Sequence[Definition], settings: tuple[Hashable, ...]
@@ -57,11 +57,11 @@ class Compound(Definition):
 
     def combine(self, values: Sequence[Floats]) -> Floats:
         """Its value, from those of its terms."""
-        raise NotImplementedError
+        return self.scale(values[0])
 
     def slopes(self, values: Sequence[Floats]) -> Sequence[Floats | float]:
         """How fast it changes with each term."""
-        raise NotImplementedError
+        return [self.scale.slope(values[0])]
 
     def ratio(self, terms: Sequence[Estimand]) -> tuple[Floats, Floats | None]:
         """As `Estimand.as_ratio`. Only a compound that is `linear` is asked."""
@@ -96,20 +96,18 @@ class Compound(Definition):
     def poles(self) -> list[Definition]:
         terms = self.narrowed_terms
         divisors = [term for term, power in zip(terms, self.powers) if power < 0]
-        direct = terms if self.transform == Log() else divisors
+        direct = terms if self.scale.steps == (Log(),) else divisors
         return direct + [pole for term in terms for pole in term.poles]
 
     def possible(self, limits: Limits) -> tuple[float, float]:
-        """By default that of its first term, through any `transform`."""
-        scale = Scale(() if self.transform is None else (self.transform,))
-        low, high = scale.limits(*self.terms[0].possible(limits))
+        low, high = self.scale.limits(*self.terms[0].possible(limits))
         return float(low), float(high)
 
     def unscaled(self) -> tuple[Definition, Scale]:
-        if self.transform is None:
+        if not self.scale.steps:
             return self, Scale()
         inner, scale = self.narrowed_terms[0].unscaled()
-        return inner, scale.then(self.transform)
+        return inner, scale.then(*self.scale.steps)
 
     @property
     def involves_overall(self) -> bool:
@@ -274,7 +272,7 @@ class Sum(Compound):
         are_logs = all(term.settings == (Log(),) for term in terms)
         self.is_log_of_ratio = are_logs and set(factors) == {-1, 1}
         if len(terms) == 1 and factors[0] != 0:
-            self.transform = Affine(constant, factors[0])
+            self.scale = Scale((Affine(constant, factors[0]),))
 
     def combine(self, values: Sequence[Floats]) -> Floats:
         return np.asarray(self.constant + sum(map(np.multiply, self.factors, values)))
@@ -336,7 +334,7 @@ class Product(Compound):
     def __init__(self, name: str, terms: Sequence[Definition], powers: Sequence[float]) -> None:
         super().__init__(name, terms, tuple(powers))
         self.powers = powers
-        self.transform = Power(powers[0]) if len(terms) == 1 else None
+        self.scale = Scale((Power(powers[0]),) if len(terms) == 1 else ())
         self.linear = sorted(powers) == [-1, 1] and all(term.is_total for term in terms)
 
     def combine(self, values: Sequence[Floats], without: int | None = None) -> Floats:
@@ -370,19 +368,11 @@ class Product(Compound):
 
 
 class Function(Compound):
-    transform: Transform
-
     def __init__(self, name: str, inner: Definition, transform: Transform) -> None:
         super().__init__(name, [inner], (transform,))
-        self.transform = transform
+        self.scale = Scale((transform,))
         self.powers = [transform.exponent] if isinstance(transform, Power) else []
         self.needs_brackets = not name.endswith(")")
-
-    def combine(self, values: Sequence[Floats]) -> Floats:
-        return self.transform(values[0])
-
-    def slopes(self, values: Sequence[Floats]) -> Sequence[Floats | float]:
-        return [self.transform.slope(values[0])]
 
 
 def operand(term: Definition | float) -> str:

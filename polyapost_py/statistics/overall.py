@@ -26,9 +26,6 @@ class Overall(Compound):
     def within(self, domain: Sequence[Condition]) -> Overall:
         return self
 
-    def combine(self, values: Sequence[Floats]) -> Floats:
-        return values[0]
-
     @property
     def divisors(self) -> list[Definition]:
         return [Overall(divisor) for divisor in self.terms[0].divisors]
