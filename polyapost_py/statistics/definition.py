@@ -170,7 +170,6 @@ class Definition:
 
     @property
     def divisors(self) -> list[Definition]:
-        """The statistics that it divides by."""
         return []
 
     @property
@@ -231,7 +230,6 @@ class Definition:
         return [self]
 
     def values(self, survey: Survey, name: Hashable) -> Floats:
-        """One of its numeric columns."""
         columns = survey.columns
         return columns.column(name).ordinals if self.is_ordinal else columns.numbers(name)
 

@@ -26,22 +26,12 @@ from .thresholds import CdfAtStatistic
 def mean(y: Hashable) -> Statistic:
     """The population mean of column ``y``.
 
+    It is ``sum(w * y) / sum(w)``, where w is the number of units that a row stands for. Pass it to
+    an estimator, or make a fact of it with `Statistic.equals` and its like.
+
     Parameters
     ----------
     y : column name
-
-    Returns
-    -------
-    Statistic
-        Pass it to an estimator, or make a fact of it with `Statistic.equals` and its like.
-
-    Notes
-    -----
-    It is ``sum(w * y) / sum(w)``, where w is the number of units that a row stands for.
-
-    See Also
-    --------
-    total, share, ratio
 
     Examples
     --------
@@ -55,21 +45,11 @@ def mean(y: Hashable) -> Statistic:
 def total(y: Hashable) -> Statistic:
     """The population total of column ``y``.
 
+    It is ``sum(w * y)``, so the sample needs a population size, or weights that count units.
+
     Parameters
     ----------
     y : column name
-
-    Returns
-    -------
-    Statistic
-
-    Notes
-    -----
-    It is ``sum(w * y)``, so the sample needs a population size, or weights that count units.
-
-    See Also
-    --------
-    count, mean
 
     Examples
     --------
@@ -111,25 +91,14 @@ def cdf(y: Hashable, at: float | str | Statistic) -> Statistic:
 def share(column: Hashable | list[Hashable], level: Any) -> Statistic:
     """The share of the population whose ``column`` is ``level``.
 
+    It is ``sum(w * (column == level)) / sum(w)``, from 0 to 1. For a percentage, multiply it by
+    100. `shares` gives every level at once, and `cdf` the share at or below a value.
+
     Parameters
     ----------
     column : column name
     level : label, or a list of them
         One of the column's values, such as ``"H"``, ``2`` or ``True``. A list means any of them.
-
-    Returns
-    -------
-    Statistic
-        A proportion, from 0 to 1. For a percentage, multiply it by 100.
-
-    Notes
-    -----
-    It is ``sum(w * (column == level)) / sum(w)``.
-
-    See Also
-    --------
-    shares : Every level at once.
-    cdf : The share at or below a value.
 
     Examples
     --------
@@ -191,6 +160,9 @@ def independence(a: Hashable, b: Hashable) -> Statistic:
 def quantile(y: Hashable, p: float | Sequence[float]) -> Statistic:
     """The smallest value of column ``y`` that a share ``p`` of the population does not exceed.
 
+    It is the least t with ``sum(w * (y <= t)) / sum(w) >= p``. Nothing is interpolated, so it is
+    always a value of some unit. This is type 1 in R, and "inverted_cdf" in NumPy.
+
     Parameters
     ----------
     y : column name
@@ -198,19 +170,6 @@ def quantile(y: Hashable, p: float | Sequence[float]) -> Statistic:
         the key.
     p : float or list of them
         Between 0 and 1. In `Estimator.summary` a list is a row for each.
-
-    Returns
-    -------
-    Statistic
-
-    Notes
-    -----
-    It is the least t with ``sum(w * (y <= t)) / sum(w) >= p``. Nothing is interpolated, so it is
-    always a value of some unit. This is type 1 in R, and "inverted_cdf" in NumPy.
-
-    See Also
-    --------
-    median, iqr, cdf
 
     Examples
     --------
