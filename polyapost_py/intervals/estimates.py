@@ -106,7 +106,7 @@ class Estimates:
 
     def within(self, least: Any, most: Any) -> Estimates:
         value, lower, upper = (
-            np.minimum(np.maximum(own, least), most) for own in (self.value, self.lower, self.upper)
+            np.minimum(np.maximum(x, least), most) for x in (self.value, self.lower, self.upper)
         )
         return self.replace(value=value, lower=lower, upper=upper)
 
@@ -127,6 +127,7 @@ class Estimates:
             se = np.where(self.se == 0, 0, np.abs(scale.slope(self.value)) * self.se)
         lower, upper = scale.limits(self.lower, self.upper)
         draws = None if self.draws is None else scale(self.draws)
-        own = self.own_draws
         shown = self.replace(value=scale(self.value), se=se, lower=lower, upper=upper, draws=draws)
-        return shown.replace(own_draws=own and (lambda: scale(own())), log_scale=False, uncut=None)
+        make = self.own_draws
+        rescale = make and (lambda: scale(make()))
+        return shown.replace(own_draws=rescale, log_scale=False, uncut=None)

@@ -64,9 +64,9 @@ def widened(
         if (is_ratio or definition.is_log_of_ratio) and applies("the log scale"):
             found = _on_log_scale(found, half_length, is_ratio)
     found = found.replace(value=middle.value)
-    if guard and middle.own_limits is not None:
+    if guard and middle.drawn_limits is not None:
         normal = critical_value(level) * middle.estimates.se  # They are as short as the tangent's.
-        limits = found.value + _stretch(half_length, normal) * (middle.own_limits - found.value)
+        limits = found.value + _stretch(half_length, normal) * (middle.drawn_limits - found.value)
         found = found.reaching(*_short_of_a_pole(estimand, found.value, limits))
     # 4. The cut.
     if np.any(spread.confined):

@@ -19,7 +19,7 @@ class Middle(NamedTuple):
     value: Floats
     first_order: bool
     """Whether the draws are those of the whole statistic's tangent."""
-    own_limits: Floats | None = None
+    drawn_limits: Floats | None = None
     """For a statistic with a threshold, the middle of its own draws."""
 
 

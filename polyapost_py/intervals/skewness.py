@@ -65,7 +65,7 @@ def with_skewness(
     def is_checked(part: Estimand) -> bool:
         return part.smooth if shares_too else part.sensitive_to_outliers
 
-    checked = [k for k, own in enumerate(estimands) if any(map(is_checked, own.parts))]
+    checked = [k for k, estimand in enumerate(estimands) if any(map(is_checked, estimand.parts))]
     found = list(found)
     if checked:
         design = estimands[0].scope.design

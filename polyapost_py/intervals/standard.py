@@ -80,7 +80,7 @@ class StandardInterval:
                 found[k] = self._of_quantile(variance, quantile, level)
             else:
                 lines[k] = self.straightened(variance, estimand, level)
-        for k, moments in zip(lines, variance.measure([own.estimand for own in lines.values()])):
+        for k, moments in zip(lines, variance.measure([line.estimand for line in lines.values()])):
             symmetric = self._symmetric(variance, estimands[k], moments, level)
             found[k] = symmetric.with_notes(lines[k].notes)
         return [_noting_no_df(estimand, found[k]) for k, estimand in enumerate(estimands)]

@@ -48,9 +48,9 @@ class WeightedCdf:
 
     def __init__(self, quantile: QuantileEstimand, variance: Variance, group: int = 0) -> None:
         order, start, values = quantile.ordered
-        own = slice(start[group], start[group + 1])
-        counted = variance.weights[order[own]] != 0
-        self._order, values, self._variance = order[own][counted], values[own][counted], variance
+        span = slice(start[group], start[group + 1])
+        counted = variance.weights[order[span]] != 0
+        self._order, values, self._variance = order[span][counted], values[span][counted], variance
         self._last = np.append(values[1:] != values[:-1], True)
         below = np.cumsum(variance.weights[self._order])
         self.values, self.shares = values[self._last], below[self._last] / below[-1]

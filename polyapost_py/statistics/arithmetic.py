@@ -124,12 +124,12 @@ class Compound(Definition):
         """Where a term is several rows, as in ``100 * shares``, so is the whole."""
         narrowed = self.narrowed_terms
         expanded = [term.entries(survey, groups) for term in narrowed]
-        if all(own == [term] for own, term in zip(expanded, narrowed)):
+        if all(rows == [term] for rows, term in zip(expanded, narrowed)):
             return [self]
-        lengths = sorted({len(own) for own in expanded} - {1}) or [1]
+        lengths = sorted({len(rows) for rows in expanded} - {1}) or [1]
         if len(lengths) > 1:
             raise InputError(f"The sides of {self} have {lengths[0]} and {lengths[1]} rows.")
-        return [self._entry([own[k % len(own)] for own in expanded]) for k in range(lengths[0])]
+        return [self._entry([rows[k % len(rows)] for rows in expanded]) for k in range(lengths[0])]
 
     def _entry(self, terms: list[Definition]) -> Definition:
         entry = copy.copy(self)
@@ -438,4 +438,4 @@ def combined(symbol: str, left: Definition | float, right: Definition | float) -
         return product
     inner = _as_sum(product)
     constant = factor * inner.constant if inner.constant else 0.0
-    return Sum(name, inner.terms, [factor * own for own in inner.factors], constant)
+    return Sum(name, inner.terms, [factor * multiple for multiple in inner.factors], constant)

@@ -35,11 +35,11 @@ def evaluate(source: Source, estimands: Sequence[Estimand]) -> list[Floats]:
         return []
     evaluators = [estimand.evaluator() for estimand in estimands]
     values = source.apply(
-        lambda weights: np.hstack([own(weights) for own in evaluators]),
+        lambda weights: np.hstack([evaluator(weights) for evaluator in evaluators]),
         threaded=all(estimand.definition.thread_safe for estimand in estimands),
         by_row=not all(estimand.from_totals for estimand in estimands),
     )
-    firsts = itertools.accumulate((own.scope.count for own in estimands), initial=0)
+    firsts = itertools.accumulate((estimand.scope.count for estimand in estimands), initial=0)
     return [values[:, first:last] for first, last in itertools.pairwise(firsts)]
 
 

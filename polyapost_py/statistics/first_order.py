@@ -29,14 +29,14 @@ class Tangent(Estimand):
         self.value = self._linear.value
 
         scope, defined = self.scope, self._linear.defined()
-        self._own = Features([defined.influence], scope.codes, scope.count)
+        self._direct = Features([defined.influence], scope.codes, scope.count)
         influences = [parameter.influence for parameter in defined.shared]
         self._shared = Features(influences, np.zeros_like(scope.codes), 1)
         self._loadings = np.array([parameter.loadings for parameter in self._linear.shared])
         self._offset = self.value - self._totals(WeightSets(centre))[0]
 
     def _totals(self, weights: WeightSets) -> Floats:
-        totals = weights.totals(self._own)[0]
+        totals = weights.totals(self._direct)[0]
         if self._loadings.size:
             totals = totals + weights.totals(self._shared)[:, :, 0].T @ self._loadings
         return totals

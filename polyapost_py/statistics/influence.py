@@ -36,7 +36,7 @@ class Linear(NamedTuple):
         """All of each row's influence on its own group, that through shared parameters too."""
         if not self.shared:
             return self.influence
-        through = sum(own.influence * scope.for_rows(own.loadings) for own in self.shared)
+        through = sum(common.influence * scope.for_rows(common.loadings) for common in self.shared)
         return self.influence + scope.inside(through)
 
     def defined(self) -> Linear:
@@ -54,5 +54,5 @@ def chain_rule(
     for term, slope in zip(terms, slopes):
         by_group = slope * np.ones(scope.count)
         influence += term.influence * scope.for_rows(by_group)
-        shared += [Shared(own.influence, own.loadings * by_group) for own in term.shared]
+        shared += [Shared(common.influence, common.loadings * by_group) for common in term.shared]
     return Linear(value, scope.inside(influence), tuple(shared))

@@ -152,7 +152,7 @@ class _AdjustedSlopes(Estimand):
         cells = np.full(used.size, -1)
         cells[used], self._group, _ = crossed(scope.codes[used], scope.design.stratum[used])
         values = SmoothEstimand(self._plain, scope).features.values
-        self._features = Features([own * used for own in values], cells, self._group.size)
+        self._features = Features([value * used for value in values], cells, self._group.size)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _average(self, totals: Floats) -> Floats:
@@ -168,9 +168,9 @@ class _AdjustedSlopes(Estimand):
     @np.errstate(divide="ignore", invalid="ignore")
     def linearise(self, weights: Floats) -> Linear:
         totals, cell = WeightSets(weights).totals(self._features), self._features.codes
-        values, own = self._average(totals)[0], totals[:, 0]
-        influence = (self._plain.combine(own) - values[self._group])[cell]
-        for feature, slope in zip(self._features.values, self._plain.gradient(own)):
-            influence += feature * (own[0] * slope)[cell]
+        values, of_cells = self._average(totals)[0], totals[:, 0]
+        influence = (self._plain.combine(of_cells) - values[self._group])[cell]
+        for feature, slope in zip(self._features.values, self._plain.gradient(of_cells)):
+            influence += feature * (of_cells[0] * slope)[cell]
         influence /= self.scope.for_rows(self.scope.sums(weights))
         return Linear(values, np.where(self._used, influence, 0.0))

@@ -146,8 +146,8 @@ class Scale:
         """
         inputs = [Scale(self.steps[:k])(near) for k in range(len(self.steps))]
         found = np.full(np.shape(near), y)
-        for step, own in zip(reversed(self.steps), reversed(inputs)):
-            found = step.root(found, own)
+        for step, before in zip(reversed(self.steps), reversed(inputs)):
+            found = step.root(found, before)
             found = np.where(np.isfinite(found), found, otherwise)
         return found
 

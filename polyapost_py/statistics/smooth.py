@@ -62,8 +62,8 @@ class SmoothEstimand(Estimand):
         """Each feature of each row, with 0 outside the scope."""
         scope = self.scope
         found = self.definition.features(scope.survey, self.definition.read(scope))
-        is_ones = [scope.has_all and np.isscalar(own) and own == 1 for own in found]
-        given = [None if ones else scope.inside(own) for own, ones in zip(found, is_ones)]
+        is_ones = [scope.has_all and np.isscalar(each) and each == 1 for each in found]
+        given = [None if ones else scope.inside(each) for each, ones in zip(found, is_ones)]
         return Features(given, scope.codes, scope.count)
 
     @property

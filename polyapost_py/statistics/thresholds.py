@@ -56,8 +56,8 @@ class Thresholded(Compound):
     """
 
     def __init__(self, name: str, inner: Definition, thresholds: Sequence[Compared]) -> None:
-        sides = tuple((own.column, own.keyword) for own in thresholds)
-        super().__init__(name, [inner, *(own.limit for own in thresholds)], sides)
+        sides = tuple((t.column, t.keyword) for t in thresholds)
+        super().__init__(name, [inner, *(t.limit for t in thresholds)], sides)
         self._sides, self.ignores_groups = sides, False
         self.involves_quantile, self.involves_threshold = inner.involves_quantile, True
         if self.size > _MOST_STATISTICS:
@@ -68,7 +68,7 @@ class Thresholded(Compound):
 
     @property
     def thresholds(self) -> list[Compared]:
-        return [Compared(*side, own) for side, own in zip(self._sides, self.narrowed_terms[1:])]
+        return [Compared(*side, limit) for side, limit in zip(self._sides, self.narrowed_terms[1:])]
 
     @property
     def columns(self) -> set[Hashable]:
@@ -84,7 +84,7 @@ class Thresholded(Compound):
     def entries(self, survey: Survey, groups: Groups) -> list[Definition]:
         inner = self.narrowed_terms[0]
         entries = inner.entries(survey, groups)
-        return [self] if entries == [inner] else [beyond(own, self.thresholds) for own in entries]
+        return [self] if entries == [inner] else [beyond(row, self.thresholds) for row in entries]
 
     def among(self, mask: Bools) -> Definition:
         """The plain statistic, were these the rows that meet the thresholds."""
@@ -170,23 +170,24 @@ class _ThresholdedEstimand(Estimand):
     def __init__(self, definition: Thresholded, survey: Survey, groups: Groups) -> None:
         thresholds = definition.thresholds
         self._limits = [definition.bound(term, survey, groups) for term in definition.terms[1:]]
-        self._columns = [survey.columns.column(own.column).ordinals for own in thresholds]
+        self._columns = [survey.columns.column(t.column).ordinals for t in thresholds]
         self._keywords = [threshold.keyword for threshold in thresholds]
         self._linearised: tuple[Floats, Linear] | None = None
-        has_value = [Compared(own.column, "at_most", np.inf, said=False) for own in thresholds]
+        has_value = [Compared(t.column, "at_most", np.inf, said=False) for t in thresholds]
         unmasked = definition.narrowed_terms[0].within(has_value).bind(survey, groups)
         self._unmasked, self._under = unmasked, functools.partial(definition.under, unmasked)
-        following = [own.scope.rows for own in self._limits if not own.definition.ignores_groups]
-        rows = functools.reduce(np.logical_or, following, unmasked.scope.rows)
+        following = [limit for limit in self._limits if not limit.definition.ignores_groups]
+        rows = np.logical_or.reduce([part.scope.rows for part in (unmasked, *following)])
         scope = dataclasses.replace(unmasked.scope, rows=rows, notes=(), empty={})
         super().__init__(definition, scope)
 
-        self._sampled = self._at([own.at(survey.design.weights) for own in self._limits], groups)
+        cuts = [limit.at(survey.design.weights) for limit in self._limits]
+        self._sampled = self._at(cuts, groups)
         self.df_spent = self._sampled.df_spent
         others = {id(note): note for part in (unmasked, *self._limits) for note in part.notes}
         self.notes = (*others.values(), *_notes_on_following(definition, groups))
-        for own in (self._sampled, unmasked, *self._limits):
-            self.empty = {**self.empty, **own.empty}
+        for part in (self._sampled, unmasked, *self._limits):
+            self.empty = {**self.empty, **part.empty}
 
     def _masks(self, cuts: Sequence[Floats]) -> Bools:
         """From each threshold's values by group, along the last axis, to the rows that meet all."""
@@ -230,8 +231,8 @@ class _ThresholdedEstimand(Estimand):
     @np.errstate(divide="ignore", invalid="ignore")
     def _linearise(self, weights: Floats) -> Linear:
         """The slope on a threshold is measured over the window in which that one's error lies."""
-        limits = [own.linearise(weights) for own in self._limits]
-        cuts, slopes = [own.value for own in limits], []
+        limits = [limit.linearise(weights) for limit in self._limits]
+        cuts, slopes = [limit.value for limit in limits], []
         fixed = self._at(cuts).linearise(weights)
         for k, limit in enumerate(self._limits):
             ends = np.array(limit.window(weights))

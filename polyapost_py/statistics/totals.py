@@ -35,7 +35,7 @@ class Features:
 
     @cached_property
     def values(self) -> list[Floats]:
-        return [np.ones(self.codes.size) if own is None else own for own in self.given]
+        return [np.ones(self.codes.size) if each is None else each for each in self.given]
 
 
 class WeightSets:
@@ -120,7 +120,7 @@ def group_totals(weights: Floats, features: Features) -> Floats:
     for out, k in zip(pairs, range(0, len(given), 2)):
         other = min(k + 1, len(given) - 1)
         if count == 1:
-            first = features.values[k] if (own := given[k]) is None else own
+            first = features.values[k] if (feature := given[k]) is None else feature
             _totals_of_one_group(weights, first, given[other], out)
         else:
             _totals_of_pair(

@@ -67,7 +67,7 @@ class Adjustments:
         found: list[Floats] = [np.zeros((step.sources.height, 0)) for step in self._steps[:1]]
         for step in self._steps[1:]:
             ones = np.ones(step.after.size)
-            found.append(np.vstack([self._loadings(own, ones, found) for _, own in step.sources]))
+            found.append(np.vstack([self._loadings(part, ones, found) for _, part in step.sources]))
         return found
 
     def _loadings(self, values: Matrix, weights: Floats, on_earlier: list[Floats]) -> Floats:
@@ -80,9 +80,9 @@ class Adjustments:
             scaled = values
             if weights is not step.after:
                 scaled = times_columns(values, _per(weights, step.after))
-            own = step.mixing((step.responses @ scaled.T).T)
-            loadings[:, first : self._firsts[k + 1]] += own
-            loadings[:, :first] += own @ on_earlier[k]
+            of_step = step.mixing((step.responses @ scaled.T).T)
+            loadings[:, first : self._firsts[k + 1]] += of_step
+            loadings[:, :first] += of_step @ on_earlier[k]
         return loadings
 
     def loadings(self, influences: Matrix, weights: Floats) -> Floats:

@@ -65,7 +65,7 @@ class StageContrasts:
             else summed_columns(values, weights, stage.unit, stage.stratum.size)
             for stage in self.stages
         ]
-        return by_stage[0] if len(by_stage) == 1 else stacked([own.T for own in by_stage]).T
+        return by_stage[0] if len(by_stage) == 1 else stacked([part.T for part in by_stage]).T
 
     def _by_stratum(self, totals: Matrix) -> Floats:
         if self.sampled.size == 1:
@@ -92,11 +92,11 @@ class StageContrasts:
         by_unit = self.effects(amounts)
         if self.adjusts_lonely:
             lone = (self.sampled == 1)[self.stratum]
-            own = amounts * lone * np.sqrt(self.scale)[self.stratum]
-            by_unit = np.where(lone, own, by_unit)
+            of_lone = amounts * lone * np.sqrt(self.scale)[self.stratum]
+            by_unit = np.where(lone, of_lone, by_unit)
             for depth in range(len(self.stages)):
                 here = self._stage_of_stratum[self.stratum] == depth
-                by_unit[:, here] -= own[:, here].mean(axis=1, keepdims=True)
+                by_unit[:, here] -= of_lone[:, here].mean(axis=1, keepdims=True)
         firsts = np.cumsum([0, *(stage.stratum.size for stage in self.stages)])
         return np.asarray(sum(by_unit[:, k + s.unit] for s, k in zip(self.stages, firsts)))
 
@@ -135,9 +135,9 @@ class StageContrasts:
         ones, strata = np.ones(self.count), self.sampled.size
         fitted_sums = coefficients @ summed_columns(features, ones, self.stratum, strata)
         centring = fitted_sums * (fitted_sums - 2 * self._by_stratum(totals))
-        own = self.power_sums(totals)[0]
-        variances = own + fitted - 2 * cross - centring @ (self.scale / self.sampled)
-        return np.maximum(variances, 0), own + fitted
+        plain = self.power_sums(totals)[0]
+        variances = plain + fitted - 2 * cross - centring @ (self.scale / self.sampled)
+        return np.maximum(variances, 0), plain + fitted
 
     def along_cdf(self, weights: Floats, order: Ints) -> Floats:
         """The variance of the share F of weight in the first k of these rows, for every k.
@@ -186,9 +186,9 @@ def _rotation(deviations: Floats, weights: Floats) -> Floats:
     components = rotation.T @ deviations
     large = np.flatnonzero(np.cumsum(variances) > _NOISE * variances.sum())[-_MOST_ROTATED:]
     for _ in range(_STEPS):
-        own = components[large]
-        left, _, right = np.linalg.svd((own * own * own * shares) @ own.T)
-        components[large] = left @ right @ own
+        rotated = components[large]
+        left, _, right = np.linalg.svd((rotated * rotated * rotated * shares) @ rotated.T)
+        components[large] = left @ right @ rotated
         rotation[:, large] = rotation[:, large] @ (left @ right).T
     angles = np.arctan2(components.min(axis=1, initial=0), components.max(axis=1, initial=0))
     return np.hstack((rotation * np.cos(angles), rotation * np.sin(angles)))
@@ -225,9 +225,9 @@ class ReplicateContrasts:
         values, quantity, row = entries(weights)
         order, start = sort_by_group(np.arange(row.size), quantity, weights.shape[0])
         found = []
-        for own in np.split(order, start[1:-1]):
-            roots = np.sqrt(values[own] / values[own].sum()).astype(np.float32)
-            scaled = self.deviations[:, row[own]] * roots
+        for cells in np.split(order, start[1:-1]):
+            roots = np.sqrt(values[cells] / values[cells].sum()).astype(np.float32)
+            scaled = self.deviations[:, row[cells]] * roots
             masses = np.linalg.eigvalsh((scaled @ scaled.T).astype(np.float64))
             variances = np.maximum(masses, 0) ** GROWTH
             found.append(variances.sum() ** 2 / np.sum(variances**2))

@@ -76,9 +76,9 @@ class _FromInfluence:
             sizes += np.abs(parameter.loadings) * np.abs(weights * parameter.influence).sum()
         self._undefined, self._negligible = ~np.isfinite(sizes), (NEGLIGIBLE * sizes) ** 2
         self._linear = linear = linear.defined() if self._undefined.any() else linear
-        own = by_group(linear.influence, scope.codes, scope.count)
-        self._totals = variance.contrasts.totals(own, weights)
-        self._loadings = steps.loadings(own, weights)
+        by_row = by_group(linear.influence, scope.codes, scope.count)
+        self._totals = variance.contrasts.totals(by_row, weights)
+        self._loadings = steps.loadings(by_row, weights)
         self._shared_totals = variance.source_totals
         if linear.shared:
             influences = np.array([parameter.influence for parameter in linear.shared])
@@ -107,9 +107,9 @@ class _FromInfluence:
         """What each row adds to its own group's value, beyond what the facts explain."""
         scope, steps = self._scope, self._variance.adjustments
         parts = self._variance.weights * self._linear.on_own_group(scope)
-        for own, sources in steps.sources if steps.width else ():
+        for span, sources in steps.sources if steps.width else ():
             values, source, row = entries(sources)
-            loadings = self._loadings[:, own][scope.codes[row], source]
+            loadings = self._loadings[:, span][scope.codes[row], source]
             parts += np.bincount(row, values * loadings, parts.size)
         return scope.inside(parts)
 
@@ -215,10 +215,10 @@ class Linearised:
         each = list(self.effects(estimands))
         any_batched = any(effects.column_of_unit is not None for effects in each)
         for effects in each:
-            own = effects.of(slice(None))[0]
+            row = effects.of(slice(None))[0]
             if any_batched and effects.column_of_unit is None:
-                own = np.append(batched(own[:units]), own[units:])
-            rows.append(own)
+                row = np.append(batched(row[:units]), row[units:])
+            rows.append(row)
         return np.array(rows)
 
     def covariance_of_groups(self, estimand: Estimand) -> Floats:
@@ -226,8 +226,10 @@ class Linearised:
 
     def along_cdf(self, order: Ints) -> Floats:
         assert isinstance(self.contrasts, StageContrasts)
-        own = self.contrasts.along_cdf(self.weights, order)
-        return np.maximum(own + self._of_steps_along(order), 0) if self.adjustments.width else own
+        variances = self.contrasts.along_cdf(self.weights, order)
+        if self.adjustments.width:
+            variances += self._of_steps_along(order)
+        return np.maximum(variances, 0)
 
     def _of_steps_along(self, order: Ints) -> Floats:
         """What the steps add: their own variance, and twice their covariance with the rest."""
@@ -242,6 +244,6 @@ class Linearised:
         each_row = from_entries(np.ones(order.size), np.arange(order.size), order, shape)
         loadings = along(steps.loadings(each_row, self.weights))
         of_sources = self.contrasts.effects(dense(self.source_totals))
-        with_own = along((self.contrasts.perturbations(of_sources)[:, order] * weights).T)
+        with_rest = along((self.contrasts.perturbations(of_sources)[:, order] * weights).T)
         covariance = of_sources @ of_sources.T + steps.error_shifts @ steps.error_shifts.T
-        return np.sum(loadings * (2 * with_own + loadings @ covariance), axis=1)
+        return np.sum(loadings * (2 * with_rest + loadings @ covariance), axis=1)

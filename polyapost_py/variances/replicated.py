@@ -50,14 +50,14 @@ class Replicated:
     @np.errstate(divide="ignore", invalid="ignore")
     def _effects(self, estimate: Floats, repeats: Floats) -> Floats:
         """Both of shape (replicate, quantity). As in R, undefined replicates are left out."""
-        own, shifted = repeats[: self._count], repeats[self._count :]
+        values, shifted = repeats[: self._count], repeats[self._count :]
         if len(shifted):
             shifted = np.sqrt(self._columns.error_coefficient) * (shifted - estimate)
         coefficients = self._replicates.coefficients[:, None]
-        used = np.isfinite(own) & (coefficients > 0)
+        used = np.isfinite(values) & (coefficients > 0)
         if not self._replicates.about_estimate:
-            estimate = own.sum(axis=0, where=used) / used.sum(axis=0)
-        effects = np.where(used | ~used.any(axis=0), np.sqrt(coefficients) * (own - estimate), 0)
+            estimate = values.sum(axis=0, where=used) / used.sum(axis=0)
+        effects = np.where(used | ~used.any(axis=0), np.sqrt(coefficients) * (values - estimate), 0)
         return np.vstack((effects, shifted))
 
     def _repeats(self, estimands: Sequence[Estimand]) -> list[Floats]:
@@ -89,7 +89,8 @@ class Replicated:
         return found
 
     def deviations(self, estimands: Sequence[Estimand]) -> Floats:
-        return np.hstack([self._effects(own[-1], own[:-1]) for own in self._repeats(estimands)]).T
+        effects = [self._effects(values[-1], values[:-1]) for values in self._repeats(estimands)]
+        return np.hstack(effects).T
 
     def covariance_of_groups(self, estimand: Estimand) -> Floats:
         deviations = self.deviations([estimand])

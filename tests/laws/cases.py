@@ -33,7 +33,7 @@ REPLICATED = tuple(SHAPES)[7:]
 SHOW_CLUSTERS = "made", "jk1", "jkn", "jk2", "brr", "fay", "bootstrap"
 
 
-def own_mean(rows, weights):
+def users_mean(rows, weights):
     return weights @ rows["y"].to_numpy() / weights.sum()
 
 
@@ -70,7 +70,7 @@ STATISTICS = {
     "gap": MEAN.where("flag", True) - MEAN.overall(),
     "standardised": 0.3 * pp.share("flag", True).where("half", True)
     + 0.7 * pp.share("flag", True).where("half", False),
-    "own": pp.statistic(own_mean, columns=["y"]),
+    "custom": pp.statistic(users_mean, columns=["y"]),
 }
 QUANTILES = "median", "iqr"
 SMOOTH = [name for name in STATISTICS if name not in QUANTILES]

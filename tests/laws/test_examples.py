@@ -174,8 +174,8 @@ def test_a_users_statistic_that_moves_in_steps_has_no_linearised_error(sample):
 
     with pytest.warns(pp.IntervalWarning, match="does not change smoothly"):
         assert np.isnan(pp.DesignBased(sample).estimate(pp.statistic(median)).se)
-    own, ours = (guarded(sample).estimate(s) for s in (pp.statistic(median), pp.median("api00")))
-    assert length(own) == pytest.approx(length(ours), rel=0.25)
+    users, ours = (guarded(sample).estimate(s) for s in (pp.statistic(median), pp.median("api00")))
+    assert length(users) == pytest.approx(length(ours), rel=0.25)
 
 
 def test_an_empty_domain_is_one_row_of_a_table():

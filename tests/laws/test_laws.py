@@ -75,14 +75,14 @@ def test_a_total_over_a_total_is_a_ratio(case):
 
 
 @law
-@given(cases(statistics=["own"], facts=[name for name in FACTS if name != "bounds"]))
+@given(cases(statistics=["custom"], facts=[name for name in FACTS if name != "bounds"]))
 def test_a_users_mean_is_ours(case):
-    ours, own = case.ask(case.narrowed(MEAN)), case.ask(case.question)
+    ours, users = case.ask(case.narrowed(MEAN)), case.ask(case.question)
     if case.shape[1] > 2000:  # Batches of PSUs leave 1.6% of error in an se.
-        assert_same(ours, own, 5 * 0.016)
+        assert_same(ours, users, 5 * 0.016)
     else:
-        assert_same(ours, own, 1e-4)
-        assert ours.warned == own.warned
+        assert_same(ours, users, 1e-4)
+        assert ours.warned == users.warned
 
 
 @law
@@ -163,7 +163,7 @@ def test_a_fact_holds_and_what_it_fixes_has_no_width(case):
 @law
 @given(cases(facts=ESTIMATED))
 def test_an_estimated_fact_comes_back_with_its_own_error(case):
-    (fact,) = (own for own in case.known if str(own).startswith("mean(x)"))
+    (fact,) = (fact for fact in case.known if str(fact).startswith("mean(x)"))
     found, se = case.ask(pp.mean("x")), fact.error.se
     if found.draws is None:
         assert (found.value, found.se) == pytest.approx((fact.low, se), rel=1e-6)
@@ -180,7 +180,7 @@ def test_an_estimated_fact_comes_back_with_its_own_error(case):
 @given(cases(statistics=[name for name in STATISTICS if name != "odds ratio"]))
 def test_a_pooled_interval_is_possible_and_its_units_do_not_matter(case):
     files = [case, dataclasses.replace(case, seed=case.seed + 1)]
-    plain, scaled = (pp.pool([own.ask(k * case.question) for own in files]) for k in (1, -100))
+    plain, scaled = (pp.pool([file.ask(k * case.question) for file in files]) for k in (1, -100))
     np.testing.assert_allclose(
         figures(scaled), figures(plain)[[0, 1, 3, 2]] * [-100, 100, -100, -100], rtol=1e-6
     )

@@ -125,17 +125,17 @@ def test_independence_has_the_error_of_the_cells_shares(case):
 @given(cases(statistics=["mean"], facts=["nothing"], estimators=["design", "guarded"]))
 def test_a_statistic_given_as_a_fact_comes_back_with_its_interval_and_warnings(case):
     statistic = pp.mean("x")
-    own = case.ask(statistic)
+    direct = case.ask(statistic)
     other = dataclasses.replace(case, design="unequal", shape=(3, 25, 1), seed=case.seed + 1)
     known = case.fitted.facts(statistic)
     if case.estimator == "design":
         back = case.ask(statistic, estimator=pp.RegressionEstimator(other.sample, known))
-        assert_same(own, back)
+        assert_same(direct, back)
     else:
         told = pp.PolyaPosterior(other.sample, known, 1000, 1, interval="guarded")
         back = case.ask(statistic, estimator=told)
-        assert length(back) == pytest.approx(length(own), rel=5 * 1.4 / np.sqrt(back.ess))
-    assert own.warned <= back.warned
+        assert length(back) == pytest.approx(length(direct), rel=5 * 1.4 / np.sqrt(back.ess))
+    assert direct.warned <= back.warned
 
 
 @law

@@ -27,7 +27,7 @@ def test_replicates_of_a_mean_and_a_variance(rows, in_domain):
     sample = pp.Sample(rows, weights="w", replicates=pp.Replicates("r", "sdr", mse=True))
     sample, kept = (sample.where("g", 1), rows.query("g == 1")) if in_domain else (sample, rows)
     weights = [kept[name] for name in ("w", "r3", "r1", "r2")]
-    means = np.array([np.average(kept["y"], weights=own) for own in weights])
+    means = np.array([np.average(kept["y"], weights=column) for column in weights])
     found = pp.DesignBased(sample).estimate(pp.mean("y"))
     assert found.value == pytest.approx(means[0], rel=1e-12)
     assert found.se == pytest.approx(np.sqrt(4 / 3 * np.sum((means - means[0]) ** 2)), rel=1e-8)
@@ -41,6 +41,6 @@ def test_the_skewness_of_a_column(rows, by):
     survey = survey_of(pp.Sample(rows, weights="w"))
     scope = definition_of(pp.mean("y").where("y", above=0.2)).scope(survey, Groups.by(survey, by))
     kept = rows.query("y > 0.2")
-    groups = [own for _, own in kept.groupby("g")] if by else [kept]
-    expected = [stats.skew(own["y"].repeat(own["w"])) / np.sqrt(len(own)) for own in groups]
+    groups = [group for _, group in kept.groupby("g")] if by else [kept]
+    expected = [stats.skew(group["y"].repeat(group["w"])) / np.sqrt(len(group)) for group in groups]
     np.testing.assert_allclose(_of_column(scope, scope.numbers("y")), expected, rtol=1e-9)

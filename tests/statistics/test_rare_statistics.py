@@ -73,7 +73,7 @@ def test_on_replicates_a_difference_of_quantiles_is_drawn_as_its_parts_are():
     whole = pp.median("x")
     part = whole.where("g", "a")
     gap, of_part, of_whole = (
-        posterior.estimate(own).draws for own in (part - whole.overall(), part, whole)
+        posterior.estimate(statistic).draws for statistic in (part - whole.overall(), part, whole)
     )
     assert_allclose(gap, of_part - of_whole)
     assert np.isin(of_whole, ROWS["x"]).all() and of_whole.std() > 0
@@ -182,8 +182,8 @@ def test_the_shares_add_up_to_one_however_the_clusters_are_weighted(replicated):
     sample = pp.Sample(pp.datasets.schools("cluster"), clusters="dnum")
     estimator = pp.DesignBased(sample.with_replicates("jackknife") if replicated else sample)
     added_up = pp.statistic(lambda rows, weights: weights @ rows["api00"].to_numpy())
-    own, built_in = estimator.estimate(added_up), estimator.estimate(pp.mean("api00"))
-    assert (own.value, own.se) == pytest.approx((built_in.value, built_in.se), rel=1e-5)
+    users, built_in = estimator.estimate(added_up), estimator.estimate(pp.mean("api00"))
+    assert (users.value, users.se) == pytest.approx((built_in.value, built_in.se), rel=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
@@ -197,7 +197,7 @@ def test_a_group_with_no_outcomes_has_no_fit_and_leaves_the_others_alone():
     assert np.isnan(table.loc["H", "value"]) and "missing in all" in table.loc["H", "note"]
 
 
-def _own_mean(rows, weights):
+def users_mean(rows, weights):
     return np.average(rows["api00"], weights=weights)
 
 
@@ -205,8 +205,8 @@ def _own_mean(rows, weights):
 @pytest.mark.parametrize(
     ("statistic", "is_unused"),
     [
-        (pp.statistic(_own_mean), True),
-        (pp.statistic(_own_mean, columns=["api00"]), True),
+        (pp.statistic(users_mean), True),
+        (pp.statistic(users_mean, columns=["api00"]), True),
         (pp.slope("api00", "meals"), True),
         (pp.mean("api00"), False),
         (pp.median("api00"), False),

@@ -72,8 +72,8 @@ def test_the_error_is_the_spread_over_repeated_samples(statistic):
         pp.Sample(rows.sample(600, random_state=rng), population=6194) for _ in range(repeats)
     )
     found = [pp.DesignBased(sample).estimate(statistic) for sample in samples]
-    spread = np.std([own.value for own in found], ddof=1)
-    typical_se = np.sqrt(np.mean([own.se**2 for own in found]))
+    spread = np.std([estimate.value for estimate in found], ddof=1)
+    typical_se = np.sqrt(np.mean([estimate.se**2 for estimate in found]))
     assert typical_se == pytest.approx(spread, rel=3.5 / np.sqrt(2 * repeats))
 
 
@@ -81,8 +81,8 @@ def test_a_jackknife_gives_about_the_linearised_error():
     """A jackknife of the quantile itself would not, since that moves in steps."""
     rate = pp.cdf("api00", 0.85 * MEDIAN)
     linearised, replicated = (
-        pp.DesignBased(own).estimate(rate).se
-        for own in (SAMPLE, SAMPLE.with_replicates("jackknife"))
+        pp.DesignBased(sample).estimate(rate).se
+        for sample in (SAMPLE, SAMPLE.with_replicates("jackknife"))
     )
     assert replicated == pytest.approx(linearised)
 
