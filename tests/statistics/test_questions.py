@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import polyapost_py as pp
 from tests import samples
 from tests.samples import SCHOOLS
+
+from .mixed import MEAN_X, MEAN_Z, MIXED, knowing
 
 Y = pp.mean("api00")
 
@@ -152,3 +155,50 @@ def test_a_design_effect_does_not_depend_on_the_scale_of_the_weights(scale):
     assert design.report("y", p=[0.5]).mean["design_effect"] == table["deff"].item()
     with pytest.raises(pp.InputError, match="choose from"):
         design.summary(pp.mean("y"), extras=["t"])
+
+
+def test_on_replicates_a_difference_of_quantiles_is_drawn_as_its_parts_are():
+    """Replicates are shrunk for the draws, and each quantile is enlarged again in its own way."""
+    weights = pd.DataFrame(np.random.default_rng(1).exponential(size=(120, 30)))
+    replicates = pp.Replicates(weights, "bootstrap")
+    posterior = knowing(sample=pp.Sample(MIXED.assign(w=1), weights="w", replicates=replicates))
+    whole = pp.median("x")
+    part = whole.where("g", "a")
+    gap, of_part, of_whole = (
+        posterior.estimate(statistic).draws for statistic in (part - whole.overall(), part, whole)
+    )
+    assert_allclose(gap, of_part - of_whole)
+    assert np.isin(of_whole, MIXED["x"]).all() and of_whole.std() > 0
+
+
+@pytest.mark.parametrize(
+    ("rows", "known"),
+    [
+        (MIXED, [pp.within("x", -5, np.inf), pp.within("z", -5, np.inf)]),
+        (
+            MIXED.assign(
+                x=MIXED["age"] / 10, z=MIXED["k"] * np.where(MIXED["g"] == "a", -0.9, 0.9)
+            ),
+            [pp.within("x", 0, 9), pp.within("z", -3, 3)],
+        ),
+    ],
+    ids=["floors", "floors and ceilings"],
+)
+def test_bounds_guard_a_product_whose_factors_change_sign_between_groups(rows, known):
+    sample = pp.Sample(rows, population=1200)
+    posterior = pp.PolyaPosterior(sample, known, draws=200, rng=1, interval="guarded")
+    together = posterior.summary(MEAN_X * MEAN_Z, by="g")
+    apart = posterior.summary([(MEAN_X * MEAN_Z).where("g", level) for level in "abc"])
+    assert set(np.sign(rows.groupby("g")["z"].mean())) == {-1, 1}
+    assert_allclose(together[["lower", "upper"]], apart[["lower", "upper"]])
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_group_with_no_outcomes_has_no_fit_and_leaves_the_others_alone():
+    schools = pp.datasets.schools("srs")
+    schools["y"] = schools["api00"].mask(schools["stype"] == "H")
+    estimator = pp.DesignBased(pp.Sample(schools, missing="drop"))
+    table = estimator.summary(pp.regression("y ~ meals")["meals"], by="stype").droplevel(1)
+    middle = schools.query("stype == 'M'")
+    assert table.loc["M", "value"] == pytest.approx(np.polyfit(middle["meals"], middle["y"], 1)[0])
+    assert np.isnan(table.loc["H", "value"]) and "missing in all" in table.loc["H", "note"]

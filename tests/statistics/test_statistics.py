@@ -3,8 +3,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 
 import polyapost_py as pp
+
+from ..refusals import refusals
+from .mixed import BY_DESIGN, MEAN_X, MEAN_Z, MIXED, SIMPLE
 
 SCHOOLS = pp.datasets.schools()
 Y, X = SCHOOLS["api00"], SCHOOLS["api99"]
@@ -94,3 +98,59 @@ def test_an_estimate_reads_well_as_text_and_in_a_notebook():
     assert "mean(&lt;y&gt;)" in est._repr_html_()
     assert "Take care." in est._repr_html_()
     assert est.ess is est.rhat is est.mcse is None
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.IntervalWarning")
+def test_completed_populations_have_their_variance_and_overall_mean():
+    """With one ratio for all the units, every completed population is the true one."""
+    x = np.arange(1.0, 41)
+    sample = pp.Sample(pd.DataFrame({"x": x[::4], "y": 3 * x[::4]}), population=40)
+    posterior = pp.RatioPosterior(sample, "x", pd.DataFrame({"x": x}), draws=100, rng=1)
+    found = posterior.summary(pp.variance("y"), pp.mean("y").overall() + pp.mean("x"))["value"]
+    assert_allclose(found, [np.var(3 * x, ddof=1), 4 * x.mean()])
+
+
+def ratio_posterior():
+    sample = pp.Sample(MIXED[:20], population=120)
+    return pp.RatioPosterior(sample, "age", MIXED[["age"]], draws=100, rng=1)
+
+
+def repeated_label(data, weights):
+    return pd.Series([1, 2], ["a", "a"])
+
+
+Bad, BadType, Unsupported = pp.InputError, pp.InputTypeError, pp.UnsupportedError
+
+test_a_statistic_is_refused = refusals(
+    (lambda: MEAN_X.named(""), BadType, "name must be some text"),
+    (lambda: MEAN_X**0, Bad, "to the power 0"),
+    (lambda: MEAN_X**MEAN_Z, TypeError, "unsupported operand"),
+    (lambda: pp.log("x"), BadType, "'x' is not a statistic"),
+    (lambda: pp.statistic("mean"), BadType, "fn is 'mean'"),
+    (lambda: pp.share("g", {"a", "b"}), BadType, "Give one level of 'g', or a list"),
+    (lambda: pp.gini("x").of(MIXED), Bad, "needs values of 0 or more"),
+    (lambda: pp.quantile("x", [0.1, 0.9]).of(MIXED), Bad, "is several rows"),
+    (lambda: pp.slope("y", "x", adjusted=True).of(MIXED), Unsupported, "depends on strata; av"),
+    (
+        lambda: pp.DesignBased(SIMPLE.with_replicates("jackknife")).estimate(
+            pp.slope("y", "x", adjusted=True)
+        ),
+        Unsupported,
+        "which replicate weights hide",
+    ),
+    (lambda: BY_DESIGN.summary(pp.shares("g") / pp.shares("flag")), Bad, "have 2 and 3 rows"),
+    (lambda: BY_DESIGN.summary(pp.statistic(repeated_label)), Bad, "a repeated label"),
+    (lambda: BY_DESIGN.summary(MEAN_X, by="gone"), Bad, "missing in all 120 rows"),
+    (
+        lambda: BY_DESIGN.estimate(MEAN_X.where("gone", above=0)),
+        Bad,
+        "'gone' is missing in all 120",
+    ),
+    (
+        lambda: pp.cdf("y", MEAN_X).where("z", above=MEAN_Z),
+        Unsupported,
+        "a statistic as its cut-off",
+    ),
+    (lambda: pp.independence("g", "k").where("z", above=MEAN_Z), Unsupported, "estimate that"),
+    (lambda: ratio_posterior().estimate(pp.cdf("y", MEAN_X)), Unsupported, "as a threshold; use"),
+)

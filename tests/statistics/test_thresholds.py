@@ -7,6 +7,8 @@ import pytest
 import polyapost_py as pp
 from tests.samples import SCHOOLS
 
+from .mixed import BY_DESIGN, MEAN_X, MEAN_Z, MIXED
+
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 SCORE, MEDIAN = pp.mean("api00"), pp.median("api00")
 ROWS = pp.datasets.schools("stratified")
@@ -191,3 +193,13 @@ def test_a_samples_threshold_follows_a_later_domain_as_a_statistics_does():
     sample = pp.Sample(rows).where("y", above=pp.median("y")).where("late", True)
     assert pp.DesignBased(sample).estimate(pp.mean("y")).value == 10
     assert pp.mean("y").where("y", at_least=pp.median("y"), below=8).of(rows) == 6
+
+
+def test_a_sum_as_a_threshold_has_the_error_of_its_one_column():
+    found, expected = (
+        BY_DESIGN.estimate(pp.cdf("y", threshold))
+        for threshold in (MEAN_X + MEAN_Z, pp.mean("both"))
+    )
+    assert found.value == pytest.approx(np.mean(MIXED["y"] <= MIXED["both"].mean()))
+    assert found.se == pytest.approx(expected.se)
+    assert found.se != pytest.approx(BY_DESIGN.estimate(pp.cdf("y", MIXED["both"].mean())).se)
