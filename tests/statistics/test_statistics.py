@@ -151,6 +151,6 @@ test_a_statistic_is_refused = refusals(
         Unsupported,
         "a statistic as its cut-off",
     ),
-    (lambda: pp.independence("g", "k").where("z", above=MEAN_Z), Unsupported, "estimate that"),
+    (lambda: pp.independence("g", "k").where("z", above=MEAN_Z), Unsupported, "estimate it, and"),
     (lambda: ratio_posterior().estimate(pp.cdf("y", MEAN_X)), Unsupported, "as a threshold; use"),
 )
