@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,11 +88,7 @@ class Estimates:
         return self.draws.reshape(self.chains, -1, self.value.size)
 
     def replace(self, **changes: Any) -> Estimates:
-        """As `dataclasses.replace`, but quicker: one estimate needs a dozen of these."""
-        assert changes.keys() <= vars(self).keys()
-        changed = object.__new__(Estimates)
-        vars(changed).update(vars(self), **changes)
-        return changed
+        return replace(self, **changes)
 
     def with_notes(self, notes: Iterable[Note]) -> Estimates:
         more = tuple(notes)
@@ -110,7 +106,7 @@ class Estimates:
 
     def within(self, least: Any, most: Any) -> Estimates:
         value, lower, upper = (
-            np.minimum(np.maximum(own, least), most) for own in (self.value, self.lower, self.upper)
+            np.minimum(np.maximum(x, least), most) for x in (self.value, self.lower, self.upper)
         )
         return self.replace(value=value, lower=lower, upper=upper)
 
@@ -131,6 +127,7 @@ class Estimates:
             se = np.where(self.se == 0, 0, np.abs(scale.slope(self.value)) * self.se)
         lower, upper = scale.limits(self.lower, self.upper)
         draws = None if self.draws is None else scale(self.draws)
-        own = self.own_draws
         shown = self.replace(value=scale(self.value), se=se, lower=lower, upper=upper, draws=draws)
-        return shown.replace(own_draws=own and (lambda: scale(own())), log_scale=False, uncut=None)
+        make = self.own_draws
+        rescale = make and (lambda: scale(make()))
+        return shown.replace(own_draws=rescale, log_scale=False, uncut=None)

@@ -11,6 +11,11 @@ from ..support.checks import Floats
 from .scope import Scope
 
 
+def finite(values: Floats) -> Floats:
+    """With 0 for whatever is undefined, so that one group cannot spoil the sums of the rest."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 class Shared(NamedTuple):
     """A parameter that all the groups of a table depend on, such as a national median."""
 
@@ -31,22 +36,14 @@ class Linear(NamedTuple):
         """All of each row's influence on its own group, that through shared parameters too."""
         if not self.shared:
             return self.influence
-        through = sum(own.influence * scope.for_rows(own.loadings) for own in self.shared)
+        through = sum(common.influence * scope.for_rows(common.loadings) for common in self.shared)
         return self.influence + scope.inside(through)
 
     def defined(self) -> Linear:
-        """With 0 for whatever is undefined, so that one group cannot spoil the sums of the rest."""
-
-        def finite(values: Floats) -> Floats:
-            return np.where(np.isfinite(values), values, 0.0)
-
-        shared = tuple(Shared(finite(own.influence), finite(own.loadings)) for own in self.shared)
+        shared = tuple(
+            Shared(finite(each.influence), finite(each.loadings)) for each in self.shared
+        )
         return Linear(self.value, finite(self.influence), shared)
-
-    def as_shared(self, loadings: Floats) -> tuple[Shared, ...]:
-        """A statistic of one group, as parameters of the groups that have these loadings on it."""
-        further = (Shared(own.influence, own.loadings * loadings) for own in self.shared)
-        return Shared(self.influence, loadings), *further
 
 
 def chain_rule(
@@ -57,5 +54,5 @@ def chain_rule(
     for term, slope in zip(terms, slopes):
         by_group = slope * np.ones(scope.count)
         influence += term.influence * scope.for_rows(by_group)
-        shared += [Shared(own.influence, own.loadings * by_group) for own in term.shared]
+        shared += [Shared(common.influence, common.loadings * by_group) for common in term.shared]
     return Linear(value, scope.inside(influence), tuple(shared))

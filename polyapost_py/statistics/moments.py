@@ -35,10 +35,6 @@ class _Centred(Smooth):
 
 
 class Slope(_Centred):
-    """The least-squares slope of one column on another."""
-
-    df_spent = 1
-
     def bind(self, survey: Survey, groups: Groups | None = None) -> SmoothEstimand:
         return _SlopeEstimand(self, self.scope(survey, groups))
 
@@ -57,6 +53,8 @@ class Slope(_Centred):
 
 
 class _SlopeEstimand(SmoothEstimand):
+    df_spent = 1
+
     @np.errstate(divide="ignore", invalid="ignore")
     def sides(self, weights: Floats) -> list[Side]:
         scope, x = self.scope, self.features.values[1]
@@ -65,8 +63,7 @@ class _SlopeEstimand(SmoothEstimand):
 
 
 class Correlation(_Centred):
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return -1.0, 1.0
+    bounds = -1.0, 1.0
 
     def features(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> list[Any]:
         x, y = (columns[name] for name in self.numeric)
@@ -87,8 +84,7 @@ class Correlation(_Centred):
 class Variance(_Centred):
     """With n rows it is n / (n - 1) times the mean squared deviation, as in R."""
 
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return 0.0, np.inf
+    bounds = 0.0, np.inf
 
     def is_multiplicative(self, signs: Limits) -> bool:
         return True
@@ -156,7 +152,7 @@ class _AdjustedSlopes(Estimand):
         cells = np.full(used.size, -1)
         cells[used], self._group, _ = crossed(scope.codes[used], scope.design.stratum[used])
         values = SmoothEstimand(self._plain, scope).features.values
-        self._features = Features([own * used for own in values], cells, self._group.size)
+        self._features = Features([value * used for value in values], cells, self._group.size)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _average(self, totals: Floats) -> Floats:
@@ -172,9 +168,9 @@ class _AdjustedSlopes(Estimand):
     @np.errstate(divide="ignore", invalid="ignore")
     def linearise(self, weights: Floats) -> Linear:
         totals, cell = WeightSets(weights).totals(self._features), self._features.codes
-        values, own = self._average(totals)[0], totals[:, 0]
-        influence = (self._plain.combine(own) - values[self._group])[cell]
-        for feature, slope in zip(self._features.values, self._plain.gradient(own)):
-            influence += feature * (own[0] * slope)[cell]
+        values, of_cells = self._average(totals)[0], totals[:, 0]
+        influence = (self._plain.combine(of_cells) - values[self._group])[cell]
+        for feature, slope in zip(self._features.values, self._plain.gradient(of_cells)):
+            influence += feature * (of_cells[0] * slope)[cell]
         influence /= self.scope.for_rows(self.scope.sums(weights))
         return Linear(values, np.where(self._used, influence, 0.0))

@@ -10,8 +10,8 @@ from ..design.domains import Condition
 from ..design.sample import Survey
 from ..support.checks import Floats
 from .arithmetic import Compound, operand
-from .definition import Definition, Estimand, Evaluator, Limits, Replacement, Side
-from .influence import Linear
+from .definition import Definition, Estimand, Evaluator, Replacement, Side
+from .influence import Linear, Shared
 from .scales import Scale
 from .scope import Groups, Scope
 
@@ -25,12 +25,6 @@ class Overall(Compound):
 
     def within(self, domain: Sequence[Condition]) -> Overall:
         return self
-
-    def combine(self, values: Sequence[Floats]) -> Floats:
-        return values[0]
-
-    def possible(self, limits: Limits) -> tuple[float, float]:
-        return self.terms[0].possible(limits)
 
     @property
     def divisors(self) -> list[Definition]:
@@ -85,7 +79,9 @@ class _OverallEstimand(Estimand):
 
     def linearise(self, weights: Floats) -> Linear:
         inner = self._inner.linearise(weights)
-        return Linear(inner.value * self._each, np.zeros(weights.size), inner.as_shared(self._each))
+        further = (Shared(influence, loading * self._each) for influence, loading in inner.shared)
+        shared = Shared(inner.influence, self._each), *further
+        return Linear(inner.value * self._each, np.zeros(weights.size), shared)
 
     def window(self, weights: Floats) -> tuple[Floats, Floats]:
         low, high = self._inner.window(weights)

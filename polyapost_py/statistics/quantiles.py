@@ -1,9 +1,10 @@
-"""Quantiles. The p-quantile is the smallest value with F >= p."""
+"""Statistics of a column in order: its quantiles, and Gini's coefficient."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,7 @@ from ..support.checks import Floats, Ints
 from ..support.jit import light_kernel
 from ..support.lazy import cached_property
 from ..support.notes import Note
-from .definition import (
-    UNBOUNDED,
-    WINDOW,
-    Definition,
-    Estimand,
-    Evaluator,
-    Headroom,
-    Limits,
-    LinearBound,
-)
+from .definition import WINDOW, Definition, Estimand, Evaluator, Headroom, Limits, LinearBound
 from .influence import Linear
 from .scope import Groups, Scope
 from .totals import Features, WeightSets
@@ -74,27 +66,16 @@ def _invert(
 
 
 class Quantile(Definition):
-    """One quantile of a column."""
+    """The smallest value with F >= p."""
 
-    linear = True
+    linear = is_ordinal = involves_quantile = True
 
     def __init__(self, name: str, y: Hashable, p: float) -> None:
         super().__init__(name, (y,), settings=(p,))
         self.p = p
 
-    @property
-    def magnitudes(self) -> tuple[Hashable, ...]:
-        return ()
-
-    @property
-    def involves_quantile(self) -> bool:
-        return True
-
     def possible(self, limits: Limits) -> tuple[float, float]:
-        return limits.get(self.numeric[0], UNBOUNDED)
-
-    def values(self, survey: Survey, name: Hashable) -> Floats:
-        return survey.columns.column(name).ordinals
+        return self.unit_range(limits)
 
     def bind(self, survey: Survey, groups: Groups | None = None) -> QuantileEstimand:
         return QuantileEstimand(self, self.scope(survey, groups))
@@ -105,10 +86,22 @@ class Quantile(Definition):
         return np.partition(values, place)[:, place]
 
 
-class QuantileEstimand(Estimand):
+class _OrderedEstimand(Estimand):
+    @property
+    def y(self) -> Floats:
+        return self.definition.values(self.scope.survey, self.definition.numeric[0])
+
+    @cached_property
+    def ordered(self) -> tuple[Ints, Ints, Floats]:
+        """The rows by group and then by value, where each group starts, and their values."""
+        order, start = self.scope.ordered(self.definition.numeric[0])
+        return order, start, self.y[order]
+
+
+class QuantileEstimand(_OrderedEstimand):
     definition: Quantile
     df_spent = 0
-    smooth = False
+    smooth = sensitive_to_outliers = False
 
     def __init__(self, definition: Quantile, scope: Scope) -> None:
         super().__init__(definition, scope)
@@ -119,20 +112,6 @@ class QuantileEstimand(Estimand):
 
     def as_quantile(self) -> QuantileEstimand:
         return self
-
-    @property
-    def sensitive_to_outliers(self) -> bool:
-        return False
-
-    @property
-    def y(self) -> Floats:
-        return self.definition.values(self.scope.survey, self.definition.numeric[0])
-
-    @cached_property
-    def ordered(self) -> tuple[Ints, Ints, Floats]:
-        """The rows by group and then by value, where each group starts, and their values."""
-        order, start = self.scope.ordered(self.definition.numeric[0])
-        return order, start, self.y[order]
 
     def invert(self, weights: Floats, shares: Floats) -> Floats:
         """Quantiles of shape (set, group, k). A share beyond 0 or 1 gives the extreme value."""
@@ -158,10 +137,10 @@ class QuantileEstimand(Estimand):
 
         return enlarge
 
-    def share_up_to(self, cuts: Floats) -> ShareUpTo:
+    def share_up_to(self, cuts: Floats, offset: Any = 0.0, factor: Any = 1.0) -> ShareUpTo:
         """The distribution function, at a value for each group."""
         below = self.scope.rows & (self.y <= self.scope.for_rows(cuts))
-        return ShareUpTo(self.definition, self.scope, 1.0 * below)
+        return ShareUpTo(self.definition, self.scope, 1.0 * below, offset, factor)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _window_of_shares(self, weights: Floats) -> Floats:
@@ -178,12 +157,10 @@ class QuantileEstimand(Estimand):
     @np.errstate(divide="ignore", invalid="ignore")
     def _tangent(self, weights: Floats) -> tuple[Floats, ShareUpTo]:
         """The values, and a line in F that moves as they do over the `window`."""
-        scope, shares = self.scope, self._window_of_shares(weights)
+        shares = self._window_of_shares(weights)
         low, values, high = self.invert(weights[None], shares)[0].T
         steepness = np.nan_to_num((high - low) / (shares[:, 2] - shares[:, 0]))
-        return values, ShareUpTo(
-            self.definition, scope, self.share_up_to(values).below, 0, -steepness
-        )
+        return values, self.share_up_to(values, factor=-steepness)
 
     def linearise(self, weights: Floats) -> Linear:
         values, tangent = self._tangent(weights)
@@ -201,10 +178,6 @@ class QuantileEstimand(Estimand):
             ends = np.column_stack((below, below + up_to)) / scope.sums(weights)[:, None]
         nearest = self.invert(weights[None], ends + np.array([0, 1e-9]))[0]
         return np.abs(nearest - value[:, None]).max(axis=1) * (scope.sums(at) >= 5)
-
-    def chance_beyond_sample(self) -> tuple[Floats, Floats]:
-        """The chances that in the population it lies below all the sampled values, and above."""
-        return (1 - self.definition.p) ** self.scope.n, self.definition.p**self.scope.n
 
     def bounded(self, low: float, high: float) -> list[LinearBound]:
         """At most b is F(b) >= p; at least a is F just below a <= p."""
@@ -238,12 +211,7 @@ class ShareUpTo(Estimand):
     """
 
     def __init__(
-        self,
-        definition: Definition,
-        scope: Scope,
-        below: Floats,
-        offset: Floats | float = 0.0,
-        factor: Floats | float = 1.0,
+        self, definition: Definition, scope: Scope, below: Floats, offset: Any, factor: Any
     ) -> None:
         super().__init__(definition, scope)
         self.below, self._offset, self._factor = below, offset, factor
@@ -270,3 +238,51 @@ class ShareUpTo(Estimand):
         slope = np.nan_to_num(self._factor / self.scope.sums(weights))
         of_indicator = Headroom(-self.below, self.scope.rows - self.below, True, True)
         return of_indicator.times(self.scope.for_rows(slope))
+
+
+@light_kernel(lambda weights, order, *_: 4e-6 * len(weights) * order.size)
+def _ginis(weights: Floats, order: Ints, start: Ints, values: Floats, influence: Floats) -> Floats:
+    """An array of (draw, group). An ``influence`` that has room is filled too."""
+    out = np.empty((len(weights), start.size - 1))
+    for d in range(len(weights)):
+        for g in range(start.size - 1):
+            size = total = distances = 0.0
+            for k in range(start[g], start[g + 1]):
+                weight = weights[d, order[k]]
+                distances += weight * (values[k] * size - total)
+                size, total = size + weight, total + weight * values[k]
+            gini = out[d, g] = np.divide(distances, size * total)
+            size_below = total_below = 0.0
+            for k in range(start[g], start[g + 1] if influence.size and total > 0 else 0):
+                apart = values[k] * (2 * size_below - size) + total - 2 * total_below
+                influence[order[k]] = apart / (size * total) - gini * (1 / size + values[k] / total)
+                size_below += weights[d, order[k]]
+                total_below += weights[d, order[k]] * values[k]
+    return out
+
+
+class Gini(Definition):
+    bounds = 0.0, 1.0
+
+    def bind(self, survey: Survey, groups: Groups | None = None) -> Estimand:
+        scope = self.scope(survey, groups)
+        least = scope.numbers(self.numeric[0])[survey.design.counted].min()
+        if least < 0:
+            raise InputError(f"{self} needs values of 0 or more, and the column holds {least:g}.")
+        return _GiniEstimand(self, scope)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def on_populations(self, survey: Survey, columns: Mapping[Hashable, Floats]) -> Floats:
+        values = np.sort(columns[self.numeric[0]])
+        size = values.shape[1]
+        return values @ (2 * np.arange(size) + 1.0 - size) / (size * values.sum(axis=1))
+
+
+class _GiniEstimand(_OrderedEstimand):
+    def evaluator(self) -> Evaluator:
+        ordered = self.ordered
+        return lambda weights: _ginis(weights.rows, *ordered, np.empty(0))
+
+    def linearise(self, weights: Floats) -> Linear:
+        influence = np.zeros(weights.size)
+        return Linear(_ginis(weights[None], *self.ordered, influence)[0], influence)

@@ -15,9 +15,8 @@ from . import arithmetic
 from .cells import Independence
 from .custom import Custom, Function
 from .definition import Several
-from .inequality import Gini
 from .moments import AdjustedSlope, Correlation, Slope, Variance
-from .quantiles import Quantile, probability
+from .quantiles import Gini, Quantile, probability
 from .scales import Power
 from .smooth import Cdf, Count, Mean, Ratio, Share, Shares, Total
 from .statistic import Statistic, definition_of
@@ -27,22 +26,12 @@ from .thresholds import CdfAtStatistic
 def mean(y: Hashable) -> Statistic:
     """The population mean of column ``y``.
 
+    It is ``sum(w * y) / sum(w)``, where w is the number of units that a row stands for. Pass it to
+    an estimator, or make a fact of it with `Statistic.equals` and its like.
+
     Parameters
     ----------
     y : column name
-
-    Returns
-    -------
-    Statistic
-        Pass it to an estimator, or make a fact of it with `Statistic.equals` and its like.
-
-    Notes
-    -----
-    It is ``sum(w * y) / sum(w)``, where w is the number of units that a row stands for.
-
-    See Also
-    --------
-    total, share, ratio
 
     Examples
     --------
@@ -56,21 +45,11 @@ def mean(y: Hashable) -> Statistic:
 def total(y: Hashable) -> Statistic:
     """The population total of column ``y``.
 
+    It is ``sum(w * y)``, so the sample needs a population size, or weights that count units.
+
     Parameters
     ----------
     y : column name
-
-    Returns
-    -------
-    Statistic
-
-    Notes
-    -----
-    It is ``sum(w * y)``, so the sample needs a population size, or weights that count units.
-
-    See Also
-    --------
-    count, mean
 
     Examples
     --------
@@ -112,25 +91,14 @@ def cdf(y: Hashable, at: float | str | Statistic) -> Statistic:
 def share(column: Hashable | list[Hashable], level: Any) -> Statistic:
     """The share of the population whose ``column`` is ``level``.
 
+    It is ``sum(w * (column == level)) / sum(w)``, from 0 to 1. For a percentage, multiply it by
+    100. `shares` gives every level at once, and `cdf` the share at or below a value.
+
     Parameters
     ----------
     column : column name
     level : label, or a list of them
         One of the column's values, such as ``"H"``, ``2`` or ``True``. A list means any of them.
-
-    Returns
-    -------
-    Statistic
-        A proportion, from 0 to 1. For a percentage, multiply it by 100.
-
-    Notes
-    -----
-    It is ``sum(w * (column == level)) / sum(w)``.
-
-    See Also
-    --------
-    shares : Every level at once.
-    cdf : The share at or below a value.
 
     Examples
     --------
@@ -192,6 +160,9 @@ def independence(a: Hashable, b: Hashable) -> Statistic:
 def quantile(y: Hashable, p: float | Sequence[float]) -> Statistic:
     """The smallest value of column ``y`` that a share ``p`` of the population does not exceed.
 
+    It is the least t with ``sum(w * (y <= t)) / sum(w) >= p``. Nothing is interpolated, so it is
+    always a value of some unit. This is type 1 in R, and "inverted_cdf" in NumPy.
+
     Parameters
     ----------
     y : column name
@@ -199,19 +170,6 @@ def quantile(y: Hashable, p: float | Sequence[float]) -> Statistic:
         the key.
     p : float or list of them
         Between 0 and 1. In `Estimator.summary` a list is a row for each.
-
-    Returns
-    -------
-    Statistic
-
-    Notes
-    -----
-    It is the least t with ``sum(w * (y <= t)) / sum(w) >= p``. Nothing is interpolated, so it is
-    always a value of some unit. This is type 1 in R, and "inverted_cdf" in NumPy.
-
-    See Also
-    --------
-    median, iqr, cdf
 
     Examples
     --------
@@ -222,9 +180,8 @@ def quantile(y: Hashable, p: float | Sequence[float]) -> Statistic:
     each = [Quantile(f"quantile({y}, {q:.10g})", y, probability(q)) for q in checks.vector(p, "p")]
     if np.ndim(p) == 0:
         return Statistic(each[0])
-    return Statistic(
-        Several(f"quantile({y}, [{', '.join(f'{one.p:.10g}' for one in each)}])", each)
-    )
+    listed = ", ".join(f"{one.p:.10g}" for one in each)
+    return Statistic(Several(f"quantile({y}, [{listed}])", each))
 
 
 def median(y: Hashable) -> Statistic:
@@ -236,7 +193,7 @@ def iqr(y: Hashable) -> Statistic:
     """The interquartile range of column ``y``."""
     upper, lower = (Quantile(f"iqr({y})", y, p) for p in (0.75, 0.25))
     difference = arithmetic.Sum(f"iqr({y})", [upper, lower], [1.0, -1.0])
-    difference.least, difference.needs_brackets = 0.0, False
+    difference.bounds, difference.needs_brackets = (0.0, np.inf), False
     return Statistic(difference)
 
 

@@ -20,10 +20,6 @@ from ..support.memory import require_memory
 from ..support.stack import Stack
 
 
-def _unchanged(sums: Floats) -> Floats:
-    return sums
-
-
 class Adjustment(NamedTuple):
     """Let each weight before the step grow by a small share d. Then those after it change by
 
@@ -35,8 +31,8 @@ class Adjustment(NamedTuple):
     """Of shape (total, row): what each row adds to the totals that decide the factors."""
     responses: Stack
     """Of shape (total, row)."""
-    mixing: Callable[[Floats], Floats] = _unchanged
-    """A symmetric linear map, along the last axis."""
+    mixing: Callable[[Floats], Floats] = np.asarray
+    """A symmetric linear map, along the last axis. The default changes nothing."""
     error_shifts: Floats | None = None
     """Of shape (total, error), for the independent errors behind any estimated facts."""
 
@@ -71,7 +67,7 @@ class Adjustments:
         found: list[Floats] = [np.zeros((step.sources.height, 0)) for step in self._steps[:1]]
         for step in self._steps[1:]:
             ones = np.ones(step.after.size)
-            found.append(np.vstack([self._loadings(own, ones, found) for _, own in step.sources]))
+            found.append(np.vstack([self._loadings(part, ones, found) for _, part in step.sources]))
         return found
 
     def _loadings(self, values: Matrix, weights: Floats, on_earlier: list[Floats]) -> Floats:
@@ -81,14 +77,12 @@ class Adjustments:
         loadings = np.zeros((values.shape[0], width))
         for k in reversed(range(len(on_earlier))):
             step, first = self._steps[k], self._firsts[k]
-            scaled = (
-                values
-                if weights is step.after
-                else times_columns(values, _per(weights, step.after))
-            )
-            own = step.mixing((step.responses @ scaled.T).T)
-            loadings[:, first : self._firsts[k + 1]] += own
-            loadings[:, :first] += own @ on_earlier[k]
+            scaled = values
+            if weights is not step.after:
+                scaled = times_columns(values, _per(weights, step.after))
+            of_step = step.mixing((step.responses @ scaled.T).T)
+            loadings[:, first : self._firsts[k + 1]] += of_step
+            loadings[:, :first] += of_step @ on_earlier[k]
         return loadings
 
     def loadings(self, influences: Matrix, weights: Floats) -> Floats:

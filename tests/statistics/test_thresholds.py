@@ -7,6 +7,8 @@ import pytest
 import polyapost_py as pp
 from tests.samples import SCHOOLS
 
+from .mixed import BY_DESIGN, MEAN_X, MEAN_Z, MIXED
+
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 SCORE, MEDIAN = pp.mean("api00"), pp.median("api00")
 ROWS = pp.datasets.schools("stratified")
@@ -72,8 +74,8 @@ def test_the_error_is_the_spread_over_repeated_samples(statistic):
         pp.Sample(rows.sample(600, random_state=rng), population=6194) for _ in range(repeats)
     )
     found = [pp.DesignBased(sample).estimate(statistic) for sample in samples]
-    spread = np.std([own.value for own in found], ddof=1)
-    typical_se = np.sqrt(np.mean([own.se**2 for own in found]))
+    spread = np.std([estimate.value for estimate in found], ddof=1)
+    typical_se = np.sqrt(np.mean([estimate.se**2 for estimate in found]))
     assert typical_se == pytest.approx(spread, rel=3.5 / np.sqrt(2 * repeats))
 
 
@@ -81,8 +83,8 @@ def test_a_jackknife_gives_about_the_linearised_error():
     """A jackknife of the quantile itself would not, since that moves in steps."""
     rate = pp.cdf("api00", 0.85 * MEDIAN)
     linearised, replicated = (
-        pp.DesignBased(own).estimate(rate).se
-        for own in (SAMPLE, SAMPLE.with_replicates("jackknife"))
+        pp.DesignBased(sample).estimate(rate).se
+        for sample in (SAMPLE, SAMPLE.with_replicates("jackknife"))
     )
     assert replicated == pytest.approx(linearised)
 
@@ -191,3 +193,13 @@ def test_a_samples_threshold_follows_a_later_domain_as_a_statistics_does():
     sample = pp.Sample(rows).where("y", above=pp.median("y")).where("late", True)
     assert pp.DesignBased(sample).estimate(pp.mean("y")).value == 10
     assert pp.mean("y").where("y", at_least=pp.median("y"), below=8).of(rows) == 6
+
+
+def test_a_sum_as_a_threshold_has_the_error_of_its_one_column():
+    found, expected = (
+        BY_DESIGN.estimate(pp.cdf("y", threshold))
+        for threshold in (MEAN_X + MEAN_Z, pp.mean("both"))
+    )
+    assert found.value == pytest.approx(np.mean(MIXED["y"] <= MIXED["both"].mean()))
+    assert found.se == pytest.approx(expected.se)
+    assert found.se != pytest.approx(BY_DESIGN.estimate(pp.cdf("y", MIXED["both"].mean())).se)
