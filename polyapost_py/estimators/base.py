@@ -19,9 +19,8 @@ from ..design.sample import IGNORES_DOMAIN, Sample, Survey, domain_of, notes_of,
 from ..errors import InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import FIELDS, Estimates
-from ..results.answer import Answer, answers_to, distinct_texts, warn_briefly
+from ..results.answer import Answer, Setting, answers_to, distinct_texts, warn_briefly
 from ..results.estimate import Estimate
-from ..results.extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
 from ..results.facts import as_facts
 from ..results.hypotheses import (
     HypothesisTest,
@@ -31,8 +30,15 @@ from ..results.hypotheses import (
     p_values,
     wald_test,
 )
-from ..results.review import Setting
-from ..results.tables import Part, as_estimate, as_table
+from ..results.tables import (
+    Part,
+    as_estimate,
+    as_table,
+    coefficient_of_variation,
+    design_effects,
+    margin_of_error,
+    read_extras,
+)
 from ..statistics.cells import CellShares, Independence
 from ..statistics.definition import Definition, Estimand
 from ..statistics.records import Fact

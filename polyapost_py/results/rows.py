@@ -20,12 +20,12 @@ from ..errors import InputError
 from ..intervals.estimates import FIELDS
 from ..statistics import scales
 from ..statistics.scales import Exp, Scale
-from .extras import EXTRAS
-from .released import from_labels
+from ..support.checks import Bools, Floats
 from .subjects import Subject
 
 ATTRIBUTE, _FORMAT = "rows", 2
 
+EXTRAS = "n", "deff", "df", "p", "cv", "moe"
 _OTHERS = "ess", "mcse", "rhat", "missing_information", "count", "missing", "note"
 FIGURES = *FIELDS, *EXTRAS, *_OTHERS
 """The columns that our tables can have."""
@@ -141,6 +141,26 @@ def _found(table: pd.DataFrame, kept: Mapping[str, Any], needed: Sequence[str]) 
     return stored.iloc[[place[key] for key in now]]
 
 
+def _from_labels(table: pd.DataFrame) -> tuple[Floats, Floats, Bools]:
+    """Each row's null value, its range, and whether it is the exponential of a logarithm.
+
+    Release 0.3 kept those under the statistics' labels. Release 0.4's format 1 needs no reader of
+    its own: it is format 2 without the keys, the subjects and the footnotes.
+    """
+    labels, twice = table.index.get_level_values(-1), table.index.duplicated(keep=False)
+    if table.index.names[-1] != "statistic" or not {*table.attrs["log_scale"]} <= {*labels}:
+        raise InputError("This table's labels were changed; give it as summary made it.")
+    ends = np.array([table.attrs["possible"].get(label, (-np.inf, np.inf)) for label in labels])
+    # A range may have been stored backwards, or be that of another row with the same label.
+    ends = np.sort(1.0 * ends, axis=1)
+    ends[twice] = -np.inf, np.inf
+    log = labels.isin(table.attrs["log_scale"])
+    if (log & twice).any():
+        raise InputError("Several rows of this table have one label; give each its own.")
+    # A function of an odds ratio, such as its reciprocal, was not marked, and did not test 0.
+    return np.where(~log & (ends == (0, np.inf)).all(axis=1), np.nan, 1.0 * log), ends, log
+
+
 def known_of(table: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
     """What is known of each row of a table from `Estimator.summary` or `pool`.
 
@@ -149,7 +169,7 @@ def known_of(table: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
     if not {*FIELDS} <= {*table.columns}:
         return pd.DataFrame(index=range(len(table)))
     if "log_scale" in table.attrs:
-        null, ends, log = from_labels(table)
+        null, ends, log = _from_labels(table)
         each = [Scale((Exp(),) * int(is_log)) for is_log in log]
         return pd.DataFrame(dict(zip(FOR_POOLING, (np.inf, null, *ends.T, each))))
     if not (kept := _kept(table)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,10 @@ from ..design.labels import listing
 from ..errors import InputError
 from ..intervals.estimates import FIELDS, Estimates
 from ..sampler import diagnostics
-from ..statistics.definition import Definition
+from ..statistics.definition import Definition, Estimand
 from ..statistics.scope import Groups
+from ..statistics.smooth import Count
+from ..support import checks
 from ..support.checks import Floats
 from ..support.notes import Note, merged
 from ..support.threads import cores, in_parallel
@@ -90,6 +92,46 @@ def _index(parts: Sequence[Part]) -> pd.Index:
         arrays.append(values)
     names = [*groups.names, "statistic"]
     return pd.MultiIndex.from_arrays([*arrays, labels * len(keys)], names=names)
+
+
+def read_extras(extras: str | Sequence[str]) -> list[str]:
+    names = extras if isinstance(extras, Iterable) and not isinstance(extras, str) else [extras]
+    return [checks.choice(name, "An entry of extras", rows.EXTRAS) for name in names]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -> Floats:
+    """Each variance over that of a simple random sample of as many rows from the same domain.
+
+    That sample is drawn without replacement only if the design's own variance has a finite
+    population correction. So the scale of the weights cannot matter when they are all we have.
+    """
+    scope, design = estimand.scope, estimand.scope.design
+    if not estimand.definition.has_derivative:
+        return np.full(scope.count, np.nan)
+    n = scope.n
+    linear, size = estimand.linearise(weights), scope.sums(weights)
+    if linear.shared:  # It depends on other rows than the domain's.
+        return np.full(scope.count, np.nan)
+    influence = linear.influence
+    centred = influence - scope.for_rows(scope.sums(weights * influence) / size)
+    simple = size * scope.sums(weights * centred**2) / (n - 1)
+    if isinstance(estimand.definition, Count):  # It varies only as the domain's share of all does.
+        n, everyone = scope.everyone.n, weights.sum()
+        simple, size = size * (everyone - size) / (n - 1) * (scope.n < n), everyone
+    if fpc and design.as_drawn.stages[0].in_population is not None and design.has_scale:
+        simple *= np.where(size > n * (1 + 1e-9), 1 - n / size, 1)
+    return np.where(simple > 0, se**2 / simple, np.nan)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def coefficient_of_variation(estimates: Estimates) -> Floats:
+    return np.where(estimates.value != 0, estimates.se / np.abs(estimates.value), np.nan)
+
+
+def margin_of_error(estimates: Estimates) -> Floats:
+    """The distance to the farther limit, so that the estimate plus or minus it holds both."""
+    return np.maximum(estimates.upper - estimates.value, estimates.value - estimates.lower)
 
 
 def _tested(answer: Answer, stated: float | None) -> Floats:

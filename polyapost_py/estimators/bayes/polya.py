@@ -19,7 +19,6 @@ from ...intervals.guarded import GUARDED, widened
 from ...intervals.shortness import as_in_the_papers
 from ...intervals.skewness import with_skewness
 from ...intervals.spread import Spreads, every_rule, kept_by_posterior
-from ...results.extras import weight_summary
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
 from ...statistics.definition import Estimand
@@ -34,6 +33,7 @@ from ...support.memory import refusing_excess, require_memory
 from ...support.notes import Note, notes_for, warn_of
 from ...variances.protocol import Variance
 from ...variances.support import Support
+from ..design_based.regression import weight_summary
 from .populations import completed, whole_units
 from .posterior import Posterior, is_guarded
 from .quantile_distribution import exact_cdf

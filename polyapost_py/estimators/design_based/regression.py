@@ -4,16 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
+from ...design.history import effective_size
 from ...design.sample import IGNORES_DOMAIN, Sample, survey_of
 from ...intervals.standard import StandardInterval
-from ...results.extras import weight_summary
 from ...statistics.records import Fact
+from ...support.checks import Floats
 from ...support.memory import refusing_excess
 from ...support.notes import warn_of
 from ...weighting.calibration.calibrating import calibrate
 from .weighted import Weighted
+
+
+def weight_summary(before: Floats, after: Floats) -> pd.Series:
+    before, after = before[before > 0], after[before > 0]
+    factors = np.quantile(after / after.sum() / (before / before.sum()), [0, 0.01, 0.5, 0.99, 1])
+    names = "least factor", "1% factor", "median factor", "99% factor", "greatest factor"
+    sizes = {
+        "rows": before.size,
+        "effective size before": effective_size(before),
+        "effective size after": effective_size(after),
+    }
+    return pd.Series({**dict(zip(names, factors)), **sizes}, name="weights")
 
 
 class RegressionEstimator(Weighted):
