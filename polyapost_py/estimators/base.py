@@ -604,6 +604,21 @@ class Estimator:
         }
 
 
+def group_by_group(estimand: Estimand, estimate: Callable[[Estimand], Estimates]) -> Estimates:
+    """A table's figures, from a method that can do only one domain at a time."""
+    scope = estimand.scope
+    if not scope.groups.names:
+        return estimate(estimand)
+    figures = {field: np.full(scope.count, np.nan) for field in FIELDS}
+    figures["df"], notes = np.full(scope.count, np.inf), []
+    for g in (g for g in range(scope.count) if g not in estimand.empty):
+        found = estimate(estimand.definition.within(scope.groups.conditions(g)).bind(scope.survey))
+        for field, values in figures.items():
+            values[g : g + 1] = getattr(found, field)
+        notes += [note.about([g]) for note in found.notes]
+    return Estimates.points(figures["value"]).replace(**figures).with_notes(notes)
+
+
 def _read_null(null: float | None) -> float | None:
     return None if null is None else checks.scalar(null, "null")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import polyapost_py as pp
-from polyapost_py.estimators.papers import shrinkage
+from polyapost_py.estimators.papers import stratum_effects
 
 RNG = np.random.default_rng(1)
 COUNTS, SIZES = np.array([6, 9, 12, 8, 15]), np.array([200, 30, 90, 16, 400])
@@ -93,7 +93,7 @@ def test_the_random_model_tends_to_the_fixed_and_to_the_null(statistic):
 def test_with_equal_errors_the_variance_between_lines_has_a_closed_form():
     effects = np.random.default_rng(2).multivariate_normal([1, 2], [[4, 1], [1, 2]], 30)
     error = np.array([[0.5, 0.1], [0.1, 0.3]])
-    between = shrinkage.between_two(effects, np.tile(error, (30, 1, 1)))
+    between = stratum_effects.between_two(effects, np.tile(error, (30, 1, 1)))
     np.testing.assert_allclose(between, np.cov(effects.T) - error, atol=1e-4)
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,20 @@ import pandas as pd
 from ...design.recovery import recovered
 from ...design.sample import Sample
 from ...design.standard import standard_form
+from ...draws.base import Draws
+from ...draws.chain import chain_count
 from ...draws.choice import calibration_of, posterior_draws
 from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.guarded import GUARDED, widened
+from ...intervals.percentile import Middle, percentile
 from ...intervals.shortness import as_in_the_papers
 from ...intervals.skewness import with_skewness
-from ...intervals.spread import Spreads, every_rule, kept_by_posterior
+from ...intervals.spread import Rules, Spreads, every_rule, kept_by_posterior
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
-from ...statistics.definition import Estimand
+from ...statistics.definition import Estimand, Evaluated
+from ...statistics.first_order import Tangent, needs_tangent
 from ...statistics.quantiles import Quantile, probability
 from ...statistics.records import Fact
 from ...statistics.scope import Scope
@@ -34,13 +39,78 @@ from ...support.notes import Note, notes_for, warn_of
 from ...variances.protocol import Variance
 from ...variances.support import Support
 from ..design_based.regression import weight_summary
+from .exact_quantile import exact_cdf
 from .populations import completed, whole_units
 from .posterior import Posterior, is_guarded
-from .quantile_distribution import exact_cdf
-from .simulation import simulate
 
 _LEAST_SPREAD = 0.85
 """The share of the design's standard error below which the draws' own spread gets a warning."""
+
+
+def _own_draws(source: Draws, estimand: Estimand) -> Floats:
+    return source.values([estimand])[0]
+
+
+def _stand_in(estimand: Estimand, centre: Floats, applies: Rules) -> Estimand:
+    """What is worked out in each draw, to find the statistic's error."""
+    if needs_tangent(estimand) and applies("a ratio's tangent"):
+        return Tangent(estimand, centre)
+    replaced = []
+
+    def replace(part: Estimand, _: Estimand) -> Estimand:
+        stand_in = part.stand_in(centre)
+        if isinstance(stand_in, Evaluated) and not applies("one step of Newton's"):
+            stand_in = Tangent(part, centre)
+        replaced.append(stand_in is not part)
+        return stand_in
+
+    changed = estimand.replacing(replace, estimand)
+    return changed if any(replaced) else estimand
+
+
+def simulate(
+    source: Draws,
+    estimands: Sequence[Estimand],
+    level: float,
+    point: str,
+    as_in_papers: bool,
+    guard: bool,
+    applies: Rules,
+) -> list[Middle]:
+    """A quantile's estimate is the mean of its draws. Any other's is its value at the mean weights,
+    since the mean of its draws need not exist: a ratio's does not, if the divisor can be near 0."""
+    stand_ins = [_stand_in(estimand, source.centre, applies) for estimand in estimands]
+    tied = [
+        guard and e.definition.involves_threshold and applies("a threshold's own draws")
+        for e in estimands
+    ]
+    further = [
+        estimand
+        for estimand, stand_in, has_ties in zip(estimands, stand_ins, tied)
+        if stand_in is not estimand and (as_in_papers or point == "median" or has_ties)
+    ]
+    draws = source.values([*stand_ins, *further])
+    own_draws, found = dict(zip(further, draws[len(estimands) :])), []
+    for estimand, stand_in, drawn, has_ties in zip(estimands, stand_ins, draws, tied):
+        estimates = percentile(estimand, drawn, level, point).replace(
+            chains=chain_count(len(drawn))
+        )
+        value, first_order, limits = estimates.value, isinstance(stand_in, Tangent), None
+        keeps_mean = estimand.definition.involves_quantile and not first_order
+        if point == "mean" and source.centre_is_mean and not keeps_mean:
+            value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
+        if estimand in own_draws:
+            real = percentile(estimand, own_draws[estimand], level, point)
+            estimates = estimates.replace(own_draws=functools.partial(np.asarray, real.draws))
+            limits = np.array([real.lower, real.upper]) if has_ties else None
+            if point == "median":
+                value, estimates = real.value, estimates.replace(notes=real.notes)
+            if as_in_papers:
+                estimates = estimates.replace(lower=real.lower, upper=real.upper, notes=real.notes)
+        elif stand_in is not estimand:
+            estimates = estimates.replace(own_draws=functools.partial(_own_draws, source, estimand))
+        found.append(Middle(estimates, value, first_order, limits))
+    return found
 
 
 class PolyaPosterior(Posterior):

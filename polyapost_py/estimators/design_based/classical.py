@@ -15,7 +15,7 @@ from ...statistics.influence import Linear
 from ...statistics.records import Fact, Range
 from ...statistics.scope import Scope
 from ...support.checks import Bools, Floats
-from ..one_by_one import group_by_group
+from ..base import group_by_group
 from .weighted import Weighted
 
 

@@ -17,9 +17,8 @@ from ...statistics.records import Fact, Range
 from ...support import checks
 from ...support.checks import Floats
 from ...support.memory import require_memory
-from ..base import Estimator
-from ..one_by_one import group_by_group
-from .auxiliary import split_auxiliary
+from ..base import Estimator, group_by_group
+from .ratio_posterior import split_auxiliary
 
 
 def _sample_quantile(values: Floats, p: float) -> float:
