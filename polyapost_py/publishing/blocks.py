@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import decimal
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..design.labels import as_text, listing
 from ..errors import DataWarning, InputError, InputTypeError
-from ..intervals.estimates import FIELDS
+from ..intervals.estimates import FIELDS, FILE_ROUNDING
 from ..results import rows
 from ..results.subjects import Subject
+from ..support import checks
 from ..support.notices import warn
-from . import cells
 from .exports import NESTED
 from .reliability import Finding, judged
 
@@ -27,6 +30,12 @@ _LOST_NOTES = (
     "This table has lost the notes on all its rows, such as its domain, as after pd.concat. To "
     "stack several summaries, give format_table a list of them."
 )
+
+NO_ESTIMATE, REFERENCE = "\N{EN DASH}", "Reference"
+
+_MOST_DIGITS = 300
+
+_HALF_UP = decimal.Context(prec=3 * _MOST_DIGITS, rounding=decimal.ROUND_HALF_UP)
 
 
 class Style(NamedTuple):
@@ -53,6 +62,59 @@ class Block(NamedTuple):
     variables: frozenset[str] = frozenset()
 
 
+def _number_text(value: float, digits: int) -> str:
+    """A half goes away from 0, whatever its last bits. A figure that rounds to 0 has no sign."""
+    if not np.isfinite(value):
+        return "?"
+    exact = decimal.Decimal(repr(round(float(value), digits + 7)))
+    rounded = _HALF_UP.quantize(exact, decimal.Decimal(f"1e{-digits}"))
+    return f"{_HALF_UP.plus(rounded):,.{max(digits, 0)}f}"
+
+
+def _p_value_text(p: float) -> str:
+    return "" if np.isnan(p) else "<0.001" if p < 0.001 else _number_text(p, 3)
+
+
+def _figure_text(value: float, whole: bool) -> str:
+    """Two decimal places, or more to show two digits."""
+    digits = max(2, 1 - math.floor(math.log10(abs(value)))) if 0 < abs(value) < np.inf else 2
+    return f"{value:.1e}" if digits > 6 else _number_text(value, 0 if whole else digits).strip("?")
+
+
+def _decimal_places(digits: Any, figures: pd.DataFrame, names: pd.Series) -> list[int]:
+    """By default, those that show two digits of the usual distance from a statistic's estimate to
+    its nearer limit; and at least one, if some estimate is below 1."""
+    size = figures["value"].abs()
+    sides = figures[["lower", "upper"]].sub(figures["value"], axis=0).abs()
+    margins = sides.where(sides.gt(FILE_ROUNDING * size + 1e-12, axis=0)).min(axis=1)
+    usual = margins.fillna(size / 10).groupby(names).transform("median")
+    least = size.between(1e-12, 1, "neither").groupby(names).transform("max").astype(int)
+    automatic = (1 - np.floor(np.log10(usual.where(usual > 0, 1)))).clip(least, 10).astype(int)
+    if digits is None:
+        return list(automatic)
+    stated = digits if isinstance(digits, Mapping) else dict.fromkeys(names, digits)
+    if unknown := set(map(as_text, stated)) - set(names):
+        raise InputError(f"digits has {listing(unknown)}; the table has {listing(names.unique())}.")
+    stated = {as_text(name): checks.count(count, "digits", -15) for name, count in stated.items()}
+    if max(stated.values(), default=0) > _MOST_DIGITS:
+        raise InputError(f"digits is {max(stated.values())}; give at most {_MOST_DIGITS}.")
+    return [stated.get(name, count) for name, count in zip(names, automatic)]
+
+
+def _estimate_text(pattern: str, figures: Mapping[Any, float], digits: int) -> str:
+    if np.isnan(figures["value"]):
+        return NO_ESTIMATE
+    texts = {
+        name: _number_text(value, digits * (name in FIELDS)) for name, value in figures.items()
+    }
+    try:
+        text = pattern.format(**texts)
+    except (LookupError, ValueError, AttributeError, TypeError):
+        fields = ", ".join(f"{{{name}}}" for name in figures)
+        raise InputError(f"cell is {pattern!r}; it can hold only {fields}.") from None
+    return texts["value"] if np.isnan([figures["lower"], figures["upper"]]).all() else text
+
+
 def _users_figures(table: pd.DataFrame) -> list[Hashable]:
     """Columns of numbers that were added to it. After `reset_index`, they come after its own."""
     later = table.columns[list(table.columns).index("value") :]
@@ -74,7 +136,7 @@ def _further_columns(table: pd.DataFrame, hidden: Any, described: bool) -> dict[
     for name in (name for name in table.columns if name in figures):
         values = table[name].to_numpy(float)
         whole = name in ("n", "df") or not np.nansum(values % 1)
-        texts = [cells.p_value(v) if name == "p" else cells.other_figure(v, whole) for v in values]
+        texts = [_p_value_text(v) if name == "p" else _figure_text(v, whole) for v in values]
         stays = name in ("n", "missing", "df") or (described and name == "p")
         found[name] = texts if stays else list(np.where(hidden, HIDDEN, texts))
     if described and "count" in found:  # A first table counts the rows that have each level.
@@ -160,7 +222,7 @@ def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
         labels.append(label)
         places.append(k)
     columns = block.columns.reindex(places, fill_value="").reset_index(drop=True)
-    columns.loc[np.less(places, 0), ""] = cells.REFERENCE
+    columns.loc[np.less(places, 0), ""] = REFERENCE
     measure = "Estimate" if is_mixed else max(measures)
     if "{lower}" in style.cell and "level" in table.attrs:
         measure += f" ({100 * table.attrs['level']:g}% interval)"
@@ -190,9 +252,9 @@ def block_of(table: Any, style: Style) -> Block:
     hidden = _any(hiding.unreliable, figures["value"].notna())
     flagged = _any(doubts, figures["value"].notna()) & ~hidden
     by = "variable" if described else "statistic" if "statistic" in labels else labels.columns[0]
-    digits = cells.decimal_places(style.digits, figures, labels[by])
+    digits = _decimal_places(style.digits, figures, labels[by])
     texts = [
-        HIDDEN if hide else cells.estimate(style.cell, row, places) + (FLAGGED if flag else "")
+        HIDDEN if hide else _estimate_text(style.cell, row, places) + (FLAGGED if flag else "")
         for row, places, hide, flag in zip(figures.to_dict("records"), digits, hidden, flagged)
     ]
     of_rows, general = _footnotes(table, hidden) if style.notes else ([""] * len(texts), [])
