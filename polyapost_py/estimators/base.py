@@ -30,14 +30,13 @@ from ..results.hypotheses import (
     p_values,
     wald_test,
 )
+from ..results.rows import EXTRAS
 from ..results.tables import (
-    Part,
     as_estimate,
     as_table,
     coefficient_of_variation,
     design_effects,
     margin_of_error,
-    read_extras,
 )
 from ..statistics.cells import CellShares, Independence
 from ..statistics.definition import Definition, Estimand
@@ -57,8 +56,6 @@ from .describing import described, read_variables
 from .requirements import Refusals
 
 _MOST_POINTS = 200
-
-_OVERALL_IGNORES_DOMAIN = Note("overall_ignores_domain")
 
 F = TypeVar("F", bound=Definition)
 
@@ -464,12 +461,11 @@ class Estimator:
     def _answers(
         self, definitions: list[Definition], groups: Groups, level: float, **options: Any
     ) -> list[Answer]:
-        estimation = functools.partial(self._estimates, level=level, **options)
+        estimation = functools.partial(self._estimates, **options)
         given = self._knowledge, self._fpc, self._has_intervals, self._remedy, level, self._visible
-        setting = Setting(*given)
-        answers = answers_to(definitions, self._survey, groups, estimation, setting)
+        answers = answers_to(definitions, groups, Setting(self._survey, estimation, *given))
         return [
-            dataclasses.replace(answer, notes=(*answer.notes, _OVERALL_IGNORES_DOMAIN))
+            dataclasses.replace(answer, notes=(*answer.notes, Note("overall_ignores_domain")))
             if self._domain and definition.involves_overall
             else answer
             for definition, answer in zip(definitions, answers)
@@ -566,29 +562,32 @@ class Estimator:
         **options: Any,
     ) -> pd.DataFrame:
         names, level, null = self._survey.columns.names(by), read_level(level), _read_null(null)
-        wanted = read_extras(extras) + ([] if null is None else ["p"])
+        columns = self._extras(level, null)
+        is_one = isinstance(extras, str) or not isinstance(extras, Iterable)
+        asked = [extras] if is_one else extras
+        wanted = [checks.choice(name, "An entry of extras", EXTRAS) for name in asked]
+        chosen = {name: columns[name] for name in (wanted if null is None else [*wanted, "p"])}
         has_margins = isinstance(total, str) and bool(checks.choice(total, "total", ("margins",)))
         if (has_margins or checks.flag(total, "total")) and not names:
             raise InputError("total=True adds a row for all the groups together; give by too.")
 
-        def groups_by(chosen: Sequence[Hashable]) -> Groups:
-            found = Groups.by(self._survey, chosen, in_table=True)
-            is_whole = checks.flag(observed, "observed") or not chosen
+        def groups_by(variables: Sequence[Hashable]) -> Groups:
+            found = Groups.by(self._survey, variables, in_table=True)
+            is_whole = checks.flag(observed, "observed") or not variables
             return found if is_whole else found.with_unsampled(self._survey)
 
         definitions = self._entries(statistics, groups := groups_by(names))
-        parts = [Part(groups, self._answers(definitions, groups, level, **options))]
+        parts = [(groups, self._answers(definitions, groups, level, **options))]
         for count in range(len(names) if has_margins else int(total)):
             together = [definition.within(groups.union(self._survey)) for definition in definitions]
             for margin in map(groups_by, itertools.combinations(names, count)):
-                parts.append(Part(margin, self._answers(together, margin, level, **options)))
-        shared, columns = self._shared_notes(), self._extras(level, null)
-        chosen = {name: columns[name] for name in wanted}
+                parts.append((margin, self._answers(together, margin, level, **options)))
+        shared = self._shared_notes()
         table = as_table(
             parts, definitions, chosen, null, shared, columns["df"], self._counts_missing
         )
         table.attrs |= {"method": self._method, "level": level}
-        warn_briefly([answer for part in parts for answer in part.answers], shared)
+        warn_briefly([answer for _, answers in parts for answer in answers], shared)
         return table
 
     def _extras(self, level: float, null: float | None) -> dict[str, Callable[[Answer], Any]]:

@@ -27,9 +27,6 @@ from ..support.checks import Bools, Floats
 from ..support.notes import Note, merged, notes_for, warn_of
 from ..variances.support import Support, in_one_cluster
 
-Estimation = Callable[[list[Estimand]], list[Estimates]]
-"""How an estimator gives the bare figures of some statistics."""
-
 _MOST_WARNINGS = 3
 
 DOMAIN_NOTE = "The results are about the units where "
@@ -112,6 +109,10 @@ class Answer:
     def describe(self, group: int) -> str:
         return self.estimand.scope.groups.describe(self.label, group)
 
+    def shown_null(self, stated: float | None = None) -> Floats:
+        """As `null`, on the statistic's own scale."""
+        return self.scale(self.null(stated))
+
     def notes_by_group(self) -> list[list[Note]]:
         """Each group's notes, or the reason why it has no estimate."""
         found: list[dict[str, Note]] = [{} for _ in range(self.count)]
@@ -136,8 +137,11 @@ class Answer:
 
 
 class Setting(NamedTuple):
-    """What the checks need to know of an estimator."""
+    """What must be known of an estimator, to complete and check its figures."""
 
+    survey: Survey
+    estimation: Callable[[list[Estimand], float], list[Estimates]]
+    """Gives the bare figures of some statistics, with intervals of a level."""
     knowledge: Knowledge
     fpc: bool
     has_intervals: bool
@@ -151,19 +155,20 @@ def _reviewed(
     estimand: Estimand, estimates: Estimates, support: Support, setting: Setting
 ) -> Estimates:
     """With the notes that the figures call for, and without any interval that means nothing."""
-    estimates = estimates.with_notes(_normalised_weights(estimand))
+    if not estimand.scope.design.has_scale and any(p.definition.is_total for p in estimand.parts):
+        estimates = estimates.with_notes([Note("normalised_weights")])
     if not setting.has_intervals:
         return estimates.with_notes([Note("no_interval")])
     certain = estimand.census & setting.fpc
     estimates, unsupported = _without_spread(estimand, estimates, support, setting.fpc)
     exempt = certain | unsupported | estimates.zero_width_expected
-    notes = _no_width(estimand, estimates, exempt, setting.knowledge)
+    flat = (estimates.upper - estimates.lower <= ROUNDING * np.abs(estimates.value)) & ~exempt
+    if flat.any():  # No width is as it should be, if the facts or the strata fix the statistic.
+        flat = flat & ~setting.knowledge.determines(estimand, estimand.scope.design.weights)
+    notes = notes_for(flat, "no_width")
     notes += _impossible_limits(estimand, estimates)
-    notes += notes_for(
-        too_little_support(estimates, support, setting.visible, setting.level) & ~exempt,
-        "few_units",
-        remedy=setting.remedy,
-    )
+    too_short = too_little_support(estimates, support, setting.visible, setting.level)
+    notes += notes_for(too_short & ~exempt, "few_units", remedy=setting.remedy)
     if estimates.kept is None:
         psus = np.where(estimates.varies & ~exempt, support.psus.round(), np.inf)
         notes += notes_for(psus == 1, "one_psu_dominates", fewest=_FEW_PSUS)
@@ -202,33 +207,6 @@ def _without_spread(
     return estimates.without_intervals(blind), alone | unseen
 
 
-def _no_width(
-    estimand: Estimand, estimates: Estimates, exempt: Bools, knowledge: Knowledge
-) -> list[Note]:
-    """Warn of an interval with no width, unless the facts or the strata fix the statistic."""
-    flat = (estimates.upper - estimates.lower <= ROUNDING * np.abs(estimates.value)) & ~exempt
-    if not flat.any():
-        return []
-    return notes_for(
-        flat & ~knowledge.determines(estimand, estimand.scope.design.weights), "no_width"
-    )
-
-
-def _divisor_notes(estimates: Estimates, divisor: Definition, of_divisor: Estimates) -> list[Note]:
-    """As a divisor passes through 0, the quotient runs out to infinity on both sides."""
-    return notes_for(
-        (of_divisor.lower < 0) & (of_divisor.upper > 0) & estimates.varies,
-        "divisor_near_zero",
-        divisor=divisor,
-    )
-
-
-def _normalised_weights(estimand: Estimand) -> list[Note]:
-    if estimand.scope.design.has_scale or not any(p.definition.is_total for p in estimand.parts):
-        return []
-    return [Note("normalised_weights")]
-
-
 def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
     """R's symmetric limits are kept even where they are impossible, but not without a warning."""
     definition = estimand.definition
@@ -246,7 +224,7 @@ def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
             "inside."
         )
     return notes_for(
-        outside, "impossible_limit", least=format(least, "g"), most=format(most, "g"), remedy=remedy
+        outside, "impossible_limit", least=f"{least:g}", most=f"{most:g}", remedy=remedy
     )
 
 
@@ -263,49 +241,31 @@ def _undefined(label: str, groups: Groups, estimates: Estimates, reason: str) ->
     return {g: f"{groups.describe(label, g)} is undefined here: {reason}." for g in lacking}
 
 
-def answers_to(
-    definitions: Sequence[Definition],
-    survey: Survey,
-    groups: Groups,
-    estimation: Estimation,
-    setting: Setting,
-) -> list[Answer]:
+def answers_to(definitions: Sequence[Definition], groups: Groups, setting: Setting) -> list[Answer]:
     """A statistic that ignores the table's groups has one answer for them all."""
     answers: dict[int, Answer] = {}
-    for shared, own_groups in ((False, groups), (True, groups.together(survey))):
-        places = [
-            k for k, definition in enumerate(definitions) if definition.ignores_groups == shared
-        ]
-        if places:
-            found = _answers(
-                [definitions[k] for k in places], survey, own_groups, estimation, setting
-            )
-            answers.update(zip(places, found))
+    for ignores, grouping in ((False, groups), (True, groups.together(setting.survey))):
+        chosen = {k: one for k, one in enumerate(definitions) if one.ignores_groups == ignores}
+        if chosen:
+            answers.update(zip(chosen, _answers(list(chosen.values()), grouping, setting)))
     return [answers[k] for k in range(len(definitions))]
 
 
-def _answers(
-    definitions: Sequence[Definition],
-    survey: Survey,
-    groups: Groups,
-    estimation: Estimation,
-    setting: Setting,
-) -> list[Answer]:
+def _answers(definitions: Sequence[Definition], groups: Groups, setting: Setting) -> list[Answer]:
     """A function of one statistic is answered through that statistic."""
-    unscaled = [definition.unscaled() for definition in definitions]
+    survey, unscaled = setting.survey, [definition.unscaled() for definition in definitions]
     estimands = [inner.bind(survey, groups) for inner, _ in unscaled]
-    answers = []
-    for definition, (_, scale), estimand, found in zip(
-        definitions, unscaled, estimands, estimation(estimands)
-    ):
+    bare, answers = setting.estimation(estimands, setting.level), []
+    for definition, (_, scale), estimand, found in zip(definitions, unscaled, estimands, bare):
         label = str(definition)
         empty = _undefined(label, groups, found, estimand.why_undefined) | dict(estimand.empty)
         support = Support(estimand, survey.design.weights, setting.fpc)
         found = _reviewed(estimand, _blanked(found, empty), support, setting)
         for divisor in estimand.definition.divisors:
-            if divisor.can_change_sign(survey):
-                (own,) = answers_to([divisor], survey, groups, estimation, setting)
-                found = found.with_notes(_divisor_notes(found, divisor, own.estimates))
+            if divisor.can_change_sign(survey):  # Where it does, the quotient runs out to infinity.
+                limits = answers_to([divisor], groups, setting)[0].estimates
+                near_zero = (limits.lower < 0) & (limits.upper > 0) & found.varies
+                found = found.with_notes(notes_for(near_zero, "divisor_near_zero", divisor=divisor))
         shown = found.rescaled(scale)
         reason = "the function has no finite value at the estimate"
         empty = _undefined(label, groups, shown, reason) | empty

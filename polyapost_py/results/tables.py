@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from ..sampler import diagnostics
 from ..statistics.definition import Definition, Estimand
 from ..statistics.scope import Groups
 from ..statistics.smooth import Count
-from ..support import checks
 from ..support.checks import Floats
 from ..support.notes import Note, merged
 from ..support.threads import cores, in_parallel
@@ -58,16 +57,13 @@ def as_estimate(answer: Answer, shared: Sequence[Note], level: float, method: st
         float(np.min(estimates.df)),
         answer.possible,
         bool(scale.steps),
-        null=float(answer.scale(answer.null())[0]),
+        null=float(answer.shown_null()[0]),
         _scale=scale,
     )
 
 
-class Part(NamedTuple):
-    """A table's groups, or those of one of its margins, with an answer for each statistic."""
-
-    groups: Groups
-    answers: Sequence[Answer]
+Part = tuple[Groups, Sequence[Answer]]
+"""A table's groups, or those of one of its margins, with an answer for each statistic."""
 
 
 def _index(parts: Sequence[Part]) -> pd.Index:
@@ -76,7 +72,7 @@ def _index(parts: Sequence[Part]) -> pd.Index:
     labels, columns = [answer.label for answer in answers], answers[0].estimand.scope.survey.columns
     if not groups.names:
         return pd.Index(labels, name="statistic")
-    keys = [dict(zip(part.groups.names, key)) for part in parts for key in part.groups.keys]
+    keys = [dict(zip(margin.names, key)) for margin, _ in parts for key in margin.keys]
     arrays = []
     for name in groups.names:
         known, kind = columns.labels(name), columns.series(name).dtype
@@ -92,11 +88,6 @@ def _index(parts: Sequence[Part]) -> pd.Index:
         arrays.append(values)
     names = [*groups.names, "statistic"]
     return pd.MultiIndex.from_arrays([*arrays, labels * len(keys)], names=names)
-
-
-def read_extras(extras: str | Sequence[str]) -> list[str]:
-    names = extras if isinstance(extras, Iterable) and not isinstance(extras, str) else [extras]
-    return [checks.choice(name, "An entry of extras", rows.EXTRAS) for name in names]
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -134,14 +125,10 @@ def margin_of_error(estimates: Estimates) -> Floats:
     return np.maximum(estimates.upper - estimates.value, estimates.value - estimates.lower)
 
 
-def _tested(answer: Answer, stated: float | None) -> Floats:
-    return answer.scale(answer.null(stated))
-
-
 def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
     by_null: dict[str, dict[str, None]] = {}
     for answer in answers:
-        nulls = _tested(answer, stated)
+        nulls = answer.shown_null(stated)
         is_shown = np.isfinite(answer.estimates.value) | (len(answer.empty) == answer.count)
         for null in np.unique(nulls[is_shown & np.isfinite(nulls)]):
             by_null.setdefault(f"{round(null, 12) + 0:.6g}", {})[answer.label] = None
@@ -179,7 +166,7 @@ def _row_notes(
     found, left_out = [], _left_out_of_all_parts(answer)
     is_quotient = has_p and stated is None and answer.estimand.definition.divisors
     is_ratio = is_quotient and (answer.is_ratio or answer.scale.steps)
-    for g, (notes, null) in enumerate(zip(answer.notes_by_group(), _tested(answer, None))):
+    for g, (notes, null) in enumerate(zip(answer.notes_by_group(), answer.shown_null())):
         notes = [note for note in notes if not (counted and note.code == "left_out")]
         texts = [note.text for note in notes]
         for_readers = [*map(_for_readers, notes), *left_out.get(g, ())]
@@ -210,13 +197,14 @@ def as_table(
         )
         return np.concatenate(list(blocks))
 
+    _, first = parts[0]
     table = {field: column(operator.attrgetter(f"estimates.{field}")) for field in FIELDS}
-    if parts[0].answers[0].estimates.draws is not None:
+    if first[0].estimates.draws is not None:
         measures = diagnostics.ess, diagnostics.rhat, diagnostics.mcse
         table |= dict.fromkeys(("ess", "mcse", "rhat"))
 
         def diagnose(k: int) -> None:
-            table[measures[k].__name__] = column(functools.partial(_of_draws, measures[k]))
+            table[measures[k].__name__] = column(lambda a: measures[k](a.estimates.by_chain))
 
         in_parallel(diagnose, len(measures), cores() if table["value"].size > 20 else 1)
     table |= {name: column(extra) for name, extra in extras.items()}
@@ -226,10 +214,10 @@ def as_table(
     has_p = "p" in extras
     table["note"] = column(lambda a: _row_notes(a, has_p, null, footnotes, counts_missing)).tolist()
     frame = pd.DataFrame(table, _index(parts))
-    subjects = list(map(subject_of, asked, parts[0].answers))
+    subjects = list(map(subject_of, asked, first))
     known = {
         "df": column(lambda answer: answer.estimates.df),
-        "null": column(lambda answer: _tested(answer, null)),
+        "null": column(lambda answer: answer.shown_null(null)),
         "least": column(lambda answer: answer.possible[0]),
         "most": column(lambda answer: answer.possible[1]),
         "scale": column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
@@ -241,13 +229,9 @@ def as_table(
         "unit_variance": column(lambda answer: answer.unit_variance),
         "subject": subjects * (len(frame) // len(subjects)),
     }
-    what_p_tests = (_what_p_tests(parts[0].answers, null),) if has_p else ()
+    what_p_tests = (_what_p_tests(first, null),) if has_p else ()
     frame.attrs["notes"] = distinct_texts(shared) + what_p_tests
     rows.remember(frame, known, footnotes)
     if len(parts) <= 2:
         return frame
     return frame.iloc[np.lexsort(frame.index.codes[-2::-1])]
-
-
-def _of_draws(measure: Callable[[Floats], Any], answer: Answer) -> Any:
-    return measure(answer.estimates.by_chain)
