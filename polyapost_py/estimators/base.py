@@ -26,8 +26,8 @@ from ..results.hypotheses import (
     HypothesisTest,
     correlation_of,
     finished,
-    independence_test,
     p_values,
+    rao_scott,
     wald_test,
 )
 from ..results.rows import EXTRAS
@@ -451,12 +451,13 @@ class Estimator:
             covariance = self._covariance(answers)
             cautions = (note for answer in answers for _, note in answer.warnings())
             notes += [note for note in cautions if note.category is SmallSampleWarning]
-        df = float(self._design_df(Estimand(definition, domain))[0])
-        found = independence_test(
-            str(definition), levels, shares, covariance, df, distinct_texts(notes)
-        )
+        design_df = float(self._design_df(Estimand(definition, domain))[0])
+        name, texts = str(definition), distinct_texts(notes)
+        statistic, df = rao_scott(name, levels, shares, covariance)
         warn_of([*self._shared_notes(), *notes])
-        return found
+        return HypothesisTest(
+            statistic, df, df * design_df, np.nan, name, "Rao and Scott's F", texts
+        )
 
     def _answers(
         self, definitions: list[Definition], groups: Groups, level: float, **options: Any

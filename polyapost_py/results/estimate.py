@@ -154,16 +154,8 @@ class Estimate:
         held = vars(self)["draws"]
         draws = held.every if isinstance(held, LazyDraws) else held
         if undefined := np.count_nonzero(np.isnan(draws)):
-            warn_of(
-                [
-                    Note(
-                        "undefined_in_probability",
-                        statistic=self.statistic,
-                        undefined=undefined,
-                        count=draws.size,
-                    )
-                ]
-            )
+            counts = {"undefined": undefined, "count": draws.size}
+            warn_of([Note("undefined_in_probability", statistic=self.statistic, **counts)])
         above_low, below_high = (draws > low) | (above is None), (draws < high) | (below is None)
         return float(np.mean(above_low & below_high))
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..intervals.estimates import ROUNDING, Estimates, critical_value
 from ..statistics.arithmetic import Sum
 from ..statistics.definition import Definition
-from ..support.checks import Floats, Ints
+from ..support.checks import Floats
 from ..support.notes import Note, warn_of
 from .answer import Answer
 from .implied import flat_directions, implied
@@ -54,17 +54,13 @@ class HypothesisTest:
     method: str = ""
     notes: tuple[str, ...] = ()
     _evidence: Evidence | None = dataclasses.field(default=None, compare=False)
+    """None for a test that is not Wald's, or that an earlier release stored."""
 
     def __repr__(self) -> str:
         degrees = f"{self.df:.4g} and {self.denominator_df:.4g} degrees of freedom"
         lines = [f"{self.hypothesis}, by {self.method}"]
         lines.append(f"  F = {self.statistic:.4g} on {degrees}, p = {self.p_value:.3g}")
         return "\n".join(lines + [f"  Note: {note}" for note in self.notes])
-
-
-def evidence_of(test: HypothesisTest) -> Evidence | None:
-    """None for a test that is not Wald's, or that an earlier release stored."""
-    return vars(test).get("_evidence")
 
 
 def correlation_of(covariance: Floats) -> Floats:
@@ -74,12 +70,6 @@ def correlation_of(covariance: Floats) -> Floats:
     correlation = covariance / np.outer(errors, errors)
     np.fill_diagonal(correlation, 1)
     return correlation
-
-
-def _tail_of_f(statistic: float, df: float, denominator_df: float) -> float:
-    if denominator_df == np.inf:
-        return float(special.chdtrc(df, statistic * df))
-    return float(special.fdtrc(df, denominator_df, statistic)) if denominator_df > 0 else np.nan
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -111,11 +101,18 @@ def p_values(estimates: Estimates, null: Floats, level: float) -> Floats:
     return np.where(estimates.varies & np.isfinite(null), p, np.nan)
 
 
-def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> tuple[float, float]:
+def rao_scott(
+    hypothesis: str, cells: Sequence[Any], shares: Floats, covariance: Floats
+) -> tuple[float, float]:
     """Pearson's statistic with the second-order correction, as an F and its degrees of freedom.
 
-    It is from the ``shares`` of the cells that are not empty, and the row and column of each.
+    It is from the ``shares`` of the sampled ``cells``, each a pair of levels.
     """
+    row, column = (pd.factorize(pd.Series(levels, dtype=object))[0] for levels in zip(*cells))
+    if not (row.any() and column.any()):
+        raise InputError(f"{hypothesis} needs at least two sampled levels of each column.")
+    if not (shares.min() > 0 and np.trace(covariance) > ROUNDING**2):
+        raise InputError(f"{hypothesis} needs shares that are above 0, and have a sampling error.")
     rows, columns = row.max() + 1, column.max() + 1
     cell, table = row * columns + column, np.zeros((rows, columns))
     table[row, column] = shares
@@ -126,16 +123,14 @@ def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> t
     interactions = np.kron(*centred)[cell]
     per_share = interactions / shares[:, None]
     effects = np.linalg.pinv(interactions.T @ per_share) @ per_share.T @ covariance @ per_share
-    return float(pearson / np.trace(effects)), float(
-        np.trace(effects) ** 2 / np.sum(effects * effects.T)
-    )
+    trace = np.trace(effects)
+    return float(pearson / trace), float(trace**2 / np.sum(effects * effects.T))
 
 
 def _tested_directions(answers: Sequence[Answer], nulls: Floats, correlation: Floats) -> Floats:
     """Orthonormal combinations of the standardised statistics, without any that says nothing."""
-    values, errors = (
-        np.concatenate([getattr(a.unscaled, f) for a in answers]) for f in ("value", "se")
-    )
+    values = np.concatenate([answer.unscaled.value for answer in answers])
+    errors = np.concatenate([answer.unscaled.se for answer in answers])
     needless = implied([answer.estimand for answer in answers], nulls, correlation)
     axes = linalg.null_space(needless.T * errors) if needless.size else np.eye(errors.size)
     # The facts or the strata may fix a combination too, at its null value.
@@ -184,27 +179,6 @@ def wald_test(
     )
 
 
-def independence_test(
-    hypothesis: str,
-    cells: Sequence[Any],
-    shares: Floats,
-    covariance: Floats,
-    df: float,
-    notes: Sequence[str],
-) -> HypothesisTest:
-    """From the shares of the sampled ``cells``, each a pair of levels."""
-    row, column = (pd.factorize(pd.Series(levels, dtype=object))[0] for levels in zip(*cells))
-    if not (row.any() and column.any()):
-        raise InputError(f"{hypothesis} needs at least two sampled levels of each column.")
-    if not (shares.min() > 0 and np.trace(covariance) > ROUNDING**2):
-        raise InputError(f"{hypothesis} needs shares that are above 0, and have a sampling error.")
-    statistic, numerator_df = _rao_scott(shares, covariance, row, column)
-    method = "Rao and Scott's F"
-    return HypothesisTest(
-        statistic, numerator_df, numerator_df * df, np.nan, hypothesis, method, tuple(notes)
-    )
-
-
 def finished(test: HypothesisTest, shared: Sequence[str], method: str) -> HypothesisTest:
     """The test with its p-value, and with the estimator's name and notes."""
     notes = [*test.notes, *shared]
@@ -212,8 +186,12 @@ def finished(test: HypothesisTest, shared: Sequence[str], method: str) -> Hypoth
         note = Note("no_df_for_test")
         notes.append(note.text)
         warn_of([note])
+        p_value = np.nan
+    elif test.denominator_df == np.inf:
+        p_value = float(special.chdtrc(test.df, test.statistic * test.df))
+    else:
+        p_value = float(special.fdtrc(test.df, test.denominator_df, test.statistic))
     # Rounding must not reject a value that is just on a limit, as tied draws can make it.
-    p_value = _tail_of_f(test.statistic, test.df, test.denominator_df)
     p_value = 0.05 if abs(p_value - 0.05) < 1e-12 else p_value
     method, said = f"{test.method}, from {method}", tuple(dict.fromkeys(notes))
     return dataclasses.replace(test, p_value=p_value, method=method, notes=said)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ..support import checks
 from ..support.checks import Floats
 from .answer import DOMAIN_NOTE
 from .estimate import Estimate
-from .hypotheses import HypothesisTest, correlation_of, evidence_of, finished, p_values
+from .hypotheses import HypothesisTest, correlation_of, finished, p_values
 from .rows import FOR_POOLING, SIZES, footnotes_of, known_of, label_columns, labels_of, remember
 from .tables import coefficient_of_variation, margin_of_error
 
@@ -47,11 +47,6 @@ _FIXED_DIFFERENTLY = (
 )
 
 
-class _Pooled(NamedTuple):
-    estimates: Estimates
-    missing_information: Floats
-
-
 @np.errstate(divide="ignore", invalid="ignore")
 def _complete_df(se: Floats, below: Floats, above: Floats, level: float) -> Floats:
     """The degrees of freedom of each t interval. Any other kind has made its own allowance."""
@@ -62,12 +57,14 @@ def _complete_df(se: Floats, below: Floats, above: Floats, level: float) -> Floa
 
 
 @np.errstate(all="ignore")
-def _rubin(figures: Floats, own_df: Floats, level: float, stated_df: float | None) -> _Pooled:
-    """From an array of (field, file, row), and each file's degrees of freedom."""
+def _rubin(
+    figures: Floats, file_df: Floats, level: float, stated_df: float | None
+) -> tuple[Estimates, Floats]:
+    """From an array of (field, file, row). It gives the fraction of missing information too."""
     value, se, lower, upper = figures
     m, sides = len(value), (value - lower, upper - value)
-    own_df = np.where(np.isinf(own_df), _complete_df(se, *sides, level), own_df)
-    complete = own_df.min(axis=0) if stated_df is None else stated_df
+    file_df = np.where(np.isinf(file_df), _complete_df(se, *sides, level), file_df)
+    complete = file_df.min(axis=0) if stated_df is None else stated_df
     within, between = np.mean(se**2, axis=0), np.var(value - value[0], axis=0, ddof=1)
     extra = (1 + 1 / m) * between
     ratio = np.where(extra > 0, extra / within, 0)
@@ -75,11 +72,11 @@ def _rubin(figures: Floats, own_df: Floats, level: float, stated_df: float | Non
     df = 1 / (1 / ((m - 1) * (1 + 1 / ratio) ** 2) + np.where(np.isinf(complete), 0, 1 / observed))
     df = np.where(extra == 0, complete, df)  # Files that agree have lost nothing.
     # Each side keeps the error that its own limit implies, so a guard or a skew carries over.
-    implied = (np.mean((side / critical_value(level, own_df)) ** 2, axis=0) for side in sides)
+    implied = (np.mean((side / critical_value(level, file_df)) ** 2, axis=0) for side in sides)
     below, above = (critical_value(level, df) * np.sqrt(own + extra) for own in implied)
     mean = value.mean(axis=0)
     pooled = Estimates(mean, np.sqrt(within + extra), mean - below, mean + above, df=df)
-    return _Pooled(pooled, np.where(extra == 0, 0, 1 - (1 - 2 / (df + 3)) / (1 + ratio)))
+    return pooled, np.where(extra == 0, 0, 1 - (1 - 2 / (df + 3)) / (1 + ratio))
 
 
 @np.errstate(all="ignore")
@@ -166,7 +163,7 @@ def _standardised(tests: Sequence[HypothesisTest]) -> Floats:
 
     A statistic that the others imply adds no axis.
     """
-    evidence = [own for own in map(evidence_of, tests) if own is not None]
+    evidence = [own for own in map(tests) if own is not None]
     if len(evidence) < len(tests):
         raise InputError(
             "Only Wald's tests, as Estimator.test returns them, can be pooled; not tests of "
@@ -182,12 +179,6 @@ def _standardised(tests: Sequence[HypothesisTest]) -> Floats:
         raise InputError(_FIXED_DIFFERENTLY)
     gaps = np.array([own.gaps for own in evidence]) / np.sqrt(within.diagonal())
     return gaps @ axes[:, kept] / np.sqrt(spreads[kept])
-
-
-def _large_sample_df(increase: float, hypotheses: int, between_df: int) -> float:
-    if between_df > 4:
-        return 4 + (between_df - 4) * (1 + (1 - 2 / between_df) / increase) ** 2
-    return between_df * (1 + 1 / hypotheses) * (1 + 1 / increase) ** 2 / 2
 
 
 def _reiter_df(increase: float, between_df: int, observed_df: float) -> float | None:
@@ -216,7 +207,10 @@ def _denominator_df(
     if increase == 0 or complete <= 0:  # Files that agree have lost nothing.
         return complete, []
     between_df = hypotheses * (files - 1)
-    large = _large_sample_df(increase, hypotheses, between_df)
+    if between_df > 4:
+        large = 4 + (between_df - 4) * (1 + (1 - 2 / between_df) / increase) ** 2
+    else:
+        large = between_df * (1 + 1 / hypotheses) * (1 + 1 / increase) ** 2 / 2
     if complete == math.inf:
         return large, []
     observed = complete * (complete + 1) / (complete + 3)
@@ -226,10 +220,11 @@ def _denominator_df(
     return reiter, []
 
 
-def pooled_test(
-    tests: Sequence[HypothesisTest], complete_df: float | None, method: str
-) -> HypothesisTest:
-    """From each file's test of one hypothesis. ``method`` says what made them."""
+def _of_tests(tests: Sequence[HypothesisTest], complete_df: float | None) -> HypothesisTest:
+    """D1, of Li, Raghunathan and Rubin (1991)."""
+    _require_same([test.hypothesis for test in tests], "hypothesis", _NAME_THEM)
+    _require_same([test.method for test in tests], "method")
+    _require_same([_domain(test.notes) for test in tests], "domain")
     gaps = _standardised(tests)
     files, hypotheses = gaps.shape
     increase = (1 + 1 / files) * float(np.var(gaps - gaps[0], axis=0, ddof=1).mean())
@@ -239,14 +234,7 @@ def pooled_test(
     df, remarks = _denominator_df(increase, hypotheses, files, complete_df)
     notes = tuple(note for test in tests for note in test.notes)
     pooled = HypothesisTest(statistic, hypotheses, df, math.nan, tests[0].hypothesis, "D1", notes)
-    return finished(pooled, remarks, method)
-
-
-def _of_tests(tests: Sequence[HypothesisTest], df: float | None) -> HypothesisTest:
-    _require_same([own.hypothesis for own in tests], "hypothesis", _NAME_THEM)
-    _require_same([own.method for own in tests], "method")
-    _require_same([_domain(own.notes) for own in tests], "domain")
-    return pooled_test(tests, df, _method(tests[0].method, len(tests)))
+    return finished(pooled, remarks, _method(tests[0].method, files))
 
 
 def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
@@ -284,38 +272,25 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     for what in ("level", "method"):
         _require_same([own.attrs.get(what) for own in tables], what)
     unlabelled = label_columns(first).columns.empty and first.index.inferred_type == "integer"
-    if (
-        unlabelled
-        and len({tuple(known_of(table, ["place"]).get("place", ())) for table in tables}) > 1
-    ):
+    places = (tuple(known_of(table, ["place"]).get("place", ())) for table in tables)
+    if unlabelled and len(set(places)) > 1:
         raise InputError(
             "The tables have lost their labels, and their rows were moved in different ways. Pool "
             "them first, and then sort the result."
         )
-    if (
-        not all(np.allclose(own["null"], known[0]["null"], equal_nan=True) for own in known)
-        and "p" in first
-    ):
+    same_null = all(np.allclose(rows["null"], known[0]["null"], equal_nan=True) for rows in known)
+    if "p" in first and not same_null:
         raise InputError("The tables' p-values test different values; give each the same null=.")
     figures = np.array([[own[field].to_numpy(float) for own in tables] for field in FIELDS])
     columns, pooled_rows = _pooled_rows(figures, known, first.attrs["level"], df)
     pooled = Estimates(*(columns[field] for field in FIELDS))  # type: ignore[arg-type]
-    optional = {
-        name: np.mean([own[name] for own in tables], axis=0)
-        for name in ("n", "deff")
-        if name in first
-    }
-    optional |= {
-        "p": columns.pop("p"),
-        "cv": coefficient_of_variation(pooled),
-        "moe": margin_of_error(pooled),
-    }
-    table = label_columns(first).copy()
-    for name, values in (columns | {k: v for k, v in optional.items() if k in first}).items():
-        table[name] = values
-    lost = known[0]["null"].isna().to_numpy() & (
-        first["p"].notna().to_numpy() if "p" in first else False
-    )
+    for name in ("n", "deff"):
+        if name in first:
+            columns[name] = np.mean([table[name] for table in tables], axis=0)
+    p, cv, moe = columns.pop("p"), coefficient_of_variation(pooled), margin_of_error(pooled)
+    columns |= {name: new for name, new in (("p", p), ("cv", cv), ("moe", moe)) if name in first}
+    table = label_columns(first).assign(**columns)
+    lost = known[0]["null"].isna().to_numpy() & np.asarray(pd.notna(first.get("p")))
     notes = zip(*(own["note"] for own in tables), np.where(lost, _NULL_NOT_KEPT, "").tolist())
     footnotes = {text: said for each in tables for text, said in footnotes_of(each).items()}
     texts = [list(dict.fromkeys(filter(None, row))) for row in notes]

@@ -102,13 +102,6 @@ def remember(table: pd.DataFrame, known: Mapping[str, Any], footnotes: Footnotes
     table.attrs[ATTRIBUTE] = json.dumps(kept)
 
 
-def _stored(kept: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each row that was made."""
-    columns = [*FIELDS, *kept["columns"], "scale"]
-    numbers = np.frombuffer(base64.b64decode(kept["numbers"]), "<f8")
-    return pd.DataFrame(numbers.reshape(-1, len(columns)), columns=columns)
-
-
 def _as_bytes(numbers: pd.DataFrame) -> list[Hashable]:
     values = numbers.to_numpy(float)
     return [row.tobytes() for row in np.where(np.isnan(values), np.nan, values)]
@@ -116,7 +109,9 @@ def _as_bytes(numbers: pd.DataFrame) -> list[Hashable]:
 
 def _found(table: pd.DataFrame, kept: Mapping[str, Any], needed: Sequence[str]) -> pd.DataFrame:
     """The stored row of each of the table's; or one that is the same in what is ``needed``."""
-    stored = _stored(kept).rename_axis("place").reset_index()
+    columns = [*FIELDS, *kept["columns"], "scale"]
+    numbers = np.frombuffer(base64.b64decode(kept["numbers"]), "<f8").reshape(-1, len(columns))
+    stored = pd.DataFrame(numbers, columns=columns).rename_axis("place").reset_index()
     then, now = (_as_bytes(rows[list(FIELDS)]) for rows in (stored, table))
     if not {*now} <= {*then}:
         raise InputError(
@@ -170,7 +165,7 @@ def known_of(table: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame(index=range(len(table)))
     if "log_scale" in table.attrs:
         null, ends, log = _from_labels(table)
-        each = [Scale((Exp(),) * int(is_log)) for is_log in log]
+        each = [Scale((Exp(),) if is_log else ()) for is_log in log]
         return pd.DataFrame(dict(zip(FOR_POOLING, (np.inf, null, *ends.T, each))))
     if not (kept := _kept(table)):
         return pd.DataFrame(index=range(len(table)))
@@ -206,5 +201,4 @@ def sizes_of(table: pd.DataFrame, needed: Sequence[str] = SIZES) -> pd.DataFrame
 
 
 def footnotes_of(table: pd.DataFrame) -> Footnotes:
-    found: Footnotes = _kept(table).get("footnotes", {})
-    return found
+    return _kept(table).get("footnotes", {})
