@@ -45,7 +45,7 @@ from ..statistics.scope import Groups
 from ..statistics.smooth import Cdf, Mean, Share
 from ..statistics.statistic import Statistic, definition_of, narrowed_to
 from ..support import checks
-from ..support.checks import Bools, Floats, Ints
+from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess, require_memory
 from ..support.notes import Note, warn_of
@@ -321,12 +321,7 @@ class Estimator:
             raise self._refusals.of("describe in a domain whose limit is a statistic", "summary")
         scope = everyone.scope(lenient._survey, groups)
         lenient._notes = self._notes + list(scope.notes)
-
-        def count(rows: Bools | bool) -> Ints:
-            found = scope.sums(scope.design.counted & rows).astype(np.int64)
-            return np.append(found, found.sum()) if names else found
-
-        return described(lenient, self._survey.columns, variables, by, level, count)
+        return described(lenient, scope, variables, by, level)
 
     @refusing_excess()
     def covariance(self, *statistics: Statistic | Sequence[Statistic]) -> pd.DataFrame:

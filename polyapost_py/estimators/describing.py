@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..errors import InputError, UnsupportedError
 from ..results import rows
 from ..results.subjects import Subject
 from ..statistics import vocabulary
+from ..statistics.scope import Scope
 from ..statistics.statistic import Statistic
 from ..support.checks import Bools, Ints
 from ..support.notes import Note, warn_of
@@ -74,9 +75,8 @@ def _test(
     if variable.kind == "median":
         common = estimator.estimate(vocabulary.median(variable.column).where(by, list(groups)))
         scale = columns.column(variable.column).scale
-        statistic = vocabulary.cdf(
-            variable.column, scale[int(common.value)] if scale else common.value
-        )
+        cut = scale[int(common.value)] if scale else common.value
+        statistic = vocabulary.cdf(variable.column, cut)
     first, *others = (statistic.where(by, group) for group in groups)
     return estimator.test([own - first for own in others])
 
@@ -107,14 +107,14 @@ def _doubts(columns: Columns, variable: Variable) -> list[Note]:
 
 
 def described(
-    estimator: Any,
-    columns: Columns,
-    variables: Sequence[Variable],
-    by: Any,
-    level: float,
-    count: Callable[[Bools | bool], Ints],
+    estimator: Any, scope: Scope, variables: Sequence[Variable], by: Any, level: float
 ) -> pd.DataFrame:
-    """``count`` gives how many of some sampled rows each group has, and last all the groups."""
+    def count(chosen: Bools | bool) -> Ints:
+        """How many of some sampled rows each group has, and last all the groups."""
+        found = scope.sums(scope.design.counted & chosen).astype(np.int64)
+        return found if by is None else np.append(found, found.sum())
+
+    columns = scope.survey.columns
     entries = [
         (own, name, statistic) for own in variables for name, statistic in own.statistics.items()
     ]
@@ -145,14 +145,12 @@ def described(
         notes.append(_what_p_tests(variables))
     for name, values in added.items():
         table.insert(table.columns.get_loc("note"), name, values.ravel())
-    levels = [
-        [own.label for own, _, _ in entries] * len(n),
-        [name for _, name, _ in entries] * len(n),
-    ]
-    levels = levels if by is None else [table.index.get_level_values(0), *levels]
-    table.index = pd.MultiIndex.from_arrays(
-        levels, names=[by, "variable", "statistic"][-len(levels) :]
-    )
+    index = {
+        "variable": [variable.label for variable, _, _ in entries] * len(n),
+        "statistic": [name for _, name, _ in entries] * len(n),
+    }
+    index = index if by is None else {by: table.index.get_level_values(0), **index}
+    table.index = pd.MultiIndex.from_arrays(list(index.values()), names=list(index))
     table.attrs |= {"notes": tuple(notes), "described": True}
     known["subject"] = [_subject(variable, name) for variable, name, _ in entries] * len(n)
     rows.remember(table, known, footnotes)

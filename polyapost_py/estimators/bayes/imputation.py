@@ -115,12 +115,8 @@ def stray_values(estimand: Estimand, observed: Columns, made: Sequence[Imputed])
         filled = (imputed.filled[name].unique() for imputed in made if name in imputed.filled)
         strays = (value for values in filled for value in values if not labels.allows(value))
         if labels.declared and (stray := next(strays, None)) is not None:
-            yield Note(
-                "stray_imputations",
-                name=repr(name),
-                values=listing([stray]),
-                levels=listing(labels.declared),
-            )
+            levels = listing(labels.declared)
+            yield Note("stray_imputations", name=repr(name), values=listing([stray]), levels=levels)
 
 
 @dataclass(eq=False)
@@ -214,9 +210,8 @@ class Imputation:
         sample = asked.survey
         rows = pd.concat([self._completed(imputed), sample.columns.table.whole], ignore_index=True)
         each = np.full(imputed.rows.size, imputed.size / imputed.rows.size)
-        survey = survey_of(
-            Sample(rows, weights=np.append(each, sample_counts * sample.design.weights))
-        )
+        weights = sample.design.weights if sample_counts else np.zeros(len(self.frame))
+        survey = survey_of(Sample(rows, weights=np.append(each, weights)))
         survey.columns.copied_from = sample.columns, np.append(imputed.rows, range(len(self.frame)))
         groups = Groups.by(survey, asked.groups.names, in_table=True)
         return survey, groups.with_unsampled(survey) if asked.groups.unsampled else groups

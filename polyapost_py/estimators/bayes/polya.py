@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import itertools
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -47,7 +46,7 @@ _LEAST_SPREAD = 0.85
 """The share of the design's standard error below which the draws' own spread gets a warning."""
 
 
-def _own_draws(source: Draws, estimand: Estimand) -> Floats:
+def _draws_of(source: Draws, estimand: Estimand) -> Floats:
     return source.values([estimand])[0]
 
 
@@ -66,51 +65,6 @@ def _stand_in(estimand: Estimand, centre: Floats, applies: Rules) -> Estimand:
 
     changed = estimand.replacing(replace, estimand)
     return changed if any(replaced) else estimand
-
-
-def simulate(
-    source: Draws,
-    estimands: Sequence[Estimand],
-    level: float,
-    point: str,
-    as_in_papers: bool,
-    guard: bool,
-    applies: Rules,
-) -> list[Middle]:
-    """A quantile's estimate is the mean of its draws. Any other's is its value at the mean weights,
-    since the mean of its draws need not exist: a ratio's does not, if the divisor can be near 0."""
-    stand_ins = [_stand_in(estimand, source.centre, applies) for estimand in estimands]
-    tied = [
-        guard and e.definition.involves_threshold and applies("a threshold's own draws")
-        for e in estimands
-    ]
-    further = [
-        estimand
-        for estimand, stand_in, has_ties in zip(estimands, stand_ins, tied)
-        if stand_in is not estimand and (as_in_papers or point == "median" or has_ties)
-    ]
-    draws = source.values([*stand_ins, *further])
-    own_draws, found = dict(zip(further, draws[len(estimands) :])), []
-    for estimand, stand_in, drawn, has_ties in zip(estimands, stand_ins, draws, tied):
-        estimates = percentile(estimand, drawn, level, point).replace(
-            chains=chain_count(len(drawn))
-        )
-        value, first_order, limits = estimates.value, isinstance(stand_in, Tangent), None
-        keeps_mean = estimand.definition.involves_quantile and not first_order
-        if point == "mean" and source.centre_is_mean and not keeps_mean:
-            value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
-        if estimand in own_draws:
-            real = percentile(estimand, own_draws[estimand], level, point)
-            estimates = estimates.replace(own_draws=functools.partial(np.asarray, real.draws))
-            limits = np.array([real.lower, real.upper]) if has_ties else None
-            if point == "median":
-                value, estimates = real.value, estimates.replace(notes=real.notes)
-            if as_in_papers:
-                estimates = estimates.replace(lower=real.lower, upper=real.upper, notes=real.notes)
-        elif stand_in is not estimand:
-            estimates = estimates.replace(own_draws=functools.partial(_own_draws, source, estimand))
-        found.append(Middle(estimates, value, first_order, limits))
-    return found
 
 
 class PolyaPosterior(Posterior):
@@ -212,7 +166,7 @@ class PolyaPosterior(Posterior):
         if self._knowledge.constraints:
             moved = (phase.moved_by(source.centre) for phase in self._chain.phases)
             self._notes += [note for notes in moved for note in notes]
-        if source.exact and guarded:
+        if guarded:
             self._notes += self._narrow_draws()
         self._method = source.method + (GUARDED if guarded else "")
 
@@ -221,9 +175,8 @@ class PolyaPosterior(Posterior):
         if not (self._source.exact and self._survey.design.stratified):
             return []
         design, everyone = self._survey.design, Mean("", ())
-        support = Support(
-            Estimand(everyone, everyone.scope(self._survey)), design.weights, self._fpc
-        )
+        estimand = Estimand(everyone, everyone.scope(self._survey))
+        support = Support(estimand, design.weights, self._fpc)
         share = np.sqrt(support.share_kept(kept_by_posterior(design))[0])
         return [Note("narrow_draws", share=share)] if share < _LEAST_SPREAD else []
 
@@ -249,9 +202,7 @@ class PolyaPosterior(Posterior):
     ) -> list[Estimates]:
         self._require_room(estimands)
         as_in_papers = self._source.exact and not self._guarded
-        middles = simulate(
-            self._source, estimands, level, point, as_in_papers, self._guarded, self._applies
-        )
+        middles = self._middles(estimands, level, point, as_in_papers)
         if as_in_papers:
             found = [
                 as_in_the_papers(
@@ -273,6 +224,49 @@ class PolyaPosterior(Posterior):
             )
             for estimand, own in zip(estimands, found)
         ]
+
+    def _middles(
+        self, estimands: list[Estimand], level: float, point: str, as_in_papers: bool
+    ) -> list[Middle]:
+        """A quantile's estimate is the mean of its draws. Any other's is its value at the mean
+        weights, since its draws need have no mean: a ratio's do not, if the divisor can be near 0.
+        """
+        source, guard, applies = self._source, self._guarded, self._applies
+        stand_ins = [_stand_in(estimand, source.centre, applies) for estimand in estimands]
+        tied = [
+            guard and e.definition.involves_threshold and applies("a threshold's own draws")
+            for e in estimands
+        ]
+        further = [
+            estimand
+            for estimand, stand_in, has_ties in zip(estimands, stand_ins, tied)
+            if stand_in is not estimand and (as_in_papers or point == "median" or has_ties)
+        ]
+        draws = source.values([*stand_ins, *further])
+        real_draws, found = dict(zip(further, draws[len(estimands) :])), []
+        for estimand, stand_in, drawn, has_ties in zip(estimands, stand_ins, draws, tied):
+            estimates = percentile(estimand, drawn, level, point)
+            estimates = estimates.replace(chains=chain_count(len(drawn)))
+            value, first_order, limits = estimates.value, isinstance(stand_in, Tangent), None
+            keeps_mean = estimand.definition.involves_quantile and not first_order
+            if point == "mean" and source.centre_is_mean and not keeps_mean:
+                value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
+            if estimand in real_draws:
+                real = percentile(estimand, real_draws[estimand], level, point)
+                estimates = estimates.replace(own_draws=functools.partial(np.asarray, real.draws))
+                limits = np.array([real.lower, real.upper]) if has_ties else None
+                if point == "median":
+                    value, estimates = real.value, estimates.replace(notes=real.notes)
+                if as_in_papers:
+                    estimates = estimates.replace(
+                        lower=real.lower, upper=real.upper, notes=real.notes
+                    )
+            elif stand_in is not estimand:
+                estimates = estimates.replace(
+                    own_draws=functools.partial(_draws_of, source, estimand)
+                )
+            found.append(Middle(estimates, value, first_order, limits))
+        return found
 
     def _lonely_units(self, scope: Scope) -> list[Note]:
         design, notes = self._survey.design, []
@@ -327,9 +321,7 @@ class PolyaPosterior(Posterior):
         """
         count, n = checks.count(count, "count"), len(self.sample)
         require_memory(8 * count * n, f"count = {count:,} on {n:,} rows", "ask for fewer")
-        table = np.fromiter(
-            itertools.islice(self._source.stream(), count), np.dtype((float, n)), count
-        )
+        table = np.fromiter(self._source.stream(), np.dtype((float, n)), count)
         warn_of(self._shared_notes())
         warn_of([note for note in self._narrow_draws() if note not in self._notes])
         if table.min() < 0:
@@ -359,9 +351,8 @@ class PolyaPosterior(Posterior):
                     warn_of(self._shared_notes())
                 yield whole_units(self._source.without_negatives(weights), design, rng)
 
-        return completed(
-            self.sample.data, self._knowledge.size or design.weights.sum(), repeats(), count
-        )
+        size = self._knowledge.size or design.weights.sum()
+        return completed(self.sample.data, size, repeats(), count)
 
     @refusing_excess()
     def quantile_distribution(self, y: Hashable, p: float, *, limit: bool = False) -> pd.Series:
@@ -390,9 +381,8 @@ class PolyaPosterior(Posterior):
         ----------
         Nelson and Meeden, Polya posterior quantile estimation for stratified populations.
         """
-        quantile = self._asked(Quantile(f"quantile({y}, {p})", y, probability(p))).bind(
-            self._survey
-        )
+        definition = self._asked(Quantile(f"quantile({y}, {p})", y, probability(p)))
+        quantile = definition.bind(self._survey)
         if quantile.as_quantile() is None:
             raise self._refusals.of("this in a domain whose limit is a statistic", "estimate")
         values, limit = np.unique(quantile.ordered[2]), checks.flag(limit, "limit") or not self._fpc

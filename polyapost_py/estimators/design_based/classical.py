@@ -94,7 +94,7 @@ class HorvitzThompson(_OfTotals):
         self, sample: Sample, *, lonely: str = "error", df: float | str | None = None
     ) -> None:
         super().__init__(sample, StandardInterval(df), lonely)
-        self._variance = self._of_design_weights()
+        self._variance = self._make_variance()
 
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand)
@@ -122,7 +122,7 @@ class RatioEstimator(_OfTotals):
         if not isinstance(fact, Range) or fact.low != fact.high or fact.error is not None:
             raise self._refusals.of(f"{known}, as it needs one exact mean or total")
         self._learn(fact)
-        self._variance = self._of_design_weights()
+        self._variance = self._make_variance()
         self._x, self._known = fact.definition.bind(self._survey), fact.low
         of_everyone = not (fact.definition.domain or self._x.scope.dropped)
         if not (fact.definition.is_total or (fact.definition.is_mean and of_everyone)):

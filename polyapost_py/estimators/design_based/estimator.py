@@ -10,19 +10,33 @@ import numpy as np
 import pandas as pd
 
 from ...design.sample import Sample
+from ...errors import InputError
 from ...intervals.estimates import FIELDS, Estimates
 from ...intervals.standard import StandardInterval
 from ...intervals.woodruff import WeightedCdf
 from ...statistics.quantiles import Quantile, QuantileEstimand, probability
+from ...statistics.scope import Scope
 from ...statistics.smooth import Mean
-from ...statistics.statistic import definition_of
-from ...statistics.vocabulary import median
+from ...statistics.statistic import Statistic, definition_of
+from ...statistics.vocabulary import iqr, mean, median, quantile
 from ...support import checks
 from ...support.checks import Floats
 from ...support.notes import Note, warn_of
 from ..base import read_level
-from .report import Report, build_report, narrowed
+from .report import Report
 from .weighted import Weighted
+
+_REPORT_POINTS = 25
+
+
+def _extremes(scope: Scope, y: Hashable) -> pd.DataFrame:
+    weights = scope.design.weights
+    rows = np.flatnonzero(scope.rows & (weights > 0))
+    values, first, ties = np.unique(scope.numbers(y)[rows], return_index=True, return_counts=True)
+    ends = np.unique(np.r_[:3, values.size - 3 : values.size].clip(0, values.size - 1))
+    chosen = rows[first[ends]]
+    table = {"rows": ties[ends], "label": list(scope.survey.columns.index[chosen])}
+    return pd.DataFrame({**table, "weight": weights[chosen]}, pd.Index(values[ends], name=y))
 
 
 class DesignBased(Weighted):
@@ -98,19 +112,20 @@ class DesignBased(Weighted):
         df = math.inf if df is None and paper else df
         chosen = StandardInterval(df, share_interval, interval, paper, checks.flag(fpc, "fpc"))
         super().__init__(sample, chosen, lonely)
-        self._variance = self._of_design_weights()
+        self._variance = self._make_variance()
         if self._survey.design.stratified and not self._survey.design.counts_units:
             self._notes.append(Note("equal_weights"))
 
     def _distribution(self, y: Hashable, points: Floats, level: float) -> list[Floats]:
-        mean = self._asked(Mean(f"distribution({y})", (y,))).bind(self._survey)
-        if mean.scope.psus[0] == 1 or not mean.smooth or self._interval.for_shares != "wald":
+        average = self._asked(Mean(f"distribution({y})", (y,))).bind(self._survey)
+        if average.scope.psus[0] == 1 or not average.smooth or self._interval.for_shares != "wald":
             return super()._distribution(y, points, level)
         cdf = WeightedCdf(self._asked(Quantile("", y, 0.5)).bind(self._survey), self._variance)
         cuts = [self._survey.columns.column(y).cut_off(point) for point in points]
         places = np.searchsorted(cdf.values, cuts, "right")
         shares, errors = np.append(0, cdf.shares)[places], np.append(0, cdf.se)[places]
-        estimates = Estimates.around(shares, errors, level, self._interval.degrees_of_freedom(mean))
+        df = self._interval.degrees_of_freedom(average)
+        estimates = Estimates.around(shares, errors, level, df)
         warn_of(self._shared_notes())
         return [getattr(estimates, field) for field in FIELDS]
 
@@ -123,7 +138,7 @@ class DesignBased(Weighted):
         """
         shares = [probability(share) for share in checks.vector(p, "p")]
         quantiles = [Quantile(f"quantile({y}, {share:.10g})", y, share) for share in shares]
-        estimands = [self._asked(quantile).bind(self._survey) for quantile in quantiles]
+        estimands = [self._asked(definition).bind(self._survey) for definition in quantiles]
         lines = [
             self._interval.straightened(self._variance, e, read_level(level)) for e in estimands
         ]
@@ -145,9 +160,38 @@ class DesignBased(Weighted):
 
         ``where`` maps columns to levels, to pick a domain. ``p`` lists the quantiles.
         """
-        middle = self._asked(definition_of(narrowed(median(y), where or {}))).bind(self._survey)
+
+        def narrowed(statistic: Statistic) -> Statistic:
+            for column, chosen in (where or {}).items():
+                statistic = statistic.where(column, chosen)
+            return statistic
+
+        middle = self._asked(definition_of(narrowed(median(y)))).bind(self._survey)
         if not isinstance(middle, QuantileEstimand):
             raise self._refusals.of("a report in a domain whose limit is a statistic", "summary")
-        return build_report(
-            self, middle.scope, WeightedCdf(middle, self._variance), y, where or {}, p, level
+        scope, cdf = middle.scope, WeightedCdf(middle, self._variance)
+        average = narrowed(mean(y))
+        n = int(scope.n[0])
+        if n < 2:
+            raise InputError(f"A report needs two sampled rows, and {average} has one.")
+        table = self.summary(average, extras=["deff"])
+        centre = table.iloc[0]
+        squares = (scope.numbers(y) - centre["value"]) ** 2
+        variance = np.average(squares, weights=scope.design.weights * scope.rows) * n / (n - 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cv = np.array([centre["se"], np.sqrt(variance)]) / abs(centre["value"])
+        shares = np.arange(1, _REPORT_POINTS + 1) / (_REPORT_POINTS + 1)
+        places = np.unique([cdf.place(share) for share in shares])
+        curve = {"value": cdf.shares[places], "se": cdf.se[places]}
+        quantiles = (narrowed(quantile(y, q)) for q in checks.vector(p, "p"))
+        return Report(
+            str(average).replace(f"mean({y})", str(y), 1),
+            n,
+            pd.Series({**centre[["value", "se"]], "cv": cv[0], "design_effect": centre["deff"]}),
+            pd.Series({"variance": variance, "cv": cv[1]}),
+            _extremes(scope, y),
+            pd.DataFrame(curve, pd.Index(cdf.values[places], name=y)),
+            self.summary(*quantiles, level=level),
+            self.summary(narrowed(iqr(y)), level=level),
+            " ".join([centre["note"], *table.attrs["notes"]]).strip(),
         )

@@ -75,25 +75,21 @@ class RegressionEstimator(Weighted):
         df: float | str | None = None,
         share_interval: str = "wald",
     ) -> None:
-        step, interval = (
-            calibrate(known, method, bounds=bounds),
-            StandardInterval(df, share_interval),
-        )
+        step = calibrate(known, method, bounds=bounds)
+        interval = StandardInterval(df, share_interval)
         survey = step.applied_to(survey_of(sample), type(self).__name__)
         super().__init__(sample, interval, lonely, survey)
         if self._domain:
             self._notes.append(IGNORES_DOMAIN)
         if method == "raking":
             self._method = "the raking estimator"
-        self._variance = self._of_design_weights()
+        self._variance = self._make_variance()
 
     @property
     def weights(self) -> pd.Series:
         """The calibrated weights, under the sample's index."""
         warn_of(self._notes)  # What goes wrong in replicates does not bear on these weights.
-        return pd.Series(
-            self._variance.weights, self._survey.columns.index, name="weight", copy=True
-        )
+        return pd.Series(self._weights(), self._survey.columns.index, name="weight", copy=True)
 
     def weight_summary(self) -> pd.Series:
         """How far calibration moved the weights, and the effective sample size that is left.

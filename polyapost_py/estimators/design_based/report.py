@@ -3,22 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import pandas as pd
-
-from ...errors import InputError
-from ...intervals.woodruff import WeightedCdf
-from ...statistics.scope import Scope
-from ...statistics.statistic import Statistic
-from ...statistics.vocabulary import iqr, mean, quantile
-from ...support import checks
-from ..base import Estimator
-
-_POINTS = 25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,54 +63,3 @@ class Report:
     def _repr_html_(self) -> str:
         parts = [f"<h4>{name}</h4>{table.to_html()}" for name, table in self._tables().items()]
         return f"<h3>{html.escape(self.title)}: {self.n:,} sampled rows</h3>" + "".join(parts)
-
-
-def _extremes(scope: Scope, y: Hashable) -> pd.DataFrame:
-    weights = scope.design.weights
-    rows = np.flatnonzero(scope.rows & (weights > 0))
-    values, first, ties = np.unique(scope.numbers(y)[rows], return_index=True, return_counts=True)
-    ends = np.unique(np.r_[:3, values.size - 3 : values.size].clip(0, values.size - 1))
-    chosen = rows[first[ends]]
-    table = {"rows": ties[ends], "label": list(scope.survey.columns.index[chosen])}
-    return pd.DataFrame({**table, "weight": weights[chosen]}, pd.Index(values[ends], name=y))
-
-
-def narrowed(statistic: Statistic, where: Mapping[Hashable, Any]) -> Statistic:
-    for column, level in where.items():
-        statistic = statistic.where(column, level)
-    return statistic
-
-
-def build_report(
-    estimator: Estimator,
-    scope: Scope,
-    cdf: WeightedCdf,
-    y: Hashable,
-    where: Mapping[Hashable, Any],
-    p: Sequence[float],
-    level: float,
-) -> Report:
-    average = narrowed(mean(y), where)
-    n = int(scope.n[0])
-    if n < 2:
-        raise InputError(f"A report needs two sampled rows, and {average} has one.")
-    table = estimator.summary(average, extras=["deff"])
-    centre = table.iloc[0]
-    squares = (scope.numbers(y) - centre["value"]) ** 2
-    variance = np.average(squares, weights=scope.design.weights * scope.rows) * n / (n - 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        cv = np.array([centre["se"], np.sqrt(variance)]) / abs(centre["value"])
-    places = np.unique([cdf.place(share) for share in np.arange(1, _POINTS + 1) / (_POINTS + 1)])
-    curve = {"value": cdf.shares[places], "se": cdf.se[places]}
-    quantiles = (narrowed(quantile(y, q), where) for q in checks.vector(p, "p"))
-    return Report(
-        str(average).replace(f"mean({y})", str(y), 1),
-        n,
-        pd.Series({**centre[["value", "se"]], "cv": cv[0], "design_effect": centre["deff"]}),
-        pd.Series({"variance": variance, "cv": cv[1]}),
-        _extremes(scope, y),
-        pd.DataFrame(curve, pd.Index(cdf.values[places], name=y)),
-        estimator.summary(*quantiles, level=level),
-        estimator.summary(narrowed(iqr(y), where), level=level),
-        " ".join([centre["note"], *table.attrs["notes"]]).strip(),
-    )

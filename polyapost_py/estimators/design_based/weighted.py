@@ -24,8 +24,6 @@ from ...variances.replicated import Replicated
 from ...weighting.chain import Chain
 from ..base import Estimator
 
-_LONELY_RULES = "error", "certainty", "adjust"
-
 
 class Weighted(Estimator):
     """An estimator that works a statistic out at one set of weights."""
@@ -40,12 +38,14 @@ class Weighted(Estimator):
         super().__init__(sample, survey)
         interval = dataclasses.replace(interval, facts_df=self._chain.errors.df.min(initial=np.inf))
         self._interval, self._fpc = interval, interval.fpc
-        self._lonely = checks.choice(lonely, "lonely", _LONELY_RULES)
+        self._lonely = checks.choice(lonely, "lonely", ("error", "certainty", "adjust"))
         if self._survey.design.replicates is not None and (lonely != "error" or not self._fpc):
             raise InputError("lonely and fpc cannot change replicate weights; leave them out.")
 
-    def _contrasts(self) -> StageContrasts:
+    def _make_variance(self) -> Variance:
         design, rule = self._survey.design, self._lonely
+        if design.replicates is not None:
+            return Replicated(design)
         contrasts = StageContrasts(design, self._fpc, rule == "adjust")
         for depth, lonely in enumerate(contrasts.lonely):
             if not lonely.any():
@@ -59,13 +59,7 @@ class Weighted(Estimator):
                     'or choose a rule with lonely="adjust" or "certainty".'
                 )
             self._notes.append(Note("lonely_rule", where=where, rule=repr(rule)))
-        return contrasts
-
-    def _of_design_weights(self) -> Variance:
-        design = self._survey.design
-        if design.replicates is None:
-            return Linearised(self._contrasts(), design.weights, Chain.of(design).adjustments)
-        return Replicated(design)
+        return Linearised(contrasts, design.weights, Chain.of(design).adjustments)
 
     def _shared_notes(self) -> list[Note]:
         design = self._survey.design

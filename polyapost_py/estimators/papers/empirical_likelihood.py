@@ -43,7 +43,7 @@ class EmpiricalLikelihood(Estimator):
         self.known, design = knowledge.facts, self._survey.design
         size = knowledge.size or (design.weights.sum() if design.counts_units else 1.0)
         strata = from_sizes(STRATA, design.stratum, size * design.stratum_shares)
-        rows = [strata] * design.stratified + knowledge.constraints
+        rows = [strata, *knowledge.constraints] if design.stratified else knowledge.constraints
         if design.take_all.all():
             self._notes += knowledge.against_census()
             self._fitted = design.weights

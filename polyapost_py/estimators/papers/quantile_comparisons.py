@@ -53,21 +53,17 @@ class _PointQuantile(Estimator):
             what = f"{definition}, which is not a quantile"
             raise self._refusals.of(what, self._refusals.general_estimators)
         self._refusals.require_everyone(estimand)
-        return Estimates.points(
-            self._quantile(estimand.scope.numbers(definition.numeric[0]), definition.p)
-        )
+        y = estimand.scope.numbers(definition.numeric[0])
+        return Estimates.points(self._quantile(y, definition.p))
 
     def _quantile(self, y: Floats, p: float) -> float:
-        raise NotImplementedError
+        return _sample_quantile(y, p)
 
 
 class SampleQuantile(_PointQuantile):
     """The sample's own quantile: Meeden's ``estsm``. It has no interval."""
 
     _method = "the sample quantile"
-
-    def _quantile(self, y: Floats, p: float) -> float:
-        return _sample_quantile(y, p)
 
 
 class _GivenQuantile(_PointQuantile):

@@ -1,10 +1,13 @@
-"""Little's models for stratified samples: survey weights as a choice of model."""
+"""Little's models for stratified samples: survey weights as a choice of model.
+
+There is one effect a stratum (a mean) or two (a line). ``effects`` is (stratum, k), and ``errors``
+holds their sampling covariances, (stratum, k, k).
+"""
 
 from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -18,14 +21,6 @@ from ...statistics.moments import AdjustedSlope, Slope
 from ...support import checks
 from ...support.checks import Floats
 from ..base import Estimator, group_by_group
-
-
-class Prediction(NamedTuple):
-    """The posterior mean and variance of a combination of the effects, and each one's mean."""
-
-    value: float
-    variance: float
-    effects: Floats
 
 
 def _pool(effects: Floats, errors: Floats, between: Floats) -> tuple[Floats, Floats, Floats]:
@@ -63,27 +58,6 @@ def between_two(effects: Floats, errors: Floats) -> Floats:
         return fit - np.linalg.slogdet(precision)[1].sum() - np.linalg.slogdet(covariance)[1]
 
     return matrix(optimize.minimize(deviance, [0.7, 0, 0.7], method="BFGS").x)
-
-
-def predict(
-    effects: Floats, errors: Floats, between: Floats | None, loadings: Floats, fractions: Floats
-) -> Prediction:
-    """The posterior of ``sum(loadings * the strata's finite-population effects)``.
-
-    The sampled part of each stratum is known, and the rest is shrunk. A ``between`` of None
-    stands for infinity, the fixed model; 0 gives the null model.
-    """
-    unseen = (1 - fractions)[:, None] * loadings
-    variance = float(np.einsum("ja,jab,jb->", unseen, errors, loadings))
-    if between is None:
-        return Prediction(float(np.sum(loadings * effects)), variance, effects)
-    precision, covariance, residuals = _pool(effects, errors, between)
-    exposed = np.einsum("ja,jab->jb", unseen, errors)
-    pull = np.einsum("ja,jab->jb", exposed, precision)
-    shared = pull.sum(axis=0)
-    variance += shared @ covariance @ shared - np.sum(pull * exposed)
-    shrunk = effects - np.einsum("j,jab,jbc,jc->ja", 1 - fractions, errors, precision, residuals)
-    return Prediction(float(np.sum(loadings * shrunk)), max(variance, 0.0), shrunk)
 
 
 class StratumEffects(Estimator):
@@ -184,14 +158,27 @@ class StratumEffects(Estimator):
             )
         return squares / np.maximum(df, 1)
 
-    def _predict(self, effects: Floats, errors: Floats, loadings: Floats) -> Prediction:
-        k = effects.shape[1]
-        between: Floats | None = None
+    def _predict(
+        self, effects: Floats, errors: Floats, loadings: Floats
+    ) -> tuple[float, float, Floats]:
+        """The posterior mean and variance of ``sum(loadings * the finite-population effects)``, and
+        each effect's mean. The sampled part of each stratum is known, and the rest is shrunk."""
+        k, unsampled = effects.shape[1], 1 - self._design.fractions
+        unseen = unsampled[:, None] * loadings
+        variance = float(np.einsum("ja,jab,jb->", unseen, errors, loadings))
+        if self._model == "fixed":
+            return float(np.sum(loadings * effects)), variance, effects
         if self._model == "null" or self._between is not None:
             between = (self._between or 0.0) * np.eye(k)
-        elif self._model == "random":
-            between = (between_one if k == 1 else between_two)(effects, errors)
-        return predict(effects, errors, between, loadings, self._design.fractions)
+        else:
+            between = between_one(effects, errors) if k == 1 else between_two(effects, errors)
+        precision, covariance, residuals = _pool(effects, errors, between)
+        exposed = np.einsum("ja,jab->jb", unseen, errors)
+        pull = np.einsum("ja,jab->jb", exposed, precision)
+        shared = pull.sum(axis=0)
+        variance += shared @ covariance @ shared - np.sum(pull * exposed)
+        shrunk = effects - np.einsum("j,jab,jbc,jc->ja", unsampled, errors, precision, residuals)
+        return float(np.sum(loadings * shrunk)), max(variance, 0.0), shrunk
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
         one = functools.partial(self._estimate, level=level)
@@ -257,9 +244,8 @@ class StratumEffects(Estimator):
         shares = self._shares
         if adjusted:
             slopes, squares, variances = self._lines(y, x)
-            return self._predict(
-                slopes[:, None], (variances / squares)[:, None, None], shares[:, None]
-            )[:2]
+            errors = (variances / squares)[:, None, None]
+            return self._predict(slopes[:, None], errors, shares[:, None])[:2]
         x = x - np.average(x, weights=self._design.weights)
         unit = math.sqrt(np.average(x * x, weights=self._design.weights))
         x = x / unit
