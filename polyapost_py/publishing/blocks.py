@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import decimal
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..results.subjects import Subject
 from ..support import checks
 from ..support.notices import warn
 from .exports import NESTED
-from .reliability import Finding, judged
+from .reliability import Findings, judged
 
 HIDDEN, FLAGGED = "*", "†"
 
@@ -105,7 +105,8 @@ def _estimate_text(pattern: str, figures: Mapping[Any, float], digits: int) -> s
     if np.isnan(figures["value"]):
         return NO_ESTIMATE
     texts = {
-        name: _number_text(value, digits * (name in FIELDS)) for name, value in figures.items()
+        name: _number_text(value, digits if name in FIELDS else 0)
+        for name, value in figures.items()
     }
     try:
         text = pattern.format(**texts)
@@ -121,13 +122,11 @@ def _users_figures(table: pd.DataFrame) -> list[Hashable]:
     return [name for name in rows.label_columns(table).select_dtypes("number") if name in later]
 
 
-def _any(findings: Sequence[Finding], has_estimate: pd.Series) -> Any:
-    return np.any([finding.rows for finding in findings], axis=0) & has_estimate.to_numpy()
-
-
-def _explained(start: str, findings: Sequence[Finding], which: Any) -> list[str]:
-    reasons = dict.fromkeys(finding.reason for finding in findings if (finding.rows & which).any())
-    return [f"{start} {' Or: '.join(reasons)}"] if reasons else []
+def _caught(findings: Findings, among: Any, start: str) -> tuple[Any, list[str]]:
+    """Which of some rows have a finding, and a footnote with their reasons."""
+    reasons = [reason for reason, found in findings.items() if (found & among).any()]
+    footnotes = [f"{start} {' Or: '.join(reasons)}"] if reasons else []
+    return np.any(list(findings.values()), axis=0) & among, footnotes
 
 
 def _further_columns(table: pd.DataFrame, hidden: Any, described: bool) -> dict[Any, list[str]]:
@@ -248,9 +247,10 @@ def block_of(table: Any, style: Style) -> Block:
     if described:
         figures.loc[rows.sizes_of(table, ["whole"])["whole"] == 1, list(FIELDS)] *= 100
     hiding, flagging = judged(table, style.suppress, "suppress"), judged(table, style.flag, "flag")
-    doubts = [*hiding.doubtful, *flagging.unreliable, *flagging.doubtful]
-    hidden = _any(hiding.unreliable, figures["value"].notna())
-    flagged = _any(doubts, figures["value"].notna()) & ~hidden
+    doubts = hiding.doubtful | flagging.unreliable | flagging.doubtful
+    defined = figures["value"].notna().to_numpy()
+    hidden, why_hidden = _caught(hiding.unreliable, defined, f"{HIDDEN} Not shown.")
+    flagged, why_flagged = _caught(doubts, defined & ~hidden, FLAGGED)
     by = "variable" if described else "statistic" if "statistic" in labels else labels.columns[0]
     digits = _decimal_places(style.digits, figures, labels[by])
     texts = [
@@ -259,9 +259,7 @@ def block_of(table: Any, style: Style) -> Block:
     ]
     of_rows, general = _footnotes(table, hidden) if style.notes else ([""] * len(texts), [])
     general = [_what_cells_hold(table, style.cell), _COUNTS if described else "", *general]
-    symbols = [*hiding.remarks, *flagging.remarks]
-    symbols += _explained(f"{HIDDEN} Not shown.", hiding.unreliable, hidden)
-    symbols += _explained(FLAGGED, doubts, flagged)
+    symbols = [*hiding.remarks, *flagging.remarks, *why_hidden, *why_flagged]
     columns = {"": texts, **_further_columns(table, hidden, described), "note": of_rows}
     block = Block(labels, pd.DataFrame(columns, dtype=object), general, symbols, described)
     return block if style.labels is None else _by_variable(block, table, style)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import string
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ from .blocks import NO_ESTIMATE, REFERENCE, Block, Style, block_of
 from .exports import NESTED, FormattedTable, Marked
 
 _CELL = "{value} ({lower} to {upper})"
+
+Layout = tuple[pd.DataFrame, dict[Any, list[Marked]]]
+"""The labels of a table's rows, and each column's cells under its heading."""
 
 
 class Footnotes:
@@ -62,20 +65,12 @@ def _same_across(texts: Sequence[str], places: Ints) -> bool:
     return all(len({texts[k] if k >= 0 else None for k in row}) == 1 for row in places.tolist())
 
 
-def spread(
-    labels: pd.DataFrame,
-    across: Sequence[Hashable],
-    columns: pd.DataFrame,
-    measure: str,
-    once: Collection[str],
-    footnotes: Footnotes,
-    headings: Headings,
-) -> tuple[pd.DataFrame, dict[str, list[Marked]]]:
-    """The labels of the rows that are left, and each column's cells under its heading.
-
-    The ``columns`` are a block's. Those in ``once`` are about a whole variable: they are shown for
-    the last group, and in the variable's first row.
-    """
+def _spread(
+    block: Block, across: Sequence[Hashable], footnotes: Footnotes, headings: Headings
+) -> Layout:
+    """From a row for each estimate to a column for each group. A first table's "missing" and "p"
+    are about a whole variable: they are shown once, for the last group, in its first row."""
+    labels, columns, measure = block.labels, block.columns, block.measure
     down, notes = labels.drop(columns=across), list(columns["note"])
     texts = {name: list(column) for name, column in columns.drop(columns="note").items()}
     row, group = _numbered(down), _numbered(labels[list(across)])
@@ -93,7 +88,7 @@ def spread(
     keys = labels.loc[~group.duplicated(), list(across)].to_numpy()
     levels = [", ".join(filter(None, key)) for key in keys]
     down = down[~row.duplicated()].reset_index(drop=True)
-    once = [name for name in once if name in texts]
+    once = [name for name in ("missing", "p") if block.described and name in texts]
     if levels[-1] != TOTAL:  # The last group's figure then serves only where all have the same.
         once = [name for name in once if _same_across(texts[name], places)]
     # Reading order decides the footnotes' letters.
@@ -134,9 +129,7 @@ def spread(
     return (pd.DataFrame({"statistic": [""]}) if down.columns.empty else down), dict(cells)
 
 
-def side_by_side(
-    tables: Mapping[Marked, tuple[pd.DataFrame, dict[str, list[Marked]]]],
-) -> tuple[pd.DataFrame, dict[tuple[Marked, str], list[Marked]]]:
+def _side_by_side(tables: Mapping[Marked, Layout]) -> Layout:
     """Rows with the same labels share a line. A variable's levels stay together."""
     each = [labels for labels, _ in tables.values()]
     if any(list(labels) != list(each[0]) or labels.duplicated().any() for labels in each):
@@ -179,7 +172,7 @@ def _apart(texts: Sequence[str], shared: Sequence[str]) -> str:
 
 def _laid_out(
     blocks: Sequence[Block], across: Any, footnotes: Footnotes, headings: Headings
-) -> tuple[pd.DataFrame, dict[str, list[Marked]]]:
+) -> Layout:
     """Some blocks, one above another. A note that only some of them have goes on their rows."""
     labels, described = _stacked([block.labels for block in blocks]), blocks[0].described
     if any(block.described != described for block in blocks):
@@ -197,11 +190,10 @@ def _laid_out(
     columns["note"] = [
         _apart([*block.general, note], shared) for block in blocks for note in block.columns["note"]
     ]
-    once = ("missing", "p") if described else ()
     measures = {block.measure for block in blocks}
     if len(measures) > 1:
         raise InputError(f"These tables hold {listing(sorted(measures))}; set them side by side.")
-    return spread(labels, across, columns, measures.pop(), once, footnotes, headings)
+    return _spread(blocks[0]._replace(labels=labels, columns=columns), across, footnotes, headings)
 
 
 def format_table(
@@ -285,7 +277,7 @@ def format_table(
     footnotes, shared, renamed = Footnotes(), _general(blocks), Headings(headings or {})
     spans = [footnotes.marked(span, _apart(_general(stacks[span]), shared)) for span in stacks]
     each = [_laid_out(stack, across, footnotes, renamed) for stack in stacks.values()]
-    down, cells = side_by_side(dict(zip(spans, each))) if is_merged else each[0]
+    down, cells = _side_by_side(dict(zip(spans, each))) if is_merged else each[0]
     is_nested = list(down)[-2:] == list(NESTED)
     down = down.rename(columns=lambda name: (names or {}).get(str(name)) or renamed(name))
     renamed.require_all_used()

@@ -21,17 +21,13 @@ _NCHS = "NCHS's standard for proportions (Parker and others, 2017)"
 # the proportion, and on the degrees of freedom.
 _LEAST_SIZE, _NARROW, _WIDE, _RELATIVELY_WIDE, _LEAST_DF = 30, 0.05, 0.30, 1.3, 8
 
-
-class Finding(NamedTuple):
-    """Some of a table's rows, and the footnote that says what is wrong with them."""
-
-    rows: Bools
-    reason: str
+Findings = dict[str, Bools]
+"""For each footnote that says what is wrong, the rows of a table that it is about."""
 
 
 class Verdict(NamedTuple):
-    unreliable: list[Finding]
-    doubtful: list[Finding]
+    unreliable: Findings
+    doubtful: Findings
     """Rows that pass, but that the rule wants a reader or a reviewer to be told of."""
     remarks: list[str]
 
@@ -58,12 +54,12 @@ def _by_nchs(table: pd.DataFrame) -> Verdict:
         f"It has under {_LEAST_DF} degrees of freedom, or is 0 or 100%, so NCHS's standard calls "
         "for a statistician's review."
     )
-    doubtful = [
-        Finding(passes & ((df < _LEAST_DF) | at_an_end(p)), review),
-        Finding(passes & complement_fails, "Its complement does not meet NCHS's standard."),
-    ]
+    doubtful = {
+        review: passes & ((df < _LEAST_DF) | at_an_end(p)),
+        "Its complement does not meet NCHS's standard.": passes & complement_fails,
+    }
     remarks = [] if is_share.all() else [f"{_NCHS} was applied to the shares alone."]
-    return Verdict([Finding(is_share & ~passes, f"It does not meet {_NCHS}.")], doubtful, remarks)
+    return Verdict({f"It does not meet {_NCHS}.": is_share & ~passes}, doubtful, remarks)
 
 
 def _read_limits(rule: Any, name: str) -> Mapping[str, Any]:
@@ -79,11 +75,11 @@ def _read_limits(rule: Any, name: str) -> Mapping[str, Any]:
 def judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
     """``name`` is the argument that gave the rule."""
     if rule is None:
-        return Verdict([], [], [])
+        return Verdict({}, {}, [])
     if isinstance(rule, str):
         checks.choice(rule.lower(), name, ("nchs",))
         return _by_nchs(table)
-    found = []
+    found = {}
     for measure, limit in _read_limits(rule, name).items():
         limit = float(checks.positive(limit, f"The limit in {name}", 1)[0])
         if checks.choice(measure, f"A key of {name}", ("n", "cv")) == "n":
@@ -93,7 +89,7 @@ def judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
             reason = (
                 f"It, or a group that it compares, rests on fewer than {limit:g} sampled units."
             )
-            found.append(Finding(n < limit, reason))
+            found[reason] = n < limit
             continue
         if limit > 2:
             raise InputError(f"{name} has a cv of {limit:g}; for {limit:g}% give {limit / 100:g}.")
@@ -101,5 +97,5 @@ def judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
         reason = (
             f"Its standard error is over {100 * limit:g}% of it, or cannot be compared with it."
         )
-        found.append(Finding(~(se <= limit * np.abs(value)) | (value == 0), reason))
-    return Verdict(found, [], [])
+        found[reason] = ~(se <= limit * np.abs(value)) | (value == 0)
+    return Verdict(found, {}, [])
