@@ -169,7 +169,7 @@ class Estimator:
         return f"{type(self).__name__}({self.sample!r})"
 
     def estimate(self, statistic: Statistic, level: float = 0.95) -> Estimate:
-        """Estimate one statistic, with an interval.
+        """Estimate one statistic, with an interval. For several, or for groups, use `summary`.
 
         Parameters
         ----------
@@ -187,10 +187,6 @@ class Estimator:
         ------
         UnsupportedError
             If this estimator cannot honour the statistic. The message names one that can.
-
-        See Also
-        --------
-        summary : Several statistics or groups, as a table.
 
         Examples
         --------
@@ -212,7 +208,7 @@ class Estimator:
         null: float | None = None,
         observed: bool = True,
     ) -> pd.DataFrame:
-        """Estimate several statistics, as a table.
+        """Estimate several statistics, as a table. For one, with its draws, use `estimate`.
 
         Parameters
         ----------
@@ -222,7 +218,7 @@ class Estimator:
         by : column name or list of them, optional
             Give the rows for each sampled combination of these columns' levels.
         level : float
-            The intervals' confidence or credibility.
+            As in `estimate`.
         extras : sequence of {"n", "deff", "df", "p", "cv", "moe"}
             Further columns. "n" counts the sampled rows with a positive weight. "deff" is the
             variance over that of a simple random sample of that many; it is NaN for a user's own
@@ -247,10 +243,6 @@ class Estimator:
             ``ess``, ``mcse`` and ``rhat``. A statistic that the data cannot give for some group
             has NaN in that row, and a note. Notes on the whole table are in ``attrs["notes"]``, and
             the name of the method in ``attrs["method"]``.
-
-        See Also
-        --------
-        estimate : One statistic, with its draws.
 
         Examples
         --------
@@ -348,7 +340,7 @@ class Estimator:
     def test(
         self, *statistics: Statistic | Sequence[Statistic], null: float | None = None
     ) -> HypothesisTest:
-        """Test that some statistics are all ``null``, or that two columns are independent.
+        """Give a `HypothesisTest` that statistics are all ``null``, or two columns independent.
 
         Parameters
         ----------
@@ -357,18 +349,11 @@ class Estimator:
         null : float, optional
             The default is 0. For a ratio of positive things, or a result of `exp`, it is 1.
 
-        Returns
-        -------
-        HypothesisTest
-
         Notes
         -----
-        The test is Wald's F, as ``regTermTest`` and ``svyttest`` give it in R. For `independence`
-        it is Pearson's statistic with Rao and Scott's second-order correction, as ``svychisq``
-        gives by default. Wald's F takes each error from the limit of the statistic's 95% interval
-        on the side of ``null``, so it suits a guarded interval or a share's own too.
-
-        A posterior's joint test takes that of the statistics' most significant combination.
+        The test is Wald's F, as R's ``regTermTest`` and ``svyttest`` give it, with the errors that
+        the 95% intervals imply: see :doc:`/estimators`. A posterior takes the statistics' most
+        significant combination. For `independence` it is Rao and Scott's F, as from ``svychisq``.
 
         What the other hypotheses imply is not counted again, whatever their order. Where that
         cannot be told, as for gaps from the whole in your own statistic, the test is refused.
@@ -400,16 +385,13 @@ class Estimator:
     def facts(self, *statistics: Statistic | Sequence[Statistic]) -> list[Fact]:
         """This survey's estimates, as facts for another survey, with their joint covariance.
 
+        Give the list as ``known``, alone or beside other facts.
+
         Parameters
         ----------
         *statistics : Statistic
             Means, totals, counts, shares, cdf values or ratios. The other survey must have the
             same columns and levels, and be independent of this one.
-
-        Returns
-        -------
-        list of Fact
-            For ``known``, alone or beside other facts.
 
         Examples
         --------

@@ -209,7 +209,7 @@ def format_table(
     notes: bool = True,
     labels: Mapping[Hashable, str] | None = None,
 ) -> FormattedTable:
-    """Lay a table of estimates out for a paper.
+    """Lay a table of estimates out for a paper, as a `FormattedTable`.
 
     Parameters
     ----------
@@ -228,7 +228,8 @@ def format_table(
         The estimates to hide, and those to show with a dagger. ``{"n": 30}`` means those that rest
         on fewer sampled rows (for a comparison, on either side), ``{"cv": 0.3}`` those whose
         standard error is a larger share of them, and a mapping with both means either. "nchs" is
-        the standard for proportions of the US National Center for Health Statistics.
+        the standard for proportions of the US National Center for Health Statistics, which
+        :doc:`/guide/publishing` sets out. These rules are about precision, and not privacy.
     cell : str
         How to write an estimate, such as ``"{value} ({se})"``.
     title : str, optional
@@ -239,19 +240,6 @@ def format_table(
     labels : mapping, optional
         Lay the rows out by variable and level, with each factor's reference level, under a heading
         that says what the figures are. It maps columns to their names, and may be empty.
-
-    Returns
-    -------
-    FormattedTable
-
-    Notes
-    -----
-    NCHS's standard hides a proportion whose effective sample size is below 30, or whose 95%
-    interval by ``share_interval="nchs"`` is at least 0.30 wide, or is over 0.05 wide and over 130%
-    of the proportion. It passes the others. Of those it flags any that is 0 or 1, or has under 8
-    degrees of freedom, or whose complement it would hide.
-
-    These rules are about precision. They do not protect the respondents' privacy.
 
     Examples
     --------

@@ -314,6 +314,11 @@ def pool(results: Iterable[HypothesisTest], *, df: float | None = None) -> Hypot
 def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     """Combine the results from several imputed files, or plausible values, by Rubin's rules.
 
+    :doc:`/estimators` gives the formulas. Wald's tests are pooled as by ``D1`` in R's mice, with
+    Reiter's degrees of freedom if those of complete data are finite. Where his formula does not
+    hold they are combined as for one statistic, and a note says so. Tests of `independence` are
+    refused. A table's rows may have been renamed, sorted or reset, but not its figures changed.
+
     Parameters
     ----------
     results : sequence of Estimate, of tables from `Estimator.summary`, or of HypothesisTest
@@ -328,20 +333,6 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     Estimate, pandas.DataFrame or HypothesisTest
         An estimate or a table has ``df`` and ``missing_information``, the fraction of information
         that is missing.
-
-    Notes
-    -----
-    For m files the variance is the mean of their variances, plus (1 + 1/m) times the variance
-    between their estimates. The degrees of freedom are those of ``MIcombine`` in R's mitools, with
-    its correction for small samples. Each limit is pooled from the error that the files' own limits
-    on that side imply, so a guarded interval stays guarded. An interval that was made for a
-    logarithm, as with `exp`, is pooled as that logarithm, and limits stay within the statistic's
-    range. A table's rows may have been renamed, sorted or reset, but its figures must be as they
-    were.
-
-    Wald's tests are pooled as by ``D1`` in R's mice, with Reiter's degrees of freedom if those of
-    complete data are finite. Where his formula does not hold, as with very few files or clusters,
-    they are combined as for one statistic, and a note says so. Tests of `independence` are refused.
 
     Examples
     --------

@@ -71,7 +71,10 @@ class PolyaPosterior(Posterior):
     """The Polya posterior of a population, from any sample and any known facts.
 
     It simulates populations made of copies of the sampled units, and works every statistic out on
-    the same ones.
+    the same ones. For a simple or stratified sample this is the posterior of Lazar, Meeden and
+    Nelson (2008). For any other it is our extension, and a result's ``method`` says which was used.
+    :doc:`/posterior` describes both. For the standard answer, use `DesignBased`, or with facts
+    `RegressionEstimator`.
 
     Parameters
     ----------
@@ -98,28 +101,6 @@ class PolyaPosterior(Posterior):
     ------
     InfeasibleError
         If no population made of the sampled units meets the facts. It names those at fault.
-
-    Notes
-    -----
-    For a simple or stratified sample this is the papers' posterior. With nothing known, an urn
-    fills in each stratum, and a mean has the variance ``(1 - f) * s**2 / n * (n - 1) / (n + 1)``.
-    With facts, the sampled units' shares of the population are uniform among those that meet them.
-
-    For unequal weights, clusters, stages or replicate weights it is our extension, which rests on
-    simulation. Each cluster's weights are multiplied by a random factor that gives totals the
-    design's variance. Then each weight is multiplied by ``exp(x @ b)``, with b chosen to meet the
-    facts. (A simple sample given estimated facts is tilted by empirical likelihood instead.) The
-    interval has the tails of t. A result's ``method`` says which was used.
-
-    See Also
-    --------
-    DesignBased : The standard answer, with no facts.
-    RegressionEstimator : The standard answer, with facts.
-
-    References
-    ----------
-    Lazar, Meeden and Nelson (2008), A noninformative Bayesian approach to finite population
-    sampling using auxiliary variables.
 
     Examples
     --------
@@ -356,7 +337,7 @@ class PolyaPosterior(Posterior):
 
     @refusing_excess()
     def quantile_distribution(self, y: Hashable, p: float, *, limit: bool = False) -> pd.Series:
-        """The exact posterior of a quantile, with no simulation.
+        """Nelson and Meeden's exact posterior of a quantile, with no simulation.
 
         It exists for a simple or stratified sample: with nothing known, and with one known range
         for a quantile of another column.
@@ -376,10 +357,6 @@ class PolyaPosterior(Posterior):
         -------
         pandas.Series
             The probability of each sampled value. ``attrs["exact"]`` is False if tabulated.
-
-        References
-        ----------
-        Nelson and Meeden, Polya posterior quantile estimation for stratified populations.
         """
         definition = self._asked(Quantile(f"quantile({y}, {p})", y, probability(p)))
         quantile = definition.bind(self._survey)

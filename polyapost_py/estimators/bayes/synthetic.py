@@ -55,7 +55,7 @@ class SyntheticPopulations(Estimator):
     """Synthetic populations from a weighted, stratified, clustered sample.
 
     This is the weighted finite population Bayesian bootstrap, which most callers of `wtpolyap` are
-    after. It uses no facts; `PolyaPosterior` does.
+    after. It uses no facts; `PolyaPosterior` does. :doc:`/estimators` gives its steps.
 
     Parameters
     ----------
@@ -78,26 +78,10 @@ class SyntheticPopulations(Estimator):
     population_rows : int, optional
         A larger population is thinned to this many rows, by `populations` and for the imputer.
         Without ``impute`` the default is not to thin, and `estimate` never needs to. With it the
-        default is five times the sample's rows, and at least 2,000. That adds about
-        n / (B * population_rows) of a simple sample's variance, and a note gives the share of the
-        variance that all the simulation adds.
+        default is five times the sample's rows, and at least 2,000.
     executor : concurrent.futures.Executor, optional
         Where to run the imputer, as in `study`. The results do not depend on it. It must stay
         open until the first question has been answered.
-
-    Notes
-    -----
-    Each replicate resamples n - 1 of the n clusters in every stratum, rescaled for the finite
-    population correction. It then completes B populations by the weighted urn, and averages the
-    statistic over them. The estimate is the mean of the L averages, its variance is (1 + 1/L)
-    times theirs, and the interval is t's.
-
-    A replicate's weights are scaled to the population's size only where that is known, so a total
-    has the design's error. A row whose weight is below 1 is present with that chance.
-
-    See Also
-    --------
-    PolyaPosterior, wtpolyap
 
     Examples
     --------

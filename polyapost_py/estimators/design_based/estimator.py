@@ -44,6 +44,8 @@ class DesignBased(Weighted):
 
     Errors come from linearisation, or from the sample's replicate weights if it has them. A user's
     own `statistic` is linearised by perturbing the weights, so it must change smoothly with them.
+    A domain keeps the whole design. :doc:`/design-error` has the variance's formula, and quantiles
+    follow Francisco and Fuller (1986). To use known facts, see `RegressionEstimator`.
 
     Parameters
     ----------
@@ -70,21 +72,6 @@ class DesignBased(Weighted):
         scale; Korn and Graubard's interval; or that interval as the US National Center for Health
         Statistics has it, with an effective sample size of at most the rows. All but the first stay
         between 0 and 1, and serve a weighted mean of one share in several domains too.
-
-    Notes
-    -----
-    A statistic is approximated by a weighted total. If z is that total within a cluster, each
-    stratum with n sampled clusters and a sampling fraction f adds
-    ``(1 - f) * n / (n - 1) * sum((z - mean(z)) ** 2)`` to the variance. A later stage adds the same
-    within each cluster, times the fractions before it. A domain keeps the whole design.
-
-    See Also
-    --------
-    RegressionEstimator : The same, with weights calibrated to known facts.
-
-    References
-    ----------
-    Francisco and Fuller (1986), Estimation of the distribution function with a complex survey.
 
     Examples
     --------

@@ -34,6 +34,7 @@ class RegressionEstimator(Weighted):
     """Design weights adjusted until they meet the facts: post-stratification, GREG and raking.
 
     This is `DesignBased` on ``sample.reweight(calibrate(known, method, bounds=bounds))``.
+    `PolyaPosterior` takes ranges too, and any statistic.
 
     Parameters
     ----------
@@ -47,10 +48,6 @@ class RegressionEstimator(Weighted):
     ------
     InfeasibleError
         If no weights meet the facts within the bounds. It names the facts at fault.
-
-    See Also
-    --------
-    PolyaPosterior : Takes ranges too, and any statistic.
 
     Examples
     --------

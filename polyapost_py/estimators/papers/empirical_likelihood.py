@@ -23,12 +23,8 @@ from ..base import Estimator
 class EmpiricalLikelihood(Estimator):
     """Any statistic, at the weights p that meet the facts and maximise ``sum(log(p))``.
 
-    The arguments are those of `PolyaPosterior`. It has no interval.
-
-    References
-    ----------
-    Lazar, Meeden and Nelson (2008), A noninformative Bayesian approach to finite population
-    sampling using auxiliary variables, section 5.
+    The arguments are those of `PolyaPosterior`. It has no interval. It follows section 5 of Lazar,
+    Meeden and Nelson (2008).
     """
 
     _method = "empirical likelihood"

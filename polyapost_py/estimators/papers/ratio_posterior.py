@@ -78,11 +78,11 @@ def split_auxiliary(survey: Survey, x: Hashable, population_x: ArrayLike) -> tup
 
 
 class RatioPosterior(Posterior):
-    """The Polya posterior of the ratios y/x, when x is known for every unit.
+    """Meeden's (1995) Polya posterior of the ratios y/x, when x is known for every unit.
 
     Each unsampled unit draws a ratio from the urn, and its y is that ratio times its own x. The
     ratios must not drift with x: check with `plots.ratios`. A draw costs time in proportion to
-    the population's size.
+    the population's size. If only some figures of x are known, use `PolyaPosterior`.
 
     Parameters
     ----------
@@ -101,14 +101,6 @@ class RatioPosterior(Posterior):
     -----
     With ``r = y / x`` for the n sampled units, the chances of the n ratios are Dirichlet with all
     parameters 1. The posterior mean of the total is ``sum(y) + mean(r) * sum(x of the others)``.
-
-    See Also
-    --------
-    PolyaPosterior : For when only some figures of x are known, such as its mean.
-
-    References
-    ----------
-    Meeden (1995), Median estimation using auxiliary information.
 
     Examples
     --------

@@ -63,10 +63,10 @@ def between_two(effects: Floats, errors: Floats) -> Floats:
 class StratumEffects(Estimator):
     """Normal models in which the strata's means or regression lines are fixed, equal or random.
 
-    For a mean, "fixed" is Little's PWT, the stratified mean; "null" is VWT, or with a pooled
-    variance UWT; and "random" is EBV, or with a pooled variance EBU. It takes means, totals,
-    shares and both kinds of `slope`, and the mean in each stratum. Variances count as known, so
-    intervals run short when strata are small, and "null" is biased if the strata differ.
+    These are Little's models; :doc:`/estimators` gives their formulas, and his names for them. It
+    takes means, totals, shares and both kinds of `slope`, and the mean in each stratum. For a mean,
+    "fixed" gives the estimate of `DesignBased`. Variances count as known, so intervals run short
+    when strata are small, and "null" is biased if the strata differ.
 
     Parameters
     ----------
@@ -79,23 +79,6 @@ class StratumEffects(Estimator):
         For "random", the variance of the strata's effects, in place of its estimate. For an
         unadjusted slope it applies to each line's height at the mean of x, and to its rise over
         one standard deviation of x.
-
-    Notes
-    -----
-    Stratum h has a share P of the population, a sampling fraction f, and a sample mean m whose
-    variance is ``v = s**2 / n``. Its true mean is drawn from a normal distribution with variance
-    t2, about a common mean. With ``w = t2 / (t2 + v)``, the estimate is
-    ``sum(P * (f * m + (1 - f) * (w * m + (1 - w) * common)))``, where ``common`` is the average of
-    the m weighted by ``1 / (t2 + v)``. "fixed" is t2 = infinity, "null" is t2 = 0, and "random"
-    estimates it.
-
-    See Also
-    --------
-    DesignBased : The same estimate of a mean as "fixed", for any design.
-
-    References
-    ----------
-    Little's paper on survey weights as models for disproportionate stratified samples.
 
     Examples
     --------
