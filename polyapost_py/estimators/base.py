@@ -169,7 +169,7 @@ class Estimator:
         return f"{type(self).__name__}({self.sample!r})"
 
     def estimate(self, statistic: Statistic, level: float = 0.95) -> Estimate:
-        """Estimate one statistic, with an interval. For several, or for groups, use `summary`.
+        """Give the `Estimate` of one statistic. For several, or for groups, use `summary`.
 
         Parameters
         ----------
@@ -177,11 +177,6 @@ class Estimator:
             Such as ``pp.mean("y")``, perhaps for a domain, or arithmetic on several.
         level : float
             The interval's confidence or credibility.
-
-        Returns
-        -------
-        Estimate
-            Its ``notes`` keep every warning that bears on it.
 
         Raises
         ------
@@ -352,7 +347,7 @@ class Estimator:
         Notes
         -----
         The test is Wald's F, as R's ``regTermTest`` and ``svyttest`` give it, with the errors that
-        the 95% intervals imply: see :doc:`/estimators`. A posterior takes the statistics' most
+        the 95% intervals imply: see :doc:`/docs/estimators`. A posterior takes the statistics' most
         significant combination. For `independence` it is Rao and Scott's F, as from ``svychisq``.
 
         What the other hypotheses imply is not counted again, whatever their order. Where that

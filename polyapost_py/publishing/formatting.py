@@ -229,7 +229,7 @@ def format_table(
         on fewer sampled rows (for a comparison, on either side), ``{"cv": 0.3}`` those whose
         standard error is a larger share of them, and a mapping with both means either. "nchs" is
         the standard for proportions of the US National Center for Health Statistics, which
-        :doc:`/guide/publishing` sets out. These rules are about precision, and not privacy.
+        :doc:`/docs/guide/publishing` sets out. These rules are about precision, and not privacy.
     cell : str
         How to write an estimate, such as ``"{value} ({se})"``.
     title : str, optional

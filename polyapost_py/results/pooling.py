@@ -163,8 +163,8 @@ def _standardised(tests: Sequence[HypothesisTest]) -> Floats:
 
     A statistic that the others imply adds no axis.
     """
-    evidence = [own for own in map(tests) if own is not None]
-    if len(evidence) < len(tests):
+    evidence: list[Any] = [vars(test).get("_evidence") for test in tests]
+    if any(found is None for found in evidence):
         raise InputError(
             "Only Wald's tests, as Estimator.test returns them, can be pooled; not tests of "
             "independence, nor tests that are pooled already. For independence, regress one column "
@@ -314,7 +314,7 @@ def pool(results: Iterable[HypothesisTest], *, df: float | None = None) -> Hypot
 def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     """Combine the results from several imputed files, or plausible values, by Rubin's rules.
 
-    :doc:`/estimators` gives the formulas. Wald's tests are pooled as by ``D1`` in R's mice, with
+    :doc:`/docs/estimators` gives the formulas. Wald's tests are pooled as by ``D1`` in R's mice, with
     Reiter's degrees of freedom if those of complete data are finite. Where his formula does not
     hold they are combined as for one statistic, and a note says so. Tests of `independence` are
     refused. A table's rows may have been renamed, sorted or reset, but not its figures changed.

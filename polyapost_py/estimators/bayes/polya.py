@@ -73,7 +73,7 @@ class PolyaPosterior(Posterior):
     It simulates populations made of copies of the sampled units, and works every statistic out on
     the same ones. For a simple or stratified sample this is the posterior of Lazar, Meeden and
     Nelson (2008). For any other it is our extension, and a result's ``method`` says which was used.
-    :doc:`/posterior` describes both. For the standard answer, use `DesignBased`, or with facts
+    :doc:`/docs/posterior` describes both. For the standard answer, use `DesignBased`, or with facts
     `RegressionEstimator`.
 
     Parameters

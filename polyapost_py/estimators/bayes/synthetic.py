@@ -55,7 +55,7 @@ class SyntheticPopulations(Estimator):
     """Synthetic populations from a weighted, stratified, clustered sample.
 
     This is the weighted finite population Bayesian bootstrap, which most callers of `wtpolyap` are
-    after. It uses no facts; `PolyaPosterior` does. :doc:`/estimators` gives its steps.
+    after. It uses no facts; `PolyaPosterior` does. :doc:`/docs/estimators` gives its steps.
 
     Parameters
     ----------

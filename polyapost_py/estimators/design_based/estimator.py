@@ -44,7 +44,7 @@ class DesignBased(Weighted):
 
     Errors come from linearisation, or from the sample's replicate weights if it has them. A user's
     own `statistic` is linearised by perturbing the weights, so it must change smoothly with them.
-    A domain keeps the whole design. :doc:`/design-error` has the variance's formula, and quantiles
+    A domain keeps the whole design. :doc:`/docs/design-error` has the variance, and quantiles
     follow Francisco and Fuller (1986). To use known facts, see `RegressionEstimator`.
 
     Parameters

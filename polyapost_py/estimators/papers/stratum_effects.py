@@ -63,7 +63,7 @@ def between_two(effects: Floats, errors: Floats) -> Floats:
 class StratumEffects(Estimator):
     """Normal models in which the strata's means or regression lines are fixed, equal or random.
 
-    These are Little's models; :doc:`/estimators` gives their formulas, and his names for them. It
+    These are Little's models; :doc:`/docs/estimators` has their formulas and his names for them. It
     takes means, totals, shares and both kinds of `slope`, and the mean in each stratum. For a mean,
     "fixed" gives the estimate of `DesignBased`. Variances count as known, so intervals run short
     when strata are small, and "null" is biased if the strata differ.
