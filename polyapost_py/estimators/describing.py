@@ -14,7 +14,7 @@ from ..design.labels import as_text, listing
 from ..design.sample import Survey
 from ..errors import InputError, UnsupportedError
 from ..results import rows
-from ..results.subjects import Subject
+from ..results.rows import Subject
 from ..statistics import vocabulary
 from ..statistics.scope import Scope
 from ..statistics.statistic import Statistic

@@ -14,7 +14,7 @@ from ..design.labels import as_text, listing
 from ..errors import DataWarning, InputError, InputTypeError
 from ..intervals.estimates import FIELDS, FILE_ROUNDING
 from ..results import rows
-from ..results.subjects import Subject
+from ..results.rows import Subject
 from ..support import checks
 from ..support.notices import warn
 from .exports import NESTED

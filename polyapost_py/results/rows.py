@@ -21,7 +21,6 @@ from ..intervals.estimates import FIELDS
 from ..statistics import scales
 from ..statistics.scales import Exp, Scale
 from ..support.checks import Bools, Floats
-from .subjects import Subject
 
 ATTRIBUTE, _FORMAT = "rows", 2
 
@@ -41,6 +40,19 @@ used. The whole is 1 for a share, 100 for a percentage, and otherwise NaN."""
 Footnotes = Mapping[str, Sequence[Any]]
 """For the text of each note, the sentences for a paper's reader. Rows that were left out are a
 pair instead: the column, and how many."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Subject:
+    """What a row is, in the parts by which a paper lays it out."""
+
+    measure: str
+    """What the figures are, such as "Odds ratio"; empty if only its label can say."""
+    variables: tuple[str, ...]
+    level: str = ""
+    reference: str = ""
+    """The level that this one is compared with."""
+    domain: str = ""
 
 
 def _kept(table: pd.DataFrame) -> dict[str, Any]:

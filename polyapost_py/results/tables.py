@@ -6,27 +6,40 @@ import functools
 import operator
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..design.labels import listing
+from ..design.crossing import plain_columns
+from ..design.domains import domain_label
+from ..design.labels import as_text, listing
 from ..errors import InputError
 from ..intervals.estimates import FIELDS, Estimates
+from ..models.estimands import Coefficient
 from ..sampler import diagnostics
 from ..statistics.definition import Definition, Estimand
+from ..statistics.quantiles import Quantile
+from ..statistics.scales import Exp
 from ..statistics.scope import Groups
-from ..statistics.smooth import Count
+from ..statistics.smooth import Cdf, Count, Mean, Share, Total
 from ..support.checks import Floats
 from ..support.notes import Note, merged
 from ..support.threads import cores, in_parallel
 from . import rows
 from .answer import Answer, distinct_texts
 from .estimate import Estimate, LazyDraws
-from .subjects import subject_of
+from .rows import Subject
 
 TOTAL = "Total"
+
+_EXPONENTIALS = {
+    "Log odds ratio": "Odds ratio",
+    "Log rate ratio": "Rate ratio",
+    "Log ratio of means": "Ratio of means",
+    "Coefficient": "Exponential of coefficient",
+}
 
 
 def _draws_of_one_group(estimates: Estimates) -> Floats:
@@ -125,6 +138,49 @@ def margin_of_error(estimates: Estimates) -> Floats:
     return np.maximum(estimates.upper - estimates.value, estimates.value - estimates.lower)
 
 
+def _of_plain(estimand: Estimand) -> Subject | None:
+    definition = estimand.definition
+    names = tuple(map(str, definition.numeric))
+    if isinstance(definition, Share):
+        level = " or ".join(map(as_text, definition.settings))
+        return Subject("", tuple(map(str, plain_columns(definition.categorical[0]))), level)
+    if isinstance(definition, Cdf):
+        return Subject("", names, f"≤ {as_text(definition.settings[0])}")
+    if isinstance(definition, Quantile):
+        return Subject("Median" if definition.p == 0.5 else f"{definition.p:g}-quantile", names)
+    if type(definition) in (Mean, Total, Count):
+        return Subject(type(definition).__name__, names or ("All",))
+    if not isinstance(definition, Coefficient):
+        return None
+    matrix = definition.matrix(estimand.scope.survey)
+    if (parts := matrix.parts.get(definition.name)) is None:  # A combination of coefficients.
+        return None
+    variables, levels, references = zip(*sorted(parts or [("(Intercept)", "", "")]))
+    poisson = "Log rate ratio" if matrix.offset.any() else "Log ratio of means"
+    measure = {"binomial": "Log odds ratio", "poisson": poisson}.get(definition.fit.family)
+    if measure is None or any(level and not base for level, base in zip(levels, references)):
+        measure = "Coefficient"  # With no reference level it is no ratio.
+    level = " \N{MULTIPLICATION SIGN} ".join(filter(None, levels))
+    return Subject(measure, variables, level, references[0] if len(parts) == 1 else "")
+
+
+def _subject_of(asked: Definition, answer: Answer) -> Subject:
+    """Whatever is not a plain statistic, a percentage or a model's ratio goes by its label."""
+    found, steps = _of_plain(answer.estimand), answer.scale.steps
+    as_share = {1.0: "Proportion", 100.0: "Percentage"}.get(round(answer.whole, 9), "")
+    measure = found.measure if found and not steps else ""
+    if found and steps == (Exp(),):
+        measure = _EXPONENTIALS.get(found.measure, "")
+    if as_share and answer.scale(0.0) == 0:
+        measure = as_share
+    if not (found and measure) or (asked.label is not None and not asked.row_of):
+        return Subject(measure or as_share, (answer.label,))
+    domain = asked.row_of or domain_label(answer.estimand.definition.domain)
+    if asked.involves_overall:
+        domain = ", ".join(filter(None, [domain, "all groups together"]))
+    return replace(found, measure=measure, domain=domain)
+
+
 def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
     by_null: dict[str, dict[str, None]] = {}
     for answer in answers:
@@ -214,7 +270,7 @@ def as_table(
     has_p = "p" in extras
     table["note"] = column(lambda a: _row_notes(a, has_p, null, footnotes, counts_missing)).tolist()
     frame = pd.DataFrame(table, _index(parts))
-    subjects = list(map(subject_of, asked, first))
+    subjects = list(map(_subject_of, asked, first))
     known = {
         "df": column(lambda answer: answer.estimates.df),
         "null": column(lambda answer: answer.shown_null(null)),
