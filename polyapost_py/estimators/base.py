@@ -476,9 +476,8 @@ class Estimator:
         sampled = self._survey.columns.numbers(y)[rows]
         if at is None:
             values = np.unique(sampled)
-            at = values[
-                np.unique(np.linspace(0, values.size - 1, _MOST_POINTS).round().astype(int))
-            ]
+            places = np.linspace(0, values.size - 1, _MOST_POINTS).round().astype(int)
+            at = values[np.unique(places)]
         points = checks.vector(at, "at")
         columns = self._distribution(y, points, read_level(level))
         return pd.DataFrame(dict(zip(FIELDS, columns)), pd.Index(points, name=y))

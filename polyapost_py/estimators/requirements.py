@@ -39,7 +39,8 @@ class Refusals:
                 f"{self.mismatch.note.text}"
             )
 
-    def require_no_negative_weights(self) -> None:
+    def require_weights_to_resample(self) -> None:
+        self.require_consistent_weights()
         weighting = self._design.weighting
         for name, weights in weighting.history if weighting else ():
             if weights.min() < 0:

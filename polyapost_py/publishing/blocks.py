@@ -38,17 +38,6 @@ _MOST_DIGITS = 300
 _HALF_UP = decimal.Context(prec=3 * _MOST_DIGITS, rounding=decimal.ROUND_HALF_UP)
 
 
-class Style(NamedTuple):
-    """The arguments of `format_table` that bear on each row."""
-
-    digits: Any
-    suppress: Any
-    flag: Any
-    cell: str
-    notes: bool
-    labels: Mapping[str, str] | None
-
-
 class Block(NamedTuple):
     labels: pd.DataFrame
     columns: pd.DataFrame
@@ -189,9 +178,8 @@ def _is_described(table: pd.DataFrame, labels: pd.DataFrame) -> bool:
     return True
 
 
-def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
+def by_variable(block: Block, table: pd.DataFrame, names: Mapping[str, str], cell: str) -> Block:
     """With a variable and a level in place of each statistic, and a row for a reference level."""
-    assert style.labels is not None
     if "subject" not in (known := rows.known_of(table, ["subject"])):
         raise InputError(
             "labels= needs a table from summary, describe or pool whose statistics have not been "
@@ -206,8 +194,8 @@ def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
     levels = {(subject.variables, subject.level) for subject in subjects}
     labels, places, seen = [], [], set[tuple[str, ...]]()
     for k, (subject, *group) in enumerate(zip(subjects, *groups.T.to_numpy())):
-        names = (style.labels.get(name, name) for name in subject.variables)
-        parts = " \N{MULTIPLICATION SIGN} ".join(names), subject.domain
+        shown = (names.get(name, name) for name in subject.variables)
+        parts = " \N{MULTIPLICATION SIGN} ".join(shown), subject.domain
         variable = ", ".join(filter(None, [*parts, subject.measure.lower() if is_mixed else ""]))
         is_yes = subject.level == "True" and (subject.variables, "False") not in levels
         label = *group, variable, "" if is_yes and not subject.reference else subject.level
@@ -223,7 +211,7 @@ def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
     columns = block.columns.reindex(places, fill_value="").reset_index(drop=True)
     columns.loc[np.less(places, 0), ""] = REFERENCE
     measure = "Estimate" if is_mixed else max(measures)
-    if "{lower}" in style.cell and "level" in table.attrs:
+    if "{lower}" in cell and "level" in table.attrs:
         measure += f" ({100 * table.attrs['level']:g}% interval)"
     return block._replace(
         labels=pd.DataFrame(labels, columns=[*groups, *NESTED]),
@@ -233,7 +221,7 @@ def _by_variable(block: Block, table: pd.DataFrame, style: Style) -> Block:
     )
 
 
-def block_of(table: Any, style: Style) -> Block:
+def block_of(table: Any, digits: Any, suppress: Any, flag: Any, cell: str, notes: bool) -> Block:
     if not isinstance(table, pd.DataFrame) or not set(FIELDS) <= set(table.columns):
         raise InputTypeError("Give a table from summary, with its value, se, lower and upper.")
     if table.empty:
@@ -246,20 +234,19 @@ def block_of(table: Any, style: Style) -> Block:
     figures = table[shown].astype(float).reset_index(drop=True)
     if described:
         figures.loc[rows.sizes_of(table, ["whole"])["whole"] == 1, list(FIELDS)] *= 100
-    hiding, flagging = judged(table, style.suppress, "suppress"), judged(table, style.flag, "flag")
+    hiding, flagging = judged(table, suppress, "suppress"), judged(table, flag, "flag")
     doubts = hiding.doubtful | flagging.unreliable | flagging.doubtful
     defined = figures["value"].notna().to_numpy()
     hidden, why_hidden = _caught(hiding.unreliable, defined, f"{HIDDEN} Not shown.")
     flagged, why_flagged = _caught(doubts, defined & ~hidden, FLAGGED)
     by = "variable" if described else "statistic" if "statistic" in labels else labels.columns[0]
-    digits = _decimal_places(style.digits, figures, labels[by])
+    digits = _decimal_places(digits, figures, labels[by])
     texts = [
-        HIDDEN if hide else _estimate_text(style.cell, row, places) + (FLAGGED if flag else "")
-        for row, places, hide, flag in zip(figures.to_dict("records"), digits, hidden, flagged)
+        HIDDEN if hide else _estimate_text(cell, row, places) + (FLAGGED if mark else "")
+        for row, places, hide, mark in zip(figures.to_dict("records"), digits, hidden, flagged)
     ]
-    of_rows, general = _footnotes(table, hidden) if style.notes else ([""] * len(texts), [])
-    general = [_what_cells_hold(table, style.cell), _COUNTS if described else "", *general]
+    of_rows, general = _footnotes(table, hidden) if notes else ([""] * len(texts), [])
+    general = [_what_cells_hold(table, cell), _COUNTS if described else "", *general]
     symbols = [*hiding.remarks, *flagging.remarks, *why_hidden, *why_flagged]
     columns = {"": texts, **_further_columns(table, hidden, described), "note": of_rows}
-    block = Block(labels, pd.DataFrame(columns, dtype=object), general, symbols, described)
-    return block if style.labels is None else _by_variable(block, table, style)
+    return Block(labels, pd.DataFrame(columns, dtype=object), general, symbols, described)

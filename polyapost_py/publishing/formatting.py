@@ -15,7 +15,7 @@ from ..errors import InputError, InputTypeError
 from ..results.tables import TOTAL
 from ..support.checks import Ints
 from ..support.memory import require_memory
-from .blocks import NO_ESTIMATE, REFERENCE, Block, Style, block_of
+from .blocks import NO_ESTIMATE, REFERENCE, Block, block_of, by_variable
 from .exports import NESTED, FormattedTable, Marked
 
 _CELL = "{value} ({lower} to {upper})"
@@ -252,11 +252,16 @@ def format_table(
     if labels is not None and not isinstance(labels, Mapping):
         raise InputTypeError(f'labels is {labels!r}; give a mapping, as in {{"race": "Race"}}.')
     names = None if labels is None else {str(name): str(text) for name, text in labels.items()}
-    style, stacks = Style(digits, suppress, flag, cell, notes, names), {}
+
+    def as_block(table: Any) -> Block:
+        block = block_of(table, digits, suppress, flag, cell, notes)
+        return block if names is None else by_variable(block, table, names, cell)
+
+    stacks = {}
     is_merged = isinstance(summary, Mapping) and bool(summary)
     for span, given in summary.items() if is_merged else [("", summary)]:  # type: ignore[union-attr]
         tables = list(given) if isinstance(given, (list, tuple)) and given else [given]
-        stacks[str(span)] = [block_of(table, style) for table in tables]
+        stacks[str(span)] = [as_block(table) for table in tables]
     blocks = [block for stack in stacks.values() for block in stack]
     variables = {name for block in blocks for name in block.variables}
     if unknown := set(names or ()) - variables - {str(n) for b in blocks for n in b.labels}:

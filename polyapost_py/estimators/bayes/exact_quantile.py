@@ -1,8 +1,8 @@
 """Nelson and Meeden's exact posterior of a quantile.
 
 The quantile is at most t when enough units of the population are at most t. In each stratum
-that count is the sample's plus a beta-binomial, and the strata are convolved by FFT. Each
-function returns the posterior distribution function at the distinct sampled values.
+that count is the sample's plus a beta-binomial, and the strata are convolved by FFT. What
+comes out is the posterior distribution function at the distinct sampled values.
 """
 
 from __future__ import annotations
@@ -54,7 +54,7 @@ class Strata(NamedTuple):
         return float(np.sum((self.sizes - self.sampled) * self.tally(units) / self.sampled))
 
 
-def unstratified(y: Floats, p: float, size: int | None) -> Floats:
+def _unstratified(y: Floats, p: float, size: int | None) -> Floats:
     """One stratum, in closed form; a ``size`` of None gives the limit.
 
     The population falls into runs, one for each sampled unit, at n - 1 of its N - 1 gaps.
@@ -147,9 +147,8 @@ class _Counter:
         """For each residue, 1 if with it these units and their copies number ``needed`` or more."""
         first = round(self.strata.expected(units)) - self.length // 2
         first = max(min(first, self.unseen.sum() + 1 - self.length), 0)
-        return 1.0 * (
-            first + (np.arange(self.length) - first) % self.length + units.sum() >= needed
-        )
+        copies = first + (np.arange(self.length) - first) % self.length
+        return 1.0 * (copies + units.sum() >= needed)
 
     def tails(self, sets: Iterable[Bools], count: int, needed: int) -> Floats:
         """For each of ``count`` sets of sampled units, the chance of ``needed`` or more."""
@@ -184,7 +183,7 @@ class _Counter:
         return fft.fft(_wrapped(side[:, None] * on * off[::-1], self.length, 0), self.length, 0)
 
 
-def stratified(y: Floats, p: float, strata: Strata) -> Floats:
+def _stratified(y: Floats, p: float, strata: Strata) -> Floats:
     """Several strata, with nothing else known."""
     values = np.unique(y)
     needed = rank(p, int(strata.sizes.sum()))
@@ -192,7 +191,7 @@ def stratified(y: Floats, p: float, strata: Strata) -> Floats:
     return below / below[-1]
 
 
-def given_range(
+def _given_range(
     y: Floats, p: float, strata: Strata, outside: tuple[Bools, Bools], share: float, fact: str
 ) -> Floats:
     """Given that the ``share``-quantile of x is in a range; ``outside`` marks x below and above.
@@ -212,7 +211,7 @@ def given_range(
             "Widen it to take in a sampled value, or pass limit=True.",
             [fact],
         )
-    values, free = np.unique(y), stratified(y, p, strata)
+    values, free = np.unique(y), _stratified(y, p, strata)
     joint = free.copy()
     doubtful = np.flatnonzero((free > 1e-14) & (free < 1 - 1e-14))
     with Progress(2 * doubtful.size, "values") as progress:
@@ -223,9 +222,8 @@ def given_range(
             for k in doubtful if chance > 1e-15 else ():
                 low = y <= values[k]
                 cells = (strata.tally(a & b) for a in (side, ~side) for b in (low, ~low))
-                counts = fft.irfft(
-                    violated @ product.at(list(zip(counter.unseen, *cells))), counter.length
-                )
+                spectrum = product.at(list(zip(counter.unseen, *cells)))
+                counts = fft.irfft(violated @ spectrum, counter.length)
                 joint[k] -= np.sum(counts * counter.at_least(low, rank(p, size)))
                 progress.advance(1)
     return joint / joint[-1]
@@ -236,13 +234,12 @@ def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> 
     design, y, p = knowledge.survey.design, quantile.y, quantile.definition.p
     sizes, simple = None if limit else design.stratum_sizes, design.simple_within_strata
     if sizes is not None:
-        if np.abs(sizes - sizes.round()).sum() > _MOST_ROUNDING * (
-            sizes.sum() - design.weights.size
-        ):
+        unseen = sizes.sum() - design.weights.size
+        if np.abs(sizes - sizes.round()).sum() > _MOST_ROUNDING * unseen:
             raise UnsupportedError("The exact posterior needs whole numbers for population.")
         sizes = sizes.round()
     if simple and not (knowledge.constraints or design.stratified or quantile.scope.dropped):
-        return unstratified(y, p, None if sizes is None else int(sizes[0]))
+        return _unstratified(y, p, None if sizes is None else int(sizes[0]))
     if limit:
         return None
     if not simple:
@@ -256,17 +253,14 @@ def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> 
     strata = Strata(design.stratum, sizes.astype(np.int64))
     names = {rows.name for rows in knowledge.constraints}
     if not names:
-        return stratified(y, p, strata)
+        return _stratified(y, p, strata)
     for fact in knowledge.ranges:
         if names == {str(fact)} and isinstance(fact.definition, Quantile):
             x = fact.definition.bind(knowledge.survey)
             if x.scope.rows.all():
-                name, columns = fact.definition.numeric[0], knowledge.survey.columns
-                outside = (
-                    x.y < columns.column(name).cut_off(fact.low),
-                    x.y > columns.column(name).cut_off(fact.high),
-                )
-                return given_range(y, p, strata, outside, fact.definition.p, str(fact))
+                column = knowledge.survey.columns.column(fact.definition.numeric[0])
+                outside = x.y < column.cut_off(fact.low), x.y > column.cut_off(fact.high)
+                return _given_range(y, p, strata, outside, fact.definition.p, str(fact))
     raise UnsupportedError(
         "The exact posterior can honour one fact, about a quantile of the whole population; "
         f"{_REMEDY}."

@@ -128,8 +128,7 @@ class PolyaPosterior(Posterior):
     ) -> None:
         super().__init__(sample, draws)
         self._guarded = guarded = is_guarded(interval)
-        self._refusals.require_consistent_weights()
-        self._refusals.require_no_negative_weights()
+        self._refusals.require_weights_to_resample()
         self._fpc, design = not checks.flag(limit, "limit"), self._survey.design
         if not design.counts_units:  # The draws are then shares of the population.
             shares = dataclasses.replace(design, weights=design.weights / design.weights.sum())
@@ -333,7 +332,7 @@ class PolyaPosterior(Posterior):
                 yield whole_units(self._source.without_negatives(weights), design, rng)
 
         size = self._knowledge.size or design.weights.sum()
-        return completed(self.sample.data, size, repeats(), count)
+        return completed(self.sample.data, size, repeats(), count, "use estimate")
 
     @refusing_excess()
     def quantile_distribution(self, y: Hashable, p: float, *, limit: bool = False) -> pd.Series:

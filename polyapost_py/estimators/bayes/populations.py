@@ -44,11 +44,7 @@ def thinned(counts: Floats, rows: int, rng: np.random.Generator) -> Ints:
 
 
 def completed(
-    data: pd.DataFrame,
-    size: float,
-    repeats: Iterator[Ints],
-    count: int,
-    remedy: str = "use estimate",
+    data: pd.DataFrame, size: float, repeats: Iterator[Ints], count: int, remedy: str
 ) -> Iterator[pd.DataFrame]:
     """``count`` populations: the sampled rows under their own index, each repeated so often."""
     each = data.memory_usage().sum() / len(data) + 24

@@ -107,17 +107,15 @@ class SyntheticPopulations(Estimator):
         executor: Executor | None = None,
     ) -> None:
         super().__init__(sample)
-        usual = (500, 20) if impute is None else (100, 5)
-        self._replicates = checks.count(
-            usual[0] if replicates is None else replicates, "replicates", 2
-        )
-        self._each = checks.count(
-            usual[1] if per_replicate is None else per_replicate, "per_replicate"
-        )
+        if replicates is None:
+            replicates = 500 if impute is None else 100
+        if per_replicate is None:
+            per_replicate = 20 if impute is None else 5
+        self._replicates = checks.count(replicates, "replicates", 2)
+        self._each = checks.count(per_replicate, "per_replicate")
         cause = f"per_replicate = {self._each:,} with replicates = {self._replicates:,}"
         require_memory(32 * (self._each * len(sample) + self._replicates), cause, "use fewer")
-        self._refusals.require_consistent_weights()
-        self._refusals.require_no_negative_weights()
+        self._refusals.require_weights_to_resample()
         design = self._survey.design
         if design.replicates is not None:
             raise self._refusals.of("replicate weights")
@@ -217,19 +215,15 @@ class SyntheticPopulations(Estimator):
         kept, value, variance = moments(means)
         notes = undefined_notes(estimand, len(means) - kept, len(means), "replicates")
         support = Support(estimand, self._design.weights, self._fpc)
-        df = np.minimum(
-            kept - 1, support.degrees_of_freedom(self._design, StageContrasts(self._design))
-        )
+        design_df = support.degrees_of_freedom(self._design, StageContrasts(self._design))
+        df = np.minimum(kept - 1, design_df)
         se = np.sqrt((1 + 1 / kept) * variance)
         estimates = Estimates.around(value, se, level, df)
         if estimand.definition.involves_threshold:  # A row's copies all tie, which biases the mean.
             plain = Estimates.around(estimand.at(self._design.weights), se, level, df)
             estimates = estimates.reaching(plain.lower, plain.upper) if self._imputation else plain
-        return (
-            estimates.within(*estimand.definition.possible({}))
-            .replace(draws=means)
-            .with_notes(notes)
-        )
+        estimates = estimates.within(*estimand.definition.possible({}))
+        return estimates.replace(draws=means).with_notes(notes)
 
     def populations(self, count: int = 1) -> Iterator[pd.DataFrame]:
         """Yield synthetic populations, one from each replicate: sampled rows, each repeated.
