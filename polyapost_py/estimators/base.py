@@ -22,22 +22,8 @@ from ..intervals.estimates import FIELDS, Estimates
 from ..results.answer import Answer, Setting, answers_to, distinct_texts, warn_briefly
 from ..results.estimate import Estimate
 from ..results.facts import as_facts
-from ..results.hypotheses import (
-    HypothesisTest,
-    correlation_of,
-    finished,
-    p_values,
-    rao_scott,
-    wald_test,
-)
-from ..results.rows import EXTRAS
-from ..results.tables import (
-    as_estimate,
-    as_table,
-    coefficient_of_variation,
-    design_effects,
-    margin_of_error,
-)
+from ..results.hypotheses import HypothesisTest, correlation_of, finished, rao_scott, wald_test
+from ..results.tables import as_estimate, as_table, extra_columns, read_extras
 from ..statistics.cells import CellShares, Independence
 from ..statistics.definition import Definition, Estimand
 from ..statistics.records import Fact
@@ -415,10 +401,8 @@ class Estimator:
         if variance is not None:
             shares, covariance = cells.at(variance.weights), variance.covariance_of_groups(cells)
         else:
-            each = [
-                Share(definition.categorical[0], own).within(definition.domain) for own in levels
-            ]
-            answers = self._together(each)
+            shares_of_cells = (Share(definition.categorical[0], cell) for cell in levels)
+            answers = self._together([share.within(definition.domain) for share in shares_of_cells])
             shares = np.concatenate([answer.estimates.value for answer in answers])
             covariance = self._covariance(answers)
             cautions = (note for answer in answers for _, note in answer.warnings())
@@ -455,9 +439,8 @@ class Estimator:
     def _together(self, definitions: Sequence[Definition]) -> list[Answer]:
         """The answers for the whole sample, each of which must exist and have an error."""
         if not self._has_intervals:
-            raise self._refusals.of(
-                "a covariance, since it gives no errors", self._refusals.general_estimators
-            )
+            what = "a covariance, since it gives no errors"
+            raise self._refusals.of(what, self._refusals.general_estimators)
         answers = self._answers(list(definitions), Groups.by(self._survey), 0.95)
         for answer in answers:
             if answer.empty or np.isnan(answer.estimates.se[0]):
@@ -488,9 +471,8 @@ class Estimator:
         answers = self._answers([self._asked(Cdf(y, point)) for point in points], groups, level)
         expected = IntervalWarning, SkewnessWarning
         cautions = (note for answer in answers for _, note in answer.warnings())
-        warn_of(
-            [*self._shared_notes(), *(note for note in cautions if note.category not in expected)]
-        )
+        unexpected = [note for note in cautions if note.category not in expected]
+        warn_of(self._shared_notes() + unexpected)
         return [np.concatenate([getattr(a.estimates, field) for a in answers]) for field in FIELDS]
 
     @refusing_excess()
@@ -534,11 +516,7 @@ class Estimator:
         **options: Any,
     ) -> pd.DataFrame:
         names, level, null = self._survey.columns.names(by), read_level(level), _read_null(null)
-        columns = self._extras(level, null)
-        is_one = isinstance(extras, str) or not isinstance(extras, Iterable)
-        asked = [extras] if is_one else extras
-        wanted = [checks.choice(name, "An entry of extras", EXTRAS) for name in asked]
-        chosen = {name: columns[name] for name in (wanted if null is None else [*wanted, "p"])}
+        wanted = read_extras(extras, null)
         has_margins = isinstance(total, str) and bool(checks.choice(total, "total", ("margins",)))
         if (has_margins or checks.flag(total, "total")) and not names:
             raise InputError("total=True adds a row for all the groups together; give by too.")
@@ -555,24 +533,11 @@ class Estimator:
             for margin in map(groups_by, itertools.combinations(names, count)):
                 parts.append((margin, self._answers(together, margin, level, **options)))
         shared = self._shared_notes()
-        table = as_table(
-            parts, definitions, chosen, null, shared, columns["df"], self._counts_missing
-        )
+        columns = extra_columns(level, null, self._weights(), self._fpc, self._design_df)
+        table = as_table(parts, definitions, wanted, columns, null, shared, self._counts_missing)
         table.attrs |= {"method": self._method, "level": level}
         warn_briefly([answer for _, answers in parts for answer in answers], shared)
         return table
-
-    def _extras(self, level: float, null: float | None) -> dict[str, Callable[[Answer], Any]]:
-        return {
-            "n": lambda own: own.estimand.n,
-            "deff": lambda own: design_effects(
-                own.estimand, own.unscaled.se, self._weights(), self._fpc
-            ),
-            "df": lambda own: self._design_df(own.estimand),
-            "p": lambda own: p_values(own.unscaled, own.null(null), level),
-            "cv": lambda own: coefficient_of_variation(own.estimates),
-            "moe": lambda own: margin_of_error(own.estimates),
-        }
 
 
 def group_by_group(estimand: Estimand, estimate: Callable[[Estimand], Estimates]) -> Estimates:

@@ -66,31 +66,28 @@ def read_variables(survey: Survey, wanted: Any, median: Any, categorical: Any) -
     return [_variable(survey, name, str(own), kinds.get(name)) for name, own in labels.items()]
 
 
-def _test(
-    estimator: Any, columns: Columns, variable: Variable, by: Hashable, groups: Sequence[Any]
-) -> Any:
-    if variable.kind == "levels":
-        return estimator.test(vocabulary.independence(variable.column, by))
-    statistic = vocabulary.mean(variable.column)
-    if variable.kind == "median":
-        common = estimator.estimate(vocabulary.median(variable.column).where(by, list(groups)))
-        scale = columns.column(variable.column).scale
-        cut = scale[int(common.value)] if scale else common.value
-        statistic = vocabulary.cdf(variable.column, cut)
-    first, *others = (statistic.where(by, group) for group in groups)
-    return estimator.test([own - first for own in others])
-
-
 def _p_value(
     estimator: Any, columns: Columns, variable: Variable, by: Hashable, n: pd.Series
 ) -> tuple[float, str]:
     """With the reason, if there is none. ``n`` has each group's rows, and last their total."""
-    groups = [group for group, count in n.iloc[:-1].items() if count]
+    name, groups = variable.column, [group for group, count in n.iloc[:-1].items() if count]
     if len(groups) < 2:
         return np.nan, "fewer than two groups have it."
+
+    def hypotheses() -> list[Statistic]:
+        if variable.kind == "levels":
+            return [vocabulary.independence(name, by)]
+        statistic = vocabulary.mean(name)
+        if variable.kind == "median":
+            common = estimator.estimate(vocabulary.median(name).where(by, groups)).value
+            scale = columns.column(name).scale
+            statistic = vocabulary.cdf(name, scale[int(common)] if scale else common)
+        first, *others = (statistic.where(by, group) for group in groups)
+        return [other - first for other in others]
+
     try:
         with collecting():  # The estimates have given the same warnings.
-            test = _test(estimator, columns, variable, by, groups)
+            test = estimator.test(hypotheses())
     except (InputError, UnsupportedError) as error:
         return np.nan, str(error)
     return test.p_value, "" if np.isfinite(test.p_value) else test.notes[-1]

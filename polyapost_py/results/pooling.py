@@ -314,10 +314,10 @@ def pool(results: Iterable[HypothesisTest], *, df: float | None = None) -> Hypot
 def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     """Combine the results from several imputed files, or plausible values, by Rubin's rules.
 
-    :doc:`/docs/estimators` gives the formulas. Wald's tests are pooled as by ``D1`` in R's mice, with
-    Reiter's degrees of freedom if those of complete data are finite. Where his formula does not
-    hold they are combined as for one statistic, and a note says so. Tests of `independence` are
-    refused. A table's rows may have been renamed, sorted or reset, but not its figures changed.
+    The formulas are in :doc:`/docs/estimators`. Wald's tests are pooled as by ``D1`` in R's mice,
+    with Reiter's degrees of freedom if those of complete data are finite. Where his formula fails
+    they are combined as for one statistic, and a note says so. Tests of `independence` are refused.
+    A table's rows may have been renamed, sorted or reset, but its figures must be as they were.
 
     Parameters
     ----------

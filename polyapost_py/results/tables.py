@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,12 +24,14 @@ from ..statistics.quantiles import Quantile
 from ..statistics.scales import Exp
 from ..statistics.scope import Groups
 from ..statistics.smooth import Cdf, Count, Mean, Share, Total
+from ..support import checks
 from ..support.checks import Floats
 from ..support.notes import Note, merged
 from ..support.threads import cores, in_parallel
 from . import rows
 from .answer import Answer, distinct_texts
 from .estimate import Estimate, LazyDraws
+from .hypotheses import p_values
 from .rows import Subject
 
 TOTAL = "Total"
@@ -104,16 +106,16 @@ def _index(parts: Sequence[Part]) -> pd.Index:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -> Floats:
+def _design_effects(answer: Answer, weights: Floats, fpc: bool) -> Floats:
     """Each variance over that of a simple random sample of as many rows from the same domain.
 
     That sample is drawn without replacement only if the design's own variance has a finite
     population correction. So the scale of the weights cannot matter when they are all we have.
     """
-    scope, design = estimand.scope, estimand.scope.design
+    estimand, scope = answer.estimand, answer.estimand.scope
     if not estimand.definition.has_derivative:
         return np.full(scope.count, np.nan)
-    n = scope.n
+    n, design = scope.n, scope.design
     linear, size = estimand.linearise(weights), scope.sums(weights)
     if linear.shared:  # It depends on other rows than the domain's.
         return np.full(scope.count, np.nan)
@@ -125,7 +127,7 @@ def design_effects(estimand: Estimand, se: Floats, weights: Floats, fpc: bool) -
         simple, size = size * (everyone - size) / (n - 1) * (scope.n < n), everyone
     if fpc and design.as_drawn.stages[0].in_population is not None and design.has_scale:
         simple *= np.where(size > n * (1 + 1e-9), 1 - n / size, 1)
-    return np.where(simple > 0, se**2 / simple, np.nan)
+    return np.where(simple > 0, answer.unscaled.se**2 / simple, np.nan)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -138,7 +140,26 @@ def margin_of_error(estimates: Estimates) -> Floats:
     return np.maximum(estimates.upper - estimates.value, estimates.value - estimates.lower)
 
 
-def _of_plain(estimand: Estimand) -> Subject | None:
+def read_extras(extras: str | Sequence[str], null: float | None) -> list[str]:
+    names = extras if isinstance(extras, Iterable) and not isinstance(extras, str) else [extras]
+    wanted = [checks.choice(name, "An entry of extras", rows.EXTRAS) for name in names]
+    return wanted if null is None else [*wanted, "p"]
+
+
+def extra_columns(
+    level: float, null: float | None, weights: Floats, fpc: bool, df: Callable[[Estimand], Floats]
+) -> dict[str, Callable[[Answer], Any]]:
+    return {
+        "n": lambda answer: answer.estimand.n,
+        "deff": lambda answer: _design_effects(answer, weights, fpc),
+        "df": lambda answer: df(answer.estimand),
+        "p": lambda answer: p_values(answer.unscaled, answer.null(null), level),
+        "cv": lambda answer: coefficient_of_variation(answer.estimates),
+        "moe": lambda answer: margin_of_error(answer.estimates),
+    }
+
+
+def _plain_subject(estimand: Estimand) -> Subject | None:
     definition = estimand.definition
     names = tuple(map(str, definition.numeric))
     if isinstance(definition, Share):
@@ -166,7 +187,7 @@ def _of_plain(estimand: Estimand) -> Subject | None:
 
 def _subject_of(asked: Definition, answer: Answer) -> Subject:
     """Whatever is not a plain statistic, a percentage or a model's ratio goes by its label."""
-    found, steps = _of_plain(answer.estimand), answer.scale.steps
+    found, steps = _plain_subject(answer.estimand), answer.scale.steps
     as_share = {1.0: "Proportion", 100.0: "Percentage"}.get(round(answer.whole, 9), "")
     measure = found.measure if found and not steps else ""
     if found and steps == (Exp(),):
@@ -238,10 +259,10 @@ def _row_notes(
 def as_table(
     parts: Sequence[Part],
     asked: Sequence[Definition],
+    wanted: Sequence[str],
     extras: Mapping[str, Callable[[Answer], Any]],
     null: float | None,
     shared: Sequence[Note],
-    design_df: Callable[[Answer], Any],
     counts_missing: bool,
 ) -> pd.DataFrame:
     """A row for each group and statistic. The later parts are totals."""
@@ -263,14 +284,14 @@ def as_table(
             table[measures[k].__name__] = column(lambda a: measures[k](a.estimates.by_chain))
 
         in_parallel(diagnose, len(measures), cores() if table["value"].size > 20 else 1)
-    table |= {name: column(extra) for name, extra in extras.items()}
+    table |= {name: column(extras[name]) for name in dict.fromkeys(wanted)}
     said = merged(shared)
     in_one = [_for_readers(note) for note in shared if note not in said]
     footnotes = {n.text: [_for_readers(n)] if n in shared else in_one for n in said}
-    has_p = "p" in extras
+    has_p = "p" in wanted
     table["note"] = column(lambda a: _row_notes(a, has_p, null, footnotes, counts_missing)).tolist()
     frame = pd.DataFrame(table, _index(parts))
-    subjects = list(map(_subject_of, asked, first))
+    subjects, df = list(map(_subject_of, asked, first)), column(extras["df"])
     known = {
         "df": column(lambda answer: answer.estimates.df),
         "null": column(lambda answer: answer.shown_null(null)),
@@ -278,9 +299,7 @@ def as_table(
         "most": column(lambda answer: answer.possible[1]),
         "scale": column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
         "n": column(lambda answer: answer.support.rows),
-        "design_df": column(
-            lambda a: np.where(np.isinf(df := design_df(a)), a.estimand.scope.df, df)
-        ),
+        "design_df": np.where(np.isinf(df), column(lambda answer: answer.estimand.scope.df), df),
         "whole": column(lambda answer: answer.whole),
         "unit_variance": column(lambda answer: answer.unit_variance),
         "subject": subjects * (len(frame) // len(subjects)),
