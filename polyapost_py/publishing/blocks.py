@@ -5,6 +5,7 @@ from __future__ import annotations
 import decimal
 import math
 from collections.abc import Hashable, Mapping
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ import pandas as pd
 from ..design.labels import as_text, listing
 from ..errors import DataWarning, InputError, InputTypeError
 from ..intervals.estimates import FIELDS, FILE_ROUNDING
+from ..intervals.shares import at_an_end, clopper_pearson, nchs_size
 from ..results import rows
 from ..results.rows import Subject
 from ..support import checks
+from ..support.checks import Bools
 from ..support.notices import warn
 from .exports import NESTED
-from .reliability import Findings, judged
 
 HIDDEN, FLAGGED = "*", "†"
 
@@ -36,6 +38,15 @@ NO_ESTIMATE, REFERENCE = "\N{EN DASH}", "Reference"
 _MOST_DIGITS = 300
 
 _HALF_UP = decimal.Context(prec=3 * _MOST_DIGITS, rounding=decimal.ROUND_HALF_UP)
+
+_NCHS = "NCHS's standard for proportions (Parker and others, 2017)"
+
+# The standard's limits: on the effective sample size, on the interval's width, on that width over
+# the proportion, and on the degrees of freedom.
+_LEAST_SIZE, _NARROW, _WIDE, _RELATIVELY_WIDE, _LEAST_DF = 30, 0.05, 0.30, 1.3, 8
+
+Findings = dict[str, Bools]
+"""For each footnote that says what is wrong, the rows of a table that it is about."""
 
 
 class Block(NamedTuple):
@@ -109,6 +120,86 @@ def _users_figures(table: pd.DataFrame) -> list[Hashable]:
     """Columns of numbers that were added to it. After `reset_index`, they come after its own."""
     later = table.columns[list(table.columns).index("value") :]
     return [name for name in rows.label_columns(table).select_dtypes("number") if name in later]
+
+
+class Verdict(NamedTuple):
+    unreliable: Findings
+    doubtful: Findings
+    """Rows that pass, but that the rule wants a reader or a reviewer to be told of."""
+    remarks: list[str]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _by_nchs(table: pd.DataFrame) -> Verdict:
+    """It goes by its own 95% interval, whichever the table shows."""
+    sizes = rows.sizes_of(table)
+    n, df, whole = (sizes[name].to_numpy() for name in ("n", "design_df", "whole"))
+    is_share = np.isfinite(whole)
+    if not is_share.any():
+        raise InputError(
+            f"{_NCHS} is for shares and percentages, and this table has none. Give a count or a "
+            'coefficient of variation instead, as in {"n": 30, "cv": 0.3}.'
+        )
+    p, se = (table[name].to_numpy(float) / whole for name in ("value", "se"))
+    size = nchs_size(p, se, n, df, 0.95, np.asarray(sizes.get("unit_variance", p * (1 - p))))
+    lower, upper = clopper_pearson(p, size, 0.95)
+    width = upper - lower
+    passes = (size >= _LEAST_SIZE) & (width < _WIDE)
+    passes &= (width <= _NARROW) | (width <= _RELATIVELY_WIDE * p)
+    complement_fails = (width > _NARROW) & (width > _RELATIVELY_WIDE * (1 - p))
+    review = (
+        f"It has under {_LEAST_DF} degrees of freedom, or is 0 or 100%, so NCHS's standard calls "
+        "for a statistician's review."
+    )
+    doubtful = {
+        review: passes & ((df < _LEAST_DF) | at_an_end(p)),
+        "Its complement does not meet NCHS's standard.": passes & complement_fails,
+    }
+    remarks = [] if is_share.all() else [f"{_NCHS} was applied to the shares alone."]
+    return Verdict({f"It does not meet {_NCHS}.": is_share & ~passes}, doubtful, remarks)
+
+
+def _read_limits(rule: Any, name: str) -> Mapping[str, Any]:
+    if isinstance(rule, Mapping) and rule:
+        return rule
+    if isinstance(rule, Real) and not isinstance(rule, bool):
+        return {"n": rule} if isinstance(rule, Integral) else {"cv": rule}
+    raise InputTypeError(
+        f'{name} is {rule!r}; give "nchs", or limits as in {{"n": 30, "cv": 0.3}}.'
+    )
+
+
+def _judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
+    """``name`` is the argument that gave the rule."""
+    if rule is None:
+        return Verdict({}, {}, [])
+    if isinstance(rule, str):
+        checks.choice(rule.lower(), name, ("nchs",))
+        return _by_nchs(table)
+    found = {}
+    for measure, limit in _read_limits(rule, name).items():
+        limit = float(checks.positive(limit, f"The limit in {name}", 1)[0])
+        if checks.choice(measure, f"A key of {name}", ("n", "cv")) == "n":
+            only_column = "n" in table and rows.ATTRIBUTE not in table.attrs
+            n = (table if only_column else rows.sizes_of(table, ["n"]))["n"].to_numpy(float)
+            n = (
+                np.minimum(n, table["n"].to_numpy(float))
+                if "n" in rows.figure_columns(table)
+                else n
+            )
+            reason = (
+                f"It, or a group that it compares, rests on fewer than {limit:g} sampled units."
+            )
+            found[reason] = n < limit
+            continue
+        if limit > 2:
+            raise InputError(f"{name} has a cv of {limit:g}; for {limit:g}% give {limit / 100:g}.")
+        value, se = (table[own].to_numpy(float) for own in ("value", "se"))
+        reason = (
+            f"Its standard error is over {100 * limit:g}% of it, or cannot be compared with it."
+        )
+        found[reason] = ~(se <= limit * np.abs(value)) | (value == 0)
+    return Verdict(found, {}, [])
 
 
 def _caught(findings: Findings, among: Any, start: str) -> tuple[Any, list[str]]:
@@ -234,7 +325,7 @@ def block_of(table: Any, digits: Any, suppress: Any, flag: Any, cell: str, notes
     figures = table[shown].astype(float).reset_index(drop=True)
     if described:
         figures.loc[rows.sizes_of(table, ["whole"])["whole"] == 1, list(FIELDS)] *= 100
-    hiding, flagging = judged(table, suppress, "suppress"), judged(table, flag, "flag")
+    hiding, flagging = _judged(table, suppress, "suppress"), _judged(table, flag, "flag")
     doubts = hiding.doubtful | flagging.unreliable | flagging.doubtful
     defined = figures["value"].notna().to_numpy()
     hidden, why_hidden = _caught(hiding.unreliable, defined, f"{HIDDEN} Not shown.")

@@ -26,7 +26,7 @@ _SIGMAS = 8.5
 
 _REMEDY = "pass limit=True for the Dirichlet limit"
 
-_MOST_ROUNDING = 0.05
+_MOST_CHANGE_IN_UNSEEN = 0.05
 """Rounding the sizes may change the number of unseen units, and so the variance, by this share."""
 
 
@@ -235,7 +235,7 @@ def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> 
     sizes, simple = None if limit else design.stratum_sizes, design.simple_within_strata
     if sizes is not None:
         unseen = sizes.sum() - design.weights.size
-        if np.abs(sizes - sizes.round()).sum() > _MOST_ROUNDING * unseen:
+        if np.abs(sizes - sizes.round()).sum() > _MOST_CHANGE_IN_UNSEEN * unseen:
             raise UnsupportedError("The exact posterior needs whole numbers for population.")
         sizes = sizes.round()
     if simple and not (knowledge.constraints or design.stratified or quantile.scope.dropped):

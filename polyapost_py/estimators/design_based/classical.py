@@ -16,7 +16,7 @@ from ...statistics.records import Fact, Range
 from ...statistics.scope import Scope
 from ...support.checks import Bools, Floats
 from ..base import group_by_group
-from .weighted import Weighted
+from .estimator import Weighted
 
 
 class _Expanded(Estimand):

@@ -15,7 +15,7 @@ from ...support.checks import Floats
 from ...support.memory import refusing_excess
 from ...support.notes import warn_of
 from ...weighting.calibration.calibrating import calibrate
-from .weighted import Weighted
+from .estimator import Weighted
 
 
 def weight_summary(before: Floats, after: Floats) -> pd.Series:
