@@ -102,7 +102,7 @@ class Estimator:
     def _asked(self, definition: F) -> F:
         """A statistic, in the sample's own domain."""
         self._survey.columns.table.read(
-            [*definition.columns, *(own.column for own in self._domain)]
+            [*definition.columns, *(condition.column for condition in self._domain)]
         )
         return cast(F, narrowed_to(definition, self._domain))
 
@@ -486,7 +486,7 @@ class Estimator:
     def _entries(self, statistics: Sequence[Any], groups: Groups | None = None) -> list[Definition]:
         """A definition for each row that these statistics have in one group."""
         definitions, found = list(map(definition_of, _flat(statistics))), []
-        self._survey.columns.table.read([name for own in definitions for name in own.columns])
+        self._survey.columns.table.read([name for asked in definitions for name in asked.columns])
         groups = groups or Groups.by(self._survey)
         for definition in map(self._asked, definitions):
             for entry in definition.entries(self._survey, groups):
@@ -560,7 +560,9 @@ def _read_null(null: float | None) -> float | None:
 
 
 def _flat(statistics: Sequence[Any]) -> list[Any]:
-    return [s for own in statistics for s in (own if isinstance(own, (list, tuple)) else [own])]
+    return [
+        s for entry in statistics for s in (entry if isinstance(entry, (list, tuple)) else [entry])
+    ]
 
 
 def method_of(estimator: Estimator) -> str:

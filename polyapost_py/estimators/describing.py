@@ -54,7 +54,7 @@ def read_variables(survey: Survey, wanted: Any, median: Any, categorical: Any) -
     def listed(names: Any) -> list[Hashable]:
         return list(names) if isinstance(names, pd.Index) else columns.names(names)
 
-    labels = dict(wanted) if isinstance(wanted, Mapping) else {own: own for own in listed(wanted)}
+    labels = dict(wanted) if isinstance(wanted, Mapping) else {c: c for c in listed(wanted)}
     kinds = dict.fromkeys(listed(median), "median") | dict.fromkeys(listed(categorical), "levels")
     if len(kinds) < len(listed(median)) + len(listed(categorical)):
         raise InputError("A column is named twice in median and categorical.")
@@ -63,7 +63,7 @@ def read_variables(survey: Survey, wanted: Any, median: Any, categorical: Any) -
     if not labels or len(set(map(str, labels.values()))) < len(labels):
         raise InputError("Give at least one column to describe, and each its own label.")
     columns.table.read(labels)
-    return [_variable(survey, name, str(own), kinds.get(name)) for name, own in labels.items()]
+    return [_variable(survey, name, str(label), kinds.get(name)) for name, label in labels.items()]
 
 
 def _p_value(
@@ -112,10 +112,8 @@ def described(
         return found if by is None else np.append(found, found.sum())
 
     columns = scope.survey.columns
-    entries = [
-        (own, name, statistic) for own in variables for name, statistic in own.statistics.items()
-    ]
-    statistics = [statistic.named(f"{own.label}, {name}") for own, name, statistic in entries]
+    entries = [(v, name, statistic) for v in variables for name, statistic in v.statistics.items()]
+    statistics = [statistic.named(f"{v.label}, {name}") for v, name, statistic in entries]
     table = estimator.summary(statistics, by=by, level=level, extras=["n"], total=by is not None)
     known = rows.known_of(table, (*rows.FOR_POOLING, *rows.SIZES))
     footnotes = dict(rows.footnotes_of(table))
@@ -124,14 +122,14 @@ def described(
     counts: list[Ints] = []
     p_values, notes = [], list(table.attrs["notes"])
     for variable in variables:
-        own_n, p = n[:, len(counts)], np.nan
+        sizes, p = n[:, len(counts)], np.nan
         if by is not None:
-            p, reason = _p_value(estimator, columns, variable, by, pd.Series(own_n, groups))
+            p, reason = _p_value(estimator, columns, variable, by, pd.Series(sizes, groups))
             if reason:
                 notes.append(f"There is no test of {variable.label}: {reason}")
                 footnotes[notes[-1]] = [f"No test could be made of {variable.label}."]
         labels = columns.labels(variable.column) if variable.levels else None
-        counts += [count(indicator(labels, [own])) for own in variable.levels if labels] or [own_n]
+        counts += [count(indicator(labels, [one])) for one in variable.levels if labels] or [sizes]
         p_values += [p] * len(variable.statistics)
         warn_of(doubts := _doubts(columns, variable))
         notes += [note.text for note in doubts]
@@ -153,7 +151,7 @@ def described(
     rows.remember(table, known, footnotes)
     # Levels and groups that occur only outside the sample's domain are left out.
     declared = [columns.column(variable.column).kind == "categories" for variable, *_ in entries]
-    only_row = [len(own.statistics) == 1 for own, *_ in entries]
+    only_row = [len(v.statistics) == 1 for v, *_ in entries]
     occurs = (added["count"][-1] > 0) | np.logical_or(declared, only_row)
     return table[np.outer(count(True) > 0, occurs).ravel()].copy()
 
@@ -170,5 +168,5 @@ def _what_p_tests(variables: Sequence[Variable]) -> str:
         "median": "Wald's F on the shares up to the common median for medians",
         "levels": "Rao and Scott's F for percentages",
     }
-    used = (text for kind, text in methods.items() if any(own.kind == kind for own in variables))
+    used = (text for kind, text in methods.items() if any(v.kind == kind for v in variables))
     return f"p tests that the groups do not differ, by {'; '.join(used)}."

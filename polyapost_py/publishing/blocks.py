@@ -194,7 +194,7 @@ def _judged(table: pd.DataFrame, rule: Any, name: str) -> Verdict:
             continue
         if limit > 2:
             raise InputError(f"{name} has a cv of {limit:g}; for {limit:g}% give {limit / 100:g}.")
-        value, se = (table[own].to_numpy(float) for own in ("value", "se"))
+        value, se = (table[field].to_numpy(float) for field in ("value", "se"))
         reason = (
             f"Its standard error is over {100 * limit:g}% of it, or cannot be compared with it."
         )

@@ -112,8 +112,8 @@ class FormattedTable:
 
     def _notes(self, escape: Callable[[str], str], pattern: str) -> list[str]:
         return [
-            own._replace(text="").written(escape, pattern) + escape(own.text)
-            for own in self._footnotes
+            note._replace(text="").written(escape, pattern) + escape(note.text)
+            for note in self._footnotes
         ]
 
     def _grid(self, escape: Callable[[str], str], pattern: str) -> _Grid:

@@ -149,14 +149,14 @@ def _side_by_side(tables: Mapping[Marked, Layout]) -> Layout:
 
 def _stacked(labels: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Where the tables go by different columns, those become a "group" and its "level"."""
-    common = [name for name in labels[0] if all(name in own for own in labels)]
-    if any(own.shape[1] > len(common) for own in labels):
-        apart = [own.drop(columns=common) for own in labels]
-        groups = [", ".join(map(str, own.columns)) or "All" for own in apart]
-        levels = [[", ".join(row) for row in own.to_numpy()] for own in apart]
+    common = [name for name in labels[0] if all(name in table for table in labels)]
+    if any(table.shape[1] > len(common) for table in labels):
+        apart = [table.drop(columns=common) for table in labels]
+        groups = [", ".join(map(str, table.columns)) or "All" for table in apart]
+        levels = [[", ".join(row) for row in table.to_numpy()] for table in apart]
         labels = [
-            pd.DataFrame({"group": group, "level": level}).join(own[common])
-            for own, group, level in zip(labels, groups, levels)
+            pd.DataFrame({"group": group, "level": level}).join(table[common])
+            for table, group, level in zip(labels, groups, levels)
         ]
     return pd.concat(labels, ignore_index=True)
 

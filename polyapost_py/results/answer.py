@@ -104,7 +104,7 @@ class Answer:
     def logarithm_scales(self) -> list[Scale]:
         """For each group, the function of a logarithm that the statistic is, if it is one."""
         plain, logged = self.scale.of_logarithm, Scale((Exp(), *self.scale.steps)).of_logarithm
-        return [logged if own else plain for own in np.full(self.count, self.unscaled.log_scale)]
+        return [logged if log else plain for log in np.full(self.count, self.unscaled.log_scale)]
 
     def describe(self, group: int) -> str:
         return self.estimand.scope.groups.describe(self.label, group)
@@ -284,7 +284,7 @@ def warn_briefly(answers: Sequence[Answer], shared: Sequence[Note]) -> None:
         for g, note in answer.warnings()
     }
     counters: dict[str, Iterator[int]] = defaultdict(itertools.count)
-    one_of_each_first = sorted(distinct.values(), key=lambda own: next(counters[own[2].text]))
+    one_of_each_first = sorted(distinct.values(), key=lambda item: next(counters[item[2].text]))
     most = len(distinct) if len(answers) == answers[0].count == 1 else _MOST_WARNINGS
     shown, rest = one_of_each_first[:most], one_of_each_first[most:]
     warn_of(note.inside("about_row", row=answer.describe(g)) for answer, g, note in shown)

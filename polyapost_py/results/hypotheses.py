@@ -91,7 +91,7 @@ def gaps_and_errors(estimates: Estimates, null: Floats, level: float) -> tuple[F
         upper = np.where(upper == null, np.fmax(upper, estimates.uncut[1]), upper)
     limit = np.where(estimates.value > null, lower, upper)
     log = estimates.log_scale & (null > 0)
-    value, limit, null = (np.where(log, np.log(own), own) for own in (estimates.value, limit, null))
+    value, limit, null = (np.where(log, np.log(x), x) for x in (estimates.value, limit, null))
     errors = np.abs(value - limit) / critical_value(level, estimates.df)
     return value - null, np.where(np.asarray(estimates.df) > 0, errors, estimates.se)
 

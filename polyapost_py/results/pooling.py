@@ -73,7 +73,7 @@ def _rubin(
     df = np.where(extra == 0, complete, df)  # Files that agree have lost nothing.
     # Each side keeps the error that its own limit implies, so a guard or a skew carries over.
     implied = (np.mean((side / critical_value(level, file_df)) ** 2, axis=0) for side in sides)
-    below, above = (critical_value(level, df) * np.sqrt(own + extra) for own in implied)
+    below, above = (critical_value(level, df) * np.sqrt(side + extra) for side in implied)
     mean = value.mean(axis=0)
     pooled = Estimates(mean, np.sqrt(within + extra), mean - below, mean + above, df=df)
     return pooled, np.where(extra == 0, 0, 1 - (1 - 2 / (df + 3)) / (1 + ratio))
@@ -128,8 +128,8 @@ def _domain(notes: Sequence[str]) -> str:
     return next((note for note in notes if note.startswith(DOMAIN_NOTE)), "everyone")
 
 
-def _method(own: str, count: int) -> str:
-    return f"{own or 'an unnamed method'}, pooled over {count} files"
+def _method(name: str, count: int) -> str:
+    return f"{name or 'an unnamed method'}, pooled over {count} files"
 
 
 def _rows_of_estimate(estimate: Estimate) -> pd.DataFrame:
@@ -139,19 +139,19 @@ def _rows_of_estimate(estimate: Estimate) -> pd.DataFrame:
 
 
 def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
-    _require_same([own.statistic for own in results], "statistic", _NAME_THEM)
+    _require_same([result.statistic for result in results], "statistic", _NAME_THEM)
     for what in ("level", "method"):
-        _require_same([getattr(own, what) for own in results], what)
-    _require_same([_domain(own.notes) for own in results], "domain")
+        _require_same([getattr(result, what) for result in results], what)
+    _require_same([_domain(result.notes) for result in results], "domain")
     first = results[0]
-    figures = np.array([[[getattr(own, field)] for own in results] for field in FIELDS])
+    figures = np.array([[[getattr(result, field)] for result in results] for field in FIELDS])
     pooled, known = _pooled_rows(figures, [*map(_rows_of_estimate, results)], first.level, df)
-    found: dict[str, Any] = {name: float(own[0]) for name, own in pooled.items() if name != "p"}
+    found: dict[str, Any] = {name: float(row[0]) for name, row in pooled.items() if name != "p"}
     return dataclasses.replace(
         first,
         **found,
         method=_method(first.method, len(results)),
-        notes=tuple(dict.fromkeys(note for own in results for note in own.notes)),
+        notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
         draws=None,
         log_scale=bool(known["scale"][0].steps),
         _scale=known["scale"][0],
@@ -170,14 +170,14 @@ def _standardised(tests: Sequence[HypothesisTest]) -> Floats:
             "independence, nor tests that are pooled already. For independence, regress one column "
             "on the other and pool the tests of that term."
         )
-    if len({own.places for own in evidence}) > 1:
+    if len({file.places for file in evidence}) > 1:
         raise InputError(_FIXED_DIFFERENTLY)
-    within = np.mean([own.covariance for own in evidence], axis=0)
+    within = np.mean([file.covariance for file in evidence], axis=0)
     spreads, axes = np.linalg.eigh(correlation_of(within))
     kept = np.arange(spreads.size) >= spreads.size - tests[0].df
     if any(test.df != kept.sum() for test in tests) or spreads[~kept].sum() > _NEGLIGIBLE:
         raise InputError(_FIXED_DIFFERENTLY)
-    gaps = np.array([own.gaps for own in evidence]) / np.sqrt(within.diagonal())
+    gaps = np.array([file.gaps for file in evidence]) / np.sqrt(within.diagonal())
     return gaps @ axes[:, kept] / np.sqrt(spreads[kept])
 
 
@@ -238,17 +238,17 @@ def _of_tests(tests: Sequence[HypothesisTest], complete_df: float | None) -> Hyp
 
 
 def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    wanted, own = (pd.MultiIndex.from_arrays(labels_of(t).T.to_numpy()) for t in (first, table))
-    if own.equals(wanted):
+    wanted, found = (pd.MultiIndex.from_arrays(labels_of(t).T.to_numpy()) for t in (first, table))
+    if found.equals(wanted):
         return table
-    if own.is_unique and len(own) == len(wanted) and set(own) == set(wanted):
-        return table.iloc[own.get_indexer(wanted)]
+    if found.is_unique and len(found) == len(wanted) and set(found) == set(wanted):
+        return table.iloc[found.get_indexer(wanted)]
     for name in label_columns(first).select_dtypes(float):
         raise InputError(
             f"The tables differ in the column {name!r}, which pool does not know. Pool them as "
             "summary made them, and then add or rename columns."
         )
-    if 0 < len(only := set(own) ^ set(wanted)) < len(own) + len(wanted):
+    if 0 < len(only := set(found) ^ set(wanted)) < len(found) + len(wanted):
         raise InputError(
             f"The tables differ in their rows: only some have {min(only)}. Keep the rows that all "
             f"have, or merge rare levels. {_NAME_THEM}"
@@ -260,8 +260,8 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     first = tables[0]
     if first.attrs.get("described"):
         raise InputError("Tables from describe cannot be pooled; pool summaries and tests instead.")
-    _require_same([_domain(own.attrs.get("notes", ())) for own in tables], "domain")
-    _require_same([list(own.columns) for own in tables], "columns")
+    _require_same([_domain(table.attrs.get("notes", ())) for table in tables], "domain")
+    _require_same([list(table.columns) for table in tables], "columns")
     tables = [_in_order_of(first, table) for table in tables]
     try:
         known = [known_of(table, (*FOR_POOLING, *SIZES, "subject")) for table in tables]
@@ -270,7 +270,7 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     if not {*FIELDS, "note"} <= set(first.columns) or any(each.empty for each in known):
         raise InputError(_INCOMPLETE)
     for what in ("level", "method"):
-        _require_same([own.attrs.get(what) for own in tables], what)
+        _require_same([table.attrs.get(what) for table in tables], what)
     unlabelled = label_columns(first).columns.empty and first.index.inferred_type == "integer"
     places = (tuple(known_of(table, ["place"]).get("place", ())) for table in tables)
     if unlabelled and len(set(places)) > 1:
@@ -281,7 +281,7 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     same_null = all(np.allclose(rows["null"], known[0]["null"], equal_nan=True) for rows in known)
     if "p" in first and not same_null:
         raise InputError("The tables' p-values test different values; give each the same null=.")
-    figures = np.array([[own[field].to_numpy(float) for own in tables] for field in FIELDS])
+    figures = np.array([[table[field].to_numpy(float) for table in tables] for field in FIELDS])
     columns, pooled_rows = _pooled_rows(figures, known, first.attrs["level"], df)
     pooled = Estimates(*(columns[field] for field in FIELDS))  # type: ignore[arg-type]
     for name in ("n", "deff"):
@@ -291,13 +291,13 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     columns |= {name: new for name, new in (("p", p), ("cv", cv), ("moe", moe)) if name in first}
     table = label_columns(first).assign(**columns)
     lost = known[0]["null"].isna().to_numpy() & np.asarray(pd.notna(first.get("p")))
-    notes = zip(*(own["note"] for own in tables), np.where(lost, _NULL_NOT_KEPT, "").tolist())
+    notes = zip(*(table["note"] for table in tables), np.where(lost, _NULL_NOT_KEPT, "").tolist())
     footnotes = {text: said for each in tables for text, said in footnotes_of(each).items()}
     texts = [list(dict.fromkeys(filter(None, row))) for row in notes]
     footnotes |= {" ".join(row): [s for t in row for s in footnotes.get(t, [t])] for row in texts}
     table["note"] = [" ".join(row) for row in texts]
     table.attrs = {
-        "notes": tuple(dict.fromkeys(note for own in tables for note in own.attrs["notes"])),
+        "notes": tuple(dict.fromkeys(note for table in tables for note in table.attrs["notes"])),
         "method": _method(first.attrs["method"], len(tables)),
         "level": first.attrs["level"],
     }
@@ -350,10 +350,10 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
         raise InputError(f"Pooling needs the results of at least two files, and got {len(each)}.")
     if df is not None and df != math.inf:
         df = float(checks.positive(df, "df", 1)[0])
-    if all(isinstance(own, Estimate) for own in each):
+    if all(isinstance(result, Estimate) for result in each):
         return _of_estimates(each, df)
-    if all(isinstance(own, pd.DataFrame) for own in each):
+    if all(isinstance(result, pd.DataFrame) for result in each):
         return _of_tables(each, df)
-    if all(isinstance(own, HypothesisTest) for own in each):
+    if all(isinstance(result, HypothesisTest) for result in each):
         return _of_tests(each, df)
     raise InputTypeError("results must be all Estimates, or all tables from summary, or all tests.")

@@ -231,7 +231,7 @@ def test_an_interval_with_no_width_warns(name, design):
     pairs = answered(name, pp.Sample(FRAME.assign(zero=0.0), **DESIGNS[design](FRAME)), flat)
     narrow = [found for _, found in pairs if found.upper - found.lower < 1e-9]
     assert narrow
-    assert all(re.search("no width|few sampled values", " ".join(own.notes)) for own in narrow)
+    assert all(re.search("no width|few sampled values", " ".join(est.notes)) for est in narrow)
 
 
 @every_estimator

@@ -112,8 +112,8 @@ SAMPLES = {
     "known", [[], [pp.mean("api99").between(625, 640), pp.median("meals").equals(46.5)]]
 )
 def test_only_the_limits_change_and_they_widen(sample, known):
-    own = pp.statistic(lambda rows, w: np.average(rows["api00"].to_numpy(), weights=w))
-    wanted = [SCORE, pp.total("api00"), pp.median("api00"), pp.iqr("api00"), pp.gini("ell"), own]
+    custom = pp.statistic(lambda rows, w: np.average(rows["api00"].to_numpy(), weights=w))
+    wanted = [SCORE, pp.total("api00"), pp.median("api00"), pp.iqr("api00"), pp.gini("ell"), custom]
     wanted += [pp.slope("api00", "ell"), pp.share("sch_wide", "Yes"), SCORE - pp.mean("api99")]
     plain = pp.PolyaPosterior(sample, known, 400, rng=0).summary(*wanted, by="awards")
     wider = guarded(sample, known, 400).summary(*wanted, by="awards")
@@ -126,8 +126,8 @@ def test_only_the_limits_change_and_they_widen(sample, known):
 
 @pytest.mark.parametrize("n", [40, 1500])
 def test_a_users_own_mean_gets_the_built_in_ones_limits(n):
-    own = pp.statistic(lambda rows, w: np.average(rows["api00"].to_numpy(), weights=w))
-    table = guarded(pp.Sample(SCHOOLS.sample(n, random_state=4)), draws=1000).summary(SCORE, own)
+    custom = pp.statistic(lambda rows, w: np.average(rows["api00"].to_numpy(), weights=w))
+    table = guarded(pp.Sample(SCHOOLS.sample(n, random_state=4)), draws=1000).summary(SCORE, custom)
     np.testing.assert_allclose(
         *table[["lower", "upper"]].to_numpy(), atol=0.1 * table["se"].iloc[0]
     )
@@ -286,12 +286,12 @@ def _guarded_schools(seed, fact):
 
 @pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 def test_a_users_median_gets_no_negative_weights_and_warns_of_few_values():
-    own = pp.statistic(_own_median)
+    custom = pp.statistic(_own_median)
     posterior = _guarded_schools(2, pp.mean("api99").equals(631.9))
-    found, built_in = (posterior.estimate(each) for each in (own, pp.median("api00")))
+    found, built_in = (posterior.estimate(each) for each in (custom, pp.median("api00")))
     np.testing.assert_array_equal(found.draws, built_in.draws)
     with pytest.warns(pp.SmallSampleWarning, match="only a few sampled values"):
-        _guarded_schools(16, pp.median("api99").equals(631)).estimate(own)
+        _guarded_schools(16, pp.median("api99").equals(631)).estimate(custom)
 
 
 @pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")

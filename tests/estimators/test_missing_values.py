@@ -89,8 +89,8 @@ def test_imputed_values_do_not_hide_a_code_for_a_missing_answer():
 def test_an_imputer_may_leave_the_gaps_of_a_column_that_is_not_used():
     rows = pp.datasets.schools("cluster")[["dnum", "pw"]].assign(y=np.arange(183.0))
     plain, with_gaps = (
-        synthetic(lambda rows, _: rows, pp.Sample(own, clusters="dnum", weights="pw"))
-        for own in (rows, rows.assign(unused=rows["y"].where(rows["y"] > 40)))
+        synthetic(lambda rows, _: rows, pp.Sample(frame, clusters="dnum", weights="pw"))
+        for frame in (rows, rows.assign(unused=rows["y"].where(rows["y"] > 40)))
     )
     assert with_gaps.estimate(MEAN).value == plain.estimate(MEAN).value
 
@@ -121,11 +121,11 @@ def files(make):
 
 def test_a_pooled_guarded_interval_stays_guarded_and_a_share_stays_possible():
     estimators = files(lambda sample: pp.PolyaPosterior(sample, (), 500, 0, interval="guarded"))
-    each = [own.estimate(MEAN) for own in estimators]
+    each = [estimator.estimate(MEAN) for estimator in estimators]
     pooled = pp.pool(each)
-    assert pooled.upper - pooled.lower > np.mean([own.upper - own.lower for own in each])
+    assert pooled.upper - pooled.lower > np.mean([est.upper - est.lower for est in each])
     assert "guarded" in pooled.method and set(each[0].notes) <= set(pooled.notes)
-    assert pp.pool([own.estimate(pp.cdf("y", 420)) for own in estimators]).lower == 0
+    assert pp.pool([estimator.estimate(pp.cdf("y", 420)) for estimator in estimators]).lower == 0
 
 
 def test_results_that_do_not_match_are_refused():

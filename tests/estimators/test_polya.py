@@ -117,9 +117,9 @@ def test_every_statistic_sees_the_same_draws(known, kept, monkeypatch):
     reference = pp.PolyaPosterior(SAMPLE, known, draws=404, rng=6).estimate(pp.mean("api00"))
     monkeypatch.setattr(base, "KEPT", kept)
     posterior = pp.PolyaPosterior(SAMPLE, known, draws=404, rng=6)
-    own = pp.statistic(lambda data, w: np.average(data["api00"], weights=w))
+    custom = pp.statistic(lambda data, w: np.average(data["api00"], weights=w))
     parts = [posterior.estimate(pp.total("api00").where("stype", h)).draws for h in "EHM"]
-    for draws in (posterior.estimate(own).draws, sum(parts) / 6194):
+    for draws in (posterior.estimate(custom).draws, sum(parts) / 6194):
         np.testing.assert_allclose(draws, reference.draws)
     weights = posterior.mean_weights()
     np.testing.assert_allclose(weights.groupby(STRATIFIED["stype"]).sum(), [4421, 755, 1018])
@@ -144,10 +144,10 @@ def test_summary_by_domain_and_by_posterior_median():
 
 def test_adjusted_slope_is_the_weighted_mean_of_the_strata_slopes():
     posterior = pp.PolyaPosterior(SAMPLE, draws=40, rng=8)
-    own = [posterior.estimate(pp.slope("api00", "meals").where("stype", h)).draws for h in "EHM"]
+    slopes = [posterior.estimate(pp.slope("api00", "meals").where("stype", h)).draws for h in "EHM"]
     np.testing.assert_allclose(
         posterior.estimate(pp.slope("api00", "meals", adjusted=True)).draws,
-        np.average(own, axis=0, weights=[4421, 755, 1018]),
+        np.average(slopes, axis=0, weights=[4421, 755, 1018]),
     )
 
 

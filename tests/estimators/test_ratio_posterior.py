@@ -47,14 +47,14 @@ def test_statistics_agree_with_the_completed_populations():
     posterior = pp.RatioPosterior(pp.Sample(FRAME), "x", EVERY_X, draws=8, rng=2)
     frames = list(posterior.populations("y", 8))
     assert sorted(frames[0]["x"]) == sorted(EVERY_X)
-    own = pp.statistic(lambda data, w: data["y"].max(), columns=["y"])
+    figures = pp.statistic(lambda data, w: data["y"].max(), columns=["y"])
     for s in (
         pp.total("y"),
         pp.iqr("y"),
         pp.cdf("y", 4),
         pp.ratio("y", "x"),
         pp.slope("y", "x"),
-        own,
+        figures,
     ):
         np.testing.assert_allclose(posterior.estimate(s).draws.ravel(), [s.of(f) for f in frames])
 

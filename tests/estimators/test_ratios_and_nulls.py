@@ -38,7 +38,7 @@ def test_a_table_of_sparse_prevalence_ratios_is_near_the_standard_one():
 @pytest.mark.parametrize("events", [(12, 1), (1, 12), (30, 20)])
 def test_a_risk_ratio_has_about_the_exact_interval(events):
     """Given all the events, those of one arm are binomial, which gives exact limits."""
-    y = np.concatenate([np.arange(3000) < own for own in events])
+    y = np.concatenate([np.arange(3000) < count for count in events])
     share = pp.share("y", True)
     found = guarded(pp.Sample(pd.DataFrame({"y": y, "g": np.repeat(["a", "b"], 3000)}))).estimate(
         share.where("g", "a") / share.where("g", "b")
@@ -172,13 +172,13 @@ def test_an_estimates_draws_are_the_statistics_own_and_survive_a_pickle():
 def test_replicates_that_were_made_here_still_know_the_population():
     made = STANDARD.sample.with_replicates("jackknife")
     plain, replicated = (
-        pp.DesignBased(own).summary(SCORE, extras=["deff"]) for own in (STANDARD.sample, made)
+        pp.DesignBased(sample).summary(SCORE, extras=["deff"]) for sample in (STANDARD.sample, made)
     )
     assert replicated["deff"].item() == pytest.approx(plain["deff"].item())
     known = pp.mean("api99").equals(631.9)
     totals = [
-        pp.RatioEstimator(own, known).estimate(pp.total("api00")).value
-        for own in (STANDARD.sample, made)
+        pp.RatioEstimator(sample, known).estimate(pp.total("api00")).value
+        for sample in (STANDARD.sample, made)
     ]
     assert totals[0] == pytest.approx(totals[1])
 
@@ -235,9 +235,9 @@ def test_missing_values_in_a_domains_column_are_counted_among_all_who_could_be_i
 
 
 def test_a_users_statistic_can_be_a_threshold():
-    own = pp.statistic(lambda rows, w: np.average(rows["api00"].to_numpy(), weights=w))
+    custom = pp.statistic(lambda rows, w: np.average(rows["api00"].to_numpy(), weights=w))
     posterior = pp.PolyaPosterior(STANDARD.sample, (), 200, 1)
-    ours, theirs = (posterior.estimate(pp.cdf("api00", at)) for at in (SCORE, own))
+    ours, theirs = (posterior.estimate(pp.cdf("api00", at)) for at in (SCORE, custom))
     assert (theirs.value, theirs.lower) == pytest.approx((ours.value, ours.lower))
 
 

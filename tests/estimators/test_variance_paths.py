@@ -20,7 +20,7 @@ def test_a_function_with_a_lonely_psu_has_the_variance_of_the_formula():
     rows = ROWS.assign(h=np.where(ROWS["psu"] == 0, 9, ROWS["h"]))
     sample = pp.Sample(rows, strata="h", clusters="psu", weights="w")
     totals = (rows["w"] * rows["y"]).groupby([rows["h"], rows["psu"]]).sum()
-    within = totals.drop(9).groupby("h").agg(lambda own: own.size * own.var()).sum()
+    within = totals.drop(9).groupby("h").agg(lambda stratum: stratum.size * stratum.var()).sum()
     expected = np.sqrt(within + (totals[9].item() - totals.mean()) ** 2)
     assert pp.DesignBased(sample, lonely="adjust").estimate(OWN_TOTAL).se == pytest.approx(expected)
 
@@ -34,28 +34,28 @@ def test_a_function_with_lonely_units_at_two_stages_agrees_with_the_built_in_sta
 
 
 @pytest.mark.parametrize("small", [2**16, 0])
-@pytest.mark.parametrize("own", [OWN_TOTAL, OWN_MEAN])
+@pytest.mark.parametrize("custom", [OWN_TOTAL, OWN_MEAN])
 def test_a_lonely_psu_is_measured_within_the_strata_that_a_functions_group_reaches(
-    own, small, monkeypatch
+    custom, small, monkeypatch
 ):
     monkeypatch.setattr(matrices, "_SMALL", small)
     rows = ROWS.assign(h=np.where(ROWS["psu"] == 0, 9, ROWS["h"]), g=ROWS["h"] // 2)
     rows["y"] += 100
     sample = pp.Sample(rows, strata="h", clusters="psu", weights="w")
-    found = pp.DesignBased(sample, lonely="adjust").summary(own, by="g")["se"]
+    found = pp.DesignBased(sample, lonely="adjust").summary(custom, by="g")["se"]
     for g, group in rows.groupby("g"):
         w, y = group["w"], group["y"]
-        parts = w * y if own is OWN_TOTAL else w * (y - w @ y / w.sum()) / w.sum()
+        parts = w * y if custom is OWN_TOTAL else w * (y - w @ y / w.sum()) / w.sum()
         totals = parts.groupby([group["h"], group["psu"]]).sum()
-        variance = totals.groupby("h").agg(lambda own: own.size * own.var()).sum()
+        variance = totals.groupby("h").agg(lambda stratum: stratum.size * stratum.var()).sum()
         variance += (totals[9].item() - totals.mean()) ** 2 if g == 0 else 0
         assert found.iloc[g] == pytest.approx(np.sqrt(variance))
 
 
 def test_a_function_of_hidden_psus_has_the_interval_of_the_built_in_statistic():
     posterior = pp.PolyaPosterior(with_hidden_psus(ROWS), pp.mean("x").equals(0.5), 200, 1)
-    own, built_in = posterior.estimate(OWN_MEAN), posterior.estimate(pp.mean("y"))
-    assert own.upper - own.lower == pytest.approx(built_in.upper - built_in.lower, rel=1e-3)
+    custom, built_in = posterior.estimate(OWN_MEAN), posterior.estimate(pp.mean("y"))
+    assert custom.upper - custom.lower == pytest.approx(built_in.upper - built_in.lower, rel=1e-3)
 
 
 @pytest.mark.parametrize("most", [2000, 50])

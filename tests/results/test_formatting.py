@@ -39,7 +39,9 @@ def standardised(share):
 
 
 def test_obesity_is_that_of_nchs_data_brief_288():
-    crude, adjusted = (NCHS.summary(own)["value"].iloc[0] for own in (OBESE, standardised(OBESE)))
+    crude, adjusted = (
+        NCHS.summary(share)["value"].iloc[0] for share in (OBESE, standardised(OBESE))
+    )
     assert round(crude, 1) == 39.8
     men = NCHS.summary(OBESE, standardised(OBESE), by="sex").loc["men", "value"]
     assert men.round(1).tolist() == [38.0, 37.9]
@@ -115,13 +117,17 @@ def test_the_first_table_is_its_summaries_counts_and_tests(make):
     expected = estimator.summary(*asked, by="sex", total=True)
     np.testing.assert_array_equal(table[["value", "lower"]], expected[["value", "lower"]])
     for group, rows in [*ROWS.groupby("sex"), ("Total", ROWS)]:
-        own = table.loc[group]
-        assert own["missing"].tolist()[:4] == rows[columns].isna().sum().tolist()
+        described = table.loc[group]
+        assert described["missing"].tolist()[:4] == rows[columns].isna().sum().tolist()
         levels = [(rows["dmdeduc2"] == k).sum() for k in (1, 2, 3, 4, 5, 9)]
-        assert own["count"].tolist() == [*rows[columns[:2]].count(), rows["obese"].sum(), *levels]
+        assert described["count"].tolist() == [
+            *rows[columns[:2]].count(),
+            rows["obese"].sum(),
+            *levels,
+        ]
     gap = asked[0].where("sex", "women") - asked[0].where("sex", "men")
     tests = estimator.test(gap), estimator.test(pp.independence("obese", "sex"))
-    assert table["p"].iloc[[0, 2]].tolist() == [own.p_value for own in tests]
+    assert table["p"].iloc[[0, 2]].tolist() == [test.p_value for test in tests]
     frame = pp.format_table(table, digits=1).to_frame()
     assert frame.loc[("obese", "%"), "men"].startswith(f"{100 * expected['value'].iloc[2]:.1f} (")
     assert frame["p"].ne("").tolist() == [True] * 4 + [False] * 5
@@ -183,9 +189,9 @@ def test_several_summaries_are_stacked_with_their_own_notes():
     men = pp.DesignBased(ADULTS.where("sex", "men"), share_interval="nchs")
     blocks = [NCHS.summary(OBESE, by="sex"), men.summary(OBESE, by="ridreth3"), NCHS.summary(OBESE)]
     table = pp.format_table(blocks, digits=1, suppress="nchs")
-    each = [pp.format_table(own, digits=1, suppress="nchs").to_frame() for own in blocks]
+    each = [pp.format_table(block, digits=1, suppress="nchs").to_frame() for block in blocks]
     assert table.to_frame()["Estimate"].tolist() == [
-        cell for own in each for cell in own["Estimate"]
+        cell for frame in each for cell in frame["Estimate"]
     ]
     assert table.to_frame().index[[0, 2, -1]].get_level_values(0).tolist() == [
         "sex",

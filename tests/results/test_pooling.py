@@ -27,13 +27,13 @@ FILES = [pp.DesignBased(sample, df=np.inf) for sample in SAMPLES]
 
 
 def tables(*statistics, **options):
-    return [own.summary(*(statistics or WANTED), extras=["p"], **options) for own in FILES]
+    return [file.summary(*(statistics or WANTED), extras=["p"], **options) for file in FILES]
 
 
 def by_hand(statistic):
     """Rubin's (1987) value, se, limits, p and degrees of freedom, for four files."""
-    each = [own.estimate(statistic) for own in FILES]
-    values, within = [own.value for own in each], np.mean([own.se**2 for own in each])
+    each = [file.estimate(statistic) for file in FILES]
+    values, within = [est.value for est in each], np.mean([est.se**2 for est in each])
     extra = (1 + 1 / 4) * np.var(values, ddof=1)
     value, se, df = np.mean(values), np.sqrt(within + extra), 3 * (1 + within / extra) ** 2
     return (
@@ -55,7 +55,7 @@ def test_an_odds_ratio_is_pooled_as_its_logarithm(statistic, power):
     expected = [ratio, abs(power) * ratio * se, *limits, df]
     row = pp.pool(tables(statistic)).iloc[0]
     np.testing.assert_allclose(row[[*FIGURES, "df", "p"]].astype(float), [*expected, p], 1e-7)
-    found = pp.pool([own.estimate(statistic) for own in FILES])
+    found = pp.pool([file.estimate(statistic) for file in FILES])
     np.testing.assert_allclose([getattr(found, name) for name in (*FIGURES, "df")], expected, 1e-7)
 
 
@@ -131,7 +131,7 @@ def test_tables_that_have_lost_something_are_refused():
         ([first.round(2), second.round(2)], "as by rounding"),
         ([first.reset_index(drop=True), second[::-1].reset_index(drop=True)], "lost their labels"),
         ([first, second[1:]], "differ in their rows"),
-        ([as_released(own).rename(index=str.upper) for own in (first, second)], "labels were"),
+        ([as_released(table).rename(index=str.upper) for table in (first, second)], "labels were"),
         ([twins[FIGURES]] * 2, "all its columns"),
     ]:
         with pytest.raises(pp.InputError, match=message):
@@ -171,14 +171,16 @@ def test_copies_of_a_test_pool_to_it():
 
 def test_a_statistic_that_the_others_imply_changes_no_pooled_test():
     two = MODEL["ell"], SLOPE
-    least, more = (pp.pool([f.test(own) for f in FILES]) for own in (two, (*two, two[0] + two[1])))
+    least, more = (
+        pp.pool([f.test(asked) for f in FILES]) for asked in (two, (*two, two[0] + two[1]))
+    )
     assert more.df == 2
     assert dataclasses.astuple(more)[:4] == pytest.approx(dataclasses.astuple(least)[:4])
 
 
 @pytest.mark.parametrize(("files", "complete"), [(2, 50), (4, 3)])
 def test_where_reiters_formula_fails_there_is_still_a_test(files, complete):
-    each = [own.test(MODEL["ell"], SLOPE) for own in FILES[:files]]
+    each = [file.test(MODEL["ell"], SLOPE) for file in FILES[:files]]
     small, large = pp.pool(each, df=complete), pp.pool(each, df=np.inf)
     assert 0 < small.denominator_df < min(complete, large.denominator_df)
     assert 0 < small.p_value < 1 and "Reiter" in small.notes[-1]
@@ -186,9 +188,9 @@ def test_where_reiters_formula_fails_there_is_still_a_test(files, complete):
 
 def test_tests_that_cannot_be_pooled_are_refused():
     with pytest.raises(pp.InputError, match="not tests of independence"):
-        pp.pool([own.test(pp.independence("stype", "award")) for own in FILES])
+        pp.pool([file.test(pp.independence("stype", "award")) for file in FILES])
     same = pp.DesignBased(pp.Sample(ROWS.assign(api00=ROWS["api99"])))
-    each = [own.test(pp.mean("api99"), pp.mean("api00")) for own in (same, FILES[0])]
+    each = [file.test(pp.mean("api99"), pp.mean("api00")) for file in (same, FILES[0])]
     with pytest.raises(pp.InputError, match="not in the same way"):
         pp.pool(each)
 

@@ -18,7 +18,7 @@ def estimator(rows=ROWS, **design):
 
 
 FILES = [estimator(), estimator(ROWS.assign(y=ROWS["y"] + _rng.normal(size=60)))]
-TABLES = [own.summary(Y, by="g") for own in FILES]
+TABLES = [file.summary(Y, by="g") for file in FILES]
 TABLE = TABLES[0]
 
 
@@ -31,19 +31,19 @@ def as_in_release_03(table, log_scale=()):
 
 def test_rows_in_another_order_are_pooled_by_their_labels():
     pooled = pp.pool([TABLE, TABLES[1][::-1]])
-    values, errors = (np.array([own[name] for own in TABLES]) for name in ("value", "se"))
+    values, errors = (np.array([table[name] for table in TABLES]) for name in ("value", "se"))
     assert_allclose(pooled["value"], values.mean(axis=0))
     assert_allclose(pooled["se"] ** 2, (errors**2).mean(axis=0) + 1.5 * values.var(axis=0, ddof=1))
 
 
 def test_stored_tables_whose_statistics_were_numbered_are_pooled_in_order():
     numbered = pd.Index([1, 2], name="statistic")
-    stored = [as_in_release_03(own).set_axis(numbered) for own in TABLES]
+    stored = [as_in_release_03(table).set_axis(numbered) for table in TABLES]
     assert_allclose(pp.pool(stored)["value"], (TABLES[0]["value"] + TABLES[1]["value"]) / 2)
 
 
 def test_a_pooled_result_prints_its_missing_information_and_not_its_df():
-    pooled = pp.pool([own.estimate(Y) for own in FILES])
+    pooled = pp.pool([file.estimate(Y) for file in FILES])
     assert f"{round(100 * pooled.missing_information)}% of the information" in repr(pooled)
     assert list(pp.format_table(pp.pool(TABLES)).to_frame()) == list(
         pp.format_table(TABLE).to_frame()
@@ -51,8 +51,8 @@ def test_a_pooled_result_prints_its_missing_information_and_not_its_df():
 
 
 def test_only_a_statistic_of_its_own_groups_rows_has_a_design_effect():
-    own = pp.statistic(lambda data, weights: np.average(data["y"], weights=weights))
-    found = FILES[0].summary(Y, own, Y - Y.overall(), by="g", extras="deff")["deff"]
+    custom = pp.statistic(lambda data, weights: np.average(data["y"], weights=weights))
+    found = FILES[0].summary(Y, custom, Y - Y.overall(), by="g", extras="deff")["deff"]
     assert_allclose(found, [29 / 30 * 60 / 59, np.nan, np.nan] * 2)
 
 
@@ -119,12 +119,12 @@ test_formatting_is_refused = refusals(
 
 test_pooling_is_refused = refusals(
     (lambda: pp.pool(TABLE), BadType, "must be a list"),
-    (lambda: pp.pool([own.describe(["y"]) for own in FILES]), Bad, "describe cannot be pooled"),
+    (lambda: pp.pool([file.describe(["y"]) for file in FILES]), Bad, "describe cannot be pooled"),
     (lambda: pp.pool([t.assign(twice=2 * t["value"]) for t in TABLES]), Bad, "column 'twice'"),
     (lambda: pp.pool([FILES[k].summary(Y, null=k) for k in (0, 1)]), Bad, "the same null="),
     (lambda: pp.pool(fixed_in_turn()), Bad, "not in the same way in every file"),
     (
-        lambda: pp.pool([as_in_release_03(own.summary(Y, Y), ("mean(y)",)) for own in FILES]),
+        lambda: pp.pool([as_in_release_03(file.summary(Y, Y), ("mean(y)",)) for file in FILES]),
         Bad,
         "Several rows of this table have one label",
     ),

@@ -85,7 +85,7 @@ def _unchanged(before: pd.Series, after: pd.Series) -> bool:
     if before.equals(after):
         return True
     if before.dtype.kind in "fiub" and after.dtype.kind in "fiub":  # Rescaling may round.
-        old, new = (own.to_numpy(float, na_value=np.nan) for own in (before, after))
+        old, new = (side.to_numpy(float, na_value=np.nan) for side in (before, after))
         return np.allclose(old, new, rtol=1e-9, atol=1e-12 * np.abs(old).max(initial=0))
     return not after.isna().any() and bool((before.astype(object) == after.astype(object)).all())
 
@@ -155,7 +155,7 @@ class Imputation:
         """
         rows = np.flatnonzero(survey.design.counted)
         additions = self._additions(rows, np.random.default_rng([*self.counts.key, 5]))
-        filled = {name: own.set_axis(rows[own.index]) for name, own in additions.items()}
+        filled = {name: added.set_axis(rows[added.index]) for name, added in additions.items()}
         every_row = np.arange(len(self.frame), dtype=np.int32)
         frame = self._completed(Imputed(every_row, len(self.frame), filled))
         columns = Columns(Table(frame.set_axis(self.frame.index)))
@@ -230,10 +230,10 @@ class Imputation:
             )
         found = []
         for estimand in estimands:
-            own = estimand.definition.bind(survey, groups)
-            if own.empty:  # The population lacks a domain: its total is 0, and it has no mean.
+            bound = estimand.definition.bind(survey, groups)
+            if bound.empty:  # The population lacks a domain: its total is 0, and it has no mean.
                 wider = self._survey(imputed, estimands[0].scope, sample_counts=True)
-                own = estimand.definition.bind(*wider)
-            found.append(own.at(survey.design.weights))
-            found[-1][list(own.empty)] = np.nan
+                bound = estimand.definition.bind(*wider)
+            found.append(bound.at(survey.design.weights))
+            found[-1][list(bound.empty)] = np.nan
         return np.array(found)

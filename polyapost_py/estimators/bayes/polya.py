@@ -193,16 +193,16 @@ class PolyaPosterior(Posterior):
             found = with_skewness(estimands, found, self._fpc, shares_too=True)
         else:
             spreads = self._spreads
-            measured = spreads.measure(estimands, [own.estimates.se**2 for own in middles])
+            measured = spreads.measure(estimands, [middle.estimates.se**2 for middle in middles])
             found = [
                 widened(estimand, middle, spread, spreads, self._guarded, level)
                 for estimand, middle, spread in zip(estimands, middles, measured)
             ]
         return [
-            own.with_notes(self._lonely_units(estimand.scope)).replace(
-                zero_width_expected=own.zero_width_expected | self._source.at_edge
+            figures.with_notes(self._lonely_units(estimand.scope)).replace(
+                zero_width_expected=figures.zero_width_expected | self._source.at_edge
             )
-            for estimand, own in zip(estimands, found)
+            for estimand, figures in zip(estimands, found)
         ]
 
     def _middles(

@@ -189,7 +189,7 @@ class SyntheticPopulations(Estimator):
         require_memory(48 * self._replicates * len(estimands) * groups, cause, "ask for fewer")
         if self._imputation is None:
             means = self._of_counts(estimands)
-            found = [self._combine(*own, level) for own in zip(estimands, means)]
+            found = [self._combine(*pair, level) for pair in zip(estimands, means)]
         else:
             found, observed = [], survey_of(self.sample).columns
             for estimand, values in zip(estimands, self._of_imputed(self._imputation, estimands)):

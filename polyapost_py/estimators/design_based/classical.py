@@ -132,7 +132,7 @@ class RatioEstimator(_OfTotals):
         def one(domain: Estimand) -> Estimates:
             return self._interval.estimates(self._variance, [self._as_measured(domain)], level)[0]
 
-        return with_skewness(estimands, [group_by_group(own, one) for own in estimands], self._fpc)
+        return with_skewness(estimands, [group_by_group(e, one) for e in estimands], self._fpc)
 
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand, "PolyaPosterior")

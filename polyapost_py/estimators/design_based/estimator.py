@@ -106,7 +106,9 @@ class Weighted(Estimator):
 
     def _deviations(self, answers: list[Answer]) -> Floats:
         measured = (self._as_measured(answer.estimand) for answer in answers)
-        lines = [self._interval.straightened(self._variance, own, 0.95) for own in measured]
+        lines = [
+            self._interval.straightened(self._variance, estimand, 0.95) for estimand in measured
+        ]
         return self._variance.deviations([line.estimand for line in lines])
 
     def _denominator_df(self, answers: list[Answer]) -> Callable[[int], float]:
@@ -118,7 +120,7 @@ class Weighted(Estimator):
         df = float(self._design_df(Estimand(estimands[0].definition, everyone))[0])
         if self._interval.df is not None:
             return lambda _: df
-        spent = [float(np.max(own.df_spent)) for own in estimands if own.df_spent is not None]
+        spent = [float(np.max(e.df_spent)) for e in estimands if e.df_spent is not None]
         return lambda hypotheses: df - (max(spent) if spent else hypotheses)
 
 

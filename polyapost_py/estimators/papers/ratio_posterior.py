@@ -153,12 +153,16 @@ class RatioPosterior(Posterior):
         self._require_room(estimands)
         found, knowledge = [], self._knowledge
         for estimand, draws in zip(estimands, self._simulate(estimands)):
-            own = percentile(estimand, draws, level, point).replace(chains=chain_count(self._draws))
+            figures = percentile(estimand, draws, level, point).replace(
+                chains=chain_count(self._draws)
+            )
             if self._guarded:
-                own = cut(estimand, self._guard(estimand, own, level), knowledge).replace(kept=None)
+                figures = cut(estimand, self._guard(estimand, figures, level), knowledge).replace(
+                    kept=None
+                )
             else:
-                own = as_in_the_papers(estimand, own, knowledge, True)
-            found.append(own)
+                figures = as_in_the_papers(estimand, figures, knowledge, True)
+            found.append(figures)
         return found if self._guarded else with_skewness(estimands, found, True, shares_too=True)
 
     def _guard(self, estimand: Estimand, found: Estimates, level: float) -> Estimates:

@@ -165,7 +165,7 @@ class StratumEffects(Estimator):
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
         one = functools.partial(self._estimate, level=level)
-        return with_skewness(estimands, [group_by_group(own, one) for own in estimands], True)
+        return with_skewness(estimands, [group_by_group(e, one) for e in estimands], True)
 
     def _estimate(self, estimand: Estimand, level: float) -> Estimates:
         definition = estimand.definition
