@@ -8,6 +8,9 @@ import polyapost_py as pp
 from polyapost_py.weighting.calibration import layout
 from tests.samples import in_two_stages, with_hidden_psus
 
+from ..refusals import refusals
+from ..results.small_tables import SMALL, design_based
+
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 
 ROWS = in_two_stages().assign(
@@ -214,3 +217,23 @@ def test_too_many_facts_are_refused_at_once(monkeypatch):
     monkeypatch.setattr(layout, "_MOST_ROWS", 1)
     with pytest.raises(pp.SizeError, match="would take hours"):
         calibrated(X.equals(0.5), Y.equals(1))
+
+
+def posterior():
+    return pp.PolyaPosterior(pp.Sample(SMALL), draws=400, rng=1).estimate(Y)
+
+
+test_a_result_is_refused = refusals(
+    (lambda: posterior().probability(), pp.InputError, "Give above, below or both"),
+    (lambda: posterior().probability(above=2, below=1), pp.InputError, "both above 2 and below 1"),
+    (
+        lambda: design_based(population=60).test(pp.independence("g", "h")),
+        pp.InputError,
+        "have a sampling error",
+    ),
+    (
+        lambda: design_based(SMALL.replace("a", "Total")).summary(Y, by="g", total=True),
+        pp.InputError,
+        "has a level 'Total' already",
+    ),
+)

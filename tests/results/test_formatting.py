@@ -11,6 +11,9 @@ from scipy import stats
 
 import polyapost_py as pp
 
+from ..refusals import refusals
+from .small_tables import SMALL, SMALL_FILES, SMALL_TABLE, SMALL_TABLES, Y
+
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 PEOPLE = pp.datasets.nhanes()
 PEOPLE["sex"] = PEOPLE["riagendr"].map({1: "men", 2: "women"})
@@ -244,3 +247,59 @@ def test_rows_with_the_same_figures_can_be_left_out_or_moved():
     for table in (first, first.iloc[::-1]):
         frame = pp.format_table(table, digits=0, suppress={"n": 30}).to_frame()
         assert frame.loc[("sex", "men, %"), "Total"] == "100 (100 to 100)"
+
+
+def test_a_row_with_no_estimate_is_explained():
+    shown = pp.format_table(
+        SMALL_FILES[0].summary(Y.where("g", "a"), by="g"), digits=1, notes=False
+    )
+    cells = shown.to_frame().iloc[:, -1]
+    assert cells.iloc[0].startswith(f"{SMALL['y'][::2].mean():.1f} (")
+    assert f"{cells.iloc[1]} There is no estimate." in repr(shown)
+
+
+def test_with_every_label_across_one_row_is_left():
+    shown = pp.format_table(SMALL_TABLE, ["g", "statistic"], 2, cell="{value}").to_frame()
+    assert shown.to_numpy().tolist() == [[f"{SMALL['y'][k::2].mean():.2f}" for k in (0, 1)]]
+
+
+def test_an_export_is_saved_as_it_is_returned(tmp_path):
+    text = pp.format_table(SMALL_TABLE, title="Größe").to_latex(tmp_path / "table.tex")
+    assert "Größe" in text and (tmp_path / "table.tex").read_text("utf-8") == text
+
+
+test_formatting_is_refused = refusals(
+    (lambda: pp.format_table(SMALL), pp.InputTypeError, "Give a table from summary"),
+    (lambda: pp.format_table(SMALL_TABLE[:0]), pp.InputError, "has no rows"),
+    (lambda: pp.format_table(SMALL_TABLE, digits={"z": 1}), pp.InputError, "digits has 'z'"),
+    (lambda: pp.format_table(SMALL_TABLE, cell="{mean}"), pp.InputError, "can hold only {value}"),
+    (
+        lambda: pp.format_table(SMALL_TABLE, cell="{value.mean}"),
+        pp.InputError,
+        "cell is '{value.mean}'",
+    ),
+    (
+        lambda: pp.format_table([SMALL_TABLE, SMALL_FILES[0].describe(["y"])]),
+        pp.InputError,
+        "cannot be stacked",
+    ),
+    (lambda: pp.format_table(SMALL_TABLES, "g"), pp.InputError, "Several rows are labelled"),
+    (
+        lambda: pp.format_table(SMALL_TABLE, "g", headings={"a": "b"}),
+        pp.InputError,
+        "would have one heading",
+    ),
+    (lambda: pp.format_table(SMALL_TABLE, headings={"q": "b"}), pp.InputError, "headings has 'q'"),
+    (
+        lambda: pp.format_table(SMALL_TABLE, suppress="nchs"),
+        pp.InputError,
+        "is for shares and percentages",
+    ),
+    (lambda: pp.format_table(SMALL_TABLE, suppress=True), pp.InputTypeError, "suppress is True"),
+    (lambda: pp.format_table(SMALL_TABLE, flag={"cv": 30}), pp.InputError, "for 30% give 0.3"),
+    (
+        lambda: pp.format_table(pd.concat(SMALL_TABLES), suppress=30),
+        pp.InputError,
+        "what its rows rest on",
+    ),
+)

@@ -10,6 +10,9 @@ from scipy import stats
 
 import polyapost_py as pp
 
+from ..refusals import refusals
+from .small_tables import SMALL, SMALL_FILES, SMALL_TABLE, SMALL_TABLES, Y, design_based
+
 ROWS = pp.datasets.schools("stratified").assign(award=lambda rows: rows["awards"] == "Yes")
 MODEL = pp.regression("award ~ ell + meals", "binomial")
 SLOPE, FIGURES = MODEL["meals"], ["value", "se", "lower", "upper"]
@@ -209,3 +212,72 @@ def test_a_ratio_of_positive_things_is_tested_against_1():
     standard = pp.DesignBased(pp.Sample(pp.datasets.schools("srs"), population=6194))
     row = standard.summary(pp.mean("api00") / pp.mean("api99"), extras=["p"]).iloc[0]
     assert row["p"] == pytest.approx(2 * stats.norm.sf((row["value"] - 1) / row["se"]), 1e-6, 0)
+
+
+def as_in_release_03(table, log_scale=()):
+    old = table.copy()
+    old.attrs = {name: table.attrs[name] for name in ("notes", "method", "level")}
+    old.attrs |= {"possible": {}, "log_scale": log_scale}
+    return old
+
+
+def test_rows_in_another_order_are_pooled_by_their_labels():
+    pooled = pp.pool([SMALL_TABLE, SMALL_TABLES[1][::-1]])
+    values, errors = (np.array([table[name] for table in SMALL_TABLES]) for name in ("value", "se"))
+    np.testing.assert_allclose(pooled["value"], values.mean(axis=0))
+    np.testing.assert_allclose(
+        pooled["se"] ** 2, (errors**2).mean(axis=0) + 1.5 * values.var(axis=0, ddof=1)
+    )
+
+
+def test_stored_tables_whose_statistics_were_numbered_are_pooled_in_order():
+    numbered = pd.Index([1, 2], name="statistic")
+    stored = [as_in_release_03(table).set_axis(numbered) for table in SMALL_TABLES]
+    np.testing.assert_allclose(
+        pp.pool(stored)["value"], (SMALL_TABLES[0]["value"] + SMALL_TABLES[1]["value"]) / 2
+    )
+
+
+def test_a_pooled_result_prints_its_missing_information_and_not_its_df():
+    pooled = pp.pool([file.estimate(Y) for file in SMALL_FILES])
+    assert f"{round(100 * pooled.missing_information)}% of the information" in repr(pooled)
+    assert list(pp.format_table(pp.pool(SMALL_TABLES)).to_frame()) == list(
+        pp.format_table(SMALL_TABLE).to_frame()
+    )
+
+
+def fixed_in_turn():
+    """The largest group's gap follows from the others, and is not the same one in each file."""
+    files = [
+        SMALL.assign(h=np.repeat(list("uvw"), sizes)) for sizes in ([30, 20, 10], [10, 20, 30])
+    ]
+    gaps = [Y.where("h", level) - Y.overall() for level in "uvw"]
+    return [design_based(rows).test(*gaps) for rows in files]
+
+
+test_pooling_is_refused = refusals(
+    (lambda: pp.pool(SMALL_TABLE), pp.InputTypeError, "must be a list"),
+    (
+        lambda: pp.pool([file.describe(["y"]) for file in SMALL_FILES]),
+        pp.InputError,
+        "describe cannot be pooled",
+    ),
+    (
+        lambda: pp.pool([t.assign(twice=2 * t["value"]) for t in SMALL_TABLES]),
+        pp.InputError,
+        "column 'twice'",
+    ),
+    (
+        lambda: pp.pool([SMALL_FILES[k].summary(Y, null=k) for k in (0, 1)]),
+        pp.InputError,
+        "the same null=",
+    ),
+    (lambda: pp.pool(fixed_in_turn()), pp.InputError, "not in the same way in every file"),
+    (
+        lambda: pp.pool(
+            [as_in_release_03(file.summary(Y, Y), ("mean(y)",)) for file in SMALL_FILES]
+        ),
+        pp.InputError,
+        "Several rows of this table have one label",
+    ),
+)

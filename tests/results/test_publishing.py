@@ -12,6 +12,7 @@ import pytest
 import polyapost_py as pp
 
 from ..refusals import refusals
+from .small_tables import SMALL_FILES, Y
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 
@@ -244,3 +245,9 @@ test_it_is_refused = refusals(
         "Excel holds 32,767",
     ),
 )
+
+
+def test_only_a_statistic_of_its_own_groups_rows_has_a_design_effect():
+    custom = pp.statistic(lambda data, weights: np.average(data["y"], weights=weights))
+    found = SMALL_FILES[0].summary(Y, custom, Y - Y.overall(), by="g", extras="deff")["deff"]
+    np.testing.assert_allclose(found, [29 / 30 * 60 / 59, np.nan, np.nan] * 2)
