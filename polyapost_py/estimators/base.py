@@ -560,9 +560,8 @@ def _read_null(null: float | None) -> float | None:
 
 
 def _flat(statistics: Sequence[Any]) -> list[Any]:
-    return [
-        s for entry in statistics for s in (entry if isinstance(entry, (list, tuple)) else [entry])
-    ]
+    lists = (entry if isinstance(entry, (list, tuple)) else [entry] for entry in statistics)
+    return list(itertools.chain.from_iterable(lists))
 
 
 def method_of(estimator: Estimator) -> str:

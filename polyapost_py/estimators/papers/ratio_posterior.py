@@ -153,13 +153,11 @@ class RatioPosterior(Posterior):
         self._require_room(estimands)
         found, knowledge = [], self._knowledge
         for estimand, draws in zip(estimands, self._simulate(estimands)):
-            figures = percentile(estimand, draws, level, point).replace(
-                chains=chain_count(self._draws)
-            )
+            figures = percentile(estimand, draws, level, point)
+            figures = figures.replace(chains=chain_count(self._draws))
             if self._guarded:
-                figures = cut(estimand, self._guard(estimand, figures, level), knowledge).replace(
-                    kept=None
-                )
+                guarded = self._guard(estimand, figures, level)
+                figures = cut(estimand, guarded, knowledge).replace(kept=None)
             else:
                 figures = as_in_the_papers(estimand, figures, knowledge, True)
             found.append(figures)

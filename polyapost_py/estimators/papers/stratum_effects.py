@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -152,7 +153,7 @@ class StratumEffects(Estimator):
         if self._model == "fixed":
             return float(np.sum(loadings * effects)), variance, effects
         if self._model == "null" or self._between is not None:
-            between = (self._between or 0.0) * np.eye(k)
+            between: Any = (self._between or 0.0) * np.eye(k)
         else:
             between = between_one(effects, errors) if k == 1 else between_two(effects, errors)
         precision, covariance, residuals = _pool(effects, errors, between)
