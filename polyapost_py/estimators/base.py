@@ -19,20 +19,11 @@ from ..design.sample import IGNORES_DOMAIN, Sample, Survey, domain_of, notes_of,
 from ..errors import InputError, IntervalWarning, SkewnessWarning, SmallSampleWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.estimates import FIELDS, Estimates
-from ..results.answer import Answer, answers_to, distinct_texts, warn_briefly
+from ..results.answer import Answer, Setting, answers_to, distinct_texts, warn_briefly
 from ..results.estimate import Estimate
-from ..results.extras import coefficient_of_variation, design_effects, margin_of_error, read_extras
 from ..results.facts import as_facts
-from ..results.hypotheses import (
-    HypothesisTest,
-    correlation_of,
-    finished,
-    independence_test,
-    p_values,
-    wald_test,
-)
-from ..results.review import Setting
-from ..results.tables import Part, as_estimate, as_table
+from ..results.hypotheses import HypothesisTest, correlation_of, finished, rao_scott, wald_test
+from ..results.tables import as_estimate, as_table, extra_columns, read_extras
 from ..statistics.cells import CellShares, Independence
 from ..statistics.definition import Definition, Estimand
 from ..statistics.records import Fact
@@ -40,7 +31,7 @@ from ..statistics.scope import Groups
 from ..statistics.smooth import Cdf, Mean, Share
 from ..statistics.statistic import Statistic, definition_of, narrowed_to
 from ..support import checks
-from ..support.checks import Bools, Floats, Ints
+from ..support.checks import Floats
 from ..support.lazy import cached_property
 from ..support.memory import refusing_excess, require_memory
 from ..support.notes import Note, warn_of
@@ -51,8 +42,6 @@ from .describing import described, read_variables
 from .requirements import Refusals
 
 _MOST_POINTS = 200
-
-_OVERALL_IGNORES_DOMAIN = Note("overall_ignores_domain")
 
 F = TypeVar("F", bound=Definition)
 
@@ -113,7 +102,7 @@ class Estimator:
     def _asked(self, definition: F) -> F:
         """A statistic, in the sample's own domain."""
         self._survey.columns.table.read(
-            [*definition.columns, *(own.column for own in self._domain)]
+            [*definition.columns, *(condition.column for condition in self._domain)]
         )
         return cast(F, narrowed_to(definition, self._domain))
 
@@ -166,7 +155,7 @@ class Estimator:
         return f"{type(self).__name__}({self.sample!r})"
 
     def estimate(self, statistic: Statistic, level: float = 0.95) -> Estimate:
-        """Estimate one statistic, with an interval.
+        """Give the `Estimate` of one statistic. For several, or for groups, use `summary`.
 
         Parameters
         ----------
@@ -175,19 +164,10 @@ class Estimator:
         level : float
             The interval's confidence or credibility.
 
-        Returns
-        -------
-        Estimate
-            Its ``notes`` keep every warning that bears on it.
-
         Raises
         ------
         UnsupportedError
             If this estimator cannot honour the statistic. The message names one that can.
-
-        See Also
-        --------
-        summary : Several statistics or groups, as a table.
 
         Examples
         --------
@@ -209,7 +189,7 @@ class Estimator:
         null: float | None = None,
         observed: bool = True,
     ) -> pd.DataFrame:
-        """Estimate several statistics, as a table.
+        """Estimate several statistics, as a table. For one, with its draws, use `estimate`.
 
         Parameters
         ----------
@@ -219,7 +199,7 @@ class Estimator:
         by : column name or list of them, optional
             Give the rows for each sampled combination of these columns' levels.
         level : float
-            The intervals' confidence or credibility.
+            As in `estimate`.
         extras : sequence of {"n", "deff", "df", "p", "cv", "moe"}
             Further columns. "n" counts the sampled rows with a positive weight. "deff" is the
             variance over that of a simple random sample of that many; it is NaN for a user's own
@@ -244,10 +224,6 @@ class Estimator:
             ``ess``, ``mcse`` and ``rhat``. A statistic that the data cannot give for some group
             has NaN in that row, and a note. Notes on the whole table are in ``attrs["notes"]``, and
             the name of the method in ``attrs["method"]``.
-
-        See Also
-        --------
-        estimate : One statistic, with its draws.
 
         Examples
         --------
@@ -318,12 +294,7 @@ class Estimator:
             raise self._refusals.of("describe in a domain whose limit is a statistic", "summary")
         scope = everyone.scope(lenient._survey, groups)
         lenient._notes = self._notes + list(scope.notes)
-
-        def count(rows: Bools | bool) -> Ints:
-            found = scope.sums(scope.design.counted & rows).astype(np.int64)
-            return np.append(found, found.sum()) if names else found
-
-        return described(lenient, self._survey.columns, variables, by, level, count)
+        return described(lenient, scope, variables, by, level)
 
     @refusing_excess()
     def covariance(self, *statistics: Statistic | Sequence[Statistic]) -> pd.DataFrame:
@@ -350,7 +321,7 @@ class Estimator:
     def test(
         self, *statistics: Statistic | Sequence[Statistic], null: float | None = None
     ) -> HypothesisTest:
-        """Test that some statistics are all ``null``, or that two columns are independent.
+        """Give a `HypothesisTest` that statistics are all ``null``, or two columns independent.
 
         Parameters
         ----------
@@ -359,18 +330,11 @@ class Estimator:
         null : float, optional
             The default is 0. For a ratio of positive things, or a result of `exp`, it is 1.
 
-        Returns
-        -------
-        HypothesisTest
-
         Notes
         -----
-        The test is Wald's F, as ``regTermTest`` and ``svyttest`` give it in R. For `independence`
-        it is Pearson's statistic with Rao and Scott's second-order correction, as ``svychisq``
-        gives by default. Wald's F takes each error from the limit of the statistic's 95% interval
-        on the side of ``null``, so it suits a guarded interval or a share's own too.
-
-        A posterior's joint test takes that of the statistics' most significant combination.
+        The test is Wald's F, as R's ``regTermTest`` and ``svyttest`` give it, with the errors that
+        the 95% intervals imply: see :doc:`/docs/estimators`. A posterior takes the statistics' most
+        significant combination. For `independence` it is Rao and Scott's F, as from ``svychisq``.
 
         What the other hypotheses imply is not counted again, whatever their order. Where that
         cannot be told, as for gaps from the whole in your own statistic, the test is refused.
@@ -402,16 +366,13 @@ class Estimator:
     def facts(self, *statistics: Statistic | Sequence[Statistic]) -> list[Fact]:
         """This survey's estimates, as facts for another survey, with their joint covariance.
 
+        Give the list as ``known``, alone or beside other facts.
+
         Parameters
         ----------
         *statistics : Statistic
             Means, totals, counts, shares, cdf values or ratios. The other survey must have the
             same columns and levels, and be independent of this one.
-
-        Returns
-        -------
-        list of Fact
-            For ``known``, alone or beside other facts.
 
         Examples
         --------
@@ -440,30 +401,28 @@ class Estimator:
         if variance is not None:
             shares, covariance = cells.at(variance.weights), variance.covariance_of_groups(cells)
         else:
-            each = [
-                Share(definition.categorical[0], own).within(definition.domain) for own in levels
-            ]
-            answers = self._together(each)
+            shares_of_cells = (Share(definition.categorical[0], cell) for cell in levels)
+            answers = self._together([share.within(definition.domain) for share in shares_of_cells])
             shares = np.concatenate([answer.estimates.value for answer in answers])
             covariance = self._covariance(answers)
             cautions = (note for answer in answers for _, note in answer.warnings())
             notes += [note for note in cautions if note.category is SmallSampleWarning]
-        df = float(self._design_df(Estimand(definition, domain))[0])
-        found = independence_test(
-            str(definition), levels, shares, covariance, df, distinct_texts(notes)
-        )
+        design_df = float(self._design_df(Estimand(definition, domain))[0])
+        name, texts = str(definition), distinct_texts(notes)
+        statistic, df = rao_scott(name, levels, shares, covariance)
         warn_of([*self._shared_notes(), *notes])
-        return found
+        return HypothesisTest(
+            statistic, df, df * design_df, np.nan, name, "Rao and Scott's F", texts
+        )
 
     def _answers(
         self, definitions: list[Definition], groups: Groups, level: float, **options: Any
     ) -> list[Answer]:
-        estimation = functools.partial(self._estimates, level=level, **options)
+        estimation = functools.partial(self._estimates, **options)
         given = self._knowledge, self._fpc, self._has_intervals, self._remedy, level, self._visible
-        setting = Setting(*given)
-        answers = answers_to(definitions, self._survey, groups, estimation, setting)
+        answers = answers_to(definitions, groups, Setting(self._survey, estimation, *given))
         return [
-            dataclasses.replace(answer, notes=(*answer.notes, _OVERALL_IGNORES_DOMAIN))
+            dataclasses.replace(answer, notes=(*answer.notes, Note("overall_ignores_domain")))
             if self._domain and definition.involves_overall
             else answer
             for definition, answer in zip(definitions, answers)
@@ -480,9 +439,8 @@ class Estimator:
     def _together(self, definitions: Sequence[Definition]) -> list[Answer]:
         """The answers for the whole sample, each of which must exist and have an error."""
         if not self._has_intervals:
-            raise self._refusals.of(
-                "a covariance, since it gives no errors", self._refusals.general_estimators
-            )
+            what = "a covariance, since it gives no errors"
+            raise self._refusals.of(what, self._refusals.general_estimators)
         answers = self._answers(list(definitions), Groups.by(self._survey), 0.95)
         for answer in answers:
             if answer.empty or np.isnan(answer.estimates.se[0]):
@@ -501,9 +459,8 @@ class Estimator:
         sampled = self._survey.columns.numbers(y)[rows]
         if at is None:
             values = np.unique(sampled)
-            at = values[
-                np.unique(np.linspace(0, values.size - 1, _MOST_POINTS).round().astype(int))
-            ]
+            places = np.linspace(0, values.size - 1, _MOST_POINTS).round().astype(int)
+            at = values[np.unique(places)]
         points = checks.vector(at, "at")
         columns = self._distribution(y, points, read_level(level))
         return pd.DataFrame(dict(zip(FIELDS, columns)), pd.Index(points, name=y))
@@ -514,9 +471,8 @@ class Estimator:
         answers = self._answers([self._asked(Cdf(y, point)) for point in points], groups, level)
         expected = IntervalWarning, SkewnessWarning
         cautions = (note for answer in answers for _, note in answer.warnings())
-        warn_of(
-            [*self._shared_notes(), *(note for note in cautions if note.category not in expected)]
-        )
+        unexpected = [note for note in cautions if note.category not in expected]
+        warn_of(self._shared_notes() + unexpected)
         return [np.concatenate([getattr(a.estimates, field) for a in answers]) for field in FIELDS]
 
     @refusing_excess()
@@ -530,7 +486,7 @@ class Estimator:
     def _entries(self, statistics: Sequence[Any], groups: Groups | None = None) -> list[Definition]:
         """A definition for each row that these statistics have in one group."""
         definitions, found = list(map(definition_of, _flat(statistics))), []
-        self._survey.columns.table.read([name for own in definitions for name in own.columns])
+        self._survey.columns.table.read([name for asked in definitions for name in asked.columns])
         groups = groups or Groups.by(self._survey)
         for definition in map(self._asked, definitions):
             for entry in definition.entries(self._survey, groups):
@@ -560,42 +516,43 @@ class Estimator:
         **options: Any,
     ) -> pd.DataFrame:
         names, level, null = self._survey.columns.names(by), read_level(level), _read_null(null)
-        wanted = read_extras(extras) + ([] if null is None else ["p"])
+        wanted = read_extras(extras, null)
         has_margins = isinstance(total, str) and bool(checks.choice(total, "total", ("margins",)))
         if (has_margins or checks.flag(total, "total")) and not names:
             raise InputError("total=True adds a row for all the groups together; give by too.")
 
-        def groups_by(chosen: Sequence[Hashable]) -> Groups:
-            found = Groups.by(self._survey, chosen, in_table=True)
-            is_whole = checks.flag(observed, "observed") or not chosen
+        def groups_by(variables: Sequence[Hashable]) -> Groups:
+            found = Groups.by(self._survey, variables, in_table=True)
+            is_whole = checks.flag(observed, "observed") or not variables
             return found if is_whole else found.with_unsampled(self._survey)
 
         definitions = self._entries(statistics, groups := groups_by(names))
-        parts = [Part(groups, self._answers(definitions, groups, level, **options))]
+        parts = [(groups, self._answers(definitions, groups, level, **options))]
         for count in range(len(names) if has_margins else int(total)):
             together = [definition.within(groups.union(self._survey)) for definition in definitions]
             for margin in map(groups_by, itertools.combinations(names, count)):
-                parts.append(Part(margin, self._answers(together, margin, level, **options)))
-        shared, columns = self._shared_notes(), self._extras(level, null)
-        chosen = {name: columns[name] for name in wanted}
-        table = as_table(
-            parts, definitions, chosen, null, shared, columns["df"], self._counts_missing
-        )
+                parts.append((margin, self._answers(together, margin, level, **options)))
+        shared = self._shared_notes()
+        columns = extra_columns(level, null, self._weights(), self._fpc, self._design_df)
+        table = as_table(parts, definitions, wanted, columns, null, shared, self._counts_missing)
         table.attrs |= {"method": self._method, "level": level}
-        warn_briefly([answer for part in parts for answer in part.answers], shared)
+        warn_briefly([answer for _, answers in parts for answer in answers], shared)
         return table
 
-    def _extras(self, level: float, null: float | None) -> dict[str, Callable[[Answer], Any]]:
-        return {
-            "n": lambda own: own.estimand.n,
-            "deff": lambda own: design_effects(
-                own.estimand, own.unscaled.se, self._weights(), self._fpc
-            ),
-            "df": lambda own: self._design_df(own.estimand),
-            "p": lambda own: p_values(own.unscaled, own.null(null), level),
-            "cv": lambda own: coefficient_of_variation(own.estimates),
-            "moe": lambda own: margin_of_error(own.estimates),
-        }
+
+def group_by_group(estimand: Estimand, estimate: Callable[[Estimand], Estimates]) -> Estimates:
+    """A table's figures, from a method that can do only one domain at a time."""
+    scope = estimand.scope
+    if not scope.groups.names:
+        return estimate(estimand)
+    figures = {field: np.full(scope.count, np.nan) for field in FIELDS}
+    figures["df"], notes = np.full(scope.count, np.inf), []
+    for g in (g for g in range(scope.count) if g not in estimand.empty):
+        found = estimate(estimand.definition.within(scope.groups.conditions(g)).bind(scope.survey))
+        for field, values in figures.items():
+            values[g : g + 1] = getattr(found, field)
+        notes += [note.about([g]) for note in found.notes]
+    return Estimates.points(figures["value"]).replace(**figures).with_notes(notes)
 
 
 def _read_null(null: float | None) -> float | None:
@@ -603,7 +560,8 @@ def _read_null(null: float | None) -> float | None:
 
 
 def _flat(statistics: Sequence[Any]) -> list[Any]:
-    return [s for own in statistics for s in (own if isinstance(own, (list, tuple)) else [own])]
+    lists = (entry if isinstance(entry, (list, tuple)) else [entry] for entry in statistics)
+    return list(itertools.chain.from_iterable(lists))
 
 
 def method_of(estimator: Estimator) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from ..design.labels import as_text, listing
 from ..design.sample import Survey
 from ..errors import InputError, UnsupportedError
 from ..results import rows
-from ..results.subjects import Subject
+from ..results.rows import Subject
 from ..statistics import vocabulary
+from ..statistics.scope import Scope
 from ..statistics.statistic import Statistic
 from ..support.checks import Bools, Ints
 from ..support.notes import Note, warn_of
@@ -53,7 +54,7 @@ def read_variables(survey: Survey, wanted: Any, median: Any, categorical: Any) -
     def listed(names: Any) -> list[Hashable]:
         return list(names) if isinstance(names, pd.Index) else columns.names(names)
 
-    labels = dict(wanted) if isinstance(wanted, Mapping) else {own: own for own in listed(wanted)}
+    labels = dict(wanted) if isinstance(wanted, Mapping) else {c: c for c in listed(wanted)}
     kinds = dict.fromkeys(listed(median), "median") | dict.fromkeys(listed(categorical), "levels")
     if len(kinds) < len(listed(median)) + len(listed(categorical)):
         raise InputError("A column is named twice in median and categorical.")
@@ -62,35 +63,31 @@ def read_variables(survey: Survey, wanted: Any, median: Any, categorical: Any) -
     if not labels or len(set(map(str, labels.values()))) < len(labels):
         raise InputError("Give at least one column to describe, and each its own label.")
     columns.table.read(labels)
-    return [_variable(survey, name, str(own), kinds.get(name)) for name, own in labels.items()]
-
-
-def _test(
-    estimator: Any, columns: Columns, variable: Variable, by: Hashable, groups: Sequence[Any]
-) -> Any:
-    if variable.kind == "levels":
-        return estimator.test(vocabulary.independence(variable.column, by))
-    statistic = vocabulary.mean(variable.column)
-    if variable.kind == "median":
-        common = estimator.estimate(vocabulary.median(variable.column).where(by, list(groups)))
-        scale = columns.column(variable.column).scale
-        statistic = vocabulary.cdf(
-            variable.column, scale[int(common.value)] if scale else common.value
-        )
-    first, *others = (statistic.where(by, group) for group in groups)
-    return estimator.test([own - first for own in others])
+    return [_variable(survey, name, str(label), kinds.get(name)) for name, label in labels.items()]
 
 
 def _p_value(
     estimator: Any, columns: Columns, variable: Variable, by: Hashable, n: pd.Series
 ) -> tuple[float, str]:
     """With the reason, if there is none. ``n`` has each group's rows, and last their total."""
-    groups = [group for group, count in n.iloc[:-1].items() if count]
+    name, groups = variable.column, [group for group, count in n.iloc[:-1].items() if count]
     if len(groups) < 2:
         return np.nan, "fewer than two groups have it."
+
+    def hypotheses() -> list[Statistic]:
+        if variable.kind == "levels":
+            return [vocabulary.independence(name, by)]
+        statistic = vocabulary.mean(name)
+        if variable.kind == "median":
+            common = estimator.estimate(vocabulary.median(name).where(by, groups)).value
+            scale = columns.column(name).scale
+            statistic = vocabulary.cdf(name, scale[int(common)] if scale else common)
+        first, *others = (statistic.where(by, group) for group in groups)
+        return [other - first for other in others]
+
     try:
         with collecting():  # The estimates have given the same warnings.
-            test = _test(estimator, columns, variable, by, groups)
+            test = estimator.test(hypotheses())
     except (InputError, UnsupportedError) as error:
         return np.nan, str(error)
     return test.p_value, "" if np.isfinite(test.p_value) else test.notes[-1]
@@ -107,18 +104,16 @@ def _doubts(columns: Columns, variable: Variable) -> list[Note]:
 
 
 def described(
-    estimator: Any,
-    columns: Columns,
-    variables: Sequence[Variable],
-    by: Any,
-    level: float,
-    count: Callable[[Bools | bool], Ints],
+    estimator: Any, scope: Scope, variables: Sequence[Variable], by: Any, level: float
 ) -> pd.DataFrame:
-    """``count`` gives how many of some sampled rows each group has, and last all the groups."""
-    entries = [
-        (own, name, statistic) for own in variables for name, statistic in own.statistics.items()
-    ]
-    statistics = [statistic.named(f"{own.label}, {name}") for own, name, statistic in entries]
+    def count(chosen: Bools | bool) -> Ints:
+        """How many of some sampled rows each group has, and last all the groups."""
+        found = scope.sums(scope.design.counted & chosen).astype(np.int64)
+        return found if by is None else np.append(found, found.sum())
+
+    columns = scope.survey.columns
+    entries = [(v, name, statistic) for v in variables for name, statistic in v.statistics.items()]
+    statistics = [statistic.named(f"{v.label}, {name}") for v, name, statistic in entries]
     table = estimator.summary(statistics, by=by, level=level, extras=["n"], total=by is not None)
     known = rows.known_of(table, (*rows.FOR_POOLING, *rows.SIZES))
     footnotes = dict(rows.footnotes_of(table))
@@ -127,14 +122,14 @@ def described(
     counts: list[Ints] = []
     p_values, notes = [], list(table.attrs["notes"])
     for variable in variables:
-        own_n, p = n[:, len(counts)], np.nan
+        sizes, p = n[:, len(counts)], np.nan
         if by is not None:
-            p, reason = _p_value(estimator, columns, variable, by, pd.Series(own_n, groups))
+            p, reason = _p_value(estimator, columns, variable, by, pd.Series(sizes, groups))
             if reason:
                 notes.append(f"There is no test of {variable.label}: {reason}")
                 footnotes[notes[-1]] = [f"No test could be made of {variable.label}."]
         labels = columns.labels(variable.column) if variable.levels else None
-        counts += [count(indicator(labels, [own])) for own in variable.levels if labels] or [own_n]
+        counts += [count(indicator(labels, [one])) for one in variable.levels if labels] or [sizes]
         p_values += [p] * len(variable.statistics)
         warn_of(doubts := _doubts(columns, variable))
         notes += [note.text for note in doubts]
@@ -145,20 +140,18 @@ def described(
         notes.append(_what_p_tests(variables))
     for name, values in added.items():
         table.insert(table.columns.get_loc("note"), name, values.ravel())
-    levels = [
-        [own.label for own, _, _ in entries] * len(n),
-        [name for _, name, _ in entries] * len(n),
-    ]
-    levels = levels if by is None else [table.index.get_level_values(0), *levels]
-    table.index = pd.MultiIndex.from_arrays(
-        levels, names=[by, "variable", "statistic"][-len(levels) :]
-    )
+    index = {
+        "variable": [variable.label for variable, _, _ in entries] * len(n),
+        "statistic": [name for _, name, _ in entries] * len(n),
+    }
+    index = index if by is None else {by: table.index.get_level_values(0), **index}
+    table.index = pd.MultiIndex.from_arrays(list(index.values()), names=list(index))
     table.attrs |= {"notes": tuple(notes), "described": True}
     known["subject"] = [_subject(variable, name) for variable, name, _ in entries] * len(n)
     rows.remember(table, known, footnotes)
     # Levels and groups that occur only outside the sample's domain are left out.
     declared = [columns.column(variable.column).kind == "categories" for variable, *_ in entries]
-    only_row = [len(own.statistics) == 1 for own, *_ in entries]
+    only_row = [len(v.statistics) == 1 for v, *_ in entries]
     occurs = (added["count"][-1] > 0) | np.logical_or(declared, only_row)
     return table[np.outer(count(True) > 0, occurs).ravel()].copy()
 
@@ -175,5 +168,5 @@ def _what_p_tests(variables: Sequence[Variable]) -> str:
         "median": "Wald's F on the shares up to the common median for medians",
         "levels": "Rao and Scott's F for percentages",
     }
-    used = (text for kind, text in methods.items() if any(own.kind == kind for own in variables))
+    used = (text for kind, text in methods.items() if any(v.kind == kind for v in variables))
     return f"p tests that the groups do not differ, by {'; '.join(used)}."

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,11 +15,16 @@ from scipy import linalg, special
 from ..errors import InputError
 from ..intervals.estimates import ROUNDING, Estimates, critical_value
 from ..statistics.arithmetic import Sum
-from ..statistics.definition import Definition
-from ..support.checks import Floats, Ints
+from ..statistics.definition import Definition, Estimand
+from ..statistics.quantiles import ShareUpTo
+from ..support.checks import Floats
 from ..support.notes import Note, warn_of
 from .answer import Answer
-from .implied import flat_directions, implied
+
+_DEPENDENT = 1e-10
+"""A combination of standardised statistics with less variance than this has none."""
+
+_NEARLY_DEPENDENT, _MET, _MOST_STEPS = 0.05, 1e-7, 60
 
 
 class Evidence(NamedTuple):
@@ -54,17 +60,13 @@ class HypothesisTest:
     method: str = ""
     notes: tuple[str, ...] = ()
     _evidence: Evidence | None = dataclasses.field(default=None, compare=False)
+    """None for a test that is not Wald's, or that an earlier release stored."""
 
     def __repr__(self) -> str:
         degrees = f"{self.df:.4g} and {self.denominator_df:.4g} degrees of freedom"
         lines = [f"{self.hypothesis}, by {self.method}"]
         lines.append(f"  F = {self.statistic:.4g} on {degrees}, p = {self.p_value:.3g}")
         return "\n".join(lines + [f"  Note: {note}" for note in self.notes])
-
-
-def evidence_of(test: HypothesisTest) -> Evidence | None:
-    """None for a test that is not Wald's, or that an earlier release stored."""
-    return vars(test).get("_evidence")
 
 
 def correlation_of(covariance: Floats) -> Floats:
@@ -74,12 +76,6 @@ def correlation_of(covariance: Floats) -> Floats:
     correlation = covariance / np.outer(errors, errors)
     np.fill_diagonal(correlation, 1)
     return correlation
-
-
-def _tail_of_f(statistic: float, df: float, denominator_df: float) -> float:
-    if denominator_df == np.inf:
-        return float(special.chdtrc(df, statistic * df))
-    return float(special.fdtrc(df, denominator_df, statistic)) if denominator_df > 0 else np.nan
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -95,7 +91,7 @@ def gaps_and_errors(estimates: Estimates, null: Floats, level: float) -> tuple[F
         upper = np.where(upper == null, np.fmax(upper, estimates.uncut[1]), upper)
     limit = np.where(estimates.value > null, lower, upper)
     log = estimates.log_scale & (null > 0)
-    value, limit, null = (np.where(log, np.log(own), own) for own in (estimates.value, limit, null))
+    value, limit, null = (np.where(log, np.log(x), x) for x in (estimates.value, limit, null))
     errors = np.abs(value - limit) / critical_value(level, estimates.df)
     return value - null, np.where(np.asarray(estimates.df) > 0, errors, estimates.se)
 
@@ -111,11 +107,18 @@ def p_values(estimates: Estimates, null: Floats, level: float) -> Floats:
     return np.where(estimates.varies & np.isfinite(null), p, np.nan)
 
 
-def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> tuple[float, float]:
+def rao_scott(
+    hypothesis: str, cells: Sequence[Any], shares: Floats, covariance: Floats
+) -> tuple[float, float]:
     """Pearson's statistic with the second-order correction, as an F and its degrees of freedom.
 
-    It is from the ``shares`` of the cells that are not empty, and the row and column of each.
+    It is from the ``shares`` of the sampled ``cells``, each a pair of levels.
     """
+    row, column = (pd.factorize(pd.Series(levels, dtype=object))[0] for levels in zip(*cells))
+    if not (row.any() and column.any()):
+        raise InputError(f"{hypothesis} needs at least two sampled levels of each column.")
+    if not (shares.min() > 0 and np.trace(covariance) > ROUNDING**2):
+        raise InputError(f"{hypothesis} needs shares that are above 0, and have a sampling error.")
     rows, columns = row.max() + 1, column.max() + 1
     cell, table = row * columns + column, np.zeros((rows, columns))
     table[row, column] = shares
@@ -126,20 +129,146 @@ def _rao_scott(shares: Floats, covariance: Floats, row: Ints, column: Ints) -> t
     interactions = np.kron(*centred)[cell]
     per_share = interactions / shares[:, None]
     effects = np.linalg.pinv(interactions.T @ per_share) @ per_share.T @ covariance @ per_share
-    return float(pearson / np.trace(effects)), float(
-        np.trace(effects) ** 2 / np.sum(effects * effects.T)
+    trace = np.trace(effects)
+    return float(pearson / trace), float(trace**2 / np.sum(effects * effects.T))
+
+
+def _gaps_and_slopes(
+    estimands: Sequence[Estimand], nulls: Floats, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each statistic less its null value, and its slopes on the weights' logarithms; both over
+    the length of those slopes, which comes last."""
+    lines = [estimand.linearise(weights) for estimand in estimands]
+    slopes = np.array(
+        [sum((p.influence * p.loadings for p in x.shared), x.influence) for x in lines]
     )
+    lengths = np.maximum(np.linalg.norm(slopes := slopes * weights, axis=1), 1e-300)
+    gaps = np.concatenate([line.value for line in lines]) - nulls
+    return gaps / lengths, slopes / lengths[:, None], lengths
+
+
+def _flat_directions(correlation: Floats, gaps: Floats) -> tuple[Floats, bool]:
+    """The combinations that do not vary, a column each; and whether their gaps all vanish too."""
+    spreads, axes = np.linalg.eigh(correlation)
+    flat = axes[:, spreads < _DEPENDENT]
+    return flat, bool(np.abs(gaps @ flat).max(initial=0) <= 1e-4 * np.abs(gaps).max())
+
+
+@np.errstate(all="ignore")
+def _where_all_hold(estimands: Sequence[Estimand], nulls: Floats, weights: Floats) -> Floats | None:
+    """Weights that meet the hypotheses, by Newton's method; None if none are found."""
+    for _ in range(_MOST_STEPS):
+        gaps, slopes, _ = _gaps_and_slopes(estimands, nulls, weights)
+        if not np.isfinite(gaps + slopes.sum(axis=1)).all():
+            break
+        if np.abs(gaps).max() < _MET:
+            return weights
+        step = np.linalg.lstsq(slopes @ slopes.T, -gaps, _DEPENDENT / 100)[0] @ slopes
+        weights = weights * np.exp(step / max(np.abs(step).max(), 1))
+    return None
+
+
+def _without_steps(
+    estimands: Sequence[Estimand], families: Sequence[Sequence[Estimand]], weights: Floats
+) -> list[Estimand]:
+    """Smooth statistics that imply one another as these do. A threshold is held where it is. A
+    quantile becomes a line in the share below one value, which is the same for all its family."""
+
+    def smoothed(part: Estimand, whole: Estimand) -> Estimand:
+        if part.parts != [part]:
+            return part.parts[0].replacing(smoothed, whole)
+        if (quantile := part.as_quantile()) is None:
+            return part
+        family = next((family for family in families if part in family), [part])
+        cut = np.median([other.at(weights) for other in family], axis=0)
+        if not 0 < quantile.share_up_to(cut).at(weights)[0] < 1:
+            cut = part.at(weights)
+        slope = max(np.ptp(other.as_quantile().ordered[2]) for other in family)
+        below, offset = quantile.share_up_to(cut).below, cut + slope * quantile.definition.p
+        return ShareUpTo(part.definition, part.scope, below, offset, -slope)
+
+    return [estimand.replacing(smoothed, estimand) for estimand in estimands]
+
+
+def _flat_where_all_hold(
+    estimands: Sequence[Estimand], nulls: Floats, weights: Floats
+) -> Floats | None:
+    """A family is one quantile in several domains. The whole's follows from the groups' only where
+    they are all equal, so a family that the hypotheses leave unequal is broken up."""
+    alike: dict[Hashable, list[Estimand]] = defaultdict(list)
+    for part in (part for estimand in estimands for part in estimand.parts):
+        if part.as_quantile() is not None:
+            alike[part.definition.everywhere().identity].append(part)
+    families = list(alike.values())
+    while True:
+        smooth = _without_steps(estimands, families, weights)
+        if (found := _where_all_hold(smooth, nulls, weights)) is None:
+            return None
+        values = ([e.at(found) for e in _without_steps(f, families, weights)] for f in families)
+        equal = [f for f, at in zip(families, values) if np.ptp(at) <= 1e-6 * np.abs(at).max()]
+        if len(equal) == len(families):
+            return _flat_combinations(smooth, nulls, found)[0]
+        families = equal
+
+
+def _flat_combinations(
+    estimands: Sequence[Estimand], nulls: Floats, weights: Floats
+) -> tuple[Floats, bool]:
+    gaps, slopes, lengths = _gaps_and_slopes(estimands, nulls, weights)
+    flat, vanish = _flat_directions(slopes @ slopes.T, gaps)
+    return flat / lengths[:, None], vanish
+
+
+def _refuse_if_possibly_implied(parts: Sequence[Estimand], correlation: Floats) -> None:
+    """A user's function has no slopes to go by. Refuse where a hypothesis may well be implied."""
+    domains = {part.scope.rows.tobytes(): part.scope.rows for part in parts}.values()
+    has_a_whole = any(
+        np.array_equal(
+            whole, np.any([d for d in domains if (d <= whole).all() and d is not whole], 0)
+        )
+        for whole in domains
+    )
+    spreads = np.linalg.eigvalsh(correlation)
+    if has_a_whole or ((spreads > _DEPENDENT) & (spreads < _NEARLY_DEPENDENT)).any():
+        raise InputError(
+            "With your own functions it cannot be told whether some of these hypotheses imply the "
+            "rest. Test fewer, such as each group's difference from the first."
+        )
+
+
+def _implied(estimands: Sequence[Estimand], nulls: Floats, correlation: Floats) -> Floats:
+    """The combinations of the statistics that say nothing where the hypotheses hold, a column each.
+
+    That is a matter of the statistics, and not of the design or the estimator. The rows are
+    reweighted until the hypotheses all hold, and there the implied ones have no slope of their own.
+    Where that cannot be told, it refuses. ``correlation`` is that of their estimates.
+    """
+    parts = [part for estimand in estimands for part in estimand.parts]
+    is_compound, weights = len(parts) > nulls.size, estimands[0].scope.design.weights
+    if nulls.size == 1 or not all(estimand.definition.has_derivative for estimand in estimands):
+        if is_compound and nulls.size > 1:
+            _refuse_if_possibly_implied(parts, correlation)
+        return np.empty((nulls.size, 0))
+    flat, vanish = _flat_combinations(estimands, nulls, weights)
+    # Plain statistics of one domain, such as a model's coefficients, are tied always or never.
+    is_plain = not is_compound and len({part.definition.domain for part in parts}) == 1
+    found = None if vanish and is_plain else _flat_where_all_hold(estimands, nulls, weights)
+    if found is None and not vanish:
+        raise InputError(
+            "Some of these statistics are functions of the others, and the hypotheses cannot be "
+            "shown to agree. Leave those statistics out."
+        )
+    return flat if found is None else found
 
 
 def _tested_directions(answers: Sequence[Answer], nulls: Floats, correlation: Floats) -> Floats:
     """Orthonormal combinations of the standardised statistics, without any that says nothing."""
-    values, errors = (
-        np.concatenate([getattr(a.unscaled, f) for a in answers]) for f in ("value", "se")
-    )
-    needless = implied([answer.estimand for answer in answers], nulls, correlation)
+    values = np.concatenate([answer.unscaled.value for answer in answers])
+    errors = np.concatenate([answer.unscaled.se for answer in answers])
+    needless = _implied([answer.estimand for answer in answers], nulls, correlation)
     axes = linalg.null_space(needless.T * errors) if needless.size else np.eye(errors.size)
     # The facts or the strata may fix a combination too, at its null value.
-    flat, vanish = flat_directions(axes.T @ correlation @ axes, (values - nulls) / errors @ axes)
+    flat, vanish = _flat_directions(axes.T @ correlation @ axes, (values - nulls) / errors @ axes)
     if not vanish:
         raise InputError(
             f"These {errors.size} statistics vary in only {axes.shape[1] - flat.shape[1]} "
@@ -184,27 +313,6 @@ def wald_test(
     )
 
 
-def independence_test(
-    hypothesis: str,
-    cells: Sequence[Any],
-    shares: Floats,
-    covariance: Floats,
-    df: float,
-    notes: Sequence[str],
-) -> HypothesisTest:
-    """From the shares of the sampled ``cells``, each a pair of levels."""
-    row, column = (pd.factorize(pd.Series(levels, dtype=object))[0] for levels in zip(*cells))
-    if not (row.any() and column.any()):
-        raise InputError(f"{hypothesis} needs at least two sampled levels of each column.")
-    if not (shares.min() > 0 and np.trace(covariance) > ROUNDING**2):
-        raise InputError(f"{hypothesis} needs shares that are above 0, and have a sampling error.")
-    statistic, numerator_df = _rao_scott(shares, covariance, row, column)
-    method = "Rao and Scott's F"
-    return HypothesisTest(
-        statistic, numerator_df, numerator_df * df, np.nan, hypothesis, method, tuple(notes)
-    )
-
-
 def finished(test: HypothesisTest, shared: Sequence[str], method: str) -> HypothesisTest:
     """The test with its p-value, and with the estimator's name and notes."""
     notes = [*test.notes, *shared]
@@ -212,8 +320,12 @@ def finished(test: HypothesisTest, shared: Sequence[str], method: str) -> Hypoth
         note = Note("no_df_for_test")
         notes.append(note.text)
         warn_of([note])
+        p_value = np.nan
+    elif test.denominator_df == np.inf:
+        p_value = float(special.chdtrc(test.df, test.statistic * test.df))
+    else:
+        p_value = float(special.fdtrc(test.df, test.denominator_df, test.statistic))
     # Rounding must not reject a value that is just on a limit, as tied draws can make it.
-    p_value = _tail_of_f(test.statistic, test.df, test.denominator_df)
     p_value = 0.05 if abs(p_value - 0.05) < 1e-12 else p_value
     method, said = f"{test.method}, from {method}", tuple(dict.fromkeys(notes))
     return dataclasses.replace(test, p_value=p_value, method=method, notes=said)

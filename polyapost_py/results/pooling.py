@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,9 @@ from ..support import checks
 from ..support.checks import Floats
 from .answer import DOMAIN_NOTE
 from .estimate import Estimate
-from .extras import coefficient_of_variation, margin_of_error
-from .hypotheses import HypothesisTest, p_values
-from .pooled_tests import pooled_test
+from .hypotheses import HypothesisTest, correlation_of, finished, p_values
 from .rows import FOR_POOLING, SIZES, footnotes_of, known_of, label_columns, labels_of, remember
+from .tables import coefficient_of_variation, margin_of_error
 
 _NAME_THEM = (
     "If they are plausible values, each in its own column, give the statistics one label, as in "
@@ -33,10 +32,19 @@ _INCOMPLETE = (
 )
 _NULL_NOT_KEPT = "These tables do not say which value p tests; make them again to pool it."
 
+_FEW = (
+    "There are too few files or degrees of freedom for Reiter's formula, so the denominator's "
+    "degrees of freedom are combined as Barnard and Rubin do for one statistic."
+)
 
-class _Pooled(NamedTuple):
-    estimates: Estimates
-    missing_information: Floats
+
+_NEGLIGIBLE = 0.01
+"""What an implied statistic may add, since the files' domains can differ a little in size."""
+
+_FIXED_DIFFERENTLY = (
+    "Some of these statistics are fixed by the others, but not in the same way in every file, so "
+    "their tests cannot be pooled. Leave those statistics out."
+)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -49,12 +57,14 @@ def _complete_df(se: Floats, below: Floats, above: Floats, level: float) -> Floa
 
 
 @np.errstate(all="ignore")
-def _rubin(figures: Floats, own_df: Floats, level: float, stated_df: float | None) -> _Pooled:
-    """From an array of (field, file, row), and each file's degrees of freedom."""
+def _rubin(
+    figures: Floats, file_df: Floats, level: float, stated_df: float | None
+) -> tuple[Estimates, Floats]:
+    """From an array of (field, file, row). It gives the fraction of missing information too."""
     value, se, lower, upper = figures
     m, sides = len(value), (value - lower, upper - value)
-    own_df = np.where(np.isinf(own_df), _complete_df(se, *sides, level), own_df)
-    complete = own_df.min(axis=0) if stated_df is None else stated_df
+    file_df = np.where(np.isinf(file_df), _complete_df(se, *sides, level), file_df)
+    complete = file_df.min(axis=0) if stated_df is None else stated_df
     within, between = np.mean(se**2, axis=0), np.var(value - value[0], axis=0, ddof=1)
     extra = (1 + 1 / m) * between
     ratio = np.where(extra > 0, extra / within, 0)
@@ -62,11 +72,11 @@ def _rubin(figures: Floats, own_df: Floats, level: float, stated_df: float | Non
     df = 1 / (1 / ((m - 1) * (1 + 1 / ratio) ** 2) + np.where(np.isinf(complete), 0, 1 / observed))
     df = np.where(extra == 0, complete, df)  # Files that agree have lost nothing.
     # Each side keeps the error that its own limit implies, so a guard or a skew carries over.
-    implied = (np.mean((side / critical_value(level, own_df)) ** 2, axis=0) for side in sides)
-    below, above = (critical_value(level, df) * np.sqrt(own + extra) for own in implied)
+    implied = (np.mean((side / critical_value(level, file_df)) ** 2, axis=0) for side in sides)
+    below, above = (critical_value(level, df) * np.sqrt(side + extra) for side in implied)
     mean = value.mean(axis=0)
     pooled = Estimates(mean, np.sqrt(within + extra), mean - below, mean + above, df=df)
-    return _Pooled(pooled, np.where(extra == 0, 0, 1 - (1 - 2 / (df + 3)) / (1 + ratio)))
+    return pooled, np.where(extra == 0, 0, 1 - (1 - 2 / (df + 3)) / (1 + ratio))
 
 
 @np.errstate(all="ignore")
@@ -118,8 +128,8 @@ def _domain(notes: Sequence[str]) -> str:
     return next((note for note in notes if note.startswith(DOMAIN_NOTE)), "everyone")
 
 
-def _method(own: str, count: int) -> str:
-    return f"{own or 'an unnamed method'}, pooled over {count} files"
+def _method(name: str, count: int) -> str:
+    return f"{name or 'an unnamed method'}, pooled over {count} files"
 
 
 def _rows_of_estimate(estimate: Estimate) -> pd.DataFrame:
@@ -129,44 +139,116 @@ def _rows_of_estimate(estimate: Estimate) -> pd.DataFrame:
 
 
 def _of_estimates(results: Sequence[Estimate], df: float | None) -> Estimate:
-    _require_same([own.statistic for own in results], "statistic", _NAME_THEM)
+    _require_same([result.statistic for result in results], "statistic", _NAME_THEM)
     for what in ("level", "method"):
-        _require_same([getattr(own, what) for own in results], what)
-    _require_same([_domain(own.notes) for own in results], "domain")
+        _require_same([getattr(result, what) for result in results], what)
+    _require_same([_domain(result.notes) for result in results], "domain")
     first = results[0]
-    figures = np.array([[[getattr(own, field)] for own in results] for field in FIELDS])
+    figures = np.array([[[getattr(result, field)] for result in results] for field in FIELDS])
     pooled, known = _pooled_rows(figures, [*map(_rows_of_estimate, results)], first.level, df)
-    found: dict[str, Any] = {name: float(own[0]) for name, own in pooled.items() if name != "p"}
+    found: dict[str, Any] = {name: float(row[0]) for name, row in pooled.items() if name != "p"}
     return dataclasses.replace(
         first,
         **found,
         method=_method(first.method, len(results)),
-        notes=tuple(dict.fromkeys(note for own in results for note in own.notes)),
+        notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
         draws=None,
         log_scale=bool(known["scale"][0].steps),
         _scale=known["scale"][0],
     )
 
 
-def _of_tests(tests: Sequence[HypothesisTest], df: float | None) -> HypothesisTest:
-    _require_same([own.hypothesis for own in tests], "hypothesis", _NAME_THEM)
-    _require_same([own.method for own in tests], "method")
-    _require_same([_domain(own.notes) for own in tests], "domain")
-    return pooled_test(tests, df, _method(tests[0].method, len(tests)))
+def _standardised(tests: Sequence[HypothesisTest]) -> Floats:
+    """Each file's gaps, along axes on which the files' mean covariance is the identity.
+
+    A statistic that the others imply adds no axis.
+    """
+    evidence: list[Any] = [vars(test).get("_evidence") for test in tests]
+    if any(found is None for found in evidence):
+        raise InputError(
+            "Only Wald's tests, as Estimator.test returns them, can be pooled; not tests of "
+            "independence, nor tests that are pooled already. For independence, regress one column "
+            "on the other and pool the tests of that term."
+        )
+    if len({file.places for file in evidence}) > 1:
+        raise InputError(_FIXED_DIFFERENTLY)
+    within = np.mean([file.covariance for file in evidence], axis=0)
+    spreads, axes = np.linalg.eigh(correlation_of(within))
+    kept = np.arange(spreads.size) >= spreads.size - tests[0].df
+    if any(test.df != kept.sum() for test in tests) or spreads[~kept].sum() > _NEGLIGIBLE:
+        raise InputError(_FIXED_DIFFERENTLY)
+    gaps = np.array([file.gaps for file in evidence]) / np.sqrt(within.diagonal())
+    return gaps @ axes[:, kept] / np.sqrt(spreads[kept])
+
+
+def _reiter_df(increase: float, between_df: int, observed_df: float) -> float | None:
+    """Reiter's (2007) degrees of freedom, or None where the moments they match are infinite."""
+    if between_df <= 4:
+        return None
+    a = increase * between_df / (between_df - 2)
+    less_two, less_four = observed_df - 2 * (1 + a), observed_df - 4 * (1 + a)
+    if less_four <= 0:
+        return None
+    terms = (
+        less_two / ((1 + a) ** 2 * less_four)
+        + 8 * less_two / ((1 + a) * less_four**2)
+        + 4 / ((1 + a) * less_four)
+        + 4 / (less_four * less_two)
+        + 16 * less_two / less_four**3
+        + 8 / less_four**2
+    )
+    return 4 + 1 / (1 / less_four + a**2 * terms / (between_df - 4))
+
+
+def _denominator_df(
+    increase: float, hypotheses: int, files: int, complete: float
+) -> tuple[float, list[str]]:
+    """With any notes. ``increase`` is the mean relative increase in variance from imputing."""
+    if increase == 0 or complete <= 0:  # Files that agree have lost nothing.
+        return complete, []
+    between_df = hypotheses * (files - 1)
+    if between_df > 4:
+        large = 4 + (between_df - 4) * (1 + (1 - 2 / between_df) / increase) ** 2
+    else:
+        large = between_df * (1 + 1 / hypotheses) * (1 + 1 / increase) ** 2 / 2
+    if complete == math.inf:
+        return large, []
+    observed = complete * (complete + 1) / (complete + 3)
+    reiter = _reiter_df(increase, between_df, observed)
+    if reiter is None:
+        return 1 / (1 / large + (1 + increase) / observed), [_FEW]
+    return reiter, []
+
+
+def _of_tests(tests: Sequence[HypothesisTest], complete_df: float | None) -> HypothesisTest:
+    """D1, of Li, Raghunathan and Rubin (1991)."""
+    _require_same([test.hypothesis for test in tests], "hypothesis", _NAME_THEM)
+    _require_same([test.method for test in tests], "method")
+    _require_same([_domain(test.notes) for test in tests], "domain")
+    gaps = _standardised(tests)
+    files, hypotheses = gaps.shape
+    increase = (1 + 1 / files) * float(np.var(gaps - gaps[0], axis=0, ddof=1).mean())
+    statistic = float(np.mean(gaps.mean(axis=0) ** 2)) / (1 + increase)
+    if complete_df is None:
+        complete_df = min(test.denominator_df for test in tests)
+    df, remarks = _denominator_df(increase, hypotheses, files, complete_df)
+    notes = tuple(note for test in tests for note in test.notes)
+    pooled = HypothesisTest(statistic, hypotheses, df, math.nan, tests[0].hypothesis, "D1", notes)
+    return finished(pooled, remarks, _method(tests[0].method, files))
 
 
 def _in_order_of(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    wanted, own = (pd.MultiIndex.from_arrays(labels_of(t).T.to_numpy()) for t in (first, table))
-    if own.equals(wanted):
+    wanted, found = (pd.MultiIndex.from_arrays(labels_of(t).T.to_numpy()) for t in (first, table))
+    if found.equals(wanted):
         return table
-    if own.is_unique and len(own) == len(wanted) and set(own) == set(wanted):
-        return table.iloc[own.get_indexer(wanted)]
+    if found.is_unique and len(found) == len(wanted) and set(found) == set(wanted):
+        return table.iloc[found.get_indexer(wanted)]
     for name in label_columns(first).select_dtypes(float):
         raise InputError(
             f"The tables differ in the column {name!r}, which pool does not know. Pool them as "
             "summary made them, and then add or rename columns."
         )
-    if 0 < len(only := set(own) ^ set(wanted)) < len(own) + len(wanted):
+    if 0 < len(only := set(found) ^ set(wanted)) < len(found) + len(wanted):
         raise InputError(
             f"The tables differ in their rows: only some have {min(only)}. Keep the rows that all "
             f"have, or merge rare levels. {_NAME_THEM}"
@@ -178,8 +260,8 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     first = tables[0]
     if first.attrs.get("described"):
         raise InputError("Tables from describe cannot be pooled; pool summaries and tests instead.")
-    _require_same([_domain(own.attrs.get("notes", ())) for own in tables], "domain")
-    _require_same([list(own.columns) for own in tables], "columns")
+    _require_same([_domain(table.attrs.get("notes", ())) for table in tables], "domain")
+    _require_same([list(table.columns) for table in tables], "columns")
     tables = [_in_order_of(first, table) for table in tables]
     try:
         known = [known_of(table, (*FOR_POOLING, *SIZES, "subject")) for table in tables]
@@ -188,47 +270,34 @@ def _of_tables(tables: Sequence[pd.DataFrame], df: float | None) -> pd.DataFrame
     if not {*FIELDS, "note"} <= set(first.columns) or any(each.empty for each in known):
         raise InputError(_INCOMPLETE)
     for what in ("level", "method"):
-        _require_same([own.attrs.get(what) for own in tables], what)
+        _require_same([table.attrs.get(what) for table in tables], what)
     unlabelled = label_columns(first).columns.empty and first.index.inferred_type == "integer"
-    if (
-        unlabelled
-        and len({tuple(known_of(table, ["place"]).get("place", ())) for table in tables}) > 1
-    ):
+    places = (tuple(known_of(table, ["place"]).get("place", ())) for table in tables)
+    if unlabelled and len(set(places)) > 1:
         raise InputError(
             "The tables have lost their labels, and their rows were moved in different ways. Pool "
             "them first, and then sort the result."
         )
-    if (
-        not all(np.allclose(own["null"], known[0]["null"], equal_nan=True) for own in known)
-        and "p" in first
-    ):
+    same_null = all(np.allclose(rows["null"], known[0]["null"], equal_nan=True) for rows in known)
+    if "p" in first and not same_null:
         raise InputError("The tables' p-values test different values; give each the same null=.")
-    figures = np.array([[own[field].to_numpy(float) for own in tables] for field in FIELDS])
+    figures = np.array([[table[field].to_numpy(float) for table in tables] for field in FIELDS])
     columns, pooled_rows = _pooled_rows(figures, known, first.attrs["level"], df)
     pooled = Estimates(*(columns[field] for field in FIELDS))  # type: ignore[arg-type]
-    optional = {
-        name: np.mean([own[name] for own in tables], axis=0)
-        for name in ("n", "deff")
-        if name in first
-    }
-    optional |= {
-        "p": columns.pop("p"),
-        "cv": coefficient_of_variation(pooled),
-        "moe": margin_of_error(pooled),
-    }
-    table = label_columns(first).copy()
-    for name, values in (columns | {k: v for k, v in optional.items() if k in first}).items():
-        table[name] = values
-    lost = known[0]["null"].isna().to_numpy() & (
-        first["p"].notna().to_numpy() if "p" in first else False
-    )
-    notes = zip(*(own["note"] for own in tables), np.where(lost, _NULL_NOT_KEPT, "").tolist())
+    for name in ("n", "deff"):
+        if name in first:
+            columns[name] = np.mean([table[name] for table in tables], axis=0)
+    p, cv, moe = columns.pop("p"), coefficient_of_variation(pooled), margin_of_error(pooled)
+    columns |= {name: new for name, new in (("p", p), ("cv", cv), ("moe", moe)) if name in first}
+    table = label_columns(first).assign(**columns)
+    lost = known[0]["null"].isna().to_numpy() & np.asarray(pd.notna(first.get("p")))
+    notes = zip(*(table["note"] for table in tables), np.where(lost, _NULL_NOT_KEPT, "").tolist())
     footnotes = {text: said for each in tables for text, said in footnotes_of(each).items()}
     texts = [list(dict.fromkeys(filter(None, row))) for row in notes]
     footnotes |= {" ".join(row): [s for t in row for s in footnotes.get(t, [t])] for row in texts}
     table["note"] = [" ".join(row) for row in texts]
     table.attrs = {
-        "notes": tuple(dict.fromkeys(note for own in tables for note in own.attrs["notes"])),
+        "notes": tuple(dict.fromkeys(note for table in tables for note in table.attrs["notes"])),
         "method": _method(first.attrs["method"], len(tables)),
         "level": first.attrs["level"],
     }
@@ -245,6 +314,11 @@ def pool(results: Iterable[HypothesisTest], *, df: float | None = None) -> Hypot
 def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     """Combine the results from several imputed files, or plausible values, by Rubin's rules.
 
+    The formulas are in :doc:`/docs/estimators`. Wald's tests are pooled as by ``D1`` in R's mice,
+    with Reiter's degrees of freedom if those of complete data are finite. Where his formula fails
+    they are combined as for one statistic, and a note says so. Tests of `independence` are refused.
+    A table's rows may have been renamed, sorted or reset, but its figures must be as they were.
+
     Parameters
     ----------
     results : sequence of Estimate, of tables from `Estimator.summary`, or of HypothesisTest
@@ -259,20 +333,6 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
     Estimate, pandas.DataFrame or HypothesisTest
         An estimate or a table has ``df`` and ``missing_information``, the fraction of information
         that is missing.
-
-    Notes
-    -----
-    For m files the variance is the mean of their variances, plus (1 + 1/m) times the variance
-    between their estimates. The degrees of freedom are those of ``MIcombine`` in R's mitools, with
-    its correction for small samples. Each limit is pooled from the error that the files' own limits
-    on that side imply, so a guarded interval stays guarded. An interval that was made for a
-    logarithm, as with `exp`, is pooled as that logarithm, and limits stay within the statistic's
-    range. A table's rows may have been renamed, sorted or reset, but its figures must be as they
-    were.
-
-    Wald's tests are pooled as by ``D1`` in R's mice, with Reiter's degrees of freedom if those of
-    complete data are finite. Where his formula does not hold, as with very few files or clusters,
-    they are combined as for one statistic, and a note says so. Tests of `independence` are refused.
 
     Examples
     --------
@@ -290,10 +350,10 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Any:
         raise InputError(f"Pooling needs the results of at least two files, and got {len(each)}.")
     if df is not None and df != math.inf:
         df = float(checks.positive(df, "df", 1)[0])
-    if all(isinstance(own, Estimate) for own in each):
+    if all(isinstance(result, Estimate) for result in each):
         return _of_estimates(each, df)
-    if all(isinstance(own, pd.DataFrame) for own in each):
+    if all(isinstance(result, pd.DataFrame) for result in each):
         return _of_tables(each, df)
-    if all(isinstance(own, HypothesisTest) for own in each):
+    if all(isinstance(result, HypothesisTest) for result in each):
         return _of_tests(each, df)
     raise InputTypeError("results must be all Estimates, or all tables from summary, or all tests.")

@@ -20,12 +20,11 @@ from ..errors import InputError
 from ..intervals.estimates import FIELDS
 from ..statistics import scales
 from ..statistics.scales import Exp, Scale
-from .extras import EXTRAS
-from .released import from_labels
-from .subjects import Subject
+from ..support.checks import Bools, Floats
 
 ATTRIBUTE, _FORMAT = "rows", 2
 
+EXTRAS = "n", "deff", "df", "p", "cv", "moe"
 _OTHERS = "ess", "mcse", "rhat", "missing_information", "count", "missing", "note"
 FIGURES = *FIELDS, *EXTRAS, *_OTHERS
 """The columns that our tables can have."""
@@ -41,6 +40,19 @@ used. The whole is 1 for a share, 100 for a percentage, and otherwise NaN."""
 Footnotes = Mapping[str, Sequence[Any]]
 """For the text of each note, the sentences for a paper's reader. Rows that were left out are a
 pair instead: the column, and how many."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Subject:
+    """What a row is, in the parts by which a paper lays it out."""
+
+    measure: str
+    """What the figures are, such as "Odds ratio"; empty if only its label can say."""
+    variables: tuple[str, ...]
+    level: str = ""
+    reference: str = ""
+    """The level that this one is compared with."""
+    domain: str = ""
 
 
 def _kept(table: pd.DataFrame) -> dict[str, Any]:
@@ -102,13 +114,6 @@ def remember(table: pd.DataFrame, known: Mapping[str, Any], footnotes: Footnotes
     table.attrs[ATTRIBUTE] = json.dumps(kept)
 
 
-def _stored(kept: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each row that was made."""
-    columns = [*FIELDS, *kept["columns"], "scale"]
-    numbers = np.frombuffer(base64.b64decode(kept["numbers"]), "<f8")
-    return pd.DataFrame(numbers.reshape(-1, len(columns)), columns=columns)
-
-
 def _as_bytes(numbers: pd.DataFrame) -> list[Hashable]:
     values = numbers.to_numpy(float)
     return [row.tobytes() for row in np.where(np.isnan(values), np.nan, values)]
@@ -116,7 +121,9 @@ def _as_bytes(numbers: pd.DataFrame) -> list[Hashable]:
 
 def _found(table: pd.DataFrame, kept: Mapping[str, Any], needed: Sequence[str]) -> pd.DataFrame:
     """The stored row of each of the table's; or one that is the same in what is ``needed``."""
-    stored = _stored(kept).rename_axis("place").reset_index()
+    columns = [*FIELDS, *kept["columns"], "scale"]
+    numbers = np.frombuffer(base64.b64decode(kept["numbers"]), "<f8").reshape(-1, len(columns))
+    stored = pd.DataFrame(numbers, columns=columns).rename_axis("place").reset_index()
     then, now = (_as_bytes(rows[list(FIELDS)]) for rows in (stored, table))
     if not {*now} <= {*then}:
         raise InputError(
@@ -141,6 +148,26 @@ def _found(table: pd.DataFrame, kept: Mapping[str, Any], needed: Sequence[str]) 
     return stored.iloc[[place[key] for key in now]]
 
 
+def _from_labels(table: pd.DataFrame) -> tuple[Floats, Floats, Bools]:
+    """Each row's null value, its range, and whether it is the exponential of a logarithm.
+
+    Release 0.3 kept those under the statistics' labels. Release 0.4's format 1 needs no reader of
+    its own: it is format 2 without the keys, the subjects and the footnotes.
+    """
+    labels, twice = table.index.get_level_values(-1), table.index.duplicated(keep=False)
+    if table.index.names[-1] != "statistic" or not {*table.attrs["log_scale"]} <= {*labels}:
+        raise InputError("This table's labels were changed; give it as summary made it.")
+    ends = np.array([table.attrs["possible"].get(label, (-np.inf, np.inf)) for label in labels])
+    # A range may have been stored backwards, or be that of another row with the same label.
+    ends = np.sort(1.0 * ends, axis=1)
+    ends[twice] = -np.inf, np.inf
+    log = labels.isin(table.attrs["log_scale"])
+    if (log & twice).any():
+        raise InputError("Several rows of this table have one label; give each its own.")
+    # A function of an odds ratio, such as its reciprocal, was not marked, and did not test 0.
+    return np.where(~log & (ends == (0, np.inf)).all(axis=1), np.nan, 1.0 * log), ends, log
+
+
 def known_of(table: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
     """What is known of each row of a table from `Estimator.summary` or `pool`.
 
@@ -149,8 +176,8 @@ def known_of(table: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
     if not {*FIELDS} <= {*table.columns}:
         return pd.DataFrame(index=range(len(table)))
     if "log_scale" in table.attrs:
-        null, ends, log = from_labels(table)
-        each = [Scale((Exp(),) * int(is_log)) for is_log in log]
+        null, ends, log = _from_labels(table)
+        each = [Scale((Exp(),) if is_log else ()) for is_log in log]
         return pd.DataFrame(dict(zip(FOR_POOLING, (np.inf, null, *ends.T, each))))
     if not (kept := _kept(table)):
         return pd.DataFrame(index=range(len(table)))
@@ -186,5 +213,4 @@ def sizes_of(table: pd.DataFrame, needed: Sequence[str] = SIZES) -> pd.DataFrame
 
 
 def footnotes_of(table: pd.DataFrame) -> Footnotes:
-    found: Footnotes = _kept(table).get("footnotes", {})
-    return found
+    return _kept(table).get("footnotes", {})

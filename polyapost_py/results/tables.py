@@ -5,27 +5,43 @@ from __future__ import annotations
 import functools
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..design.labels import listing
+from ..design.crossing import plain_columns
+from ..design.domains import domain_label
+from ..design.labels import as_text, listing
 from ..errors import InputError
 from ..intervals.estimates import FIELDS, Estimates
+from ..models.estimands import Coefficient
 from ..sampler import diagnostics
-from ..statistics.definition import Definition
+from ..statistics.definition import Definition, Estimand
+from ..statistics.quantiles import Quantile
+from ..statistics.scales import Exp
 from ..statistics.scope import Groups
+from ..statistics.smooth import Cdf, Count, Mean, Share, Total
+from ..support import checks
 from ..support.checks import Floats
 from ..support.notes import Note, merged
 from ..support.threads import cores, in_parallel
 from . import rows
 from .answer import Answer, distinct_texts
 from .estimate import Estimate, LazyDraws
-from .subjects import subject_of
+from .hypotheses import p_values
+from .rows import Subject
 
 TOTAL = "Total"
+
+_EXPONENTIALS = {
+    "Log odds ratio": "Odds ratio",
+    "Log rate ratio": "Rate ratio",
+    "Log ratio of means": "Ratio of means",
+    "Coefficient": "Exponential of coefficient",
+}
 
 
 def _draws_of_one_group(estimates: Estimates) -> Floats:
@@ -56,16 +72,13 @@ def as_estimate(answer: Answer, shared: Sequence[Note], level: float, method: st
         float(np.min(estimates.df)),
         answer.possible,
         bool(scale.steps),
-        null=float(answer.scale(answer.null())[0]),
+        null=float(answer.shown_null()[0]),
         _scale=scale,
     )
 
 
-class Part(NamedTuple):
-    """A table's groups, or those of one of its margins, with an answer for each statistic."""
-
-    groups: Groups
-    answers: Sequence[Answer]
+Part = tuple[Groups, Sequence[Answer]]
+"""A table's groups, or those of one of its margins, with an answer for each statistic."""
 
 
 def _index(parts: Sequence[Part]) -> pd.Index:
@@ -74,7 +87,7 @@ def _index(parts: Sequence[Part]) -> pd.Index:
     labels, columns = [answer.label for answer in answers], answers[0].estimand.scope.survey.columns
     if not groups.names:
         return pd.Index(labels, name="statistic")
-    keys = [dict(zip(part.groups.names, key)) for part in parts for key in part.groups.keys]
+    keys = [dict(zip(margin.names, key)) for margin, _ in parts for key in margin.keys]
     arrays = []
     for name in groups.names:
         known, kind = columns.labels(name), columns.series(name).dtype
@@ -92,14 +105,107 @@ def _index(parts: Sequence[Part]) -> pd.Index:
     return pd.MultiIndex.from_arrays([*arrays, labels * len(keys)], names=names)
 
 
-def _tested(answer: Answer, stated: float | None) -> Floats:
-    return answer.scale(answer.null(stated))
+@np.errstate(divide="ignore", invalid="ignore")
+def _design_effects(answer: Answer, weights: Floats, fpc: bool) -> Floats:
+    """Each variance over that of a simple random sample of as many rows from the same domain.
+
+    That sample is drawn without replacement only if the design's own variance has a finite
+    population correction. So the scale of the weights cannot matter when they are all we have.
+    """
+    estimand, scope = answer.estimand, answer.estimand.scope
+    if not estimand.definition.has_derivative:
+        return np.full(scope.count, np.nan)
+    n, design = scope.n, scope.design
+    linear, size = estimand.linearise(weights), scope.sums(weights)
+    if linear.shared:  # It depends on other rows than the domain's.
+        return np.full(scope.count, np.nan)
+    influence = linear.influence
+    centred = influence - scope.for_rows(scope.sums(weights * influence) / size)
+    simple = size * scope.sums(weights * centred**2) / (n - 1)
+    if isinstance(estimand.definition, Count):  # It varies only as the domain's share of all does.
+        n, everyone = scope.everyone.n, weights.sum()
+        simple, size = size * (everyone - size) / (n - 1) * (scope.n < n), everyone
+    if fpc and design.as_drawn.stages[0].in_population is not None and design.has_scale:
+        simple *= np.where(size > n * (1 + 1e-9), 1 - n / size, 1)
+    return np.where(simple > 0, answer.unscaled.se**2 / simple, np.nan)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def coefficient_of_variation(estimates: Estimates) -> Floats:
+    return np.where(estimates.value != 0, estimates.se / np.abs(estimates.value), np.nan)
+
+
+def margin_of_error(estimates: Estimates) -> Floats:
+    """The distance to the farther limit, so that the estimate plus or minus it holds both."""
+    return np.maximum(estimates.upper - estimates.value, estimates.value - estimates.lower)
+
+
+def read_extras(extras: str | Sequence[str], null: float | None) -> list[str]:
+    names = extras if isinstance(extras, Iterable) and not isinstance(extras, str) else [extras]
+    wanted = [checks.choice(name, "An entry of extras", rows.EXTRAS) for name in names]
+    return wanted if null is None else [*wanted, "p"]
+
+
+def extra_columns(
+    level: float, null: float | None, weights: Floats, fpc: bool, df: Callable[[Estimand], Floats]
+) -> dict[str, Callable[[Answer], Any]]:
+    return {
+        "n": lambda answer: answer.estimand.n,
+        "deff": lambda answer: _design_effects(answer, weights, fpc),
+        "df": lambda answer: df(answer.estimand),
+        "p": lambda answer: p_values(answer.unscaled, answer.null(null), level),
+        "cv": lambda answer: coefficient_of_variation(answer.estimates),
+        "moe": lambda answer: margin_of_error(answer.estimates),
+    }
+
+
+def _plain_subject(estimand: Estimand) -> Subject | None:
+    definition = estimand.definition
+    names = tuple(map(str, definition.numeric))
+    if isinstance(definition, Share):
+        level = " or ".join(map(as_text, definition.settings))
+        return Subject("", tuple(map(str, plain_columns(definition.categorical[0]))), level)
+    if isinstance(definition, Cdf):
+        return Subject("", names, f"≤ {as_text(definition.settings[0])}")
+    if isinstance(definition, Quantile):
+        return Subject("Median" if definition.p == 0.5 else f"{definition.p:g}-quantile", names)
+    if type(definition) in (Mean, Total, Count):
+        return Subject(type(definition).__name__, names or ("All",))
+    if not isinstance(definition, Coefficient):
+        return None
+    matrix = definition.matrix(estimand.scope.survey)
+    if (parts := matrix.parts.get(definition.name)) is None:  # A combination of coefficients.
+        return None
+    variables, levels, references = zip(*sorted(parts or [("(Intercept)", "", "")]))
+    poisson = "Log rate ratio" if matrix.offset.any() else "Log ratio of means"
+    measure = {"binomial": "Log odds ratio", "poisson": poisson}.get(definition.fit.family)
+    if measure is None or any(level and not base for level, base in zip(levels, references)):
+        measure = "Coefficient"  # With no reference level it is no ratio.
+    level = " \N{MULTIPLICATION SIGN} ".join(filter(None, levels))
+    return Subject(measure, variables, level, references[0] if len(parts) == 1 else "")
+
+
+def _subject_of(asked: Definition, answer: Answer) -> Subject:
+    """Whatever is not a plain statistic, a percentage or a model's ratio goes by its label."""
+    found, steps = _plain_subject(answer.estimand), answer.scale.steps
+    as_share = {1.0: "Proportion", 100.0: "Percentage"}.get(round(answer.whole, 9), "")
+    measure = found.measure if found and not steps else ""
+    if found and steps == (Exp(),):
+        measure = _EXPONENTIALS.get(found.measure, "")
+    if as_share and answer.scale(0.0) == 0:
+        measure = as_share
+    if not (found and measure) or (asked.label is not None and not asked.row_of):
+        return Subject(measure or as_share, (answer.label,))
+    domain = asked.row_of or domain_label(answer.estimand.definition.domain)
+    if asked.involves_overall:
+        domain = ", ".join(filter(None, [domain, "all groups together"]))
+    return replace(found, measure=measure, domain=domain)
 
 
 def _what_p_tests(answers: Sequence[Answer], stated: float | None) -> str:
     by_null: dict[str, dict[str, None]] = {}
     for answer in answers:
-        nulls = _tested(answer, stated)
+        nulls = answer.shown_null(stated)
         is_shown = np.isfinite(answer.estimates.value) | (len(answer.empty) == answer.count)
         for null in np.unique(nulls[is_shown & np.isfinite(nulls)]):
             by_null.setdefault(f"{round(null, 12) + 0:.6g}", {})[answer.label] = None
@@ -137,7 +243,7 @@ def _row_notes(
     found, left_out = [], _left_out_of_all_parts(answer)
     is_quotient = has_p and stated is None and answer.estimand.definition.divisors
     is_ratio = is_quotient and (answer.is_ratio or answer.scale.steps)
-    for g, (notes, null) in enumerate(zip(answer.notes_by_group(), _tested(answer, None))):
+    for g, (notes, null) in enumerate(zip(answer.notes_by_group(), answer.shown_null())):
         notes = [note for note in notes if not (counted and note.code == "left_out")]
         texts = [note.text for note in notes]
         for_readers = [*map(_for_readers, notes), *left_out.get(g, ())]
@@ -153,10 +259,10 @@ def _row_notes(
 def as_table(
     parts: Sequence[Part],
     asked: Sequence[Definition],
+    wanted: Sequence[str],
     extras: Mapping[str, Callable[[Answer], Any]],
     null: float | None,
     shared: Sequence[Note],
-    design_df: Callable[[Answer], Any],
     counts_missing: bool,
 ) -> pd.DataFrame:
     """A row for each group and statistic. The later parts are totals."""
@@ -168,44 +274,39 @@ def as_table(
         )
         return np.concatenate(list(blocks))
 
+    _, first = parts[0]
     table = {field: column(operator.attrgetter(f"estimates.{field}")) for field in FIELDS}
-    if parts[0].answers[0].estimates.draws is not None:
+    if first[0].estimates.draws is not None:
         measures = diagnostics.ess, diagnostics.rhat, diagnostics.mcse
         table |= dict.fromkeys(("ess", "mcse", "rhat"))
 
         def diagnose(k: int) -> None:
-            table[measures[k].__name__] = column(functools.partial(_of_draws, measures[k]))
+            table[measures[k].__name__] = column(lambda a: measures[k](a.estimates.by_chain))
 
         in_parallel(diagnose, len(measures), cores() if table["value"].size > 20 else 1)
-    table |= {name: column(extra) for name, extra in extras.items()}
+    table |= {name: column(extras[name]) for name in dict.fromkeys(wanted)}
     said = merged(shared)
     in_one = [_for_readers(note) for note in shared if note not in said]
     footnotes = {n.text: [_for_readers(n)] if n in shared else in_one for n in said}
-    has_p = "p" in extras
+    has_p = "p" in wanted
     table["note"] = column(lambda a: _row_notes(a, has_p, null, footnotes, counts_missing)).tolist()
     frame = pd.DataFrame(table, _index(parts))
-    subjects = list(map(subject_of, asked, parts[0].answers))
+    subjects, df = list(map(_subject_of, asked, first)), column(extras["df"])
     known = {
         "df": column(lambda answer: answer.estimates.df),
-        "null": column(lambda answer: _tested(answer, null)),
+        "null": column(lambda answer: answer.shown_null(null)),
         "least": column(lambda answer: answer.possible[0]),
         "most": column(lambda answer: answer.possible[1]),
         "scale": column(lambda answer: np.array(answer.logarithm_scales, dtype=object)),
         "n": column(lambda answer: answer.support.rows),
-        "design_df": column(
-            lambda a: np.where(np.isinf(df := design_df(a)), a.estimand.scope.df, df)
-        ),
+        "design_df": np.where(np.isinf(df), column(lambda answer: answer.estimand.scope.df), df),
         "whole": column(lambda answer: answer.whole),
         "unit_variance": column(lambda answer: answer.unit_variance),
         "subject": subjects * (len(frame) // len(subjects)),
     }
-    what_p_tests = (_what_p_tests(parts[0].answers, null),) if has_p else ()
+    what_p_tests = (_what_p_tests(first, null),) if has_p else ()
     frame.attrs["notes"] = distinct_texts(shared) + what_p_tests
     rows.remember(frame, known, footnotes)
     if len(parts) <= 2:
         return frame
     return frame.iloc[np.lexsort(frame.index.codes[-2::-1])]
-
-
-def _of_draws(measure: Callable[[Floats], Any], answer: Answer) -> Any:
-    return measure(answer.estimates.by_chain)

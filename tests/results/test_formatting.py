@@ -11,6 +11,9 @@ from scipy import stats
 
 import polyapost_py as pp
 
+from ..refusals import refusals
+from .small_tables import SMALL, SMALL_FILES, SMALL_TABLE, SMALL_TABLES, Y
+
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 PEOPLE = pp.datasets.nhanes()
 PEOPLE["sex"] = PEOPLE["riagendr"].map({1: "men", 2: "women"})
@@ -39,7 +42,9 @@ def standardised(share):
 
 
 def test_obesity_is_that_of_nchs_data_brief_288():
-    crude, adjusted = (NCHS.summary(own)["value"].iloc[0] for own in (OBESE, standardised(OBESE)))
+    crude, adjusted = (
+        NCHS.summary(share)["value"].iloc[0] for share in (OBESE, standardised(OBESE))
+    )
     assert round(crude, 1) == 39.8
     men = NCHS.summary(OBESE, standardised(OBESE), by="sex").loc["men", "value"]
     assert men.round(1).tolist() == [38.0, 37.9]
@@ -115,13 +120,17 @@ def test_the_first_table_is_its_summaries_counts_and_tests(make):
     expected = estimator.summary(*asked, by="sex", total=True)
     np.testing.assert_array_equal(table[["value", "lower"]], expected[["value", "lower"]])
     for group, rows in [*ROWS.groupby("sex"), ("Total", ROWS)]:
-        own = table.loc[group]
-        assert own["missing"].tolist()[:4] == rows[columns].isna().sum().tolist()
+        described = table.loc[group]
+        assert described["missing"].tolist()[:4] == rows[columns].isna().sum().tolist()
         levels = [(rows["dmdeduc2"] == k).sum() for k in (1, 2, 3, 4, 5, 9)]
-        assert own["count"].tolist() == [*rows[columns[:2]].count(), rows["obese"].sum(), *levels]
+        assert described["count"].tolist() == [
+            *rows[columns[:2]].count(),
+            rows["obese"].sum(),
+            *levels,
+        ]
     gap = asked[0].where("sex", "women") - asked[0].where("sex", "men")
     tests = estimator.test(gap), estimator.test(pp.independence("obese", "sex"))
-    assert table["p"].iloc[[0, 2]].tolist() == [own.p_value for own in tests]
+    assert table["p"].iloc[[0, 2]].tolist() == [test.p_value for test in tests]
     frame = pp.format_table(table, digits=1).to_frame()
     assert frame.loc[("obese", "%"), "men"].startswith(f"{100 * expected['value'].iloc[2]:.1f} (")
     assert frame["p"].ne("").tolist() == [True] * 4 + [False] * 5
@@ -183,9 +192,9 @@ def test_several_summaries_are_stacked_with_their_own_notes():
     men = pp.DesignBased(ADULTS.where("sex", "men"), share_interval="nchs")
     blocks = [NCHS.summary(OBESE, by="sex"), men.summary(OBESE, by="ridreth3"), NCHS.summary(OBESE)]
     table = pp.format_table(blocks, digits=1, suppress="nchs")
-    each = [pp.format_table(own, digits=1, suppress="nchs").to_frame() for own in blocks]
+    each = [pp.format_table(block, digits=1, suppress="nchs").to_frame() for block in blocks]
     assert table.to_frame()["Estimate"].tolist() == [
-        cell for own in each for cell in own["Estimate"]
+        cell for frame in each for cell in frame["Estimate"]
     ]
     assert table.to_frame().index[[0, 2, -1]].get_level_values(0).tolist() == [
         "sex",
@@ -238,3 +247,59 @@ def test_rows_with_the_same_figures_can_be_left_out_or_moved():
     for table in (first, first.iloc[::-1]):
         frame = pp.format_table(table, digits=0, suppress={"n": 30}).to_frame()
         assert frame.loc[("sex", "men, %"), "Total"] == "100 (100 to 100)"
+
+
+def test_a_row_with_no_estimate_is_explained():
+    shown = pp.format_table(
+        SMALL_FILES[0].summary(Y.where("g", "a"), by="g"), digits=1, notes=False
+    )
+    cells = shown.to_frame().iloc[:, -1]
+    assert cells.iloc[0].startswith(f"{SMALL['y'][::2].mean():.1f} (")
+    assert f"{cells.iloc[1]} There is no estimate." in repr(shown)
+
+
+def test_with_every_label_across_one_row_is_left():
+    shown = pp.format_table(SMALL_TABLE, ["g", "statistic"], 2, cell="{value}").to_frame()
+    assert shown.to_numpy().tolist() == [[f"{SMALL['y'][k::2].mean():.2f}" for k in (0, 1)]]
+
+
+def test_an_export_is_saved_as_it_is_returned(tmp_path):
+    text = pp.format_table(SMALL_TABLE, title="Größe").to_latex(tmp_path / "table.tex")
+    assert "Größe" in text and (tmp_path / "table.tex").read_text("utf-8") == text
+
+
+test_formatting_is_refused = refusals(
+    (lambda: pp.format_table(SMALL), pp.InputTypeError, "Give a table from summary"),
+    (lambda: pp.format_table(SMALL_TABLE[:0]), pp.InputError, "has no rows"),
+    (lambda: pp.format_table(SMALL_TABLE, digits={"z": 1}), pp.InputError, "digits has 'z'"),
+    (lambda: pp.format_table(SMALL_TABLE, cell="{mean}"), pp.InputError, "can hold only {value}"),
+    (
+        lambda: pp.format_table(SMALL_TABLE, cell="{value.mean}"),
+        pp.InputError,
+        "cell is '{value.mean}'",
+    ),
+    (
+        lambda: pp.format_table([SMALL_TABLE, SMALL_FILES[0].describe(["y"])]),
+        pp.InputError,
+        "cannot be stacked",
+    ),
+    (lambda: pp.format_table(SMALL_TABLES, "g"), pp.InputError, "Several rows are labelled"),
+    (
+        lambda: pp.format_table(SMALL_TABLE, "g", headings={"a": "b"}),
+        pp.InputError,
+        "would have one heading",
+    ),
+    (lambda: pp.format_table(SMALL_TABLE, headings={"q": "b"}), pp.InputError, "headings has 'q'"),
+    (
+        lambda: pp.format_table(SMALL_TABLE, suppress="nchs"),
+        pp.InputError,
+        "is for shares and percentages",
+    ),
+    (lambda: pp.format_table(SMALL_TABLE, suppress=True), pp.InputTypeError, "suppress is True"),
+    (lambda: pp.format_table(SMALL_TABLE, flag={"cv": 30}), pp.InputError, "for 30% give 0.3"),
+    (
+        lambda: pp.format_table(pd.concat(SMALL_TABLES), suppress=30),
+        pp.InputError,
+        "what its rows rest on",
+    ),
+)

@@ -10,6 +10,9 @@ from scipy import stats
 
 import polyapost_py as pp
 
+from ..refusals import refusals
+from .small_tables import SMALL, SMALL_FILES, SMALL_TABLE, SMALL_TABLES, Y, design_based
+
 ROWS = pp.datasets.schools("stratified").assign(award=lambda rows: rows["awards"] == "Yes")
 MODEL = pp.regression("award ~ ell + meals", "binomial")
 SLOPE, FIGURES = MODEL["meals"], ["value", "se", "lower", "upper"]
@@ -27,13 +30,13 @@ FILES = [pp.DesignBased(sample, df=np.inf) for sample in SAMPLES]
 
 
 def tables(*statistics, **options):
-    return [own.summary(*(statistics or WANTED), extras=["p"], **options) for own in FILES]
+    return [file.summary(*(statistics or WANTED), extras=["p"], **options) for file in FILES]
 
 
 def by_hand(statistic):
     """Rubin's (1987) value, se, limits, p and degrees of freedom, for four files."""
-    each = [own.estimate(statistic) for own in FILES]
-    values, within = [own.value for own in each], np.mean([own.se**2 for own in each])
+    each = [file.estimate(statistic) for file in FILES]
+    values, within = [est.value for est in each], np.mean([est.se**2 for est in each])
     extra = (1 + 1 / 4) * np.var(values, ddof=1)
     value, se, df = np.mean(values), np.sqrt(within + extra), 3 * (1 + within / extra) ** 2
     return (
@@ -55,7 +58,7 @@ def test_an_odds_ratio_is_pooled_as_its_logarithm(statistic, power):
     expected = [ratio, abs(power) * ratio * se, *limits, df]
     row = pp.pool(tables(statistic)).iloc[0]
     np.testing.assert_allclose(row[[*FIGURES, "df", "p"]].astype(float), [*expected, p], 1e-7)
-    found = pp.pool([own.estimate(statistic) for own in FILES])
+    found = pp.pool([file.estimate(statistic) for file in FILES])
     np.testing.assert_allclose([getattr(found, name) for name in (*FIGURES, "df")], expected, 1e-7)
 
 
@@ -131,7 +134,7 @@ def test_tables_that_have_lost_something_are_refused():
         ([first.round(2), second.round(2)], "as by rounding"),
         ([first.reset_index(drop=True), second[::-1].reset_index(drop=True)], "lost their labels"),
         ([first, second[1:]], "differ in their rows"),
-        ([as_released(own).rename(index=str.upper) for own in (first, second)], "labels were"),
+        ([as_released(table).rename(index=str.upper) for table in (first, second)], "labels were"),
         ([twins[FIGURES]] * 2, "all its columns"),
     ]:
         with pytest.raises(pp.InputError, match=message):
@@ -171,14 +174,16 @@ def test_copies_of_a_test_pool_to_it():
 
 def test_a_statistic_that_the_others_imply_changes_no_pooled_test():
     two = MODEL["ell"], SLOPE
-    least, more = (pp.pool([f.test(own) for f in FILES]) for own in (two, (*two, two[0] + two[1])))
+    least, more = (
+        pp.pool([f.test(asked) for f in FILES]) for asked in (two, (*two, two[0] + two[1]))
+    )
     assert more.df == 2
     assert dataclasses.astuple(more)[:4] == pytest.approx(dataclasses.astuple(least)[:4])
 
 
 @pytest.mark.parametrize(("files", "complete"), [(2, 50), (4, 3)])
 def test_where_reiters_formula_fails_there_is_still_a_test(files, complete):
-    each = [own.test(MODEL["ell"], SLOPE) for own in FILES[:files]]
+    each = [file.test(MODEL["ell"], SLOPE) for file in FILES[:files]]
     small, large = pp.pool(each, df=complete), pp.pool(each, df=np.inf)
     assert 0 < small.denominator_df < min(complete, large.denominator_df)
     assert 0 < small.p_value < 1 and "Reiter" in small.notes[-1]
@@ -186,9 +191,9 @@ def test_where_reiters_formula_fails_there_is_still_a_test(files, complete):
 
 def test_tests_that_cannot_be_pooled_are_refused():
     with pytest.raises(pp.InputError, match="not tests of independence"):
-        pp.pool([own.test(pp.independence("stype", "award")) for own in FILES])
+        pp.pool([file.test(pp.independence("stype", "award")) for file in FILES])
     same = pp.DesignBased(pp.Sample(ROWS.assign(api00=ROWS["api99"])))
-    each = [own.test(pp.mean("api99"), pp.mean("api00")) for own in (same, FILES[0])]
+    each = [file.test(pp.mean("api99"), pp.mean("api00")) for file in (same, FILES[0])]
     with pytest.raises(pp.InputError, match="not in the same way"):
         pp.pool(each)
 
@@ -207,3 +212,72 @@ def test_a_ratio_of_positive_things_is_tested_against_1():
     standard = pp.DesignBased(pp.Sample(pp.datasets.schools("srs"), population=6194))
     row = standard.summary(pp.mean("api00") / pp.mean("api99"), extras=["p"]).iloc[0]
     assert row["p"] == pytest.approx(2 * stats.norm.sf((row["value"] - 1) / row["se"]), 1e-6, 0)
+
+
+def as_in_release_03(table, log_scale=()):
+    old = table.copy()
+    old.attrs = {name: table.attrs[name] for name in ("notes", "method", "level")}
+    old.attrs |= {"possible": {}, "log_scale": log_scale}
+    return old
+
+
+def test_rows_in_another_order_are_pooled_by_their_labels():
+    pooled = pp.pool([SMALL_TABLE, SMALL_TABLES[1][::-1]])
+    values, errors = (np.array([table[name] for table in SMALL_TABLES]) for name in ("value", "se"))
+    np.testing.assert_allclose(pooled["value"], values.mean(axis=0))
+    np.testing.assert_allclose(
+        pooled["se"] ** 2, (errors**2).mean(axis=0) + 1.5 * values.var(axis=0, ddof=1)
+    )
+
+
+def test_stored_tables_whose_statistics_were_numbered_are_pooled_in_order():
+    numbered = pd.Index([1, 2], name="statistic")
+    stored = [as_in_release_03(table).set_axis(numbered) for table in SMALL_TABLES]
+    np.testing.assert_allclose(
+        pp.pool(stored)["value"], (SMALL_TABLES[0]["value"] + SMALL_TABLES[1]["value"]) / 2
+    )
+
+
+def test_a_pooled_result_prints_its_missing_information_and_not_its_df():
+    pooled = pp.pool([file.estimate(Y) for file in SMALL_FILES])
+    assert f"{round(100 * pooled.missing_information)}% of the information" in repr(pooled)
+    assert list(pp.format_table(pp.pool(SMALL_TABLES)).to_frame()) == list(
+        pp.format_table(SMALL_TABLE).to_frame()
+    )
+
+
+def fixed_in_turn():
+    """The largest group's gap follows from the others, and is not the same one in each file."""
+    files = [
+        SMALL.assign(h=np.repeat(list("uvw"), sizes)) for sizes in ([30, 20, 10], [10, 20, 30])
+    ]
+    gaps = [Y.where("h", level) - Y.overall() for level in "uvw"]
+    return [design_based(rows).test(*gaps) for rows in files]
+
+
+test_pooling_is_refused = refusals(
+    (lambda: pp.pool(SMALL_TABLE), pp.InputTypeError, "must be a list"),
+    (
+        lambda: pp.pool([file.describe(["y"]) for file in SMALL_FILES]),
+        pp.InputError,
+        "describe cannot be pooled",
+    ),
+    (
+        lambda: pp.pool([t.assign(twice=2 * t["value"]) for t in SMALL_TABLES]),
+        pp.InputError,
+        "column 'twice'",
+    ),
+    (
+        lambda: pp.pool([SMALL_FILES[k].summary(Y, null=k) for k in (0, 1)]),
+        pp.InputError,
+        "the same null=",
+    ),
+    (lambda: pp.pool(fixed_in_turn()), pp.InputError, "not in the same way in every file"),
+    (
+        lambda: pp.pool(
+            [as_in_release_03(file.summary(Y, Y), ("mean(y)",)) for file in SMALL_FILES]
+        ),
+        pp.InputError,
+        "Several rows of this table have one label",
+    ),
+)

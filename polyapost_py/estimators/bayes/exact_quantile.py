@@ -1,8 +1,8 @@
 """Nelson and Meeden's exact posterior of a quantile.
 
 The quantile is at most t when enough units of the population are at most t. In each stratum
-that count is the sample's plus a beta-binomial, and the strata are convolved by FFT. Each
-function returns the posterior distribution function at the distinct sampled values.
+that count is the sample's plus a beta-binomial, and the strata are convolved by FFT. What
+comes out is the posterior distribution function at the distinct sampled values.
 """
 
 from __future__ import annotations
@@ -14,14 +14,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ...errors import InfeasibleError
-from ...statistics.quantiles import rank
+from ...errors import InfeasibleError, InputError, UnsupportedError
+from ...facts.knowledge import Knowledge
+from ...statistics.quantiles import Quantile, QuantileEstimand, rank
 from ...support.checks import Bools, Floats, Ints
 from ...support.memory import require_memory
 from ...support.progress import Progress
 
 _SIGMAS = 8.5
 """A count lies this many sub-Gaussian deviations from its mean, but for a chance below 1e-15."""
+
+_REMEDY = "pass limit=True for the Dirichlet limit"
+
+_MOST_CHANGE_IN_UNSEEN = 0.05
+"""Rounding the sizes may change the number of unseen units, and so the variance, by this share."""
 
 
 class Strata(NamedTuple):
@@ -48,7 +54,7 @@ class Strata(NamedTuple):
         return float(np.sum((self.sizes - self.sampled) * self.tally(units) / self.sampled))
 
 
-def unstratified(y: Floats, p: float, size: int | None) -> Floats:
+def _unstratified(y: Floats, p: float, size: int | None) -> Floats:
     """One stratum, in closed form; a ``size`` of None gives the limit.
 
     The population falls into runs, one for each sampled unit, at n - 1 of its N - 1 gaps.
@@ -141,9 +147,8 @@ class _Counter:
         """For each residue, 1 if with it these units and their copies number ``needed`` or more."""
         first = round(self.strata.expected(units)) - self.length // 2
         first = max(min(first, self.unseen.sum() + 1 - self.length), 0)
-        return 1.0 * (
-            first + (np.arange(self.length) - first) % self.length + units.sum() >= needed
-        )
+        copies = first + (np.arange(self.length) - first) % self.length
+        return 1.0 * (copies + units.sum() >= needed)
 
     def tails(self, sets: Iterable[Bools], count: int, needed: int) -> Floats:
         """For each of ``count`` sets of sampled units, the chance of ``needed`` or more."""
@@ -178,7 +183,7 @@ class _Counter:
         return fft.fft(_wrapped(side[:, None] * on * off[::-1], self.length, 0), self.length, 0)
 
 
-def stratified(y: Floats, p: float, strata: Strata) -> Floats:
+def _stratified(y: Floats, p: float, strata: Strata) -> Floats:
     """Several strata, with nothing else known."""
     values = np.unique(y)
     needed = rank(p, int(strata.sizes.sum()))
@@ -186,7 +191,7 @@ def stratified(y: Floats, p: float, strata: Strata) -> Floats:
     return below / below[-1]
 
 
-def given_range(
+def _given_range(
     y: Floats, p: float, strata: Strata, outside: tuple[Bools, Bools], share: float, fact: str
 ) -> Floats:
     """Given that the ``share``-quantile of x is in a range; ``outside`` marks x below and above.
@@ -206,7 +211,7 @@ def given_range(
             "Widen it to take in a sampled value, or pass limit=True.",
             [fact],
         )
-    values, free = np.unique(y), stratified(y, p, strata)
+    values, free = np.unique(y), _stratified(y, p, strata)
     joint = free.copy()
     doubtful = np.flatnonzero((free > 1e-14) & (free < 1 - 1e-14))
     with Progress(2 * doubtful.size, "values") as progress:
@@ -217,9 +222,46 @@ def given_range(
             for k in doubtful if chance > 1e-15 else ():
                 low = y <= values[k]
                 cells = (strata.tally(a & b) for a in (side, ~side) for b in (low, ~low))
-                counts = fft.irfft(
-                    violated @ product.at(list(zip(counter.unseen, *cells))), counter.length
-                )
+                spectrum = product.at(list(zip(counter.unseen, *cells)))
+                counts = fft.irfft(violated @ spectrum, counter.length)
                 joint[k] -= np.sum(counts * counter.at_least(low, rank(p, size)))
                 progress.advance(1)
     return joint / joint[-1]
+
+
+def exact_cdf(quantile: QuantileEstimand, knowledge: Knowledge, limit: bool) -> Floats | None:
+    """The posterior distribution function at the distinct values; None if it must be simulated."""
+    design, y, p = knowledge.survey.design, quantile.y, quantile.definition.p
+    sizes, simple = None if limit else design.stratum_sizes, design.simple_within_strata
+    if sizes is not None:
+        unseen = sizes.sum() - design.weights.size
+        if np.abs(sizes - sizes.round()).sum() > _MOST_CHANGE_IN_UNSEEN * unseen:
+            raise UnsupportedError("The exact posterior needs whole numbers for population.")
+        sizes = sizes.round()
+    if simple and not (knowledge.constraints or design.stratified or quantile.scope.dropped):
+        return _unstratified(y, p, None if sizes is None else int(sizes[0]))
+    if limit:
+        return None
+    if not simple:
+        raise UnsupportedError(
+            f"The exact posterior needs a simple or stratified sample; {_REMEDY}."
+        )
+    if sizes is None:
+        raise InputError(f"The exact posterior needs Sample's population; or {_REMEDY}.")
+    if quantile.scope.dropped:
+        raise UnsupportedError(f"The exact posterior cannot honour missing values; {_REMEDY}.")
+    strata = Strata(design.stratum, sizes.astype(np.int64))
+    names = {rows.name for rows in knowledge.constraints}
+    if not names:
+        return _stratified(y, p, strata)
+    for fact in knowledge.ranges:
+        if names == {str(fact)} and isinstance(fact.definition, Quantile):
+            x = fact.definition.bind(knowledge.survey)
+            if x.scope.rows.all():
+                column = knowledge.survey.columns.column(fact.definition.numeric[0])
+                outside = x.y < column.cut_off(fact.low), x.y > column.cut_off(fact.high)
+                return _given_range(y, p, strata, outside, fact.definition.p, str(fact))
+    raise UnsupportedError(
+        "The exact posterior can honour one fact, about a quantile of the whole population; "
+        f"{_REMEDY}."
+    )

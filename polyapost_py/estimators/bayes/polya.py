@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
+import functools
 from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
@@ -12,17 +12,20 @@ import pandas as pd
 from ...design.recovery import recovered
 from ...design.sample import Sample
 from ...design.standard import standard_form
+from ...draws.base import Draws
+from ...draws.chain import chain_count
 from ...draws.choice import calibration_of, posterior_draws
 from ...errors import InputError
 from ...intervals.estimates import Estimates
 from ...intervals.guarded import GUARDED, widened
+from ...intervals.percentile import Middle, percentile
 from ...intervals.shortness import as_in_the_papers
 from ...intervals.skewness import with_skewness
-from ...intervals.spread import Spreads, every_rule, kept_by_posterior
-from ...results.extras import weight_summary
+from ...intervals.spread import Rules, Spreads, every_rule, kept_by_posterior
 from ...rstream.stream import Seed, generator
 from ...sampler.independent import new_key
-from ...statistics.definition import Estimand
+from ...statistics.definition import Estimand, Evaluated
+from ...statistics.first_order import Tangent, needs_tangent
 from ...statistics.quantiles import Quantile, probability
 from ...statistics.records import Fact
 from ...statistics.scope import Scope
@@ -34,20 +37,44 @@ from ...support.memory import refusing_excess, require_memory
 from ...support.notes import Note, notes_for, warn_of
 from ...variances.protocol import Variance
 from ...variances.support import Support
+from ..design_based.regression import weight_summary
+from .exact_quantile import exact_cdf
 from .populations import completed, whole_units
 from .posterior import Posterior, is_guarded
-from .quantile_distribution import exact_cdf
-from .simulation import simulate
 
 _LEAST_SPREAD = 0.85
 """The share of the design's standard error below which the draws' own spread gets a warning."""
+
+
+def _draws_of(source: Draws, estimand: Estimand) -> Floats:
+    return source.values([estimand])[0]
+
+
+def _stand_in(estimand: Estimand, centre: Floats, applies: Rules) -> Estimand:
+    """What is worked out in each draw, to find the statistic's error."""
+    if needs_tangent(estimand) and applies("a ratio's tangent"):
+        return Tangent(estimand, centre)
+    replaced = []
+
+    def replace(part: Estimand, _: Estimand) -> Estimand:
+        stand_in = part.stand_in(centre)
+        if isinstance(stand_in, Evaluated) and not applies("one step of Newton's"):
+            stand_in = Tangent(part, centre)
+        replaced.append(stand_in is not part)
+        return stand_in
+
+    changed = estimand.replacing(replace, estimand)
+    return changed if any(replaced) else estimand
 
 
 class PolyaPosterior(Posterior):
     """The Polya posterior of a population, from any sample and any known facts.
 
     It simulates populations made of copies of the sampled units, and works every statistic out on
-    the same ones.
+    the same ones. For a simple or stratified sample this is the posterior of Lazar, Meeden and
+    Nelson (2008). For any other it is our extension, and a result's ``method`` says which was used.
+    :doc:`/docs/posterior` describes both. For the standard answer, use `DesignBased`, or with facts
+    `RegressionEstimator`.
 
     Parameters
     ----------
@@ -75,28 +102,6 @@ class PolyaPosterior(Posterior):
     InfeasibleError
         If no population made of the sampled units meets the facts. It names those at fault.
 
-    Notes
-    -----
-    For a simple or stratified sample this is the papers' posterior. With nothing known, an urn
-    fills in each stratum, and a mean has the variance ``(1 - f) * s**2 / n * (n - 1) / (n + 1)``.
-    With facts, the sampled units' shares of the population are uniform among those that meet them.
-
-    For unequal weights, clusters, stages or replicate weights it is our extension, which rests on
-    simulation. Each cluster's weights are multiplied by a random factor that gives totals the
-    design's variance. Then each weight is multiplied by ``exp(x @ b)``, with b chosen to meet the
-    facts. (A simple sample given estimated facts is tilted by empirical likelihood instead.) The
-    interval has the tails of t. A result's ``method`` says which was used.
-
-    See Also
-    --------
-    DesignBased : The standard answer, with no facts.
-    RegressionEstimator : The standard answer, with facts.
-
-    References
-    ----------
-    Lazar, Meeden and Nelson (2008), A noninformative Bayesian approach to finite population
-    sampling using auxiliary variables.
-
     Examples
     --------
     >>> import polyapost_py as pp
@@ -123,8 +128,7 @@ class PolyaPosterior(Posterior):
     ) -> None:
         super().__init__(sample, draws)
         self._guarded = guarded = is_guarded(interval)
-        self._refusals.require_consistent_weights()
-        self._refusals.require_no_negative_weights()
+        self._refusals.require_weights_to_resample()
         self._fpc, design = not checks.flag(limit, "limit"), self._survey.design
         if not design.counts_units:  # The draws are then shares of the population.
             shares = dataclasses.replace(design, weights=design.weights / design.weights.sum())
@@ -142,7 +146,7 @@ class PolyaPosterior(Posterior):
         if self._knowledge.constraints:
             moved = (phase.moved_by(source.centre) for phase in self._chain.phases)
             self._notes += [note for notes in moved for note in notes]
-        if source.exact and guarded:
+        if guarded:
             self._notes += self._narrow_draws()
         self._method = source.method + (GUARDED if guarded else "")
 
@@ -151,9 +155,8 @@ class PolyaPosterior(Posterior):
         if not (self._source.exact and self._survey.design.stratified):
             return []
         design, everyone = self._survey.design, Mean("", ())
-        support = Support(
-            Estimand(everyone, everyone.scope(self._survey)), design.weights, self._fpc
-        )
+        estimand = Estimand(everyone, everyone.scope(self._survey))
+        support = Support(estimand, design.weights, self._fpc)
         share = np.sqrt(support.share_kept(kept_by_posterior(design))[0])
         return [Note("narrow_draws", share=share)] if share < _LEAST_SPREAD else []
 
@@ -179,9 +182,7 @@ class PolyaPosterior(Posterior):
     ) -> list[Estimates]:
         self._require_room(estimands)
         as_in_papers = self._source.exact and not self._guarded
-        middles = simulate(
-            self._source, estimands, level, point, as_in_papers, self._guarded, self._applies
-        )
+        middles = self._middles(estimands, level, point, as_in_papers)
         if as_in_papers:
             found = [
                 as_in_the_papers(
@@ -192,17 +193,60 @@ class PolyaPosterior(Posterior):
             found = with_skewness(estimands, found, self._fpc, shares_too=True)
         else:
             spreads = self._spreads
-            measured = spreads.measure(estimands, [own.estimates.se**2 for own in middles])
+            measured = spreads.measure(estimands, [middle.estimates.se**2 for middle in middles])
             found = [
                 widened(estimand, middle, spread, spreads, self._guarded, level)
                 for estimand, middle, spread in zip(estimands, middles, measured)
             ]
         return [
-            own.with_notes(self._lonely_units(estimand.scope)).replace(
-                zero_width_expected=own.zero_width_expected | self._source.at_edge
+            figures.with_notes(self._lonely_units(estimand.scope)).replace(
+                zero_width_expected=figures.zero_width_expected | self._source.at_edge
             )
-            for estimand, own in zip(estimands, found)
+            for estimand, figures in zip(estimands, found)
         ]
+
+    def _middles(
+        self, estimands: list[Estimand], level: float, point: str, as_in_papers: bool
+    ) -> list[Middle]:
+        """A quantile's estimate is the mean of its draws. Any other's is its value at the mean
+        weights, since its draws need have no mean: a ratio's do not, if the divisor can be near 0.
+        """
+        source, guard, applies = self._source, self._guarded, self._applies
+        stand_ins = [_stand_in(estimand, source.centre, applies) for estimand in estimands]
+        tied = [
+            guard and e.definition.involves_threshold and applies("a threshold's own draws")
+            for e in estimands
+        ]
+        further = [
+            estimand
+            for estimand, stand_in, has_ties in zip(estimands, stand_ins, tied)
+            if stand_in is not estimand and (as_in_papers or point == "median" or has_ties)
+        ]
+        draws = source.values([*stand_ins, *further])
+        real_draws, found = dict(zip(further, draws[len(estimands) :])), []
+        for estimand, stand_in, drawn, has_ties in zip(estimands, stand_ins, draws, tied):
+            estimates = percentile(estimand, drawn, level, point)
+            estimates = estimates.replace(chains=chain_count(len(drawn)))
+            value, first_order, limits = estimates.value, isinstance(stand_in, Tangent), None
+            keeps_mean = estimand.definition.involves_quantile and not first_order
+            if point == "mean" and source.centre_is_mean and not keeps_mean:
+                value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
+            if estimand in real_draws:
+                real = percentile(estimand, real_draws[estimand], level, point)
+                estimates = estimates.replace(own_draws=functools.partial(np.asarray, real.draws))
+                limits = np.array([real.lower, real.upper]) if has_ties else None
+                if point == "median":
+                    value, estimates = real.value, estimates.replace(notes=real.notes)
+                if as_in_papers:
+                    estimates = estimates.replace(
+                        lower=real.lower, upper=real.upper, notes=real.notes
+                    )
+            elif stand_in is not estimand:
+                estimates = estimates.replace(
+                    own_draws=functools.partial(_draws_of, source, estimand)
+                )
+            found.append(Middle(estimates, value, first_order, limits))
+        return found
 
     def _lonely_units(self, scope: Scope) -> list[Note]:
         design, notes = self._survey.design, []
@@ -257,9 +301,7 @@ class PolyaPosterior(Posterior):
         """
         count, n = checks.count(count, "count"), len(self.sample)
         require_memory(8 * count * n, f"count = {count:,} on {n:,} rows", "ask for fewer")
-        table = np.fromiter(
-            itertools.islice(self._source.stream(), count), np.dtype((float, n)), count
-        )
+        table = np.fromiter(self._source.stream(), np.dtype((float, n)), count)
         warn_of(self._shared_notes())
         warn_of([note for note in self._narrow_draws() if note not in self._notes])
         if table.min() < 0:
@@ -289,13 +331,12 @@ class PolyaPosterior(Posterior):
                     warn_of(self._shared_notes())
                 yield whole_units(self._source.without_negatives(weights), design, rng)
 
-        return completed(
-            self.sample.data, self._knowledge.size or design.weights.sum(), repeats(), count
-        )
+        size = self._knowledge.size or design.weights.sum()
+        return completed(self.sample.data, size, repeats(), count, "use estimate")
 
     @refusing_excess()
     def quantile_distribution(self, y: Hashable, p: float, *, limit: bool = False) -> pd.Series:
-        """The exact posterior of a quantile, with no simulation.
+        """Nelson and Meeden's exact posterior of a quantile, with no simulation.
 
         It exists for a simple or stratified sample: with nothing known, and with one known range
         for a quantile of another column.
@@ -315,14 +356,9 @@ class PolyaPosterior(Posterior):
         -------
         pandas.Series
             The probability of each sampled value. ``attrs["exact"]`` is False if tabulated.
-
-        References
-        ----------
-        Nelson and Meeden, Polya posterior quantile estimation for stratified populations.
         """
-        quantile = self._asked(Quantile(f"quantile({y}, {p})", y, probability(p))).bind(
-            self._survey
-        )
+        definition = self._asked(Quantile(f"quantile({y}, {p})", y, probability(p)))
+        quantile = definition.bind(self._survey)
         if quantile.as_quantile() is None:
             raise self._refusals.of("this in a domain whose limit is a statistic", "estimate")
         values, limit = np.unique(quantile.ordered[2]), checks.flag(limit, "limit") or not self._fpc

@@ -55,7 +55,7 @@ class SyntheticPopulations(Estimator):
     """Synthetic populations from a weighted, stratified, clustered sample.
 
     This is the weighted finite population Bayesian bootstrap, which most callers of `wtpolyap` are
-    after. It uses no facts; `PolyaPosterior` does.
+    after. It uses no facts; `PolyaPosterior` does. :doc:`/docs/estimators` gives its steps.
 
     Parameters
     ----------
@@ -78,26 +78,10 @@ class SyntheticPopulations(Estimator):
     population_rows : int, optional
         A larger population is thinned to this many rows, by `populations` and for the imputer.
         Without ``impute`` the default is not to thin, and `estimate` never needs to. With it the
-        default is five times the sample's rows, and at least 2,000. That adds about
-        n / (B * population_rows) of a simple sample's variance, and a note gives the share of the
-        variance that all the simulation adds.
+        default is five times the sample's rows, and at least 2,000.
     executor : concurrent.futures.Executor, optional
         Where to run the imputer, as in `study`. The results do not depend on it. It must stay
         open until the first question has been answered.
-
-    Notes
-    -----
-    Each replicate resamples n - 1 of the n clusters in every stratum, rescaled for the finite
-    population correction. It then completes B populations by the weighted urn, and averages the
-    statistic over them. The estimate is the mean of the L averages, its variance is (1 + 1/L)
-    times theirs, and the interval is t's.
-
-    A replicate's weights are scaled to the population's size only where that is known, so a total
-    has the design's error. A row whose weight is below 1 is present with that chance.
-
-    See Also
-    --------
-    PolyaPosterior, wtpolyap
 
     Examples
     --------
@@ -123,17 +107,15 @@ class SyntheticPopulations(Estimator):
         executor: Executor | None = None,
     ) -> None:
         super().__init__(sample)
-        usual = (500, 20) if impute is None else (100, 5)
-        self._replicates = checks.count(
-            usual[0] if replicates is None else replicates, "replicates", 2
-        )
-        self._each = checks.count(
-            usual[1] if per_replicate is None else per_replicate, "per_replicate"
-        )
+        if replicates is None:
+            replicates = 500 if impute is None else 100
+        if per_replicate is None:
+            per_replicate = 20 if impute is None else 5
+        self._replicates = checks.count(replicates, "replicates", 2)
+        self._each = checks.count(per_replicate, "per_replicate")
         cause = f"per_replicate = {self._each:,} with replicates = {self._replicates:,}"
         require_memory(32 * (self._each * len(sample) + self._replicates), cause, "use fewer")
-        self._refusals.require_consistent_weights()
-        self._refusals.require_no_negative_weights()
+        self._refusals.require_weights_to_resample()
         design = self._survey.design
         if design.replicates is not None:
             raise self._refusals.of("replicate weights")
@@ -207,7 +189,7 @@ class SyntheticPopulations(Estimator):
         require_memory(48 * self._replicates * len(estimands) * groups, cause, "ask for fewer")
         if self._imputation is None:
             means = self._of_counts(estimands)
-            found = [self._combine(*own, level) for own in zip(estimands, means)]
+            found = [self._combine(*pair, level) for pair in zip(estimands, means)]
         else:
             found, observed = [], survey_of(self.sample).columns
             for estimand, values in zip(estimands, self._of_imputed(self._imputation, estimands)):
@@ -233,19 +215,15 @@ class SyntheticPopulations(Estimator):
         kept, value, variance = moments(means)
         notes = undefined_notes(estimand, len(means) - kept, len(means), "replicates")
         support = Support(estimand, self._design.weights, self._fpc)
-        df = np.minimum(
-            kept - 1, support.degrees_of_freedom(self._design, StageContrasts(self._design))
-        )
+        design_df = support.degrees_of_freedom(self._design, StageContrasts(self._design))
+        df = np.minimum(kept - 1, design_df)
         se = np.sqrt((1 + 1 / kept) * variance)
         estimates = Estimates.around(value, se, level, df)
         if estimand.definition.involves_threshold:  # A row's copies all tie, which biases the mean.
             plain = Estimates.around(estimand.at(self._design.weights), se, level, df)
             estimates = estimates.reaching(plain.lower, plain.upper) if self._imputation else plain
-        return (
-            estimates.within(*estimand.definition.possible({}))
-            .replace(draws=means)
-            .with_notes(notes)
-        )
+        estimates = estimates.within(*estimand.definition.possible({}))
+        return estimates.replace(draws=means).with_notes(notes)
 
     def populations(self, count: int = 1) -> Iterator[pd.DataFrame]:
         """Yield synthetic populations, one from each replicate: sampled rows, each repeated.

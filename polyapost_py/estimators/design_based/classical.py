@@ -15,8 +15,8 @@ from ...statistics.influence import Linear
 from ...statistics.records import Fact, Range
 from ...statistics.scope import Scope
 from ...support.checks import Bools, Floats
-from ..one_by_one import group_by_group
-from .weighted import Weighted
+from ..base import group_by_group
+from .estimator import Weighted
 
 
 class _Expanded(Estimand):
@@ -94,7 +94,7 @@ class HorvitzThompson(_OfTotals):
         self, sample: Sample, *, lonely: str = "error", df: float | str | None = None
     ) -> None:
         super().__init__(sample, StandardInterval(df), lonely)
-        self._variance = self._of_design_weights()
+        self._variance = self._make_variance()
 
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand)
@@ -122,7 +122,7 @@ class RatioEstimator(_OfTotals):
         if not isinstance(fact, Range) or fact.low != fact.high or fact.error is not None:
             raise self._refusals.of(f"{known}, as it needs one exact mean or total")
         self._learn(fact)
-        self._variance = self._of_design_weights()
+        self._variance = self._make_variance()
         self._x, self._known = fact.definition.bind(self._survey), fact.low
         of_everyone = not (fact.definition.domain or self._x.scope.dropped)
         if not (fact.definition.is_total or (fact.definition.is_mean and of_everyone)):
@@ -132,7 +132,7 @@ class RatioEstimator(_OfTotals):
         def one(domain: Estimand) -> Estimates:
             return self._interval.estimates(self._variance, [self._as_measured(domain)], level)[0]
 
-        return with_skewness(estimands, [group_by_group(own, one) for own in estimands], self._fpc)
+        return with_skewness(estimands, [group_by_group(e, one) for e in estimands], self._fpc)
 
     def _as_measured(self, estimand: Estimand) -> Estimand:
         self._require_mean_or_total(estimand, "PolyaPosterior")

@@ -4,22 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
+from ...design.history import effective_size
 from ...design.sample import IGNORES_DOMAIN, Sample, survey_of
 from ...intervals.standard import StandardInterval
-from ...results.extras import weight_summary
 from ...statistics.records import Fact
+from ...support.checks import Floats
 from ...support.memory import refusing_excess
 from ...support.notes import warn_of
 from ...weighting.calibration.calibrating import calibrate
-from .weighted import Weighted
+from .estimator import Weighted
+
+
+def weight_summary(before: Floats, after: Floats) -> pd.Series:
+    before, after = before[before > 0], after[before > 0]
+    factors = np.quantile(after / after.sum() / (before / before.sum()), [0, 0.01, 0.5, 0.99, 1])
+    names = "least factor", "1% factor", "median factor", "99% factor", "greatest factor"
+    sizes = {
+        "rows": before.size,
+        "effective size before": effective_size(before),
+        "effective size after": effective_size(after),
+    }
+    return pd.Series({**dict(zip(names, factors)), **sizes}, name="weights")
 
 
 class RegressionEstimator(Weighted):
     """Design weights adjusted until they meet the facts: post-stratification, GREG and raking.
 
     This is `DesignBased` on ``sample.reweight(calibrate(known, method, bounds=bounds))``.
+    `PolyaPosterior` takes ranges too, and any statistic.
 
     Parameters
     ----------
@@ -33,10 +48,6 @@ class RegressionEstimator(Weighted):
     ------
     InfeasibleError
         If no weights meet the facts within the bounds. It names the facts at fault.
-
-    See Also
-    --------
-    PolyaPosterior : Takes ranges too, and any statistic.
 
     Examples
     --------
@@ -61,25 +72,21 @@ class RegressionEstimator(Weighted):
         df: float | str | None = None,
         share_interval: str = "wald",
     ) -> None:
-        step, interval = (
-            calibrate(known, method, bounds=bounds),
-            StandardInterval(df, share_interval),
-        )
+        step = calibrate(known, method, bounds=bounds)
+        interval = StandardInterval(df, share_interval)
         survey = step.applied_to(survey_of(sample), type(self).__name__)
         super().__init__(sample, interval, lonely, survey)
         if self._domain:
             self._notes.append(IGNORES_DOMAIN)
         if method == "raking":
             self._method = "the raking estimator"
-        self._variance = self._of_design_weights()
+        self._variance = self._make_variance()
 
     @property
     def weights(self) -> pd.Series:
         """The calibrated weights, under the sample's index."""
         warn_of(self._notes)  # What goes wrong in replicates does not bear on these weights.
-        return pd.Series(
-            self._variance.weights, self._survey.columns.index, name="weight", copy=True
-        )
+        return pd.Series(self._weights(), self._survey.columns.index, name="weight", copy=True)
 
     def weight_summary(self) -> pd.Series:
         """How far calibration moved the weights, and the effective sample size that is left.

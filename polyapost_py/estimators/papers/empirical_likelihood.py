@@ -23,12 +23,8 @@ from ..base import Estimator
 class EmpiricalLikelihood(Estimator):
     """Any statistic, at the weights p that meet the facts and maximise ``sum(log(p))``.
 
-    The arguments are those of `PolyaPosterior`. It has no interval.
-
-    References
-    ----------
-    Lazar, Meeden and Nelson (2008), A noninformative Bayesian approach to finite population
-    sampling using auxiliary variables, section 5.
+    The arguments are those of `PolyaPosterior`. It has no interval. It follows section 5 of Lazar,
+    Meeden and Nelson (2008).
     """
 
     _method = "empirical likelihood"
@@ -43,7 +39,7 @@ class EmpiricalLikelihood(Estimator):
         self.known, design = knowledge.facts, self._survey.design
         size = knowledge.size or (design.weights.sum() if design.counts_units else 1.0)
         strata = from_sizes(STRATA, design.stratum, size * design.stratum_shares)
-        rows = [strata] * design.stratified + knowledge.constraints
+        rows = [strata, *knowledge.constraints] if design.stratified else knowledge.constraints
         if design.take_all.all():
             self._notes += knowledge.against_census()
             self._fitted = design.weights

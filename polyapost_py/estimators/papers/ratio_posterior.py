@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...design.sample import Sample
+from ...design.column import Column
+from ...design.sample import Sample, Survey
 from ...draws.chain import chain_count
+from ...errors import InputError
 from ...intervals.cut import cut
 from ...intervals.estimates import Estimates
 from ...intervals.guarded import GUARDED, extra_shares
@@ -27,7 +29,6 @@ from ...support.jit import kernel
 from ...support.notes import notes_for
 from ...support.progress import Progress
 from ..bayes.posterior import Posterior, is_guarded
-from .auxiliary import split_auxiliary
 
 _BLOCK = 2**15
 """Units simulated at a time: few enough to stay in the processor's cache."""
@@ -43,12 +44,45 @@ def _donors(uniforms: Floats, n: int) -> Ints:
     return donors
 
 
+def split_auxiliary(survey: Survey, x: Hashable, population_x: ArrayLike) -> tuple[Floats, Floats]:
+    """The x of the sampled units, in their order, and the x of all the others, sorted."""
+    entries = pd.Series(checks.flat(checks.as_array(population_x, "population_x"), "population_x"))
+    seen = survey.columns.numbers(x)
+    everyone = np.sort(Column("population_x", entries).numbers)
+    for name, values in ((f"Column {x!r}", seen), ("population_x", everyone)):
+        if np.isnan(values).any():
+            raise InputError(
+                f"{name} has {np.isnan(values).sum()} missing values; x must be known."
+            )
+        if values.min(initial=1) <= 0:
+            raise InputError(f"{name} holds {values.min():g}; x must be above 0 for every unit.")
+    rule = "population_x must list every unit, the sampled ones included"
+    design = survey.design
+    size = round(design.best_stratum_sizes.sum()) if design.counts_units else everyone.size
+    if everyone.size != size or size < seen.size:
+        expected = (
+            f"the population has {size:,} units" if size >= seen.size else "the sample has more"
+        )
+        raise InputError(f"population_x has {everyone.size:,} values, but {expected}; {rule}.")
+
+    # Give each sampled value the first free slot that equals it, up to single precision.
+    wanted, steps = np.sort(seen), np.arange(seen.size)
+    slots = np.maximum.accumulate(np.searchsorted(everyone, wanted * (1 - 2e-7)) - steps) + steps
+    unmatched = (slots >= size) | (everyone[np.minimum(slots, size - 1)] > wanted * (1 + 2e-7))
+    if unmatched.any():
+        raise InputError(
+            f"The sample has {x!r} = {wanted[np.argmax(unmatched)]:.10g} more often than "
+            f"population_x has; {rule}."
+        )
+    return seen, np.delete(everyone, slots)
+
+
 class RatioPosterior(Posterior):
-    """The Polya posterior of the ratios y/x, when x is known for every unit.
+    """Meeden's (1995) Polya posterior of the ratios y/x, when x is known for every unit.
 
     Each unsampled unit draws a ratio from the urn, and its y is that ratio times its own x. The
     ratios must not drift with x: check with `plots.ratios`. A draw costs time in proportion to
-    the population's size.
+    the population's size. If only some figures of x are known, use `PolyaPosterior`.
 
     Parameters
     ----------
@@ -67,14 +101,6 @@ class RatioPosterior(Posterior):
     -----
     With ``r = y / x`` for the n sampled units, the chances of the n ratios are Dirichlet with all
     parameters 1. The posterior mean of the total is ``sum(y) + mean(r) * sum(x of the others)``.
-
-    See Also
-    --------
-    PolyaPosterior : For when only some figures of x are known, such as its mean.
-
-    References
-    ----------
-    Meeden (1995), Median estimation using auxiliary information.
 
     Examples
     --------
@@ -127,12 +153,14 @@ class RatioPosterior(Posterior):
         self._require_room(estimands)
         found, knowledge = [], self._knowledge
         for estimand, draws in zip(estimands, self._simulate(estimands)):
-            own = percentile(estimand, draws, level, point).replace(chains=chain_count(self._draws))
+            figures = percentile(estimand, draws, level, point)
+            figures = figures.replace(chains=chain_count(self._draws))
             if self._guarded:
-                own = cut(estimand, self._guard(estimand, own, level), knowledge).replace(kept=None)
+                guarded = self._guard(estimand, figures, level)
+                figures = cut(estimand, guarded, knowledge).replace(kept=None)
             else:
-                own = as_in_the_papers(estimand, own, knowledge, True)
-            found.append(own)
+                figures = as_in_the_papers(estimand, figures, knowledge, True)
+            found.append(figures)
         return found if self._guarded else with_skewness(estimands, found, True, shares_too=True)
 
     def _guard(self, estimand: Estimand, found: Estimates, level: float) -> Estimates:

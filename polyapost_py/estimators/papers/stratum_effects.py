@@ -1,11 +1,17 @@
-"""Little's models for stratified samples: survey weights as a choice of model."""
+"""Little's models for stratified samples: survey weights as a choice of model.
+
+There is one effect a stratum (a mean) or two (a line). ``effects`` is (stratum, k), and ``errors``
+holds their sampling covariances, (stratum, k, k).
+"""
 
 from __future__ import annotations
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from ...design.sample import Sample
 from ...errors import InputError
@@ -15,18 +21,53 @@ from ...statistics.definition import Estimand
 from ...statistics.moments import AdjustedSlope, Slope
 from ...support import checks
 from ...support.checks import Floats
-from ..base import Estimator
-from ..one_by_one import group_by_group
-from . import shrinkage
+from ..base import Estimator, group_by_group
+
+
+def _pool(effects: Floats, errors: Floats, between: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each stratum's precision, the covariance of the common mean, and the residuals from it."""
+    precision: Floats = np.linalg.inv(errors + between).astype(np.float64, copy=False)
+    covariance = np.linalg.inv(precision.sum(axis=0))
+    return precision, covariance, effects - covariance @ np.einsum("jab,jb->a", precision, effects)
+
+
+def between_one(effects: Floats, errors: Floats) -> Floats:
+    """The variance between strata, from Carter and Rolph's equation; 0 if it has no root."""
+    means, variances = effects[:, 0], errors[:, 0, 0]
+
+    def surplus(between: float) -> float:
+        precision = 1 / (variances + between)
+        return precision @ (means - precision @ means / precision.sum()) ** 2 - (means.size - 1)
+
+    if surplus(0) <= 0:
+        return np.zeros((1, 1))
+    most = means.var(ddof=1) * (1 + 1e-9)
+    return np.array([[optimize.brentq(surplus, 0, most, xtol=1e-14 * most)]])
+
+
+def between_two(effects: Floats, errors: Floats) -> Floats:
+    """The covariance between strata, by restricted maximum likelihood."""
+    unit = np.sqrt(effects.var(axis=0) + errors.mean(axis=0).diagonal())
+
+    def matrix(root: Floats) -> Floats:
+        lower = unit[:, None] * np.array([[root[0], 0], [root[1], root[2]]])
+        return lower @ lower.T
+
+    def deviance(root: Floats) -> float:
+        precision, covariance, residuals = _pool(effects, errors, matrix(root))
+        fit = np.einsum("ja,jab,jb->", residuals, precision, residuals)
+        return fit - np.linalg.slogdet(precision)[1].sum() - np.linalg.slogdet(covariance)[1]
+
+    return matrix(optimize.minimize(deviance, [0.7, 0, 0.7], method="BFGS").x)
 
 
 class StratumEffects(Estimator):
     """Normal models in which the strata's means or regression lines are fixed, equal or random.
 
-    For a mean, "fixed" is Little's PWT, the stratified mean; "null" is VWT, or with a pooled
-    variance UWT; and "random" is EBV, or with a pooled variance EBU. It takes means, totals,
-    shares and both kinds of `slope`, and the mean in each stratum. Variances count as known, so
-    intervals run short when strata are small, and "null" is biased if the strata differ.
+    These are Little's models; :doc:`/docs/estimators` has their formulas and his names for them. It
+    takes means, totals, shares and both kinds of `slope`, and the mean in each stratum. For a mean,
+    "fixed" gives the estimate of `DesignBased`. Variances count as known, so intervals run short
+    when strata are small, and "null" is biased if the strata differ.
 
     Parameters
     ----------
@@ -39,23 +80,6 @@ class StratumEffects(Estimator):
         For "random", the variance of the strata's effects, in place of its estimate. For an
         unadjusted slope it applies to each line's height at the mean of x, and to its rise over
         one standard deviation of x.
-
-    Notes
-    -----
-    Stratum h has a share P of the population, a sampling fraction f, and a sample mean m whose
-    variance is ``v = s**2 / n``. Its true mean is drawn from a normal distribution with variance
-    t2, about a common mean. With ``w = t2 / (t2 + v)``, the estimate is
-    ``sum(P * (f * m + (1 - f) * (w * m + (1 - w) * common)))``, where ``common`` is the average of
-    the m weighted by ``1 / (t2 + v)``. "fixed" is t2 = infinity, "null" is t2 = 0, and "random"
-    estimates it.
-
-    See Also
-    --------
-    DesignBased : The same estimate of a mean as "fixed", for any design.
-
-    References
-    ----------
-    Little's paper on survey weights as models for disproportionate stratified samples.
 
     Examples
     --------
@@ -118,18 +142,31 @@ class StratumEffects(Estimator):
             )
         return squares / np.maximum(df, 1)
 
-    def _predict(self, effects: Floats, errors: Floats, loadings: Floats) -> shrinkage.Prediction:
-        k = effects.shape[1]
-        between: Floats | None = None
+    def _predict(
+        self, effects: Floats, errors: Floats, loadings: Floats
+    ) -> tuple[float, float, Floats]:
+        """The posterior mean and variance of ``sum(loadings * the finite-population effects)``, and
+        each effect's mean. The sampled part of each stratum is known, and the rest is shrunk."""
+        k, unsampled = effects.shape[1], 1 - self._design.fractions
+        unseen = unsampled[:, None] * loadings
+        variance = float(np.einsum("ja,jab,jb->", unseen, errors, loadings))
+        if self._model == "fixed":
+            return float(np.sum(loadings * effects)), variance, effects
         if self._model == "null" or self._between is not None:
-            between = (self._between or 0.0) * np.eye(k)
-        elif self._model == "random":
-            between = (shrinkage.between_one if k == 1 else shrinkage.between_two)(effects, errors)
-        return shrinkage.predict(effects, errors, between, loadings, self._design.fractions)
+            between: Any = (self._between or 0.0) * np.eye(k)
+        else:
+            between = between_one(effects, errors) if k == 1 else between_two(effects, errors)
+        precision, covariance, residuals = _pool(effects, errors, between)
+        exposed = np.einsum("ja,jab->jb", unseen, errors)
+        pull = np.einsum("ja,jab->jb", exposed, precision)
+        shared = pull.sum(axis=0)
+        variance += shared @ covariance @ shared - np.sum(pull * exposed)
+        shrunk = effects - np.einsum("j,jab,jbc,jc->ja", unsampled, errors, precision, residuals)
+        return float(np.sum(loadings * shrunk)), max(variance, 0.0), shrunk
 
     def _estimates(self, estimands: list[Estimand], level: float) -> list[Estimates]:
         one = functools.partial(self._estimate, level=level)
-        return with_skewness(estimands, [group_by_group(own, one) for own in estimands], True)
+        return with_skewness(estimands, [group_by_group(e, one) for e in estimands], True)
 
     def _estimate(self, estimand: Estimand, level: float) -> Estimates:
         definition = estimand.definition
@@ -191,9 +228,8 @@ class StratumEffects(Estimator):
         shares = self._shares
         if adjusted:
             slopes, squares, variances = self._lines(y, x)
-            return self._predict(
-                slopes[:, None], (variances / squares)[:, None, None], shares[:, None]
-            )[:2]
+            errors = (variances / squares)[:, None, None]
+            return self._predict(slopes[:, None], errors, shares[:, None])[:2]
         x = x - np.average(x, weights=self._design.weights)
         unit = math.sqrt(np.average(x * x, weights=self._design.weights))
         x = x / unit
