@@ -294,10 +294,10 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     heights = line + 0.6 * (colour - (len(colours) - 1) / 2) / len(colours)
     artists: dict[str, Artist] = {}
     for k, name in enumerate(colours):
-        rows, own = summary[colour == k], heights[colour == k]
-        ax.hlines(own, rows["lower"], rows["upper"], color=f"C{k}")
+        rows, at = summary[colour == k], heights[colour == k]
+        ax.hlines(at, rows["lower"], rows["upper"], color=f"C{k}")
         label = _literal(name)
-        (artists[label],) = ax.plot(rows["value"], own, "o", color=f"C{k}", label=label)
+        (artists[label],) = ax.plot(rows["value"], at, "o", color=f"C{k}", label=label)
     on_log_scale = summary.index.get_level_values(-1).isin(summary.attrs.get("log_scale", ()))
     null = 1 if on_log_scale.all() else 0
     if summary["lower"].min() < null < summary["upper"].max():

@@ -146,7 +146,7 @@ class ByReplicates(Perturbation):
 
     def rows_of_pairs(self, products: Floats) -> Floats:
         by_cell = zip((1, *self._deviations), products.reshape(self.width, self.cells))
-        return self.centre * sum(row * own[self.cell] for row, own in by_cell)
+        return self.centre * sum(row * of_cells[self.cell] for row, of_cells in by_cell)
 
 
 class FactoredSets(WeightSets):

@@ -61,10 +61,10 @@ def reweighted_deviations(design: Design) -> Floats:
     """`Design.deviations`, after the steps to first order; and one for each error in the facts."""
     if design.weighting is None:
         return design.deviations
-    steps, own = Adjustments(Chain.of(design).adjustments), design.deviations
-    found = np.empty((len(own) + steps.errors, own.shape[1]), dtype=np.float32)
-    errors = np.eye(len(found), steps.errors, -len(own))
+    steps, deviations = Adjustments(Chain.of(design).adjustments), design.deviations
+    found = np.empty((len(deviations) + steps.errors, deviations.shape[1]), dtype=np.float32)
+    errors = np.eye(len(found), steps.errors, -len(deviations))
     for r, row in enumerate(found):
-        relative = own[r].astype(np.float64) if r < len(own) else np.zeros(row.size)
+        relative = deviations[r].astype(np.float64) if r < len(deviations) else np.zeros(row.size)
         row[:] = steps.changes(relative[None], errors[r : r + 1])[0] * design.counted
     return found

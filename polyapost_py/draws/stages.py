@@ -58,8 +58,8 @@ class StageFactors:
 
         def factors(depth: int, stage: Stage, c: Floats) -> Floats:
             n, c = stage.sampled, c * (1 - TRACE)
-            alpha, own = np.where(n > 2, (n - 2) / n, 1.0), (key[0], key[1] ^ depth)
-            drawn = dirichlets(own, numbers, self._strata[depth], alpha, 1 - c, c * n)
+            alpha, stage_key = np.where(n > 2, (n - 2) / n, 1.0), (key[0], key[1] ^ depth)
+            drawn = dirichlets(stage_key, numbers, self._strata[depth], alpha, 1 - c, c * n)
             if (paired := (n == 2)[stage.stratum]).any():
                 drawn = np.where(paired, 1 + np.sign(drawn - 1) * c[stage.stratum], drawn)
             return drawn

@@ -73,7 +73,7 @@ class SyntheticCounts:
         for attempt in range(TRIES):  # The facts' errors belong to the replicate.
             errors = np.tile(rng.standard_normal(chain.errors.count), (count, 1))
             factors, troubles = chain.factors(masses, errors, drawn=True)
-            failures = [own for own in troubles.values() if own.culprit]
+            failures = [trouble for trouble in troubles.values() if trouble.culprit]
             if not attempt:
                 first = next(iter(troubles.values()), None)
             if not failures:
@@ -82,14 +82,14 @@ class SyntheticCounts:
 
     def _from_urn(self, weights: Floats, number: int, count: int) -> Floats:
         """On average the counts equal the weights."""
-        own = np.where(self._design.take_all, weights, np.minimum(weights, 1))
-        rows = np.flatnonzero(weights > own)
-        extra = (weights - own)[rows]
+        sampled = np.where(self._design.take_all, weights, np.minimum(weights, 1))
+        rows = np.flatnonzero(weights > sampled)
+        extra = (weights - sampled)[rows]
         k = round(extra.sum())
         if k == 0:
             return np.tile(weights, (count, 1))
         numbers = range(number * self.each, number * self.each + count)
         copies = weighted_urns(self.key, numbers, extra * (rows.size / extra.sum()), k)
-        counts = np.tile(own, (count, 1))
+        counts = np.tile(sampled, (count, 1))
         _add_copies(rows, self._design.stratum[rows], extra, copies, counts)
         return counts

@@ -121,8 +121,8 @@ class TiltedDraws(BlockDraws):
         found = found._replace(factors=found.factors / centre)
         if not found.met.all():
             failed = ~found.met
-            for own, raked in zip(found, calibrator.solve(masses, RAKING, targets)):
-                own[failed] = raked[failed]
+            for array, raked in zip(found, calibrator.solve(masses, RAKING, targets)):
+                array[failed] = raked[failed]
         return found
 
     def _free(self, numbers: range) -> tuple[Floats, Floats, Targets, Solution]:
@@ -199,9 +199,13 @@ class TiltedDraws(BlockDraws):
             return
         self._reported = True
         if self._reweighted is not None:
-            troubles = [own for k, own in self._reweighted.troubles.items() if k < self.count]
+            troubles = [
+                trouble for k, trouble in self._reweighted.troubles.items() if k < self.count
+            ]
             self.notes += trouble_notes(troubles, self.count, "draws")
-        failures = sum((own for k, own in self._failures.items() if k < self.count), Counter())
+        failures = sum(
+            (counts for k, counts in self._failures.items() if k < self.count), Counter()
+        )
         if not failures:
             return
         failed, fact = failures.total(), failures.most_common(1)[0][0]

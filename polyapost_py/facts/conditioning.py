@@ -39,7 +39,7 @@ class Conditioned(NamedTuple):
 
     def loadings(self, before: Floats) -> Floats:
         after = before - before @ self.fixed.T @ self.fixed
-        left, whole = (np.linalg.norm(own, axis=-1, keepdims=True) for own in (after, before))
+        left, whole = (np.linalg.norm(rows, axis=-1, keepdims=True) for rows in (after, before))
         return np.where(left > _ROUNDING * whole, after, 0.0)
 
     def applied(self, fact: Constraint) -> Constraint:
@@ -63,7 +63,7 @@ def _by_bottom(facts: Sequence[Constraint]) -> Iterator[list[Constraint]]:
     for fact in facts:
         if fact.exact:
             sets.setdefault(None if fact.bottom is None else fact.bottom.tobytes(), []).append(fact)
-    return (own for own in sets.values() if any(fact.loadings is not None for fact in own))
+    return (group for group in sets.values() if any(fact.loadings is not None for fact in group))
 
 
 def _gaps(facts: list[Constraint], counted: Bools, errors: int) -> _Gaps:
@@ -99,20 +99,20 @@ def conditioned(facts: Sequence[Constraint], counted: Bools, df: float) -> Condi
     ``df`` is the degrees of freedom with which the facts' errors are known.
     """
     errors = max((fact.loadings.shape[1] for fact in facts if fact.loadings is not None), default=0)
-    found = [_gaps(own, counted, errors) for own in _by_bottom(facts)]
-    if not any(own.values.size for own in found):
+    found = [_gaps(group, counted, errors) for group in _by_bottom(facts)]
+    if not any(gaps.values.size for gaps in found):
         return None
-    loadings = np.vstack([own.loadings for own in found])
+    loadings = np.vstack([gaps.loadings for gaps in found])
     mixing, sizes, directions = np.linalg.svd(loadings, full_matrices=False)
     kept = sizes > _ROUNDING
-    misses = np.concatenate([own.values for own in found]) @ mixing[:, kept] / sizes[kept]
+    misses = np.concatenate([gaps.values for gaps in found]) @ mixing[:, kept] / sizes[kept]
     squares, count = misses @ misses, misses.size
     chance = (
         special.chdtrc(count, squares)
         if df == np.inf
         else special.fdtrc(count, df, squares / count)
     )
-    names = list(dict.fromkeys(name for own in found for name in own.names if name))
+    names = list(dict.fromkeys(name for gaps in found for name in gaps.names if name))
     listed = "; ".join(names)
     distance = np.sqrt(squares)
     if chance < _IMPOSSIBLE:

@@ -45,15 +45,15 @@ class ErrorSpace:
         """For each fact's id: its first error, and its loadings from there on."""
         widths: list[int] = []
         dfs: list[float] = []
-        for own in by_source.values():
-            errors = [fact.error for fact in own if fact.error is not None]
+        for group in by_source.values():
+            errors = [fact.error for fact in group if fact.error is not None]
             if len({(error.method, len(error.loadings)) for error in errors}) > 1:
                 raise InputError(
-                    f"{own[0]} and {own[-1]} come from one sample by different estimators, so it "
+                    f"{group[0]} and {group[-1]} come from one sample by different estimators, so it "
                     "is not known how their errors go together. Take them all from one estimator."
                 )
             loadings = _fewest_loadings(np.array([error.loadings for error in errors]))
-            self._loadings |= {id(fact): (sum(widths), row) for fact, row in zip(own, loadings)}
+            self._loadings |= {id(fact): (sum(widths), row) for fact, row in zip(group, loadings)}
             widths.append(loadings.shape[1])
             dfs.append(min(error.df for error in errors))
         for fact in facts:
@@ -68,8 +68,8 @@ class ErrorSpace:
 
     def placed(self, fact: Fact, loadings: Floats | None = None) -> Floats:
         """A fact's own loadings, or these along the last axis, as loadings on all the errors."""
-        first, own = self._loadings.get(id(fact), (0, np.empty(0)))
-        loadings = own if loadings is None else loadings
+        first, stored = self._loadings.get(id(fact), (0, np.empty(0)))
+        loadings = stored if loadings is None else loadings
         whole = np.zeros((*loadings.shape[:-1], self.count))
         whole[..., first : first + loadings.shape[-1]] = loadings
         return whole

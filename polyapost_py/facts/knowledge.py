@@ -56,7 +56,7 @@ def read_facts(known: Fact | Iterable[Fact]) -> tuple[Fact, ...]:
     listed = (
         tuple(known) if isinstance(known, Iterable) and not isinstance(known, str) else (known,)
     )
-    facts = tuple(fact for own in listed for fact in (own if isinstance(own, list) else [own]))
+    facts = tuple(fact for item in listed for fact in (item if isinstance(item, list) else [item]))
     for fact in facts:
         if not isinstance(fact, Fact):
             raise InputTypeError(

@@ -134,8 +134,8 @@ def study(
     index = pd.Index(list(by_name), name="estimator", tupleize_cols=False)
     table = pd.DataFrame([_score(outcomes) for outcomes in by_name.values()], index)
     failures: dict[Hashable, dict[str, int]] = {}
-    for name, own in by_name.items():
-        reasons = Counter(outcome.failure for outcome in own if outcome.failure)
+    for name, outcomes in by_name.items():
+        reasons = Counter(outcome.failure for outcome in outcomes if outcome.failure)
         if reasons:
             failures[name] = dict(reasons.most_common())
             warn_of(

@@ -71,12 +71,12 @@ class Chain:
 
     @cached_property
     def counted(self) -> Bools:
-        return np.logical_and.reduce([self.base > 0, *(own.kept for own in self.phases)])
+        return np.logical_and.reduce([self.base > 0, *(phase.kept for phase in self.phases)])
 
     @cached_property
     def untouched(self) -> Bools:
         everyone = np.ones(self.base.size, dtype=bool)
-        return np.logical_and.reduce([everyone, *(own.untouched for own in self.phases)])
+        return np.logical_and.reduce([everyone, *(phase.untouched for phase in self.phases)])
 
     @property
     def columns(self) -> frozenset[Hashable]:
@@ -91,7 +91,7 @@ class Chain:
     @property
     def errors(self) -> ErrorSpace:
         """The errors behind any estimated facts. They are all in one step."""
-        return next((own.errors for own in self.phases if own.errors.count), Phase.errors)
+        return next((phase.errors for phase in self.phases if phase.errors.count), Phase.errors)
 
     def require_one_source_of_errors(self, further: ErrorSpace) -> None:
         if further.count and self.errors.count:
@@ -103,7 +103,9 @@ class Chain:
     @cached_property
     def adjustments(self) -> list[Adjustment]:
         """What the phases do to an estimate, to first order."""
-        return [own for own in (phase.adjustment() for phase in self.phases) if own is not None]
+        return [
+            found for found in (phase.adjustment() for phase in self.phases) if found is not None
+        ]
 
     @cached_property
     def cell(self) -> Ints:
@@ -130,11 +132,11 @@ class Chain:
     def factors(self, masses: Floats, errors: Floats | None = None, drawn: bool = False) -> Factors:
         """Do every step, for each row of the cells' base masses. The rest is as in `Phase`."""
         found = Factors(np.ones(masses.shape), {})
-        for phase, (own_cell, merging) in zip(self.phases, self._merging):
-            own = phase.factors((masses * found.values) @ merging, errors, drawn)
-            values = found.values * own.values.take(own_cell, axis=1)
+        for phase, (cell, merging) in zip(self.phases, self._merging):
+            step = phase.factors((masses * found.values) @ merging, errors, drawn)
+            values = found.values * step.values.take(cell, axis=1)
             failed = {k: trouble for k, trouble in found.troubles.items() if trouble.culprit}
-            found = Factors(values, found.troubles | own.troubles | failed)
+            found = Factors(values, found.troubles | step.troubles | failed)
         return found
 
     def repeated_in(self, replicates: ReplicateWeights) -> AdjustedReplicates:

@@ -47,11 +47,11 @@ class Propensities:
     def _number_cells(self, kind: Ints, responded: Bools, asked: Bools) -> Ints:
         """Rows of one ``kind`` have one chance. Returns a row of each cell."""
         rows = np.flatnonzero(asked)
-        own, keys = pd.factorize(2 * kind[rows] + responded[rows])
+        cell, keys = pd.factorize(2 * kind[rows] + responded[rows])
         self.cell = np.full(asked.size, keys.size)
-        self.cell[rows] = own
+        self.cell[rows] = cell
         self.responded = keys % 2 == 1
-        return rows[examples(own)]
+        return rows[examples(cell)]
 
     def masses(self, weights: Floats) -> Floats:
         return np.bincount(self.cell, weights)[: self.responded.size].astype(np.float64)
@@ -100,7 +100,7 @@ class Classes(Propensities):
             return "the sample"
         levels = [self._levels[k] for k in np.unique(self._class[cells])]
         if len(self._by) == 1:
-            return f"the class {listing(own[0] for own in levels)} of {self._by[0]!r}"
+            return f"the class {listing(level[0] for level in levels)} of {self._by[0]!r}"
         return f"the class {listing(levels)} of {self._by!r}"
 
 

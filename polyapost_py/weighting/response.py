@@ -113,7 +113,9 @@ class Nonresponse(Step):
 
     def __repr__(self) -> str:
         options = {"by": self.by, "model": self.model, "eligible": self.eligible}
-        given = "".join(f", {name}={own!r}" for name, own in options.items() if own is not None)
+        given = "".join(
+            f", {name}={value!r}" for name, value in options.items() if value is not None
+        )
         return f"nonresponse({self.responded!r}{given})"
 
     def _propensities(self, survey: Survey, responded: Bools, asked: Bools) -> Propensities:
@@ -134,7 +136,7 @@ class Nonresponse(Step):
         responded, unsaid = _read_flag(survey, self.responded)
         eligible, unknown = sampled, np.zeros_like(sampled)
         if self.eligible is not None:
-            eligible, unknown = (own & sampled for own in _read_flag(survey, self.eligible))
+            eligible, unknown = (rows & sampled for rows in _read_flag(survey, self.eligible))
         if count := np.count_nonzero(unsaid & eligible):
             raise InputError(
                 f"Column {self.responded!r} is missing in {count:,} eligible rows. Fill it with "

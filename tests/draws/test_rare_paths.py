@@ -151,6 +151,6 @@ def test_a_later_stage_of_unknown_size_is_one_of_endless_size(certain, nonrespon
         if nonresponse:
             sample = sample.reweight(pp.nonresponse("answered"))
         estimators = pp.DesignBased(sample), pp.PolyaPosterior(sample, (), 100, 1)
-        return [own.estimate(Y).se for own in estimators]
+        return [estimator.estimate(Y).se for estimator in estimators]
 
     assert errors("psus") == pytest.approx(errors(["psus", "units"]), rel=1e-5)

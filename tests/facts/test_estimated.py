@@ -121,6 +121,6 @@ def test_a_facts_error_is_not_taken_for_a_giant(make, replicated):
     jackknife = pp.Replicates(pd.DataFrame((1 - np.eye(60)) * 100 * 60 / 59), "jk1")
     sample = pp.Sample(rows, weights="w", replicates=jackknife if replicated else None)
     estimator = make(sample, pp.mean("x").equals(0, se=0.1))
-    own = pp.statistic(lambda rows, w: w @ rows["y"].to_numpy() / w.sum(), columns=["y"])
-    for statistic in pp.mean("y"), own:
+    custom = pp.statistic(lambda rows, w: w @ rows["y"].to_numpy() / w.sum(), columns=["y"])
+    for statistic in pp.mean("y"), custom:
         assert not any("skewed" in note for note in estimator.estimate(statistic).notes)

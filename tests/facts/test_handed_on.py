@@ -31,8 +31,8 @@ def test_a_guarded_reference_hands_on_its_interval():
     posterior = pp.PolyaPosterior(
         STRATIFIED, reference.facts(LAST_YEAR), 2000, 1, interval="guarded"
     )
-    own, carried = reference.estimate(LAST_YEAR), posterior.estimate(LAST_YEAR)
-    length = own.upper - own.lower
+    original, carried = reference.estimate(LAST_YEAR), posterior.estimate(LAST_YEAR)
+    length = original.upper - original.lower
     assert carried.upper - carried.lower == pytest.approx(length, rel=4 / np.sqrt(carried.ess))
 
 

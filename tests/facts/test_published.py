@@ -28,7 +28,7 @@ def test_a_margin_with_missing_levels_is_met_among_the_rest_and_is_not_rescaled(
 
 @pytest.mark.parametrize(("size", "measure"), [(1, pp.mean), (2400, pp.total)])
 def test_the_errors_of_some_levels_are_independent(size, measure):
-    amounts, se = (size * pd.Series(own, ["b", "a"]) for own in ([0.3, 0.4], [0.01, 0.02]))
+    amounts, se = (size * pd.Series(values, ["b", "a"]) for values in ([0.3, 0.4], [0.01, 0.02]))
     sample = SAMPLE.assign(a=ROWS["kind"] == "a", b=ROWS["kind"] == "b")
     standard = pp.RegressionEstimator(sample, pp.margins("kind", amounts, se=se))
     covariance = standard.covariance(measure("b"), measure("a"))
@@ -43,7 +43,7 @@ def test_errors_that_two_shares_cannot_have_are_replaced_with_a_note():
     assert 0.01 <= found.se <= 0.03
 
 
-@pytest.mark.parametrize("form", [dict, lambda own: own.rename_axis("kind").to_frame("n")])
+@pytest.mark.parametrize("form", [dict, lambda amounts: amounts.rename_axis("kind").to_frame("n")])
 def test_a_level_may_be_called_all_and_may_be_in_an_index(form):
     counts = pd.Series({"a": 700, "all": 900, "b": 800})
     weights = SAMPLE.reweight(pp.calibrate(pp.margins("kind", form(counts)))).weights

@@ -31,22 +31,22 @@ def _warnings(ask):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         ask()
-    return [str(own.message) for own in caught if "fallback" in str(own.message)]
+    return [str(warning.message) for warning in caught if "fallback" in str(warning.message)]
 
 
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda own: own.estimate(MEAN),
-        lambda own: own.summary(MEAN, by="g"),
-        lambda own: own.covariance(MEAN, pp.total("y")),
-        lambda own: own.distribution("y", [0, 1]),
-        lambda own: own.quantile_covariance("y", [0.4, 0.6]),
-        lambda own: own.report("y"),
-        lambda own: own.describe(["y"]),
-        lambda own: own.facts(MEAN),
-        lambda own: own.test(MEAN),
-        lambda own: own.sample.replicate_weights(),
+        lambda estimator: estimator.estimate(MEAN),
+        lambda estimator: estimator.summary(MEAN, by="g"),
+        lambda estimator: estimator.covariance(MEAN, pp.total("y")),
+        lambda estimator: estimator.distribution("y", [0, 1]),
+        lambda estimator: estimator.quantile_covariance("y", [0.4, 0.6]),
+        lambda estimator: estimator.report("y"),
+        lambda estimator: estimator.describe(["y"]),
+        lambda estimator: estimator.facts(MEAN),
+        lambda estimator: estimator.test(MEAN),
+        lambda estimator: estimator.sample.replicate_weights(),
     ],
 )
 def test_every_question_warns_of_a_class_that_a_replicate_empties(ask):

@@ -120,7 +120,9 @@ def test_linearisation_is_the_limit_of_repeating_the_steps(name):
     repeated = pp.DesignBased(adjusted.with_replicates("fay", rho=0.999, mse=True))
     linearised, slack = pp.DesignBased(adjusted), 1e-4
     np.testing.assert_allclose(errors(linearised), errors(repeated), rtol=slack)
-    curves = [own.distribution("y", [8, 10, 13])["se"] for own in (linearised, repeated)]
+    curves = [
+        estimator.distribution("y", [8, 10, 13])["se"] for estimator in (linearised, repeated)
+    ]
     np.testing.assert_allclose(*curves, rtol=slack)
     np.testing.assert_allclose(curves[0], errors(linearised, [pp.cdf("y", y) for y in (8, 10, 13)]))
 
@@ -341,14 +343,16 @@ def test_certain_units_have_one_error_however_their_strata_are_written():
     step, asked = pp.nonresponse("responded"), [pp.mean("y"), pp.gini("y")]
     apart = pp.Sample(rows, strata="each", population="one").reweight(step)
     together = pp.Sample(rows, population=200).reweight(step)
-    np.testing.assert_allclose(*(errors(pp.DesignBased(own), asked) for own in (apart, together)))
+    np.testing.assert_allclose(
+        *(errors(pp.DesignBased(sample), asked) for sample in (apart, together))
+    )
 
 
 def test_an_ineligible_row_does_not_make_its_cluster_a_respondent():
     rows = ROWS.assign(responded=ROWS["psu"] % 5 > 1, y=ROWS["x"], ok=ROWS.index % 12 > 0)
     step = pp.nonresponse("responded", eligible="ok")
     listed, unlisted = (
-        pp.DesignBased(pp.Sample(own, clusters="psu", population=60).reweight(step))
-        for own in (rows, rows[rows["ok"]])
+        pp.DesignBased(pp.Sample(frame, clusters="psu", population=60).reweight(step))
+        for frame in (rows, rows[rows["ok"]])
     )
     np.testing.assert_allclose(errors(listed), errors(unlisted))

@@ -115,7 +115,7 @@ class Calibrate(Step):
         """A refusal gives the ``name``."""
         chain, knowledge = Chain.of(survey.design), Knowledge(survey, self.facts)
         chain.require_one_source_of_errors(knowledge.errors)
-        for bound in (own.name for own in knowledge.constraints if not own.exact):
+        for bound in (rows.name for rows in knowledge.constraints if not rows.exact):
             raise UnsupportedError(
                 f"{name} cannot honour {bound}, which is a bound and not an exact value; use "
                 "PolyaPosterior."

@@ -256,8 +256,8 @@ def _direction(system: System, mass: Floats, level: Floats, work: Work) -> float
     """Fill in the step in eta. Returns the rate at which the objective starts to rise."""
     solved, triangle, rise = work.solved, work.triangle, 0.0
     for j in range(level.size):
-        own = 0.0 if math.isnan(level[j]) else level[j]
-        left = work.miss[j] - work.totals[j] + own * work.totals[system.divisor[j]]
+        ratio = 0.0 if math.isnan(level[j]) else level[j]
+        left = work.miss[j] - work.totals[j] + ratio * work.totals[system.divisor[j]]
         solved[j] = (left - dot(triangle[j, :j], solved)) * triangle[j, j]
     for i in range(level.size, system.features):
         solved[i] = 0.0
@@ -334,12 +334,12 @@ def solve(
     rows, blocks = system.divisor.size, system.block_start.size - 2
     factors, met, culprits, log_determinants = out
     for d in range(draws):
-        mass, own, before = masses[d], (goals[0][d], goals[1][d], goals[2][d]), math.inf
+        mass, goal, before = masses[d], (goals[0][d], goals[1][d], goals[2][d]), math.inf
         for c in range(cells):
             work.eta[c], work.step[c] = start[min(d, len(start) - 1), c], 0.0
         for turn in range(_MOST_STEPS + 1):
             _respond(link, 0.0, work)
-            worst, required = _misses(system, mass, own, work)
+            worst, required = _misses(system, mass, goal, work)
             met[d] = required <= MET
             for i in range(system.features):
                 met[d] &= math.isfinite(work.totals[i])
@@ -349,12 +349,12 @@ def solve(
             if done and (current or not with_determinant):
                 break
             _eliminate_blocks(system, mass, work)
-            culprit = _factorise(system, own[1], work)
+            culprit = _factorise(system, goal[1], work)
             if turn == 0:
                 culprits[d] = culprit
             if done:
                 break
-            length = _step_length(link, mass, _direction(system, mass, own[1], work), work)
+            length = _step_length(link, mass, _direction(system, mass, goal[1], work), work)
             for c in range(cells):
                 work.eta[c] += length * work.step[c]
         for c in range(cells):

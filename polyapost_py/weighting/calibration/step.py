@@ -118,7 +118,9 @@ class Calibration:
         if not vanished.any() or self.link.low == 0:
             return []
         who = ""
-        for name in sorted((own for own in self.knowledge.columns if not callable(own)), key=str):
+        for name in sorted(
+            (column for column in self.knowledge.columns if not callable(column)), key=str
+        ):
             labels = columns.labels(name)
             gone = np.setdiff1d(labels.codes[vanished], labels.codes[~vanished & (before != 0)])
             if gone.min(initial=0) >= 0 and np.isin(labels.codes[vanished], gone).all():
