@@ -9,8 +9,9 @@ from polyapost_py.draws import base
 from polyapost_py.statistics import evaluation
 from scoreboard.populations import DATA
 from tests import samples
+from tests.draws.rows import KINDS, ROWS, Y
 from tests.montecarlo import excess
-from tests.samples import ADULT_BMI, NHANES, SCHOOLS
+from tests.samples import ADULT_BMI, NHANES, SCHOOLS, with_hidden_psus
 
 AGSTRAT = pd.read_csv(DATA / "agstrat.csv.gz")
 
@@ -207,3 +208,59 @@ def test_with_few_clusters_the_interval_is_at_least_ts(clusters):
     ours = pp.PolyaPosterior(sample, rng=15).estimate(pp.mean("api00"))
     t = pp.DesignBased(sample, df="design").estimate(pp.mean("api00"))
     assert 1 - 1e-9 <= (ours.upper - ours.lower) / (t.upper - t.lower) < 1.1
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_mean_weights_from_replicates_are_the_mean_of_the_draws():
+    posterior = pp.PolyaPosterior(with_hidden_psus(ROWS), KINDS, 50, 1)
+    weights = posterior.mean_weights()
+    np.testing.assert_allclose(weights, posterior.replicate_weights(50).mean(axis=1))
+    np.testing.assert_allclose(weights.groupby(ROWS["kind"]).sum(), [1000, 1400])
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("known", [(), KINDS])
+def test_populations_from_replicates_meet_the_facts_though_some_weights_were_negative(known):
+    posterior = pp.PolyaPosterior(with_hidden_psus(ROWS, 0.7), known, 20, 1)
+    with pytest.warns(pp.IntervalWarning, match="weights are negative"):
+        assert (posterior.replicate_weights(3).min() < 0).all()
+    with pytest.warns(pp.IntervalWarning, match="vary less than they should"):
+        populations = list(posterior.populations(3))
+    for population, (_, drawn) in zip(populations, posterior.replicate_weights(3).items()):
+        counts = population.index.value_counts().reindex(ROWS.index, fill_value=0)
+        assert len(population) == pytest.approx(drawn.sum(), abs=1)
+        assert counts[drawn < 0].max() <= 1
+        if known:  # Only rounding is left, whose variance is at most 1/4 a row.
+            assert population["kind"].sum() == pytest.approx(1400, abs=4 * np.sqrt(120 / 4))
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize("rscales", [np.full(24, 4.0), np.tile([0.1, 1.0], 12)])
+def test_replicates_that_their_psus_do_not_explain_keep_their_own_variance(rscales):
+    """They show the PSUs, but are scaled up, or unevenly."""
+    factors = (ROWS[["psu"]].to_numpy() != np.arange(24)) * 24 / 23
+    table = pd.DataFrame(factors * ROWS[["w"]].to_numpy())
+    replicates = pp.Replicates(table, "other", scale=1, rscales=rscales, mse=True)
+    posterior = pp.PolyaPosterior(pp.Sample(ROWS, weights="w", replicates=replicates), (), 2000, 1)
+    found = posterior.estimate(pp.total("y"))
+    expected = np.sqrt(rscales @ (ROWS["y"] @ table - ROWS["y"] @ ROWS["w"]) ** 2)
+    assert "replicate weights" in found.method
+    assert found.se == pytest.approx(expected, rel=4 / np.sqrt(2 * 2000))
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+@pytest.mark.parametrize(("certain", "nonresponse"), [(False, True), (True, False)])
+def test_a_later_stage_of_unknown_size_is_one_of_endless_size(certain, nonresponse):
+    rows = ROWS.assign(units=10**10, answered=ROWS.index % 7 > 0)
+    rows["psus"] = np.where(certain & (rows["h"] == 0), 6, 12)
+
+    def errors(population):
+        sample = pp.Sample(
+            rows, strata="h", clusters=["psu", "unit"], weights="w", population=population
+        )
+        if nonresponse:
+            sample = sample.reweight(pp.nonresponse("answered"))
+        estimators = pp.DesignBased(sample), pp.PolyaPosterior(sample, (), 100, 1)
+        return [estimator.estimate(Y).se for estimator in estimators]
+
+    assert errors("psus") == pytest.approx(errors(["psus", "units"]), rel=1e-5)

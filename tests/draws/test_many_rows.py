@@ -9,6 +9,8 @@ import pytest
 import polyapost_py as pp
 from polyapost_py.draws import choice, projected
 from polyapost_py.draws.components import ShiftedDirichlet
+from polyapost_py.sampler import tuning
+from tests.draws.rows import KINDS, ROWS, X, Y
 from tests.montecarlo import excess, excess_over_sample
 
 
@@ -96,3 +98,35 @@ def test_many_strata_with_a_mean_and_a_range_agree_with_the_chains(monkeypatch):
     chained = estimate()[1]
     assert excess(proposed.draws, chained.value, chained.mcse) < 1
     assert abs(proposed.se / chained.se - 1) < 4 * np.sqrt(1 / proposed.ess + 1 / chained.ess)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_draws_under_one_margin_go_on_past_their_number():
+    posterior = pp.PolyaPosterior(pp.Sample(ROWS, population=2400), KINDS, 8, 1)
+    weights = posterior.replicate_weights(12)
+    np.testing.assert_allclose(weights.groupby(ROWS["kind"]).sum(), [[1000] * 12, [1400] * 12])
+    assert weights.iloc[0].nunique() == 12
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_chains_warn_when_no_kernel_mixes(monkeypatch):
+    monkeypatch.setattr(tuning, "_pilot", lambda chain, budget: tuning.Tuned(chain, 1, False))
+    with pytest.warns(pp.MixingWarning, match="sweeps apart are still much alike"):
+        pp.PolyaPosterior(pp.Sample(ROWS[:10]), X, 8, 1).estimate(Y)
+
+
+def in_many_strata():
+    return pp.Sample(ROWS.assign(h=ROWS.index // 3, N=30), strata="h", population="N")
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_a_fact_that_many_strata_cannot_meet_is_named():
+    with pytest.raises(pp.InfeasibleError, match=r"mean\(x\) = 0.9"):
+        pp.PolyaPosterior(in_many_strata(), pp.mean("x").equals(0.9), 8, 1).estimate(Y)
+
+
+@pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
+def test_independent_proposals_warn_when_few_are_effective(monkeypatch):
+    monkeypatch.setattr(projected, "_FEW_EFFECTIVE", 1.1)
+    with pytest.warns(pp.MixingWarning, match="draws for an effective one"):
+        pp.PolyaPosterior(in_many_strata(), X, 40, 1).estimate(Y)
