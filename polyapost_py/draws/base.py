@@ -66,13 +66,9 @@ class Draws:
     def _rough_centre(self) -> Floats:
         raise NotImplementedError
 
-    def seen_through(self, estimand: Estimand) -> Estimand:
-        """The statistic, as it must be worked out from what `apply` hands over."""
-        return estimand
-
     def values(self, estimands: Sequence[Estimand]) -> list[Floats]:
         """Each statistic's draws, of shape (draw, group)."""
-        return evaluate(self, [self.seen_through(estimand) for estimand in estimands])
+        return evaluate(self, estimands)
 
     def without_negatives(self, weights: Floats) -> Floats:
         """One draw, or if it has negative weights the nearest that has none and meets the facts."""

@@ -17,7 +17,7 @@ from . import base
 from .base import Draws
 from .chain import ChainDraws
 from .components import Components, ShiftedDirichlet
-from .projected import ProjectedDraws
+from .projected import ProjectedDraws, Proposals
 from .tilted import TiltedDraws
 from .urn import FixedDraws, UrnDraws
 
@@ -43,9 +43,9 @@ def _constrained(
     """If no such population meets the facts, it raises `InfeasibleError` with bare names."""
     size, rows, finite = sizes.sum(), sum(part.low.size for part in facts), dirichlet.base.any()
     if rows >= _MANY_ROWS:
-        projected = ProjectedDraws(facts, size, dirichlet, count, key)
-        if projected.tune():
-            return projected
+        proposals = Proposals(facts, size, dirichlet, count, key)
+        if proposals.tune():
+            return ProjectedDraws(proposals, key)
     most = min(dirichlet.base.size / _WORTH_MERGING, base.KEPT / count)
     components = Components.merging(dirichlet, facts, most)
     if rows**2 * components.alpha.size > _MOST_DENSE_WORK:
@@ -57,10 +57,9 @@ def _constrained(
         raise InfeasibleError("", names)
     if finite and weights.min() < 1 - 1e-9:  # A base is below 1, so this has yet to be shown.
         weight_polytope(facts, size, components.example, np.ones(weights.size))
-    free = polytope.dimension or components.merged
-    draws = (
-        ChainDraws(polytope, components, total, count, key) if free else FixedDraws(weights, count)
-    )
+    draws: Draws = FixedDraws(weights, count)
+    if free := polytope.dimension or components.merged:
+        draws = ChainDraws(polytope, components, total, count, key)
     excluded = np.count_nonzero(weights == dirichlet.base) - np.count_nonzero(dirichlet.fixed)
     if excluded or not free:
         draws.at_edge = True
@@ -68,7 +67,7 @@ def _constrained(
     return draws
 
 
-def stratum_sizes(design: Design, knowledge: Knowledge) -> Floats:
+def _stratum_sizes(design: Design, knowledge: Knowledge) -> Floats:
     """The sizes to which the exact posterior holds the strata; shares, if N is not known."""
     if design.stratum_sizes is not None:
         return design.stratum_sizes
@@ -78,7 +77,7 @@ def stratum_sizes(design: Design, knowledge: Knowledge) -> Floats:
 
 def _exact(design: Design, knowledge: Knowledge, limit: bool, count: int, key: Key) -> Draws:
     """The papers' posterior, for a simple or stratified sample."""
-    sizes = stratum_sizes(design, knowledge)
+    sizes = _stratum_sizes(design, knowledge)
     finite = design.stratum_sizes is not None and not limit
     if not knowledge.constraints:
         return UrnDraws(design.stratum, sizes, finite, count, key)
@@ -86,9 +85,8 @@ def _exact(design: Design, knowledge: Knowledge, limit: bool, count: int, key: K
     facts, notes = strata + knowledge.constraints, []
     if finite:
         try:
-            draws = _constrained(
-                facts, sizes, ShiftedDirichlet.of_urns(design.stratum, sizes), count, key
-            )
+            urns = ShiftedDirichlet.of_urns(design.stratum, sizes)
+            draws = _constrained(facts, sizes, urns, count, key)
             draws.method = f"{_CONSTRAINED}, with our finite population correction"
             return draws
         except InfeasibleError:
@@ -142,5 +140,5 @@ def calibration_of(draws: Draws, knowledge: Knowledge, fpc: bool) -> Calibration
     if isinstance(draws, TiltedDraws):
         return draws.calibration
     design = knowledge.survey.design
-    sizes = stratum_sizes(design, knowledge)
+    sizes = _stratum_sizes(design, knowledge)
     return Calibration(knowledge, design, design.take_all & fpc, stratum_sizes=sizes)

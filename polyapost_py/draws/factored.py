@@ -21,98 +21,62 @@ _RELATIVE_SD = 0.15
 """The most SD of a shrunken weight, as a share of its mean: 0 is then over six SDs away."""
 
 _WORTH_SUMMING = 2
-"""Rows to a pair of a factor and a cell, from which totals are made from the pairs' sums."""
+"""Rows to a pair of a factor and a cell, from which a perturbation is *compact*: its totals are
+made from the pairs' sums."""
 
 
-class Perturbation:
-    """Random changes to the weights ``centre`` that give a total the design's variance."""
-
-    width: int
-    """How many factors a draw has."""
-    shrinkage = 1.0
-    """The changes are only this share of their full size."""
-
-    def __init__(self, centre: Floats, cell: Ints) -> None:
-        self.centre, self.cell, self.cells = centre, cell, int(cell.max()) + 1
-
-    def draw(self, key: Key, numbers: range) -> Floats:
-        """Factors, of shape (draw, width)."""
-        raise NotImplementedError
-
-    def rows(self, factors: Floats) -> Floats:
-        """The weights that they give, as a fresh array of (draw, row)."""
-        raise NotImplementedError
-
-    @property
-    def pairs(self) -> tuple[Ints, Ints]:
-        """The factor and the cell of each pair of them that some row depends on."""
-        raise NotImplementedError
-
-    def summed(self, values: Floats, codes: Ints, count: int) -> Matrix:
-        """Of shape (pair, group): the total of the values, were both of the pair's factors 1."""
-        raise NotImplementedError
-
-    def rows_of_pairs(self, products: Floats) -> Floats:
-        """The weights, from the product of the two factors of each pair."""
-        raise NotImplementedError
-
-    @cached_property
-    def masses(self) -> Matrix:
-        """Of shape (width, cell): the cells' total weights are the factors times this."""
-        sums = self.summed(np.ones(self.cell.size), np.zeros_like(self.cell), 1) @ np.ones(1)
-        return from_entries(sums, *self.pairs, (self.width, self.cells))
-
-    @cached_property
-    def compact(self) -> bool:
-        """Whether the pairs are few enough for their sums to be worth making."""
-        return _WORTH_SUMMING * self.pairs[0].size <= self.cell.size
-
-
-class ByStages(Perturbation):
+class ByStages:
     """A factor for each sampling unit."""
+
+    shrinkage = 1.0
+    """The changes to the weights are only this share of their full size."""
 
     def __init__(
         self, stages: StageFactors | ReweightedFactors, centre: Floats, cell: Ints
     ) -> None:
-        super().__init__(centre, cell)
-        self._stages, self.width = stages, stages.count
+        self._stages, self.centre, self.cell, self.width = stages, centre, cell, stages.count
+        self._pair, self._unit, cells = crossed(stages.unit, cell)
+        self.pairs = self._unit, cells
+        """The factor and the cell of each pair of them that some row depends on."""
+        self.compact = _WORTH_SUMMING * cells.size <= cell.size
 
     def draw(self, key: Key, numbers: range) -> Floats:
+        """Factors, of shape (draw, width)."""
         return self._stages.dirichlet(key, numbers)
 
     def rows(self, factors: Floats) -> Floats:
+        """The weights that they give, as a fresh array of (draw, row)."""
         weights = factors.take(self._stages.unit, axis=1)
         weights *= self.centre
         return weights
 
-    @cached_property
-    def _crossed(self) -> tuple[Ints, Ints, Ints]:
-        return crossed(self._stages.unit, self.cell)
-
-    @property
-    def pairs(self) -> tuple[Ints, Ints]:
-        return self._crossed[1], self._crossed[2]
-
     def summed(self, values: Floats, codes: Ints, count: int) -> Matrix:
-        pair, unit, _ = self._crossed
-        return from_entries(values * self.centre, pair, np.maximum(codes, 0), (unit.size, count))
+        """Of shape (pair, group): the total of the values, were both of the pair's factors 1."""
+        shape = self._unit.size, count
+        return from_entries(values * self.centre, self._pair, np.maximum(codes, 0), shape)
 
     def rows_of_pairs(self, products: Floats) -> Floats:
-        return self.centre * products[self._crossed[0]]
+        """The weights, from the product of the two factors of each pair."""
+        return self.centre * products[self._pair]
 
 
-class ByReplicates(Perturbation):
-    """A normal combination of the replicates' deviations, after a first factor that is 1.
+class ByReplicates:
+    """As `ByStages`, for a first factor of 1 and a normal one for each replicate's deviations.
 
     Such weights would often be negative. So the deviations are shrunk, as in Fay's method, and a
     statistic's deviations must afterwards be enlarged again.
     """
 
     def __init__(self, deviations: Floats, centre: Floats, cell: Ints) -> None:
-        super().__init__(centre, cell)
-        self._deviations, self.width = deviations, len(deviations) + 1
-        widest = np.sqrt(np.einsum("rj,rj->j", self._deviations, self._deviations).max())
+        self._deviations, self.centre, self.cell = deviations, centre, cell
+        self.width, self._cells = len(deviations) + 1, int(cell.max()) + 1
+        self.compact = _WORTH_SUMMING * self.width * self._cells <= cell.size
+        widest = np.sqrt(np.einsum("rj,rj->j", deviations, deviations).max())
         self.shrinkage = _RELATIVE_SD / max(float(widest), _RELATIVE_SD)
+
+    @property
+    def pairs(self) -> tuple[Ints, Ints]:
+        return np.divmod(np.arange(self.width * self._cells), self._cells)
 
     def draw(self, key: Key, numbers: range) -> Floats:
         rng = np.random.default_rng([*key, numbers.start])
@@ -129,24 +93,19 @@ class ByReplicates(Perturbation):
         weights *= self.centre
         return weights
 
-    @cached_property
-    def compact(self) -> bool:
-        return _WORTH_SUMMING * self.cells <= self.cell.size / self.width
-
-    @property
-    def pairs(self) -> tuple[Ints, Ints]:
-        return np.divmod(np.arange(self.width * self.cells), self.cells)
-
     def summed(self, values: Floats, codes: Ints, count: int) -> Matrix:
         place, weighted = self.cell * count + np.maximum(codes, 0), values * self.centre
-        sums = [
-            np.bincount(place, weighted * row, self.cells * count) for row in (1, *self._deviations)
-        ]
+        size = self._cells * count
+        sums = [np.bincount(place, weighted * row, size) for row in (1, *self._deviations)]
         return np.reshape(sums, (-1, count))
 
     def rows_of_pairs(self, products: Floats) -> Floats:
-        by_cell = zip((1, *self._deviations), products.reshape(self.width, self.cells))
+        by_cell = zip((1, *self._deviations), products.reshape(self.width, self._cells))
         return self.centre * sum(row * of_cells[self.cell] for row, of_cells in by_cell)
+
+
+Perturbation = ByStages | ByReplicates
+"""Random changes to the weights ``centre`` that give a total the design's variance."""
 
 
 class FactoredSets(WeightSets):

@@ -45,7 +45,9 @@ _FEW_EFFECTIVE = 0.05
 """The share of effective draws below which it warns, as the other samplers do."""
 
 
-class _Proposals(BlockDraws):
+class Proposals(BlockDraws):
+    """Enough for ``count`` draws, and the logarithm of each one's ratio."""
+
     def __init__(
         self,
         facts: Sequence[Constraint],
@@ -54,7 +56,7 @@ class _Proposals(BlockDraws):
         count: int,
         key: Key,
     ) -> None:
-        super().__init__(count, dirichlet.base.size, costly=True)
+        super().__init__(count + _WARM_UP, dirichlet.base.size, costly=True)
         layout = Layout(facts, dirichlet.base.size, has_size=True)
         self._calibrator = calibrator = Calibrator(layout, dirichlet.base, dirichlet.fixed)
         self._targets, self._all_in_blocks = Targets(size), bool(layout.block.min() >= 0)
@@ -66,9 +68,7 @@ class _Proposals(BlockDraws):
         start = np.full((1, self._alpha.size), -self._alpha.sum() / (size - dirichlet.base.sum()))
         centre = calibrator.solve(self._alpha[None], LIKELIHOOD, self._targets, start)
         self._rates, self._reference = 1 / centre.factors[0], self._alpha * centre.factors[0]
-        self.feasible = bool(
-            centre.met[0] and self._reference.min() > 1e-8 * self._reference.mean()
-        )
+        self._feasible = centre.met[0] and self._reference.min() > 1e-8 * self._reference.mean()
         self._block_alphas = self._sums(self._alpha)
         self._block_masses = self._sums(self._reference)
         self._scaled = False
@@ -106,18 +106,16 @@ class _Proposals(BlockDraws):
         if self._all_in_blocks and self._starts.size == self._alpha.size:
             missed = self._calibrator.outside(self._reference[None]).any()  # Every cell is fixed.
             self.log_weights.update(dict.fromkeys(numbers, -np.inf if missed else 0.0))
-            return self._components.weights(
-                np.tile(self._reference, (len(numbers), 1)), self._key, numbers.start
-            )
+            masses = np.tile(self._reference, (len(numbers), 1))
+            return self._components.weights(masses, self._key, numbers.start)
         masses, found = self._propose(numbers)
         rates = aimed = 1 / found.factors
         usable = found.met & ~self._calibrator.outside(masses).any(axis=1)
         ratios = np.zeros(len(numbers))
         if self._scaled:
             # The target's theta must give positive rates whatever z is.
-            widths = np.maximum.reduceat(rates, self._starts, 1) - np.minimum.reduceat(
-                rates, self._starts, 1
-            )
+            most = np.maximum.reduceat(rates, self._starts, 1)
+            widths = most - np.minimum.reduceat(rates, self._starts, 1)
             usable &= (widths * self._block_masses < self._block_alphas).all(axis=1)
             shifts = (self._block_alphas - self._sums(self._reference * rates)) / self._block_masses
             aimed = np.where(usable[:, None], rates + shifts[:, self._block], rates)
@@ -126,10 +124,22 @@ class _Proposals(BlockDraws):
             self._reference * aimed, LIKELIHOOD, self._targets, -aimed, with_determinant=True
         )
         ratios = ratios + wanted.log_determinants - found.log_determinants
-        self.log_weights.update(
-            zip(numbers, np.where(usable & wanted.met, ratios, -np.inf).tolist())
-        )
+        ratios = np.where(usable & wanted.met, ratios, -np.inf)
+        self.log_weights.update(zip(numbers, ratios.tolist()))
         return self._components.weights(masses, self._key, numbers.start)
+
+    def _pilot(self) -> bool:
+        """Whether enough proposals would be accepted, by Kish's effective share of them."""
+        made = zip(range(_WARM_UP), self.stream())
+        log_weights = np.array([self.log_weights[number] for number, _ in made])
+        if not np.isfinite(log_weights).any():
+            return False
+        weights = np.exp(log_weights - log_weights.max())
+        return effective_size(weights) / _WARM_UP >= _LEAST_EFFICIENCY
+
+    def tune(self) -> bool:
+        """Find a form of the proposals that works here, and say whether there is one."""
+        return self._feasible and (self._pilot() or (self.scale_within_blocks() and self._pilot()))
 
 
 class ProjectedDraws(Draws):
@@ -137,36 +147,10 @@ class ProjectedDraws(Draws):
 
     centre_is_mean = False
 
-    def __init__(
-        self,
-        facts: Sequence[Constraint],
-        size: float,
-        dirichlet: ShiftedDirichlet,
-        count: int,
-        key: Key,
-    ) -> None:
-        super().__init__(count)
-        self.proposals, self._key = _Proposals(facts, size, dirichlet, count + _WARM_UP, key), key
-
-    def _rough_centre(self) -> Floats:
-        return self.proposals.mean_weights
-
-    def _pilot(self) -> bool:
-        """Whether enough proposals would be accepted, by Kish's effective share of them."""
-        for _ in itertools.islice(self.proposals.stream(), _WARM_UP):
-            pass
-        log_weights = np.array([self.proposals.log_weights[k] for k in range(_WARM_UP)])
-        if not np.isfinite(log_weights).any():
-            return False
-        return (
-            effective_size(np.exp(log_weights - log_weights.max())) / _WARM_UP >= _LEAST_EFFICIENCY
-        )
-
-    def tune(self) -> bool:
-        """Find a form of the proposals that works here, and say whether there is one."""
-        if not self.proposals.feasible:
-            return False
-        return self._pilot() or (self.proposals.scale_within_blocks() and self._pilot())
+    def __init__(self, proposals: Proposals, key: Key) -> None:
+        super().__init__(proposals.count - _WARM_UP)
+        self.proposals, self._key = proposals, key
+        self.centre = proposals.mean_weights
 
     def _states(self) -> Iterator[int]:
         """The proposal at which the chain stands after each one, which must have been made."""

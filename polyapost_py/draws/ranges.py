@@ -22,7 +22,7 @@ _RIDGE = 1e-6
 """Added to the correlations' diagonal, so that ranges which repeat each other have a density."""
 
 
-def _standard(low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
+def _standard_normals(low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
     """Standard normals between limits, by inversion in whichever tail keeps the digits."""
     sign = np.where(low > -high, -1, 1)
     low, high = np.sort([sign * low, sign * high], axis=0)
@@ -51,7 +51,7 @@ def _truncated_normal(
         best = -(state @ gradient) * unit**2
         ends = [(limit - state)[:, moving] / direction[moving] for limit in (low, high)]
         first, last = np.minimum(*ends).max(axis=1), np.maximum(*ends).min(axis=1)
-        step = best + unit * _standard((first - best) / unit, (last - best) / unit, rng)
+        step = best + unit * _standard_normals((first - best) / unit, (last - best) / unit, rng)
         state = np.clip(state + np.outer(step, direction), low, high)
     # Ranges that repeat each other, as shares that add up to 1 do, must do so exactly.
     spreads, axes = np.linalg.eigh(correlation)

@@ -13,7 +13,7 @@ from ..sampler.variates import Key
 from ..support.checks import Floats
 from ..support.lazy import cached_property
 
-TRACE = 1e-6
+LEAST_FACTOR = 1e-6
 """A unit that a draw would leave out keeps this much of its weight, so that a statistic or a fact
 which rests on it alone still has something to go by."""
 
@@ -53,11 +53,10 @@ class StageFactors:
         return product
 
     def dirichlet(self, key: Key, numbers: range) -> Floats:
-        """Factors of shape (draw, unit). Here a is n * Dirichlet((n - 2) / n); for n = 2, 0 or
-        2."""
+        """Of shape (draw, unit). Here a is n * Dirichlet((n - 2) / n); for n = 2, 0 or 2."""
 
         def factors(depth: int, stage: Stage, c: Floats) -> Floats:
-            n, c = stage.sampled, c * (1 - TRACE)
+            n, c = stage.sampled, c * (1 - LEAST_FACTOR)
             alpha, stage_key = np.where(n > 2, (n - 2) / n, 1.0), (key[0], key[1] ^ depth)
             drawn = dirichlets(stage_key, numbers, self._strata[depth], alpha, 1 - c, c * n)
             if (paired := (n == 2)[stage.stratum]).any():

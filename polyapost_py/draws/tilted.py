@@ -6,7 +6,7 @@ This construction is ours. It is not the papers', and its support comes from sim
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..statistics.definition import Estimand, Evaluated, Evaluator
 from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
 from ..support.lazy import cached_property
+from ..support.matrices import Matrix, from_entries
 from ..support.notes import Note
 from ..weighting.calibration.cells import Solution, Targets
 from ..weighting.calibration.newton import LINEAR, Link
@@ -38,7 +39,7 @@ _RETRY_STREAM, _PILOT_STREAM = 2**40, 2**50
 _MOST_IN_A_BLOCK = 250
 """Draws in a block: few enough for the cores to share the usual number evenly."""
 
-_A_FEW = 0.01
+_FEW_FAILURES = 0.01
 """The share of draws that may fail to meet the facts with a note, and no warning."""
 
 _PRODUCT_ROWS = 16
@@ -88,9 +89,9 @@ class TiltedDraws(BlockDraws):
             self._perturbation = ByStages(self._reweighted or stages, centre, cell)
             source, code = "a weighted design", "weighted_posterior"
         self._shrinkage = self._perturbation.shrinkage
-        width = self._perturbation.width + self._perturbation.cells
+        self._shape = self._perturbation.width, int(cell.max()) + 1
         costly = calibration.active or design.weighting is not None
-        super().__init__(count, width, costly=costly, most=_MOST_IN_A_BLOCK)
+        super().__init__(count, sum(self._shape), costly=costly, most=_MOST_IN_A_BLOCK)
         self.centre_is_mean = self._keeps or not knowledge.constraints
         self._failures: dict[int, Counter[str]] = {}
         self._reported = False
@@ -98,17 +99,24 @@ class TiltedDraws(BlockDraws):
         self.method = f"the Polya posterior for {source} (our extension)"
         if knowledge.constraints:
             self.notes += calibration.notes
-        self.notes.append(Note(code, tilted=", tilted to the facts" * bool(knowledge.constraints)))
+        tilted = ", tilted to the facts" if knowledge.constraints else ""
+        self.notes.append(Note(code, tilted=tilted))
+
+    def _totals(self, values: Floats) -> Matrix:
+        """Of shape (factor, cell): a draw's factors times this are its totals of the values."""
+        sums = self._perturbation.summed(values, np.zeros(values.size, np.int64), 1) @ np.ones(1)
+        return from_entries(sums, *self._perturbation.pairs, self._shape)
+
+    @cached_property
+    def _masses(self) -> Matrix:
+        return self._totals(np.ones(self._centre.size))
 
     @cached_property
     def _sums(self) -> Floats:
         """What each factor multiplies, in the sum of the design's own weights."""
-        weights, perturbation = self.calibration.design.weights, self._perturbation
-        untilted = np.divide(
-            weights, self._centre, out=np.zeros(weights.size), where=self._centre > 0
-        )
-        sums = perturbation.summed(untilted, np.zeros_like(perturbation.cell), 1) @ np.ones(1)
-        return np.bincount(perturbation.pairs[0], sums, perturbation.width).astype(np.float64)
+        weights, centre = self.calibration.design.weights, self._centre
+        untilted = np.divide(weights, centre, out=np.zeros(weights.size), where=centre > 0)
+        return self._totals(untilted).sum(axis=1)
 
     def _tilt(self, masses: Floats, targets: Targets) -> Solution:
         """The factors on draws of the centre's masses. Where the link fails, a draw is raked."""
@@ -119,8 +127,7 @@ class TiltedDraws(BlockDraws):
         centre = self.calibration.cell_factors[None]
         found = calibrator.solve(masses / centre, LIKELIHOOD, targets, -1 / centre)
         found = found._replace(factors=found.factors / centre)
-        if not found.met.all():
-            failed = ~found.met
+        if (failed := ~found.met).any():
             for array, raked in zip(found, calibrator.solve(masses, RAKING, targets)):
                 array[failed] = raked[failed]
         return found
@@ -129,7 +136,7 @@ class TiltedDraws(BlockDraws):
         """Draws that meet all but the ranges: their factors, masses, targets and solution."""
         calibration, calibrator = self.calibration, self.calibration.calibrator
         factors, errors = self._perturbation.draw(self._key, numbers), None
-        masses = (factors @ self._perturbation.masses)[:, : calibrator.cells]
+        masses = (factors @ self._masses)[:, : calibrator.cells]
         if calibration.errors:
             rng = np.random.default_rng([*self._key, 3, numbers.start])
             errors = self._shrinkage * rng.standard_normal((len(numbers), calibration.errors))
@@ -198,33 +205,26 @@ class TiltedDraws(BlockDraws):
         if self._reported:
             return
         self._reported = True
+        drawn = range(self.count)
         if self._reweighted is not None:
-            troubles = [
-                trouble for k, trouble in self._reweighted.troubles.items() if k < self.count
-            ]
+            troubles = [trouble for k, trouble in self._reweighted.troubles.items() if k in drawn]
             self.notes += trouble_notes(troubles, self.count, "draws")
-        failures = sum(
-            (counts for k, counts in self._failures.items() if k < self.count), Counter()
-        )
-        if not failures:
-            return
-        failed, fact = failures.total(), failures.most_common(1)[0][0]
-        if failed > _A_FEW * self.count:
-            note = Note("facts_often_unmet", failed=failed, count=self.count, fact=fact)
-        else:
-            note = Note("facts_seldom_unmet", failed=failed, count=self.count, fact=fact)
-        self.notes.append(note)
+        if failures := sum((seen for k, seen in self._failures.items() if k in drawn), Counter()):
+            failed, fact = failures.total(), failures.most_common(1)[0][0]
+            fields = {"failed": failed, "count": self.count, "fact": fact}
+            few = failed <= _FEW_FAILURES * self.count
+            self.notes.append(Note("facts_seldom_unmet" if few else "facts_often_unmet", **fields))
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:
         results = super().apply(evaluate, threaded, by_row)
         self._report()
         return results
 
-    def seen_through(self, estimand: Estimand) -> Estimand:
-        if self._shrinkage == 1:
-            return estimand
-        enlarged = estimand.enlarged(self._centre, 1 / self._shrinkage)
-        return Evaluated(estimand, enlarged, estimand.from_totals)
+    def values(self, estimands: Sequence[Estimand]) -> list[Floats]:
+        if self._shrinkage != 1:
+            enlarged = [each.enlarged(self._centre, 1 / self._shrinkage) for each in estimands]
+            estimands = [Evaluated(e, how, e.from_totals) for e, how in zip(estimands, enlarged)]
+        return super().values(estimands)
 
     def _rough_centre(self) -> Floats:
         """Where the calibrated weights miss a range, they are tilted to its nearer end."""
@@ -260,9 +260,8 @@ class TiltedDraws(BlockDraws):
         if self._ranges is None:
             return weights, True
         middle, values = map(self.calibration.range_values, (self._centre, shrunken))
-        return self._moved(
-            weights, Link(LINEAR), weights, middle + (values - middle) / self._shrinkage
-        )
+        pinned = middle + (values - middle) / self._shrinkage
+        return self._moved(weights, Link(LINEAR), weights, pinned)
 
     def _moved(
         self, weights: Floats, link: Link, like: Floats, pinned: Floats

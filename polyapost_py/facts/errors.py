@@ -49,8 +49,9 @@ class ErrorSpace:
             errors = [fact.error for fact in group if fact.error is not None]
             if len({(error.method, len(error.loadings)) for error in errors}) > 1:
                 raise InputError(
-                    f"{group[0]} and {group[-1]} come from one sample by different estimators, so it "
-                    "is not known how their errors go together. Take them all from one estimator."
+                    f"{group[0]} and {group[-1]} come from one sample by different estimators, so "
+                    "it is not known how their errors go together. Take them all from one "
+                    "estimator."
                 )
             loadings = _fewest_loadings(np.array([error.loadings for error in errors]))
             self._loadings |= {id(fact): (sum(widths), row) for fact, row in zip(group, loadings)}

@@ -26,9 +26,9 @@ def weights(sample, known, count, **options):
 def use_proposals(monkeypatch, scaled):
     monkeypatch.setattr(choice, "_MANY_ROWS", 0)
     monkeypatch.setattr(
-        projected.ProjectedDraws,
+        projected.Proposals,
         "tune",
-        lambda self: not scaled or self.proposals.scale_within_blocks(),
+        lambda self: not scaled or self.scale_within_blocks(),
     )
 
 
