@@ -7,11 +7,10 @@ import numpy as np
 from ..design.design import Design
 from ..sampler.variates import Key
 from ..support.checks import Floats
-from ..support.matrices import from_entries
 from ..support.sorting import crossed
 from ..variances.adjustment import Adjustments
 from ..weighting.chain import Chain
-from ..weighting.phase import TRIES, Trouble
+from ..weighting.phase import Factors, Trouble, first_usable
 from .stages import StageFactors
 
 _RETRY_STREAM = 2**45
@@ -24,15 +23,13 @@ class ReweightedFactors:
         self._stages, self._chain = stages, chain
         self.unit, self._of_stage, self._cell = crossed(stages.unit, chain.cell)
         self.count = self._cell.size
-        self._masses = from_entries(
-            chain.base, stages.unit, chain.cell, (stages.count, chain.cells)
-        )
+        self._masses = chain.masses_by(stages.unit, stages.count)
         before, after = chain.masses(np.array([chain.base, chain.weights]))
         self._per_factor = np.divide(before, after, out=np.zeros(chain.cells), where=after != 0)
         self.troubles: dict[int, Trouble] = {}
         """By the draw's number."""
 
-    def _attempt(self, key: Key, numbers: range) -> tuple[Floats, dict[int, Trouble]]:
+    def _attempt(self, key: Key, numbers: range) -> Factors:
         factors = self._stages.dirichlet(key, numbers)
         rng = np.random.default_rng([*key, 6, numbers.start])
         errors = rng.standard_normal((len(numbers), self._chain.errors.count))
@@ -41,19 +38,20 @@ class ReweightedFactors:
         factors *= (of_cells * self._per_factor).take(self._cell, axis=1)
         return factors, troubles
 
+    def _replacement(self, key: Key, number: int) -> Floats:
+        def attempt(tried: int) -> Factors:
+            other = number + (tried + 1) * _RETRY_STREAM
+            return self._attempt(key, range(other, other + 1))
+
+        return first_usable(attempt, "Almost every draw")[0]
+
     def dirichlet(self, key: Key, numbers: range) -> Floats:
         """A draw in which some step cannot be done is replaced."""
         factors, troubles = self._attempt(key, numbers)
         for k, trouble in troubles.items():
             self.troubles[numbers[k]] = trouble
-            for attempt in range(1, TRIES + 1):
-                if trouble.culprit is None:
-                    break
-                other = numbers[k] + attempt * _RETRY_STREAM
-                (factors[k],), again = self._attempt(key, range(other, other + 1))
-                trouble = again.get(0, Trouble(""))
             if trouble.culprit:
-                raise trouble.error("Almost every draw")
+                factors[k] = self._replacement(key, numbers[k])
         return factors
 
 

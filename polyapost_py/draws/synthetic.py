@@ -12,8 +12,8 @@ from ..sampler.variates import Key
 from ..support.checks import Floats, Ints
 from ..support.jit import kernel
 from ..weighting.chain import Chain
-from ..weighting.phase import TRIES, Trouble
-from .stages import TRACE, StageFactors
+from ..weighting.phase import Factors, Trouble, first_usable
+from .stages import LEAST_FACTOR, StageFactors
 
 
 @kernel
@@ -39,24 +39,16 @@ class SyntheticCounts:
         self._design = dataclasses.replace(design, weights=design.base_weights, weighting=None)
         self.each, self.key = each, key
 
-    @property
-    def size(self) -> int:
-        """The number of units that the weights stand for, before any steps."""
-        return round(self._design.best_stratum_sizes.sum())
-
     def resized(self, weights: Floats) -> Floats:
-        """A replicate, scaled to that `size`."""
+        """A replicate, scaled to the number of units that the weights count before any steps."""
         free = weights * ~self._design.take_all
-        return (
-            weights + free * ((self.size - weights.sum()) / free.sum()) if free.any() else weights
-        )
+        missing = round(self._design.best_stratum_sizes.sum()) - weights.sum()
+        return weights + free * (missing / free.sum()) if free.any() else weights
 
     def resampled(self, number: int) -> Floats:
         """The weights of one bootstrap replicate."""
-        design = self._design
-        weights = self._factors.bootstrap(
-            design.weights, np.random.default_rng([*self.key, number])
-        )
+        design, rng = self._design, np.random.default_rng([*self.key, number])
+        weights = self._factors.bootstrap(design.weights, rng)
         if design.stratum_sizes is not None:
             sums = np.bincount(design.stratum, weights)
             weights *= (design.stratum_sizes / np.where(sums > 0, sums, 1))[design.stratum]
@@ -68,17 +60,15 @@ class SyntheticCounts:
         counts, chain = self._from_urn(weights, number, count), self._chain
         if not chain.phases:
             return counts, None
-        counts = np.maximum(counts, TRACE * chain.base)
+        counts = np.maximum(counts, LEAST_FACTOR * chain.base)
         masses, rng = chain.masses(counts), np.random.default_rng([*self.key, 6, number])
-        for attempt in range(TRIES):  # The facts' errors belong to the replicate.
+
+        def attempt(_: int) -> Factors:  # The facts' errors belong to the replicate.
             errors = np.tile(rng.standard_normal(chain.errors.count), (count, 1))
-            factors, troubles = chain.factors(masses, errors, drawn=True)
-            failures = [trouble for trouble in troubles.values() if trouble.culprit]
-            if not attempt:
-                first = next(iter(troubles.values()), None)
-            if not failures:
-                return counts * factors.take(chain.cell, axis=1), first
-        raise failures[0].error("A synthetic population")
+            return chain.factors(masses, errors, drawn=True)
+
+        factors, trouble = first_usable(attempt, "A synthetic population")
+        return counts * factors.take(chain.cell, axis=1), trouble
 
     def _from_urn(self, weights: Floats, number: int, count: int) -> Floats:
         """On average the counts equal the weights."""

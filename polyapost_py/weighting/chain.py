@@ -8,9 +8,9 @@ serves replicates, draws and synthetic populations alike.
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,11 +20,11 @@ from ..facts.constraints import examples
 from ..facts.errors import ErrorSpace
 from ..support.checks import Bools, Floats, Ints
 from ..support.lazy import cached_property
-from ..support.matrices import by_group
+from ..support.matrices import Matrix, by_group, from_entries
 from ..support.notes import Note
 from ..support.sorting import crossed
 from ..variances.adjustment import Adjustment
-from .phase import Factors, Phase, Scaling
+from .phase import Factors, Phase, Scaling, Trouble
 from .replicates import AdjustedReplicates
 
 
@@ -64,10 +64,8 @@ class Chain:
 
     @cached_property
     def response_factors(self) -> Floats:
-        factors = np.ones(self.base.size)
-        for phase in self.phases:
-            factors = factors * phase.response_factors
-        return factors
+        factors = (phase.response_factors for phase in self.phases)
+        return np.ones(self.base.size) * math.prod(factors)
 
     @cached_property
     def counted(self) -> Bools:
@@ -103,9 +101,8 @@ class Chain:
     @cached_property
     def adjustments(self) -> list[Adjustment]:
         """What the phases do to an estimate, to first order."""
-        return [
-            found for found in (phase.adjustment() for phase in self.phases) if found is not None
-        ]
+        found = (phase.adjustment() for phase in self.phases)
+        return [adjustment for adjustment in found if adjustment is not None]
 
     @cached_property
     def cell(self) -> Ints:
@@ -120,7 +117,7 @@ class Chain:
         return int(self.cell.max()) + 1
 
     @cached_property
-    def _merging(self) -> list[tuple[Ints, Any]]:
+    def _merging(self) -> list[tuple[Ints, Matrix]]:
         """For each phase, its cell for each of these, and the matrix that adds these up to its."""
         ones, rows = np.ones(self.cells), examples(self.cell)
         return [(p.cell[rows], by_group(ones, p.cell[rows], p.cells).T) for p in self.phases]
@@ -129,15 +126,20 @@ class Chain:
         """Each cell's total, for each row of base weights."""
         return np.array([np.bincount(self.cell, row, self.cells) for row in weights])
 
+    def masses_by(self, unit: Ints, count: int) -> Matrix:
+        """Of shape (unit, cell): from these the masses follow, given a factor for each unit."""
+        return from_entries(self.base, unit, self.cell, (count, self.cells))
+
     def factors(self, masses: Floats, errors: Floats | None = None, drawn: bool = False) -> Factors:
         """Do every step, for each row of the cells' base masses. The rest is as in `Phase`."""
-        found = Factors(np.ones(masses.shape), {})
+        factors = np.ones(masses.shape)
+        troubles: dict[int, Trouble] = {}
         for phase, (cell, merging) in zip(self.phases, self._merging):
-            step = phase.factors((masses * found.values) @ merging, errors, drawn)
-            values = found.values * step.values.take(cell, axis=1)
-            failed = {k: trouble for k, trouble in found.troubles.items() if trouble.culprit}
-            found = Factors(values, found.troubles | step.troubles | failed)
-        return found
+            of_phase, further = phase.factors((masses * factors) @ merging, errors, drawn)
+            factors = factors * of_phase.take(cell, axis=1)
+            failed = {k: trouble for k, trouble in troubles.items() if trouble.culprit}
+            troubles = troubles | further | failed
+        return factors, troubles
 
     def repeated_in(self, replicates: ReplicateWeights) -> AdjustedReplicates:
-        return AdjustedReplicates(self, replicates, self.errors.count)
+        return AdjustedReplicates(self, replicates)

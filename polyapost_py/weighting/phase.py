@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from ..errors import InfeasibleError
 from ..facts.errors import ErrorSpace
 from ..support.checks import Bools, Floats, Ints
-from ..support.lazy import cached_property
 from ..support.notes import Note
 from ..variances.adjustment import Adjustment
 from ..variances.projection import Projection
@@ -35,30 +34,24 @@ def trouble_notes(troubles: Iterable[Trouble | None], count: int, what: str) -> 
     texts = Counter(sorted(trouble.text for trouble in troubles if trouble))
     if not texts:
         return []
-    return [
-        Note(
-            "many_fallbacks",
-            failed=texts.total(),
-            count=count,
-            what=what,
-            cause=texts.most_common(1)[0][0],
-        )
-        if texts.total() > count / 100
-        else Note(
-            "few_fallbacks",
-            failed=texts.total(),
-            count=count,
-            what=what,
-            cause=texts.most_common(1)[0][0],
-        )
-    ]
+    failed, cause = texts.total(), texts.most_common(1)[0][0]
+    fields = {"failed": failed, "count": count, "what": what, "cause": cause}
+    return [Note("many_fallbacks" if failed > count / 100 else "few_fallbacks", **fields)]
 
 
-class Factors(NamedTuple):
-    values: Floats
-    """Of shape (set, cell)."""
-    troubles: dict[int, Trouble]
-    """By the set's place."""
+Factors = tuple[Floats, dict[int, Trouble]]
+"""Factors with a row for each set of weights, and any trouble by the set's place."""
+
+
+def first_usable(attempt: Callable[[int], Factors], where: str) -> tuple[Floats, Trouble | None]:
+    """Try until no set has a culprit. Returns those factors, and the first attempt's trouble."""
+    for number in range(TRIES):
+        factors, troubles = attempt(number)
+        if number == 0:
+            first = next(iter(troubles.values()), None)
+        if not (failures := [trouble for trouble in troubles.values() if trouble.culprit]):
+            return factors, first
+    raise failures[0].error(where)
 
 
 class Phase:
@@ -73,17 +66,13 @@ class Phase:
     """For a calibration, the regression that it amounts to."""
 
     def __init__(self, cell: Ints, after: Floats) -> None:
-        self.cell, self.after = cell, after
+        self.cell, self.cells, self.after = cell, int(cell.max()) + 1, after
         self.kept: Bools = np.ones(cell.size, dtype=bool)
         """False for the rows that it takes out of the sample."""
         self.untouched: Bools = np.zeros(cell.size, dtype=bool)
 
-    @cached_property
-    def cells(self) -> int:
-        return int(self.cell.max()) + 1
-
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
-        """Do the step again, for each row of the cells' ``masses``.
+        """The cells' factors: the step done again, for each row of their ``masses``.
 
         ``errors`` holds each set's standard normal errors in the estimated facts. Sets that are
         ``drawn`` stand for populations, so none of their weights may become negative.
@@ -108,4 +97,4 @@ class Scaling(Phase):
         self.kept, self.untouched = factors != 0, np.ones(cell.size, dtype=bool)
 
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
-        return Factors(np.tile(self._factors, (len(masses), 1)), {})
+        return np.tile(self._factors, (len(masses), 1)), {}

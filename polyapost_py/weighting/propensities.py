@@ -30,7 +30,7 @@ _LinearForm = tuple[Matrix, Matrix, Callable[[Floats], Floats]]
 """Each row's score, the slopes of its chance's logarithm, and the inverse information."""
 
 
-def require_known(name: Hashable, absent: Bools, asked: Bools) -> None:
+def _require_known(name: Hashable, absent: Bools, asked: Bools) -> None:
     if count := np.count_nonzero(absent & asked):
         raise InputError(
             f"Column {name!r} is missing in {count:,} of the {np.count_nonzero(asked):,} rows "
@@ -39,50 +39,39 @@ def require_known(name: Hashable, absent: Bools, asked: Bools) -> None:
         )
 
 
-class Propensities:
-    cell: Ints
-    responded: Bools
-    """For each cell but the last."""
+class _Cells:
+    """Rows of one ``kind`` have one chance."""
 
-    def _number_cells(self, kind: Ints, responded: Bools, asked: Bools) -> Ints:
-        """Rows of one ``kind`` have one chance. Returns a row of each cell."""
+    def __init__(self, kind: Ints, responded: Bools, asked: Bools) -> None:
         rows = np.flatnonzero(asked)
         cell, keys = pd.factorize(2 * kind[rows] + responded[rows])
-        self.cell = np.full(asked.size, keys.size)
+        self.cell: Ints = np.full(asked.size, keys.size)
         self.cell[rows] = cell
-        self.responded = keys % 2 == 1
-        return rows[examples(cell)]
+        self.responded: Bools = keys % 2 == 1
+        """For each cell but the last."""
+        self._example = rows[examples(cell)]
 
     def masses(self, weights: Floats) -> Floats:
         return np.bincount(self.cell, weights)[: self.responded.size].astype(np.float64)
 
-    def of(self, masses: Floats) -> Floats:
-        """Each cell's chance, for each row of the cells' masses."""
-        raise NotImplementedError
 
-    def linear_form(self, weights: Floats, chances: Floats) -> _LinearForm:
-        raise NotImplementedError
-
-    def describe(self, cells: Ints) -> str:
-        """The units of some cells, in the user's terms."""
-        raise NotImplementedError
-
-
-class Classes(Propensities):
+class Classes(_Cells):
     """The weighted response rate of each combination of some columns' levels."""
 
     def __init__(self, survey: Survey, by: list[Hashable], responded: Bools, asked: Bools) -> None:
         columns, self._by = survey.columns, by
         for name in by:
-            require_known(name, columns.labels(name).codes < 0, asked)
+            _require_known(name, columns.labels(name).codes < 0, asked)
         codes, self._levels = np.zeros(asked.size, dtype=np.int64), [()]
         if by:
             labels = columns.labels(Crossing(tuple(by)))
             codes, self._levels = labels.codes, labels.levels
-        self._class = codes[self._number_cells(codes, responded, asked)]
+        super().__init__(codes, responded, asked)
+        self._class = codes[self._example]
         self._merging = by_group(np.ones(self._class.size), self._class, len(self._levels)).T
 
-    def of(self, masses: Floats) -> Floats:
+    def chances(self, masses: Floats) -> Floats:
+        """Each cell's chance, for each row of the cells' masses."""
         whole, responding = masses @ self._merging, (masses * self.responded) @ self._merging
         rates = np.divide(responding, whole, out=np.ones(whole.shape), where=whole != 0)
         return rates.take(self._class, axis=1)
@@ -96,6 +85,7 @@ class Classes(Propensities):
         return scores, by_group(per_weight[group], group, count), np.asarray
 
     def describe(self, cells: Ints) -> str:
+        """The units of some cells, in the user's terms."""
         if not self._by:
             return "the sample"
         levels = [self._levels[k] for k in np.unique(self._class[cells])]
@@ -124,24 +114,22 @@ class _Logistic(Glm):
         return self._x, self._hessians(curvatures[None])[0] * masses.sum()
 
 
-class Modelled(Propensities):
-    """A weighted logistic regression, fitted again for each set of weights."""
+class Modelled(_Cells):
+    """As `Classes`, by a weighted logistic regression that is fitted again for each set of weights."""
 
     def __init__(self, survey: Survey, matrix: ModelMatrix, responded: Bools, asked: Bools) -> None:
         for name, absent in matrix.absent.items():
-            require_known(name, absent, asked)
+            _require_known(name, absent, asked)
         matrix.require_valid(asked)
         weights, self._index = survey.design.weights, survey.columns.index
         if weights.min() < 0:
             raise InputError("A model of response needs weights above 0; put it before calibrate.")
         terms = pd.DataFrame(np.column_stack((matrix.x, matrix.offset)))
         kind = terms.groupby(list(terms), sort=False, dropna=False).ngroup().to_numpy()
-        self._example = example = self._number_cells(kind, responded, asked)
-        x, offset = matrix.x[example], matrix.offset[example]
+        super().__init__(kind, responded, asked)
+        x, offset = matrix.x[self._example], matrix.offset[self._example]
         self._model = _Logistic("binomial", x, 1.0 * self.responded, offset, self.masses(weights))
-
-    def of(self, masses: Floats) -> Floats:
-        return self._model.chances(masses)
+        self.chances = self._model.chances
 
     def linear_form(self, weights: Floats, chances: Floats) -> _LinearForm:
         x, information = self._model.information(self.masses(weights), chances)

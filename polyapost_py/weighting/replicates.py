@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..design.design import ReplicateWeights, ResampledColumns
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
-from ..support.matrices import Matrix, from_entries
+from ..support.matrices import Matrix
 from ..support.notes import Note
-from ..support.sorting import crossed
-from .phase import Factors, Trouble, trouble_notes
+from .phase import Trouble, trouble_notes
 
 _KEPT = 2**23
 """The cells' factors are kept up to this many numbers. More are worked out again when needed."""
@@ -25,23 +24,12 @@ in a published file."""
 _BLOCK = 2**19
 
 
-class _Steps(Protocol):
-    @property
-    def base(self) -> Floats: ...
-    @property
-    def cell(self) -> Ints: ...
-    @property
-    def cells(self) -> int: ...
-    def masses(self, weights: Floats) -> Floats: ...
-    def factors(self, masses: Floats, errors: Floats | None = None) -> Factors: ...
-
-
 class AdjustedReplicates(Sequence[Floats]):
     """After the design's replicates come two for each of the estimated facts' ``errors``: the full
     sample's weights, with that error moved up and moved down."""
 
-    def __init__(self, steps: _Steps, replicates: ReplicateWeights, errors: int) -> None:
-        self._steps, self._columns, self.errors = steps, replicates.columns, errors
+    def __init__(self, steps: Any, replicates: ReplicateWeights) -> None:
+        self._steps, self._columns, self.errors = steps, replicates.columns, steps.errors.count
         self._jackknife = replicates.jackknife if len(self) * steps.cells <= _KEPT else None
         self._troubles: dict[int, Trouble] = {}
 
@@ -50,10 +38,8 @@ class AdjustedReplicates(Sequence[Floats]):
 
     @cached_property
     def _by_psu(self) -> Matrix:
-        """Of shape (PSU, cell): the masses, from which a replicate's follow without the rows."""
         assert isinstance(self._columns, ResampledColumns)
-        stage, steps = self._columns.stage, self._steps
-        return from_entries(steps.base, stage.unit, steps.cell, (stage.stratum.size, steps.cells))
+        return self._steps.masses_by(self._columns.stage.unit, self._columns.stage.stratum.size)
 
     @cached_property
     def _jackknifed(self) -> Floats:
@@ -78,10 +64,10 @@ class AdjustedReplicates(Sequence[Floats]):
     def _error_step(self) -> float:
         """The largest at which the facts can still be met, with no weight changing its sign."""
         masses = self._masses(range(len(self._columns), len(self)))
-        usual = self._steps.factors(masses[:1]).values
+        usual = self._steps.factors(masses[:1])[0]
         for step in _ERROR_STEPS[:-1]:
-            moved = self._steps.factors(masses, self._moved_errors(step))
-            if not moved.troubles and (moved.values * usual >= 0).all():
+            moved, troubles = self._steps.factors(masses, self._moved_errors(step))
+            if not troubles and (moved * usual >= 0).all():
                 return step
         return _ERROR_STEPS[-1]
 
@@ -95,12 +81,12 @@ class AdjustedReplicates(Sequence[Floats]):
         errors = None
         if numbers.start >= len(self._columns):
             errors = self._moved_errors(self._error_step)[np.array(numbers) - len(self._columns)]
-        found = self._steps.factors(self._masses(numbers), errors)
-        for k, trouble in sorted(found.troubles.items()):
+        factors, troubles = self._steps.factors(self._masses(numbers), errors)
+        for k, trouble in sorted(troubles.items()):
             if trouble.culprit:
                 raise trouble.error(f"Replicate {numbers[k] + 1}")
             self._troubles[numbers[k]] = trouble
-        return found.values
+        return factors
 
     @cached_property
     def _kept(self) -> Floats | None:
@@ -111,28 +97,14 @@ class AdjustedReplicates(Sequence[Floats]):
             width += columns.stage.stratum.size
         step = max(1, _BLOCK // width)
         parts = range(len(columns)), range(len(columns), len(self))
-        blocks = (
-            part[first : first + step] for part in parts for first in range(0, len(part), step)
-        )
+        blocks = (part[k : k + step] for part in parts for k in range(0, len(part), step))
         return np.concatenate([self._factors(numbers) for numbers in blocks])
-
-    @cached_property
-    def _pairs(self) -> tuple[Ints, Ints, Ints] | None:
-        """Each row's pair of a PSU and a cell, and each pair's two; if they are few."""
-        assert isinstance(self._columns, ResampledColumns)
-        found = crossed(self._columns.stage.unit, self._steps.cell)
-        return found if 2 * found[1].size < found[0].size else None
 
     def __getitem__(self, replicate: Any) -> Any:
         r, columns, steps = range(len(self))[replicate], self._columns, self._steps
         factors = self._factors(range(r, r + 1))[0] if self._kept is None else self._kept[r]
-        if r < len(columns) and isinstance(columns, ResampledColumns) and self._pairs is not None:
-            pair, psu, cell = self._pairs
-            weights = (columns.factors(r).take(psu) * factors.take(cell)).take(pair)
-            weights *= steps.base
-        else:
-            weights = factors.take(steps.cell)
-            weights *= columns[r] if r < len(columns) else steps.base
+        weights = factors.take(steps.cell)
+        weights *= columns[r] if r < len(columns) else steps.base
         return weights
 
     def has_totals(self, groups: int) -> bool:

@@ -18,7 +18,7 @@ from ..support.stack import Stack
 from ..variances.adjustment import Adjustment
 from .chain import Chain
 from .phase import Factors, Phase, Scaling, Trouble
-from .propensities import Classes, Modelled, Propensities
+from .propensities import Classes, Modelled
 
 _NO_CHANCE = 1e-5
 """Nonrespondents whose chance of responding is below this have nobody to stand for them."""
@@ -32,10 +32,10 @@ class _Response(Phase):
     ``what`` says what the respondents have, such as "a response".
     """
 
-    def __init__(self, before: Floats, propensities: Propensities, what: str) -> None:
+    def __init__(self, before: Floats, propensities: Classes | Modelled, what: str) -> None:
         self._before, self._propensities, self._what = before, propensities, what
         cell, responded = propensities.cell, propensities.responded
-        (self._chances,) = propensities.of(propensities.masses(before)[None])
+        (self._chances,) = propensities.chances(propensities.masses(before)[None])
         if np.isnan(self._chances).any():
             raise InputError("The model of response has no fit. Merge rare levels, or drop terms.")
         if (lost := np.flatnonzero(~responded & (self._chances < _NO_CHANCE))).size:
@@ -56,18 +56,13 @@ class _Response(Phase):
     def notes(self) -> list[Note]:
         if (large := np.flatnonzero(self._of_cells > _LARGE_FACTOR)).size == 0:
             return []
-        return [
-            Note(
-                "large_response_factor",
-                factor=self._of_cells.max(),
-                where=self._propensities.describe(large),
-            )
-        ]
+        where = self._propensities.describe(large)
+        return [Note("large_response_factor", factor=self._of_cells.max(), where=where)]
 
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
         """Weight that no respondent of a set is left to take goes to all its respondents."""
         asked, troubles = masses[:, : self._chances.size], {}
-        chances = self._propensities.of(asked)
+        chances = self._propensities.chances(asked)
         for k in np.flatnonzero(np.isnan(chances).any(axis=1)).tolist():
             chances[k] = self._chances
             troubles[k] = Trouble("had no fit of the model of response, and took the sample's.")
@@ -80,7 +75,7 @@ class _Response(Phase):
                 troubles[k] = Trouble(f"{text} That weight went to all the others. Merge classes.")
             else:
                 troubles[k] = Trouble(f"{text} Merge strata or classes.", "nonresponse")
-        return Factors(np.pad(factors, ((0, 0), (0, self.cells - self._chances.size))), troubles)
+        return np.pad(factors, ((0, 0), (0, self.cells - self._chances.size))), troubles
 
     def adjustment(self) -> Adjustment:
         scores, slopes, mixing = self._propensities.linear_form(self._before, self._chances)
@@ -90,7 +85,6 @@ class _Response(Phase):
 
 def _read_flag(survey: Survey, name: Hashable) -> tuple[Bools, Bools]:
     """The rows where a column is true, and those where it is missing."""
-    remedy = f"Make one with Sample.assign, as from data[{name!r}] == level."
     series = survey.columns.series(name)
     try:
         values = survey.columns.numbers(name)
@@ -99,7 +93,7 @@ def _read_flag(survey: Survey, name: Hashable) -> tuple[Bools, Bools]:
     if values is None or not np.isin(values[~np.isnan(values)], [0, 1]).all():
         raise InputError(
             f"Column {name!r} holds {listing(series.dropna().unique(), 5)}; nonresponse needs True "
-            f"and False, or 1 and 0. {remedy}"
+            f"and False, or 1 and 0. Make one with Sample.assign, as from data[{name!r}] == level."
         )
     return values == 1, np.isnan(values)
 
@@ -118,7 +112,7 @@ class Nonresponse(Step):
         )
         return f"nonresponse({self.responded!r}{given})"
 
-    def _propensities(self, survey: Survey, responded: Bools, asked: Bools) -> Propensities:
+    def _propensities(self, survey: Survey, responded: Bools, asked: Bools) -> Classes | Modelled:
         if self.model is None:
             return Classes(survey, survey.columns.names(self.by), responded, asked)
         left, _, right = (self.model if "~" in self.model else f"~{self.model}").partition("~")
@@ -166,11 +160,10 @@ class Nonresponse(Step):
                 propensities = self._propensities(current, answered, asked)
                 phases.append(phase := _Response(current.design.weights, propensities, what))
                 notes += phase.notes
-        if phases:
-            given = self.model or self.by
-            notes.append(
-                Note("response_given", given=repr(given)) if given else Note("response_at_random")
-            )
+        if phases and (given := self.model or self.by):
+            notes.append(Note("response_given", given=repr(given)))
+        elif phases:
+            notes.append(Note("response_at_random"))
         if not (eligible & ~responded).any() and has_ineligible:  # Nobody takes their weight on.
             phases.append(Scaling(phases[-1].after if phases else chain.weights, 1.0 * eligible))
         return survey.reweighted(chain.then(repr(self), phases, notes, size))

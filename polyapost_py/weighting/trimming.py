@@ -25,21 +25,15 @@ def _common_factor(weights: Floats, lower: float, upper: float) -> float:
         if np.clip(high * weights, lower, upper).sum() >= target * (1 - 1e-14):
             break
         low, high = high, 2 * high
-    while high - low > 1e-15 * high:
+    while high - low > 1e-15 * high and high >= 1e-300:
         middle = (low + high) / 2
         too_small = np.clip(middle * weights, lower, upper).sum() < target * (1 - 1e-14)
         low, high = (middle, high) if too_small else (low, middle)
-        if high < 1e-300:
-            break
     return high
 
 
 class _Trimming(Phase):
-    """Each set of weights gets the full sample's factors, and is then brought back to its sum.
-
-    Capping each set afresh would be wrong. A replicate doubles a weight to count its row twice, so
-    a cap would undo the resampling, and the errors would come out too small.
-    """
+    """Capping each set of weights afresh would undo the resampling, and make errors too small."""
 
     def __init__(self, before: Floats, factors: Floats, after: Floats) -> None:
         self._before = before
@@ -49,7 +43,7 @@ class _Trimming(Phase):
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
         sums, trimmed = masses.sum(axis=1), masses @ self._factors
         restoring = np.divide(sums, trimmed, out=np.ones(sums.size), where=trimmed != 0)
-        return Factors(np.outer(restoring, self._factors), {})
+        return np.outer(restoring, self._factors), {}
 
     def adjustment(self) -> Adjustment:
         after = self.after
@@ -66,7 +60,9 @@ class Trim(Step):
     def __repr__(self) -> str:
         ends = {"upper": self.upper, "lower": self.lower}
         given = [f"{name}={end:g}" for name, end in ends.items() if np.isfinite(end)]
-        return f"trim({', '.join(given + ['times_median=True'] * self.times_median)})"
+        if self.times_median:
+            given.append("times_median=True")
+        return f"trim({', '.join(given)})"
 
     def applied_to(self, survey: Survey) -> Survey:
         chain, before = Chain.of(survey.design), survey.design.weights
@@ -81,14 +77,15 @@ class Trim(Step):
             )
         if weights.min() < 0 and lower == -np.inf:
             raise InputError(f"{self} would leave negative weights; give lower too.")
-        phases, count = [], 0
+        phases, notes = [], []
         if weights.min() < lower or weights.max() > upper:
             common = _common_factor(weights, lower, upper)
             after = np.where(before != 0, np.clip(common * before, lower, upper), 0.0)
             clipped = after != common * before
             factors = np.divide(after, before, out=np.full(before.size, common), where=clipped)
-            phases, count = [_Trimming(before, factors, after)], int(clipped.sum())
-        notes = [Note("trimmed", step=self, count=count, among=weights.size)] if count else []
+            phases = [_Trimming(before, factors, after)]
+            if count := int(clipped.sum()):
+                notes = [Note("trimmed", step=self, count=count, among=weights.size)]
         return survey.reweighted(chain.then(repr(self), phases, notes, chain.size))
 
 

@@ -32,10 +32,7 @@ class _Calibrating(Phase):
         self.columns = frozenset(calibration.knowledge.columns)
 
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
-        """A draw starts from the full sample's factors, and is raked the rest of the way.
-
-        So bounds hold only for the full sample's factors, and no weight changes its sign.
-        """
+        """A draw is raked from the full sample's factors, so that no weight changes its sign."""
         calibration, calibrator = self._calibration, self._calibration.calibrator
         targets = calibration.targets(masses.sum(axis=1), errors if self.errors.count else None)
         start, link = (calibration.cell_factors, RAKING) if drawn else (1.0, calibration.link)
@@ -52,7 +49,7 @@ class _Calibrating(Phase):
                 troubles[k] = Trouble(text, name)
         values = np.ones(masses.shape)
         values[:, : calibrator.cells] = found.factors * start
-        return Factors(values, troubles)
+        return values, troubles
 
     @cached_property
     def projection(self) -> Projection | None:  # type: ignore[override]
@@ -96,8 +93,8 @@ class Calibrate(Step):
     link: Link
 
     def __repr__(self) -> str:
-        shown = [*map(str, self.facts[:3]), *["..."] * (len(self.facts) > 3)]
-        return f"calibrate({', '.join(shown)})"
+        shown = ", ".join(map(str, self.facts[:3]))
+        return f"calibrate({shown}, ...)" if len(self.facts) > 3 else f"calibrate({shown})"
 
     def _calibration(self, knowledge: Knowledge) -> tuple[Calibration, list[Note]]:
         """Strata that were sampled whole keep their weights, if the facts can then be met."""
