@@ -7,7 +7,7 @@ on that, which is generalised least squares: the estimates move, and lose part o
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,12 @@ from ..support.checks import Bools, Floats
 from ..support.matrices import dense, stacked
 from ..support.notes import Note
 from .constraints import Constraint
+from .errors import ErrorSpace
 
 _DEPENDENT = 1e-13
 """The squared length below which a combination of rows of length 1 counts as 0."""
 
-_ROUNDING = 1e-7
+_NEGLIGIBLE = 1e-7
 """The share of the largest error, or coefficient, below which another counts as 0."""
 
 _DOUBTFUL, _IMPOSSIBLE = 1e-3, 1e-6
@@ -40,7 +41,7 @@ class Conditioned(NamedTuple):
     def loadings(self, before: Floats) -> Floats:
         after = before - before @ self.fixed.T @ self.fixed
         left, whole = (np.linalg.norm(rows, axis=-1, keepdims=True) for rows in (after, before))
-        return np.where(left > _ROUNDING * whole, after, 0.0)
+        return np.where(left > _NEGLIGIBLE * whole, after, 0.0)
 
     def applied(self, fact: Constraint) -> Constraint:
         if fact.loadings is None:
@@ -49,25 +50,11 @@ class Conditioned(NamedTuple):
         return fact._replace(low=values, high=values, loadings=self.loadings(fact.loadings))
 
 
-class _Gaps(NamedTuple):
-    """Combinations of facts that must be 0: their values, their loadings, and the facts' names."""
+def _gaps(facts: list[Constraint], counted: Bools, errors: int) -> tuple[Floats, Floats, list[str]]:
+    """Combinations of facts with one divisor that must be 0, unless the errors cancel in them.
 
-    values: Floats
-    loadings: Floats
-    names: list[str]
-
-
-def _by_bottom(facts: Sequence[Constraint]) -> Iterator[list[Constraint]]:
-    """The sets of facts that share a divisor and hold an estimate."""
-    sets: dict[bytes | None, list[Constraint]] = {}
-    for fact in facts:
-        if fact.exact:
-            sets.setdefault(None if fact.bottom is None else fact.bottom.tobytes(), []).append(fact)
-    return (group for group in sets.values() if any(fact.loadings is not None for fact in group))
-
-
-def _gaps(facts: list[Constraint], counted: Bools, errors: int) -> _Gaps:
-    """For facts with one divisor. Combinations in which the errors cancel are left out."""
+    Returns their values, their loadings, and the facts' names.
+    """
     bottom = facts[0].bottom
     if bottom is not None:  # The divisor over itself is 1.
         facts = [*facts, Constraint("", bottom[None], bottom, np.ones(1), np.ones(1))]
@@ -85,34 +72,35 @@ def _gaps(facts: list[Constraint], counted: Bools, errors: int) -> _Gaps:
     spreads, axes = np.linalg.eigh(cosines[np.ix_(used, used)])
     vanishing = axes[:, spreads < _DEPENDENT * spreads.max(initial=0)].T
     mixing, sizes, directions = np.linalg.svd(vanishing @ loadings, full_matrices=False)
-    uncertain = sizes > _ROUNDING * np.abs(loadings).max(initial=0)
+    uncertain = sizes > _NEGLIGIBLE * np.abs(loadings).max(initial=0)
     combinations = mixing[:, uncertain].T @ vanishing
-    involved = np.abs(combinations).max(axis=0, initial=0) > _ROUNDING
+    involved = np.abs(combinations).max(axis=0, initial=0) > _NEGLIGIBLE
     names = np.repeat([fact.name for fact in facts], [fact.low.size for fact in facts])
     gaps = combinations @ values[used] / sizes[uncertain]
-    return _Gaps(gaps, directions[uncertain], names[used][involved].tolist())
+    return gaps, directions[uncertain], names[used][involved].tolist()
 
 
-def conditioned(facts: Sequence[Constraint], counted: Bools, df: float) -> Conditioned | None:
-    """None if no estimated fact repeats others, on the ``counted`` units.
-
-    ``df`` is the degrees of freedom with which the facts' errors are known.
-    """
-    errors = max((fact.loadings.shape[1] for fact in facts if fact.loadings is not None), default=0)
-    found = [_gaps(group, counted, errors) for group in _by_bottom(facts)]
-    if not any(gaps.values.size for gaps in found):
+def conditioned(
+    facts: Sequence[Constraint], counted: Bools, errors: ErrorSpace
+) -> Conditioned | None:
+    """None if no estimated fact repeats others, on the ``counted`` units."""
+    sets: dict[bytes | None, list[Constraint]] = {}
+    for fact in (fact for fact in facts if fact.exact):
+        sets.setdefault(None if fact.bottom is None else fact.bottom.tobytes(), []).append(fact)
+    groups = [group for group in sets.values() if any(f.loadings is not None for f in group)]
+    found = [_gaps(group, counted, errors.count) for group in groups]
+    if not any(values.size for values, _, _ in found):
         return None
-    loadings = np.vstack([gaps.loadings for gaps in found])
-    mixing, sizes, directions = np.linalg.svd(loadings, full_matrices=False)
-    kept = sizes > _ROUNDING
-    misses = np.concatenate([gaps.values for gaps in found]) @ mixing[:, kept] / sizes[kept]
-    squares, count = misses @ misses, misses.size
-    chance = (
-        special.chdtrc(count, squares)
-        if df == np.inf
-        else special.fdtrc(count, df, squares / count)
-    )
-    names = list(dict.fromkeys(name for gaps in found for name in gaps.names if name))
+    values, loadings, involved = zip(*found)
+    mixing, sizes, directions = np.linalg.svd(np.vstack(loadings), full_matrices=False)
+    kept = sizes > _NEGLIGIBLE
+    misses = np.concatenate(values) @ mixing[:, kept] / sizes[kept]
+    squares, count, df = misses @ misses, misses.size, errors.df.min()
+    if df == np.inf:
+        chance = special.chdtrc(count, squares)
+    else:
+        chance = special.fdtrc(count, df, squares / count)
+    names = list(dict.fromkeys(name for group in involved for name in group if name))
     listed = "; ".join(names)
     distance = np.sqrt(squares)
     if chance < _IMPOSSIBLE:

@@ -53,9 +53,7 @@ def within(column: Hashable, low: float | None, high: float | None) -> Fact:
 
 def read_facts(known: Fact | Iterable[Fact]) -> tuple[Fact, ...]:
     """One fact or several, as a tuple. A list among them, as from `Estimator.facts`, is opened."""
-    listed = (
-        tuple(known) if isinstance(known, Iterable) and not isinstance(known, str) else (known,)
-    )
+    listed = known if isinstance(known, Iterable) and not isinstance(known, str) else [known]
     facts = tuple(fact for item in listed for fact in (item if isinstance(item, list) else [item]))
     for fact in facts:
         if not isinstance(fact, Fact):
@@ -79,18 +77,10 @@ def gap_warnings(estimand: Estimand) -> list[Note]:
 
 
 class Knowledge:
-    """Facts about a survey's population.
+    """Facts about a survey's population, and the ``constraints`` that they put on its weights.
 
-    Attributes
-    ----------
-    size : float or None
-        N, if the design, ``count().equals`` or a margin that counts every level states it.
-    survey : Survey
-        The survey; if its weights had no scale and N is known, with weights that add up to N.
-    constraints : list of Constraint
-        What the facts require of the weights, apart from N.
-    limits : dict
-        For each column that `within` bounds, its least and greatest possible values.
+    ``size`` is N, if the design, ``count().equals`` or a margin that counts every level states it;
+    it is not among the constraints. Weights that had no scale are then made to add up to it.
     """
 
     def __init__(self, survey: Survey, known: Fact | Iterable[Fact]) -> None:
@@ -102,6 +92,7 @@ class Knowledge:
         self.size_loadings: Floats = np.zeros(self.errors.count)
         """How N moves with each of the independent standard errors behind the estimated facts."""
         self.limits: dict[Hashable, tuple[float, float]] = {}
+        """For each column that `within` bounds, its least and greatest possible values."""
         self.ranges = [fact for fact in self.facts if isinstance(fact, Range)]
         self.columns = self._columns_with(self.ranges)
         tables = [MarginTable(survey, fact) for fact in self.facts if isinstance(fact, Margins)]
@@ -164,20 +155,20 @@ class Knowledge:
         return None, SIZE
 
     def _add_margins(self, table: MarginTable) -> None:
+        name = str(table.fact)
         # Counts of only some levels stay counts, unless N is exact.
         shares = table.shares(self.size if table.complete else self.exact_size)
         values, among = (table.amounts, None) if shares is None else (shares, table.among)
-        constraint = from_levels(str(table.fact), table.labels.codes, table.levels, values, among)
+        constraint = from_levels(name, table.labels.codes, table.levels, values, among)
         if table.errors is not None:
-            states_size = self._size_name == str(table.fact)
-            loadings = self.errors.placed(table.fact, table.loadings(values, states_size))
+            loadings = self.errors.placed(
+                table.fact, table.loadings(values, self._size_name == name)
+            )
             constraint = constraint._replace(loadings=loadings)
         if table.complete and table.errors is None:
             for earlier in self._complete_margins:
                 if (mended := reconciled(earlier, constraint)) is not None:
-                    self.notes.append(
-                        Note("margin_reconciled", fact=table.fact, other=earlier.name)
-                    )
+                    self.notes.append(Note("margin_reconciled", fact=name, other=earlier.name))
                     constraint = mended
             self._complete_margins.append(constraint)
         self.constraints.append(constraint)
@@ -212,9 +203,8 @@ class Knowledge:
     def _add_limits(self, fact: Within) -> None:
         columns, name = self.survey.columns, fact.column
         values = columns.numbers(name)[self.survey.design.counted]
-        outside = (values < columns.column(name).cut_off(fact.low)) | (
-            values > columns.column(name).cut_off(fact.high)
-        )
+        least, most = map(columns.column(name).cut_off, (fact.low, fact.high))
+        outside = (values < least) | (values > most)
         if outside.any():
             raise InfeasibleError(
                 f"The sample contradicts {fact}: it holds {values[outside][0]:.10g}.", [str(fact)]
@@ -243,7 +233,7 @@ class Knowledge:
         if sizes is not None and self.columns & {*plain_columns(design.strata.name)}:
             shares, everyone = sizes / sizes.sum(), np.ones(design.stratum.size)
             facts.append(from_sizes(STRATA, design.stratum, shares)._replace(bottom=everyone))
-        errors = conditioned(facts, design.counted, self.errors.df.min())
+        errors = conditioned(facts, design.counted, self.errors)
         if errors is None:
             return
         self.constraints = [errors.applied(fact) for fact in self.constraints]
@@ -267,8 +257,7 @@ class Knowledge:
     @property
     def exact_rows(self) -> int:
         """How many constraints the exact facts put on the weights."""
-        exact = [part for part in self.constraints if part.exact]
-        return sum(part.low.size - 1 if part.low.size > 1 else 1 for part in exact)
+        return sum(max(part.low.size - 1, 1) for part in self.constraints if part.exact)
 
     def determines(self, estimand: Estimand, weights: Floats) -> Bools:
         """The groups in which, if a statistic does not vary, the facts or the strata are why.
@@ -303,8 +292,7 @@ class Knowledge:
     def infeasible(
         self, names: Sequence[str], subject: str = "", bounded: bool = False
     ) -> InfeasibleError:
-        """The error for facts, and perhaps sizes, that conflict; or that ``bounded`` weights
-        miss."""
+        """The error for facts and sizes that conflict, or that ``bounded`` weights miss."""
         guilty = [fact for fact in self.facts if str(fact) in names]
         if len(guilty) > 1 and not subject:  # One that is out of reach by itself is to blame.
             for fact in filter(self._is_out_of_reach, guilty):
@@ -319,7 +307,5 @@ class Knowledge:
                     f" The sample allows {fact.definition} only from {least:.6g} to {most:.6g}."
                 )
         subject = subject or "No population made of the sampled units meets"
-        remedy = (
-            "Widen the bounds, or correct a fact." if bounded else "Correct, widen or drop a fact."
-        )
-        return InfeasibleError(f"{subject} {problem} {remedy}", names)
+        remedy = "Widen the bounds, or correct" if bounded else "Correct, widen or drop"
+        return InfeasibleError(f"{subject} {problem} {remedy} a fact.", names)

@@ -57,9 +57,7 @@ class MarginTable:
     def __init__(self, survey: Survey, fact: Margins) -> None:
         self.fact, self.labels = fact, survey.columns.labels(fact.column)
         self.scope = Definition(str(fact), categorical=(fact.column,)).scope(survey)
-        self.notes: list[Note] = [
-            note.inside("about_fact", fact=fact, category="") for note in self.scope.notes
-        ]
+        self.notes = [n.inside("about_fact", fact=fact, category="") for n in self.scope.notes]
         rows = self.scope.rows & survey.design.counted
         self.among = self.scope.rows | ~survey.design.counted
         """The rows of which it gives shares. A nonrespondent's level does not matter."""
@@ -112,9 +110,8 @@ class MarginTable:
         """The listed levels' shares, given N if it is known. None if they are just counts."""
         whole = self._whole or size
         if not self.complete:
-            if self._whole is None and (
-                self.scope.dropped or not (size or self.scope.design.has_scale)
-            ):
+            has_scale = size or self.scope.design.has_scale
+            if self._whole is None and (self.scope.dropped or not has_scale):
                 raise InputError(
                     f"{self.fact} counts only some levels, and the sample also has "
                     f"{self._unlisted}. Give all of them, or give shares; or make those missing "

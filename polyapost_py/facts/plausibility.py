@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,7 +21,6 @@ _WRONG_UNIT = 20
 
 _LESS_PRECISE = 1.1
 """The ratio of variances from which a fact counts as less precise than the sample."""
-
 
 _FACTOR, _DEVIATIONS = 1.25, 0.5
 """A large sample differs significantly from any census. To be far, a fact must also be off by
@@ -48,37 +46,31 @@ def _replicated_variances(design: Design, rows: Constraint) -> Floats:
     return replicates.coefficients @ np.nan_to_num(values - np.nanmean(values, axis=0)) ** 2
 
 
-class _Gap(NamedTuple):
+class _Gap:
     """Between each of a fact's values and the sample's estimate of it."""
 
-    stated: Floats
-    estimate: Floats
-    size: Floats
-    material: Bools
-    """Whether it is large enough to matter, if it is not due to chance."""
-
-
-@np.errstate(divide="ignore", invalid="ignore")
-def _gap(rows: Constraint, weights: Floats) -> _Gap:
-    estimate, divisor = rows.at(weights), rows.divisor(weights)
-    stated = np.minimum(np.maximum(estimate, rows.low), rows.high)
-    size = np.abs(stated - estimate)
-    material = np.zeros(size.size, dtype=bool)
-    if rows.bottom is not None and not rows.disjoint:
-        residuals = dense(rows.tops)[0] - estimate * rows.bottom
-        units = weights @ (rows.bottom > 0)
-        material |= size > _DEVIATIONS * np.sqrt(weights @ residuals**2 * units) / divisor
-    stated, estimate = stated + rows.origin, estimate + rows.origin
-    if rows.positive:  # Errors are then relative, and few clusters cannot hide a wrong unit.
-        logarithm = np.abs(np.log(stated / estimate))
-        size, material = logarithm * estimate, material | (logarithm > np.log(_FACTOR))
-    return _Gap(stated, estimate, size, material)
+    @np.errstate(divide="ignore", invalid="ignore")
+    def __init__(self, rows: Constraint, weights: Floats) -> None:
+        estimate = rows.at(weights)
+        stated = np.minimum(np.maximum(estimate, rows.low), rows.high)
+        self.stated, self.estimate = stated + rows.origin, estimate + rows.origin
+        self.size = np.abs(stated - estimate)
+        self.material: Bools = np.zeros(stated.size, dtype=bool)
+        """Whether it is large enough to matter, if it is not due to chance."""
+        if rows.bottom is not None and not rows.disjoint:
+            residuals = dense(rows.tops)[0] - estimate * rows.bottom
+            spread = np.sqrt(weights @ residuals**2 * (weights @ (rows.bottom > 0)))
+            self.material |= self.size > _DEVIATIONS * spread / rows.divisor(weights)
+        if rows.positive:  # Errors are then relative, and few clusters cannot hide a wrong unit.
+            logarithm = np.abs(np.log(self.stated / self.estimate))
+            self.size = logarithm * self.estimate
+            self.material |= logarithm > np.log(_FACTOR)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _doubt(
     design: Design, rows: Constraint, gap: _Gap, of_sample: Floats, unweighted: bool
-) -> Note | None:
+) -> list[Note]:
     """``of_sample`` holds the variances of the sample's estimates."""
     of_fact = np.zeros_like(gap.size) if rows.loadings is None else np.sum(rows.loadings**2, axis=1)
     df = max((design.psus_sampled - 1).sum(), 1)
@@ -90,33 +82,28 @@ def _doubt(
     if far.any():
         worst = np.argmax(np.where(far, excess, -1))
         stated, estimate = gap.stated[worst], gap.estimate[worst]
+        fields = {"fact": rows.name, "stated": stated, "estimate": estimate}
         in_right_units = 1 / _WRONG_UNIT < abs(stated / estimate) < _WRONG_UNIT
         if unweighted and rows.loadings is not None and in_right_units:
-            return Note("unlike_reference", fact=rows.name, stated=stated, estimate=estimate)
-        if unweighted:
-            return Note("fact_far_unweighted", fact=rows.name, stated=stated, estimate=estimate)
-        return Note("fact_far", fact=rows.name, stated=stated, estimate=estimate)
+            return [Note("unlike_reference", **fields)]
+        return [Note("fact_far_unweighted" if unweighted else "fact_far", **fields)]
     if not (worse := (of_fact > _LESS_PRECISE * of_sample) & (of_sample > 1e-20 * of_fact)).any():
-        return None
-    ratio = np.sqrt(np.max(of_fact[worse] / of_sample[worse]))
-    return (
-        Note("fact_imprecise_unweighted", fact=rows.name, ratio=ratio)
-        if unweighted
-        else Note("fact_imprecise", fact=rows.name, ratio=ratio)
-    )
+        return []
+    fields = {"fact": rows.name, "ratio": np.sqrt(np.max(of_fact[worse] / of_sample[worse]))}
+    return [Note("fact_imprecise_unweighted" if unweighted else "fact_imprecise", **fields)]
 
 
 def doubts(design: Design, constraints: Sequence[Constraint], unweighted: bool) -> list[Note]:
     """An ``unweighted`` sample may well be far from estimated facts: that is why they are used."""
     design, contrasts, notes = design.as_drawn, None, []
     for rows in constraints:
-        gap = _gap(rows, design.weights)
+        gap = _Gap(rows, design.weights)
         if rows.loadings is None and not gap.material.any():
             continue
         contrasts = contrasts or StageContrasts(design, fpc=False)
         variances = _sampling_variances(contrasts, design.weights, rows)
-        note = _doubt(design, rows, gap, variances, unweighted)
-        if note is not None and design.replicates is not None:  # Only now are they worth reading.
-            note = _doubt(design, rows, gap, _replicated_variances(design, rows), unweighted)
-        notes += [] if note is None else [note]
+        found = _doubt(design, rows, gap, variances, unweighted)
+        if found and design.replicates is not None:  # Only now are they worth reading.
+            found = _doubt(design, rows, gap, _replicated_variances(design, rows), unweighted)
+        notes += found
     return notes

@@ -26,7 +26,7 @@ LINEAR, EXPONENTIAL, RECIPROCAL = range(3)
 """The factor is 1 + eta, exp(eta) or -1 / eta."""
 
 _MOST_STEPS = 80
-_CONVERGED, MET = 1e-12, 1e-8
+_CONVERGED, _MET = 1e-12, 1e-8
 """The relative miss at which to stop, and the most that still counts as meeting a constraint."""
 
 _SAME_HESSIAN = 1e-6
@@ -234,20 +234,15 @@ def _factorise(system: System, level: Floats, work: Work) -> int:
             if k < j:
                 row[k] = left * triangle[k, k]
             else:
-                whole = (
-                    products[j, j]
-                    + work.sizes[system.features + j]
-                    + level[j] ** 2 * products[p, p]
-                )
+                whole = products[j, j] + work.sizes[system.features + j]
+                whole += level[j] ** 2 * products[p, p]
                 row[j] = 1 / math.sqrt(left) if left > _DEPENDENT * whole else 0.0
                 if work.miss[j] ** 2 > largest * whole:
                     culprit, largest = j, work.miss[j] ** 2 / (whole + 1e-300)
     for h in range(work.block_miss.size):
-        if work.block_miss[h] ** 2 > largest * work.block_slope[h]:
-            culprit, largest = (
-                level.size + h,
-                work.block_miss[h] ** 2 / (work.block_slope[h] + 1e-300),
-            )
+        miss, slope = work.block_miss[h], work.block_slope[h]
+        if miss**2 > largest * slope:
+            culprit, largest = level.size + h, miss**2 / (slope + 1e-300)
     return culprit
 
 
@@ -340,10 +335,10 @@ def solve(
         for turn in range(_MOST_STEPS + 1):
             _respond(link, 0.0, work)
             worst, required = _misses(system, mass, goal, work)
-            met[d] = required <= MET
+            met[d] = required <= _MET
             for i in range(system.features):
                 met[d] &= math.isfinite(work.totals[i])
-            stalled = worst > 0.9 * before if worst < MET else abs(worst - before) < 1e-13 * worst
+            stalled = worst > 0.9 * before if worst < _MET else abs(worst - before) < 1e-13 * worst
             done = worst < _CONVERGED or stalled or turn == _MOST_STEPS
             current, before = before < _SAME_HESSIAN, worst
             if done and (current or not with_determinant):

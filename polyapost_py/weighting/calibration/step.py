@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import filterfalse
 
 import numpy as np
 
@@ -27,6 +28,7 @@ MAX_TILT_FACTOR = 1000
 _VANISHED = 1e-6
 
 
+@dataclass(eq=False)
 class Calibration:
     """The facts as they bear on one design. Rows marked ``fixed`` keep their weights.
 
@@ -34,18 +36,17 @@ class Calibration:
     shares say nothing of N. So if only they are known, each set of weights keeps its own sum.
     """
 
-    def __init__(
-        self,
-        knowledge: Knowledge,
-        design: Design,
-        fixed: Bools,
-        link: Link = RAKING,
-        stratum_sizes: Floats | None = None,
-        constraints: Sequence[Constraint] | None = None,
-    ) -> None:
-        self.knowledge, self.design, self.fixed, self.link = knowledge, design, fixed, link
-        self._facts = list(knowledge.constraints if constraints is None else constraints)
-        self._stratum_sizes = stratum_sizes
+    knowledge: Knowledge
+    design: Design
+    fixed: Bools
+    link: Link = RAKING
+    stratum_sizes: Floats | None = None
+    only: list[Constraint] | None = None
+    """The constraints to meet, if not all that are known."""
+
+    def __post_init__(self) -> None:
+        knowledge, design, stratum_sizes = self.knowledge, self.design, self.stratum_sizes
+        self._facts = self.only or knowledge.constraints
         size = knowledge.size if stratum_sizes is None else stratum_sizes.sum()
         scaled = any(part.exact and part.needs_scale for part in self._facts)
         self.keeps_size = size is None and bool(self._facts) and not scaled
@@ -56,7 +57,7 @@ class Calibration:
             strata = [from_sizes(STRATA, design.stratum, stratum_sizes)]
         self.errors = knowledge.size_loadings.size
         """How many independent errors lie behind the estimated facts."""
-        self.layout = Layout(strata + self._facts, fixed.size, self.has_size, self.errors)
+        self.layout = Layout(strata + self._facts, self.fixed.size, self.has_size, self.errors)
 
     @property
     def active(self) -> bool:
@@ -112,15 +113,12 @@ class Calibration:
     def notes(self) -> list[Note]:
         """A warning, if the facts leave no weight for some rows, as for a level that they lack."""
         before, columns = self.design.weights, self.knowledge.survey.columns
-        vanished = (
-            np.abs(self.weights) < _VANISHED * np.abs(before) * self.weights.sum() / before.sum()
-        )
+        after = self.weights
+        vanished = np.abs(after) < _VANISHED * np.abs(before) * after.sum() / before.sum()
         if not vanished.any() or self.link.low == 0:
             return []
         who = ""
-        for name in sorted(
-            (column for column in self.knowledge.columns if not callable(column)), key=str
-        ):
+        for name in sorted(filterfalse(callable, self.knowledge.columns), key=str):
             labels = columns.labels(name)
             gone = np.setdiff1d(labels.codes[vanished], labels.codes[~vanished & (before != 0)])
             if gone.min(initial=0) >= 0 and np.isin(labels.codes[vanished], gone).all():
@@ -132,8 +130,7 @@ class Calibration:
         guilty = self._facts
         for name in dict.fromkeys(part.name for part in reversed(guilty)):
             others = [part for part in guilty if part.name != name]
-            given = self.knowledge, self.design, self.fixed, self.link, self._stratum_sizes
-            if others and Calibration(*given, others).weights_if_feasible is None:
+            if others and replace(self, only=others).weights_if_feasible is None:
                 guilty = others
         names = list(dict.fromkeys(part.name for part in guilty)) or [SIZE]
         if STRATA in self.layout.names:
@@ -166,13 +163,7 @@ class Calibration:
         with_errors[places] = per_value[:, None] * layout.loadings
         with_size[places] = layout.per_unit * np.where(layout.per_unit, layout.low, 0)
         shifts = TargetShifts(with_errors, with_size, self.knowledge.size_loadings, self.keeps_size)
-        start = self.design.weights * ~self.fixed
+        start, mixing = self.design.weights * ~self.fixed, mixing[:, in_force]
         return Projection(
-            layout.features,
-            mixing[:, in_force],
-            layout.block,
-            layout.blocks,
-            start,
-            weights,
-            shifts,
+            layout.features, mixing, layout.block, layout.blocks, start, weights, shifts
         )
