@@ -60,10 +60,11 @@ def _literal(name: object) -> str:
 
 
 def _legend(ax: "Axes", artists: "dict[str, Artist]", title: str | None = None) -> None:
-    """The names go in afterwards, since Matplotlib leaves out one that starts with "_"."""
-    legend = ax.legend(list(artists.values()), ["name"] * len(artists), title=title)
-    for text, name in zip(legend.get_texts(), artists):
-        text.set_text(name)
+    """For several artists. Names go in afterwards, or Matplotlib omits any starting with "_"."""
+    if len(artists) > 1:
+        legend = ax.legend(list(artists.values()), ["name"] * len(artists), title=title)
+        for text, name in zip(legend.get_texts(), artists):
+            text.set_text(name)
 
 
 def _all_columns(source: _Source) -> tuple[_checks.Floats, list[_Hashable], str]:
@@ -202,8 +203,7 @@ def trace(
         ess, rhat = _diagnostics.ess(stack).min(), _diagnostics.rhat(stack).max()
     worst = "At worst, " if len(columns) > 1 else ""
     ax.set_title(f"{worst}ESS {ess:,.0f} of {draws.size:,}, R-hat {rhat:.3f}")
-    if len(columns) > 1:
-        _legend(ax, artists)
+    _legend(ax, artists)
     return ax
 
 
@@ -234,8 +234,7 @@ def autocorrelation(
         at, heights = _np.arange(covariance.size) + side_by_side, covariance / covariance[0]
         artists[label] = ax.vlines(at, 0, heights, color=f"C{k}", linewidth=3 / len(columns) ** 0.5)
     ax.set(xlabel="lag", ylabel=f"autocorrelation of\n{name}")
-    if len(columns) > 1:
-        _legend(ax, artists)
+    _legend(ax, artists)
     return ax
 
 
@@ -305,8 +304,7 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_yticks(range(len(lines)), [*map(_literal, lines)])
     level = f"with {100 * summary.attrs['level']:g}% intervals" if "level" in summary.attrs else ""
     ax.set(ylim=(len(lines) - 0.5, -0.5), xlabel=_literal(", ".join(filter(None, [title, level]))))
-    if by_colour:
-        _legend(ax, artists, _literal(keys.columns[-1]))
+    _legend(ax, artists, _literal(keys.columns[-1]))
     return ax
 
 

@@ -54,13 +54,12 @@ class _Random(BuiltIn):
 
     def prepare(self, population: pd.DataFrame) -> Drawer:
         frame = survey_of(Sample(population, strata=self.strata, clusters=self.clusters)).design
-        available = frame.psus_sampled
+        available, psu = frame.psus_sampled, frame.stages[0].unit
         if isinstance(self.sizes, dict):
             wanted = frame.strata.per_level(self.sizes, "sizes").astype(np.int64)
         else:
             wanted = np.full(available.size, self.sizes)
-        short = wanted > available
-        if short.any():
+        if (short := wanted > available).any():
             where = "the population" if self.strata is None else frame.describe(short)
             raise InputError(
                 f"The design draws {wanted[short][0]:,} from {where}, which has "
@@ -73,9 +72,8 @@ class _Random(BuiltIn):
         def draw(rng: np.random.Generator) -> Sample:
             rows = np.concatenate([rng.choice(u, n, replace=False) for u, n in zip(units, wanted)])
             if self.clusters is not None:
-                rows = np.flatnonzero(np.isin(frame.stages[0].unit, rows))
+                rows = np.flatnonzero(np.isin(psu, rows))
             if self.per_cluster is not None:
-                psu = frame.stages[0].unit
                 rows = rows[np.lexsort((rng.random(rows.size), psu[rows]))]
                 place = np.arange(rows.size) - np.searchsorted(psu[rows], psu[rows])
                 rows = np.sort(rows[place < self.per_cluster])

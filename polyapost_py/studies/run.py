@@ -127,27 +127,17 @@ def study(
     replicates = checks.count(replicates, "replicates")
     require_memory(300 * replicates * len(estimators), f"replicates = {replicates:,}", "use fewer")
     target = None if truth is None else checks.scalar(truth, "truth")
-    seed = root_seed(rng)
-    plan = Plan(population, statistic, design, dict(estimators), target, seed)
+    plan = Plan(population, statistic, design, dict(estimators), target, root_seed(rng))
 
     by_name = dict(zip(estimators, zip(*dispatch.run_all(plan, replicates, executor))))
     index = pd.Index(list(by_name), name="estimator", tupleize_cols=False)
     table = pd.DataFrame([_score(outcomes) for outcomes in by_name.values()], index)
     failures: dict[Hashable, dict[str, int]] = {}
     for name, outcomes in by_name.items():
-        reasons = Counter(outcome.failure for outcome in outcomes if outcome.failure)
-        if reasons:
+        if reasons := Counter(outcome.failure for outcome in outcomes if outcome.failure):
             failures[name] = dict(reasons.most_common())
-            warn_of(
-                [
-                    Note(
-                        "estimator_failed",
-                        name=repr(name),
-                        failed=reasons.total(),
-                        replicates=replicates,
-                        cause=next(iter(failures[name])),
-                    )
-                ]
-            )
+            failed, cause = reasons.total(), next(iter(failures[name]))
+            fields = {"failed": failed, "replicates": replicates, "cause": cause}
+            warn_of([Note("estimator_failed", name=repr(name), **fields)])
     table.attrs["failures"] = failures
     return table
