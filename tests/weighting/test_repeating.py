@@ -6,14 +6,14 @@ import pytest
 
 import polyapost_py as pp
 from polyapost_py.design import resampling
-from polyapost_py.weighting import replicates
+from polyapost_py.weighting import chain
 
 from .test_steps import BY_KIND, ROWS, SAMPLE, SEXES, STEPS, N
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
 
 
-@pytest.mark.parametrize(("module", "limit"), [(replicates, "_KEPT"), (resampling, "_KEPT_COUNTS")])
+@pytest.mark.parametrize(("module", "limit"), [(chain, "_KEPT"), (resampling, "_KEPT_COUNTS")])
 def test_replicates_too_large_to_keep_are_the_same(module, limit, monkeypatch):
     def table():
         made = SAMPLE.with_replicates("subbootstrap", 8, mse=True, rng=1)
