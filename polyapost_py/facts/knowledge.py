@@ -18,11 +18,10 @@ from ..statistics.smooth import Count
 from ..support import checks
 from ..support.checks import Bools, Floats
 from ..support.notes import Note
-from .conditioning import conditioned
 from .constraints import SIZE, STRATA, Constraint, from_bound, from_levels, from_sizes
-from .errors import ErrorSpace
-from .margins import SLIGHT, MarginTable, reconciled
+from .errors import ErrorSpace, conditioned
 from .plausibility import doubts
+from .published import SLIGHT, MarginTable, reconciled
 
 
 def read_end(end: float | None, free: float, name: str) -> float:
