@@ -8,7 +8,6 @@ on that, which is generalised least squares: the estimates move, and lose part o
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -100,24 +99,14 @@ class ErrorSpace:
         return np.sum(variances**2 / self.df, axis=1)
 
 
-class Conditioned(NamedTuple):
-    """The independent errors, given that the facts agree: their mean, and what they cannot do."""
-
-    mean: Floats
-    fixed: Floats
-    """Orthonormal rows: the combinations of the errors that no longer vary."""
-    note: Note
-
-    def loadings(self, before: Floats) -> Floats:
-        after = before - before @ self.fixed.T @ self.fixed
-        left, whole = (np.linalg.norm(rows, axis=-1, keepdims=True) for rows in (after, before))
-        return np.where(left > _NEGLIGIBLE * whole, after, 0.0)
-
-    def applied(self, fact: Constraint) -> Constraint:
-        if fact.loadings is None:
-            return fact
-        values = fact.low + fact.loadings @ self.mean
-        return fact._replace(low=values, high=values, loadings=self.loadings(fact.loadings))
+def _given(fact: Constraint, mean: Floats, fixed: Floats) -> Constraint:
+    """The fact once the errors have this ``mean``, and cannot vary along the rows ``fixed``."""
+    if (before := fact.loadings) is None:
+        return fact
+    values, after = fact.low + before @ mean, before - before @ fixed.T @ fixed
+    left, whole = (np.linalg.norm(rows, axis=1, keepdims=True) for rows in (after, before))
+    loadings = np.where(left > _NEGLIGIBLE * whole, after, 0.0)
+    return fact._replace(low=values, high=values, loadings=loadings)
 
 
 def _gaps(facts: list[Constraint], counted: Bools, errors: int) -> tuple[Floats, Floats, list[str]]:
@@ -152,15 +141,15 @@ def _gaps(facts: list[Constraint], counted: Bools, errors: int) -> tuple[Floats,
 
 def conditioned(
     facts: Sequence[Constraint], counted: Bools, errors: ErrorSpace
-) -> Conditioned | None:
-    """None if no estimated fact repeats others, on the ``counted`` units."""
+) -> tuple[list[Constraint], list[Note]]:
+    """The facts, moved to agree where an estimated one repeats others on the ``counted`` units."""
     sets: dict[bytes | None, list[Constraint]] = {}
     for fact in (fact for fact in facts if fact.exact):
         sets.setdefault(None if fact.bottom is None else fact.bottom.tobytes(), []).append(fact)
     groups = [group for group in sets.values() if any(f.loadings is not None for f in group)]
     found = [_gaps(group, counted, errors.count) for group in groups]
     if not any(values.size for values, _, _ in found):
-        return None
+        return list(facts), []
     values, loadings, involved = zip(*found)
     mixing, sizes, directions = np.linalg.svd(np.vstack(loadings), full_matrices=False)
     kept = sizes > _NEGLIGIBLE
@@ -183,4 +172,4 @@ def conditioned(
     note = Note("facts_reconciled", facts=listed)
     if chance < _DOUBTFUL:
         note = Note("facts_disagree", facts=listed, distance=distance)
-    return Conditioned(-misses @ directions[kept], directions[kept], note)
+    return [_given(fact, -misses @ directions[kept], directions[kept]) for fact in facts], [note]

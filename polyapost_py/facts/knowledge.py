@@ -63,9 +63,8 @@ def read_facts(known: Fact | Iterable[Fact]) -> tuple[Fact, ...]:
 
 
 def _states_size(fact: Range) -> bool:
-    return (
-        isinstance(fact.definition, Count) and not fact.definition.domain and fact.low == fact.high
-    )
+    definition = fact.definition
+    return isinstance(definition, Count) and not definition.domain and fact.low == fact.high
 
 
 def gap_warnings(estimand: Estimand) -> list[Note]:
@@ -232,14 +231,11 @@ class Knowledge:
         if sizes is not None and self.columns & {*plain_columns(design.strata.name)}:
             shares, everyone = sizes / sizes.sum(), np.ones(design.stratum.size)
             facts.append(from_sizes(STRATA, design.stratum, shares)._replace(bottom=everyone))
-        errors = conditioned(facts, design.counted, self.errors)
-        if errors is None:
-            return
-        self.constraints = [errors.applied(fact) for fact in self.constraints]
-        if self.size is not None:
-            self.size += float(self.size_loadings @ errors.mean)
-        self.size_loadings = errors.loadings(self.size_loadings)
-        self.notes.append(errors.note)
+        facts, notes = conditioned(facts, design.counted, self.errors)
+        self.constraints, further = facts[: len(self.constraints)], facts[len(self.constraints) :]
+        if self.size and (of_size := further[0]).loadings is not None:
+            self.size, self.size_loadings = float(of_size.low[0]), of_size.loadings[0]
+        self.notes += notes
 
     def allowed_values(self, definition: Definition, groups: Groups) -> tuple[Floats, Floats]:
         """For each group, the range that a fact about this very statistic gives it."""

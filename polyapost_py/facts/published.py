@@ -50,9 +50,8 @@ def reconciled(first: Constraint, second: Constraint) -> Constraint | None:
     links = sparse.csr_array(first.tops @ second.tops.T)
     count, part = csgraph.connected_components(sparse.bmat([[None, links], [links.T, None]]))
     of_first, of_second = np.split(part, [first.low.size])
-    ratios = np.bincount(of_first, first.low, count) / np.maximum(
-        np.bincount(of_second, second.low, count), 1e-300
-    )
+    sums = np.bincount(of_second, second.low, count)
+    ratios = np.bincount(of_first, first.low, count) / np.maximum(sums, 1e-300)
     if not 1e-12 < np.abs(ratios[of_second] - 1).max() <= SLIGHT:
         return None
     values = second.low * ratios[of_second]
@@ -198,24 +197,20 @@ def _by_level(table: Any, columns: tuple[Hashable, ...], name: str) -> dict[Any,
 def _without_totals(amounts: dict[Any, float], name: str) -> dict[Any, float]:
     """A row such as "Total" is left out, if it is the sum of the rows that it covers."""
 
-    def parts(level: Any) -> tuple[Any, ...]:
-        return level if isinstance(level, tuple) else (level,)
-
     def is_total(part: Any) -> bool:
         return isinstance(part, str) and part.strip().casefold() in _TOTALS
 
-    kept = {
-        level: value for level, value in amounts.items() if not any(map(is_total, parts(level)))
-    }
+    parts = {level: level if isinstance(level, tuple) else (level,) for level in amounts}
+    kept = {level: amounts[level] for level in amounts if not any(map(is_total, parts[level]))}
     for level, stated in amounts.items():
         if level not in kept:
             covered = sum(
                 value
                 for other, value in kept.items()
-                if all(is_total(a) or a == b for a, b in zip(parts(level), parts(other)))
+                if all(is_total(a) or a == b for a, b in zip(parts[level], parts[other]))
             )
             if abs(covered - stated) > 2 * SLIGHT * abs(stated):
-                if any(is_total(p) and p.strip().casefold() != "total" for p in parts(level)):
+                if any(is_total(p) and p.strip().casefold() != "total" for p in parts[level]):
                     return amounts  # It is a level of that name.
                 raise InputError(
                     f"{name} has {stated:.10g} for {level!r}, but its rows add up to "

@@ -115,7 +115,7 @@ class _Logistic(Glm):
 
 
 class Modelled(_Cells):
-    """As `Classes`, by a weighted logistic regression that is fitted again for each set of weights."""
+    """As `Classes`, by a weighted logistic regression, fitted again for each set of weights."""
 
     def __init__(self, survey: Survey, matrix: ModelMatrix, responded: Bools, asked: Bools) -> None:
         for name, absent in matrix.absent.items():
