@@ -35,7 +35,7 @@ class Draws:
     at_edge = False
     """Whether the facts leave the weights so little room that an interval may have no width."""
     centre_is_mean = True
-    """False where the mean would take another pass through costly draws."""
+    """False where the mean would take another pass through costly draws, so `centre` is set."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -61,10 +61,7 @@ class Draws:
     @cached_property
     def centre(self) -> Floats:
         """Weights in the middle of the draws, which meet the facts. Do not write to them."""
-        return self.mean() if self.centre_is_mean else self._rough_centre()
-
-    def _rough_centre(self) -> Floats:
-        raise NotImplementedError
+        return self.mean()
 
     def values(self, estimands: Sequence[Estimand]) -> list[Floats]:
         """Each statistic's draws, of shape (draw, group)."""

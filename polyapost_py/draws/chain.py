@@ -39,7 +39,9 @@ class ChainDraws(BlockDraws):
         super().__init__(count, components.dirichlet.base.size)
         self._polytope, self._components, self._total, self._key = polytope, components, total, key
         self._replays = count * components.alpha.size > base.KEPT and not components.merged
-        self.centre_is_mean = not self._replays
+        self._middle = polytope.point(polytope.centre)
+        if self._replays:
+            self.centre_is_mean, self.centre = False, components.mean_weights(total * self._middle)
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -58,7 +60,7 @@ class ChainDraws(BlockDraws):
     @cached_property
     def _points(self) -> Floats:
         if not self._polytope.dimension:  # As with the margins of one column.
-            return np.tile(self._polytope.point(self._polytope.centre), (self.count, 1))
+            return np.tile(self._middle, (self.count, 1))
         return self._run(None)
 
     def _weights(self, points: Floats, first: int = 0) -> Floats:
@@ -77,7 +79,7 @@ class ChainDraws(BlockDraws):
 
     def _further_points(self) -> Iterator[Floats]:
         if not self._polytope.dimension:
-            yield from itertools.repeat(self._points[0])
+            yield from itertools.repeat(self._middle)
         points = self._sampler.stream(np.random.default_rng([*self._key, 1]))
         with collecting() as held:
             first = next(points)
@@ -90,10 +92,6 @@ class ChainDraws(BlockDraws):
             yield from self.block(numbers)
         for number, point in enumerate(self._further_points(), self.count):
             yield self._weights(point[None], number)[0]
-
-    def _rough_centre(self) -> Floats:
-        middle = self._polytope.point(self._polytope.centre)
-        return self._components.mean_weights(self._total * middle)
 
     def mean(self) -> Floats:
         if self._replays:

@@ -11,7 +11,6 @@ from ..facts.constraints import Constraint, alike, examples
 from ..sampler.independent import Partition, dirichlets
 from ..sampler.variates import Key
 from ..support.checks import Bools, Floats, Ints
-from ..support.lazy import cached_property
 
 _NEARLY_FLAT = 0.95
 """An alpha above this is taken as 1, which the sampler is quickest at. The variance is kept."""
@@ -61,7 +60,7 @@ class Components:
         self.alpha = np.bincount(self._cell, dirichlet.alpha[self._free]).astype(float)
         self.example = self._free[examples(self._cell)]
         """One row of each component."""
-        self.merged = cell is not None
+        self.merged, self._cells = cell is not None, Partition.of(self._cell)
 
     @classmethod
     def merging(
@@ -75,10 +74,6 @@ class Components:
         cell = alike(facts, dirichlet.base.size)[0][free]
         seen = np.bincount(cell) > 0
         return cls(dirichlet, (np.cumsum(seen) - 1)[cell] if seen.sum() <= most else None)
-
-    @cached_property
-    def _cells(self) -> Partition:
-        return Partition.of(self._cell)
 
     def _placed(self, extra: Floats) -> Floats:
         base = self.dirichlet.base

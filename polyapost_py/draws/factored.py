@@ -34,18 +34,15 @@ class ByStages:
     def __init__(
         self, stages: StageFactors | ReweightedFactors, centre: Floats, cell: Ints
     ) -> None:
-        self._stages, self.centre, self.cell, self.width = stages, centre, cell, stages.count
+        self._stages, self.centre, self.cell = stages, centre, cell
+        self.draw, self.width = stages.dirichlet, stages.count
         self._pair, self._unit, cells = crossed(stages.unit, cell)
         self.pairs = self._unit, cells
         """The factor and the cell of each pair of them that some row depends on."""
         self.compact = _WORTH_SUMMING * cells.size <= cell.size
 
-    def draw(self, key: Key, numbers: range) -> Floats:
-        """Factors, of shape (draw, width)."""
-        return self._stages.dirichlet(key, numbers)
-
     def rows(self, factors: Floats) -> Floats:
-        """The weights that they give, as a fresh array of (draw, row)."""
+        """The weights that factors of (draw, width) give, as a fresh array of (draw, row)."""
         weights = factors.take(self._stages.unit, axis=1)
         weights *= self.centre
         return weights

@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from ..sampler.variates import Key
 from ..support.checks import Bools, Floats, Ints
 from ..weighting.calibration.cells import Targets, beyond
-from ..weighting.calibration.layout import Layout
+from ..weighting.calibration.step import Calibration
 
 _POOL = 4096
 """How many values within the ranges are drawn, for the draws to take in turn."""
@@ -64,18 +65,13 @@ def _truncated_normal(
 class RangeTargets:
     """From a ``pilot`` of the ranges' values in free draws, and the ``sizes`` of those draws.
 
-    Draws that are shrunk towards the values ``middle`` must meet ranges that are shrunk too.
+    Draws that are shrunk towards the calibrated weights must meet ranges that are shrunk too.
     """
 
     def __init__(
-        self,
-        layout: Layout,
-        middle: Floats,
-        shrinkage: float,
-        pilot: Floats,
-        sizes: Floats,
-        rng: np.random.Generator,
+        self, calibration: Calibration, shrinkage: float, pilot: Floats, sizes: Floats, key: Key
     ) -> None:
+        layout, middle = calibration.layout, calibration.range_values(calibration.weights)
         self._low, self._high = (
             middle + shrinkage * (limit[layout.ranges] - middle)
             for limit in (layout.low, layout.high)
@@ -83,7 +79,7 @@ class RangeTargets:
         binding = self.outside(pilot).any(axis=0)
         self._pool = np.full((_POOL, binding.size), np.nan)
         if binding.any():
-            limits = self._low[binding], self._high[binding]
+            limits, rng = (self._low[binding], self._high[binding]), np.random.default_rng(key)
             self._pool[:, binding] = _truncated_normal(pilot[:, binding], *limits, _POOL, rng)
         # A range for a total says something of an uncertain N, which moves with it by regression.
         self._totals = binding & layout.is_total[layout.ranges]

@@ -61,11 +61,8 @@ def _calibration(knowledge: Knowledge, design: Design, fpc: bool) -> Calibration
 
 
 class TiltedDraws(BlockDraws):
-    """Each draw is multiplied by exp(x @ b), with b chosen to meet its own draw of the facts.
-
-    For a simple or stratified sample it is divided by x @ b instead.
-
-    A block holds each draw's factors for the design, and then those for the cells.
+    """Each draw is multiplied by exp(x @ b), with b chosen to meet its own draw of the facts; or
+    divided by x @ b. A block holds each draw's factors for the design, and then the cells'.
     """
 
     exact = False
@@ -92,10 +89,11 @@ class TiltedDraws(BlockDraws):
         self._shape = self._perturbation.width, int(cell.max()) + 1
         costly = calibration.active or design.weighting is not None
         super().__init__(count, sum(self._shape), costly=costly, most=_MOST_IN_A_BLOCK)
-        self.centre_is_mean = self._keeps or not knowledge.constraints
         self._failures: dict[int, Counter[str]] = {}
         self._reported = False
         self._ranges = self._from_pilot() if calibration.layout.ranges.size else None
+        if knowledge.constraints and not self._keeps:
+            self.centre_is_mean, self.centre = False, self._rough_centre()
         self.method = f"the Polya posterior for {source} (our extension)"
         if knowledge.constraints:
             self.notes += calibration.notes
@@ -150,9 +148,8 @@ class TiltedDraws(BlockDraws):
             tilted = (masses * solution.factors)[solution.met]
             values.append(calibration.calibrator.range_values(tilted))
             sizes.append(np.broadcast_to(targets.sizes, len(masses))[solution.met])
-        middle, rng = calibration.range_values(self._centre), np.random.default_rng(self._key)
         pilot = np.concatenate(values), np.concatenate(sizes)
-        return RangeTargets(calibration.layout, middle, self._shrinkage, *pilot, rng)
+        return RangeTargets(calibration, self._shrinkage, *pilot, self._key)
 
     def _attempt(self, numbers: range, failures: Counter[str]) -> tuple[Floats, Bools]:
         """Draws, and which of them meet the facts. It counts what stood in the way of the rest."""
