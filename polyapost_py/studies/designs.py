@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,70 +21,54 @@ from ..support.checks import Floats
 Drawer = Callable[[np.random.Generator], Sample]
 Design = Callable[[pd.DataFrame, np.random.Generator], Sample]
 
-_CLUSTER_SIZE = "rows_in_cluster"
 
-
+@dataclass(frozen=True, repr=False)
 class BuiltIn:
-    """A design that can do its work on a fixed population once."""
+    """A design that can ``prepare`` its work on a fixed population once."""
 
-    def prepare(self, population: pd.DataFrame) -> Drawer:
-        raise NotImplementedError
+    name: str
+    prepare: Callable[[pd.DataFrame], Drawer] = field(compare=False)
+
+    def __repr__(self) -> str:
+        return self.name
 
     def __call__(self, population: pd.DataFrame, rng: Seed = None) -> Sample:
         return self.prepare(as_pandas(population, "population"))(generator(rng))
 
 
-@dataclass(frozen=True, repr=False)
-class _Random(BuiltIn):
-    """Simple random sampling of rows or clusters, within strata if there are any."""
+def _at_random(
+    population: pd.DataFrame, n: int | dict[Any, int], per_cluster: int | None = None, **by: Any
+) -> Drawer:
+    """Simple random sampling of rows, or ``by`` `Sample`'s ``strata`` and ``clusters``."""
+    frame, strata = survey_of(Sample(population, **by)).design, by.get("strata")
+    available, psu = frame.psus_sampled, frame.stages[0].unit
+    if isinstance(n, dict):
+        wanted = frame.strata.per_level(n, "sizes").astype(np.int64)
+    else:
+        wanted = np.full(available.size, n)
+    if (short := wanted > available).any():
+        where = "the population" if strata is None else frame.describe(short)
+        raise InputError(
+            f"The design draws {wanted[short][0]:,} from {where}, which has "
+            f"{available[short][0]:,}."
+        )
+    in_order = np.argsort(frame.stages[0].stratum, kind="stable")
+    units = np.split(in_order, np.cumsum(available)[:-1])
+    sizes = len(units[0]) if strata is None else dict(zip(frame.strata.levels, available))
 
-    sizes: int | dict[Any, int]
-    strata: Hashable | None = None
-    clusters: Hashable | None = None
-    per_cluster: int | None = None
+    def draw(rng: np.random.Generator) -> Sample:
+        rows = np.concatenate([rng.choice(u, k, replace=False) for u, k in zip(units, wanted)])
+        if by.get("clusters") is not None:
+            rows = np.flatnonzero(np.isin(psu, rows))
+        if per_cluster is None:
+            return Sample(population.iloc[np.sort(rows)], population=sizes, **by)
+        rows = rows[np.lexsort((rng.random(rows.size), psu[rows]))]
+        place = np.arange(rows.size) - np.searchsorted(psu[rows], psu[rows])
+        rows = np.sort(rows[place < per_cluster])
+        drawn = population.iloc[rows].assign(rows_in_cluster=np.bincount(psu)[psu[rows]])
+        return Sample(drawn, population=[sizes, "rows_in_cluster"], **by)
 
-    def __repr__(self) -> str:
-        if self.clusters is None and self.strata is None:
-            return f"srs({self.sizes})"
-        if self.clusters is None:
-            return f"stratified({self.strata!r}, {self.sizes})"
-        strata = "" if self.strata is None else f", strata={self.strata!r}"
-        if self.per_cluster is None:
-            return f"cluster({self.clusters!r}, {self.sizes}{strata})"
-        return f"two_stage({self.clusters!r}, {self.sizes}, {self.per_cluster}{strata})"
-
-    def prepare(self, population: pd.DataFrame) -> Drawer:
-        frame = survey_of(Sample(population, strata=self.strata, clusters=self.clusters)).design
-        available, psu = frame.psus_sampled, frame.stages[0].unit
-        if isinstance(self.sizes, dict):
-            wanted = frame.strata.per_level(self.sizes, "sizes").astype(np.int64)
-        else:
-            wanted = np.full(available.size, self.sizes)
-        if (short := wanted > available).any():
-            where = "the population" if self.strata is None else frame.describe(short)
-            raise InputError(
-                f"The design draws {wanted[short][0]:,} from {where}, which has "
-                f"{available[short][0]:,}."
-            )
-        in_order = np.argsort(frame.stages[0].stratum, kind="stable")
-        units = np.split(in_order, np.cumsum(available)[:-1])
-        sizes = len(units[0]) if self.strata is None else dict(zip(frame.strata.levels, available))
-
-        def draw(rng: np.random.Generator) -> Sample:
-            rows = np.concatenate([rng.choice(u, n, replace=False) for u, n in zip(units, wanted)])
-            if self.clusters is not None:
-                rows = np.flatnonzero(np.isin(psu, rows))
-            if self.per_cluster is not None:
-                rows = rows[np.lexsort((rng.random(rows.size), psu[rows]))]
-                place = np.arange(rows.size) - np.searchsorted(psu[rows], psu[rows])
-                rows = np.sort(rows[place < self.per_cluster])
-                drawn = population.iloc[rows].assign(**{_CLUSTER_SIZE: np.bincount(psu)[psu[rows]]})
-                stages = [sizes, _CLUSTER_SIZE]
-                return Sample(drawn, population=stages, strata=self.strata, clusters=self.clusters)
-            drawn = population.iloc[np.sort(rows)]
-            return Sample(drawn, population=sizes, strata=self.strata, clusters=self.clusters)
-
-        return draw
+    return draw
 
 
 def _inclusion(size: Floats, n: int) -> Floats:
@@ -97,38 +82,34 @@ def _inclusion(size: Floats, n: int) -> Floats:
         certain |= chance >= 1
 
 
-@dataclass(frozen=True, repr=False)
-class _Proportional(BuiltIn):
-    column: Hashable
-    n: int
+def _in_proportion(population: pd.DataFrame, column: Hashable, n: int) -> Drawer:
+    size = Mean("the sizes", (column,)).scope(survey_of(Sample(population))).numbers(column)
+    if size.min() <= 0:
+        raise InputError(f"Column {column!r} holds {size.min():g}; every size must be above 0.")
+    if n > size.size:
+        raise InputError(f"The design draws {n:,} from a population of {size.size:,}.")
+    chance = _inclusion(size, n)
 
-    def __repr__(self) -> str:
-        return f"pps({self.column!r}, {self.n})"
+    def draw(rng: np.random.Generator) -> Sample:
+        order = rng.permutation(size.size)
+        marks = rng.random() + np.arange(n)
+        rows = np.sort(order[np.searchsorted(np.cumsum(chance[order])[:-1], marks, "right")])
+        return Sample(population.iloc[rows], population=size.size, weights=1 / chance[rows])
 
-    def prepare(self, population: pd.DataFrame) -> Drawer:
-        scope = Mean("the sizes", (self.column,)).scope(survey_of(Sample(population)))
-        size = scope.numbers(self.column)
-        if size.min() <= 0:
-            raise InputError(
-                f"Column {self.column!r} holds {size.min():g}; every size must be above 0."
-            )
-        if self.n > size.size:
-            raise InputError(f"The design draws {self.n:,} from a population of {size.size:,}.")
-        chance = _inclusion(size, self.n)
-
-        def draw(rng: np.random.Generator) -> Sample:
-            order = rng.permutation(size.size)
-            marks = rng.random() + np.arange(self.n)
-            rows = np.sort(order[np.searchsorted(np.cumsum(chance[order])[:-1], marks, "right")])
-            return Sample(population.iloc[rows], population=size.size, weights=1 / chance[rows])
-
-        return draw
+    return draw
 
 
 def _sizes(sizes: Any, name: str) -> int | dict[Any, int]:
     if isinstance(sizes, (Mapping, pd.Series)):
         return {level: checks.count(n, f"{name}[{level!r}]") for level, n in sizes.items()}
     return checks.count(sizes, name)
+
+
+def _of_clusters(column: Hashable, n: Any, strata: Hashable, each: int | None = None) -> Design:
+    n = checks.count(n, "n") if strata is None else _sizes(n, "n")
+    name = f"cluster({column!r}, {n}" if each is None else f"two_stage({column!r}, {n}, {each}"
+    name += ")" if strata is None else f", strata={strata!r})"
+    return BuiltIn(name, partial(_at_random, n=n, per_cluster=each, strata=strata, clusters=column))
 
 
 def srs(n: int) -> Design:
@@ -140,21 +121,21 @@ def srs(n: int) -> Design:
     >>> pp.srs(50)(pp.datasets.schools(), 1)
     Sample(50 rows, population 6,194)
     """
-    return _Random(checks.count(n, "n"))
+    n = checks.count(n, "n")
+    return BuiltIn(f"srs({n})", partial(_at_random, n=n))
 
 
 def stratified(column: Hashable, sizes: int | Mapping[Any, int]) -> Design:
     """Simple random sampling within each level of ``column``: one size for all, or a mapping."""
-    return _Random(_sizes(sizes, "sizes"), column)
+    n = _sizes(sizes, "sizes")
+    return BuiltIn(f"stratified({column!r}, {n})", partial(_at_random, n=n, strata=column))
 
 
 def cluster(
     column: Hashable, n: int | Mapping[Any, int], *, strata: Hashable | None = None
 ) -> Design:
     """All the rows of ``n`` clusters drawn at random; with ``strata``, that many in each."""
-    if strata is None:
-        checks.count(n, "n")
-    return _Random(_sizes(n, "n"), strata, column)
+    return _of_clusters(column, n, strata)
 
 
 def two_stage(
@@ -175,9 +156,7 @@ def two_stage(
     >>> int(sample.data.groupby("dnum").size().max())
     5
     """
-    if strata is None:
-        checks.count(n, "n")
-    return _Random(_sizes(n, "n"), strata, column, checks.count(per_cluster, "per_cluster", 2))
+    return _of_clusters(column, n, strata, checks.count(per_cluster, "per_cluster", 2))
 
 
 def pps(column: Hashable, n: int) -> Design:
@@ -186,4 +165,5 @@ def pps(column: Hashable, n: int) -> Design:
     It is systematic sampling in a random order. A row too large for that is always taken. The
     sample's weights are the reciprocals of the chances.
     """
-    return _Proportional(column, checks.count(n, "n"))
+    n = checks.count(n, "n")
+    return BuiltIn(f"pps({column!r}, {n})", partial(_in_proportion, column=column, n=n))
