@@ -1,8 +1,4 @@
-"""Condition draws on the facts that are ranges.
-
-A draw that misses a range is not pulled to its edge, where the draws would pile up. It is tilted
-to a value from the distribution that the draws have there, taken as normal and cut to the range.
-"""
+"""Condition draws on the facts that are ranges, by tilting those that miss one to a value in it."""
 
 from __future__ import annotations
 

@@ -1,7 +1,4 @@
-"""The posterior for any design: perturb the weights as the design would, then tilt to the facts.
-
-This construction is ours. It is not the papers', and its support comes from simulation.
-"""
+"""Our extension to any design: perturb the weights as the design would, then tilt to the facts."""
 
 from __future__ import annotations
 

@@ -155,11 +155,10 @@ def calibrate(
 
     Notes
     -----
-    Here x is a unit's entries in the facts, and b is chosen so that they are met. The error is that
-    of the calibrated total of the residuals from a regression on x. With replicate weights, each
-    replicate is calibrated in turn. Unlike in R, strata that were sampled whole keep their weights,
-    unless an earlier step has changed them. A posterior draw or a synthetic population starts from
-    the sample's own factors and is raked from there, so ``bounds`` do not bind it.
+    Here x is a unit's entries in the facts, and b is chosen so that they are met. The manual's page
+    on the estimators gives the error, and how the step differs from R's. Strata that were sampled
+    whole keep their weights, unless an earlier step has changed them. A draw or a synthetic
+    population is raked from the sample's own factors, so ``bounds`` do not bind it.
 
     The weights are made to add up to the population's size if that is known: from ``population``
     in a sample without clusters, from ``count().equals``, or from `margins` that count every

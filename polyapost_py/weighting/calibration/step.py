@@ -32,8 +32,7 @@ _VANISHED = 1e-6
 class Calibration:
     """The facts as they bear on one design. Rows marked ``fixed`` keep their weights.
 
-    The weights add up to N if that is known, and to ``stratum_sizes`` if those are given. Means and
-    shares say nothing of N. So if only they are known, each set of weights keeps its own sum.
+    The weights add up to ``stratum_sizes`` if those are given, and otherwise as in `calibrate`.
     """
 
     knowledge: Knowledge
