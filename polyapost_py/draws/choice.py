@@ -1,4 +1,4 @@
-"""Choose the construction that a design and its facts call for."""
+"""Choose the construction that a design and its facts call for. The two simplest are here."""
 
 from __future__ import annotations
 
@@ -9,17 +9,16 @@ from ..errors import InfeasibleError
 from ..facts.constraints import STRATA, Constraint, emptied, from_sizes
 from ..facts.knowledge import Knowledge
 from ..facts.polytope import weight_polytope
+from ..sampler.independent import Partition, dirichlets, equal_urns
 from ..sampler.variates import Key
-from ..support.checks import Floats
+from ..support.checks import Floats, Ints
 from ..support.notes import Note
 from ..weighting.calibration.step import Calibration
 from . import base
-from .base import Draws
-from .chain import ChainDraws
-from .components import Components, ShiftedDirichlet
+from .base import BlockDraws, Draws
+from .chain import ChainDraws, Components, ShiftedDirichlet
 from .projected import ProjectedDraws, Proposals
 from .tilted import TiltedDraws
-from .urn import FixedDraws, UrnDraws
 
 _MANY_ROWS = 64
 """From this many rows, independent proposals are quicker than the chains if they are accepted."""
@@ -31,6 +30,45 @@ _WORTH_MERGING = 4
 """Rows to a component at which merging pays for the slower moves of an alpha other than 1."""
 
 _CONSTRAINED = "the constrained Polya posterior"
+
+
+class UrnDraws(BlockDraws):
+    """An urn in each stratum, run until it has its size; or if not ``finite``, its limit."""
+
+    def __init__(self, stratum: Ints, sizes: Floats, finite: bool, count: int, key: Key) -> None:
+        super().__init__(count, stratum.size)
+        self._stratum, self._strata, self._key = stratum, Partition.of(stratum), key
+        self._sizes, self._finite = sizes, finite
+        self.method = "the Polya posterior" if finite else "the Bayesian bootstrap"
+
+    def block(self, numbers: range) -> Floats:
+        if not self._finite:
+            ones = np.ones(self._sizes.size)
+            return dirichlets(self._key, numbers, self._strata, ones, 0 * ones, self._sizes)
+        # Past a size N that is not whole, the urn's spread is shrunk to a variance in N (N - n).
+        sizes, whole, n = self._sizes, np.ceil(self._sizes), np.bincount(self._stratum)
+        counts = equal_urns(self._key, numbers, self._strata, whole)
+        if (whole == sizes).all():
+            return counts
+        shrink = np.sqrt(sizes * (sizes - n) / (whole * np.maximum(whole - n, 1)))
+        return counts * shrink[self._stratum] + ((sizes - whole * shrink) / n)[self._stratum]
+
+    def mean(self) -> Floats:
+        return (self._sizes / np.bincount(self._stratum))[self._stratum]
+
+
+class FixedDraws(BlockDraws):
+    """The same weights every time: a census, or facts that leave no freedom."""
+
+    def __init__(self, weights: Floats, count: int) -> None:
+        super().__init__(count, weights.size)
+        self._weights = weights
+
+    def block(self, numbers: range) -> Floats:
+        return np.tile(self._weights, (len(numbers), 1))
+
+    def mean(self) -> Floats:
+        return self._weights.copy()
 
 
 class _TooLargeError(Exception):

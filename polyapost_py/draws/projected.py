@@ -33,7 +33,7 @@ from ..weighting.calibration.cells import Calibrator, Solution, Targets
 from ..weighting.calibration.layout import Layout
 from ..weighting.calibration.step import LIKELIHOOD
 from .base import BlockDraws, Draws
-from .components import Components, ShiftedDirichlet
+from .chain import Components, ShiftedDirichlet
 
 _WARM_UP = 40
 """Proposals before the first draw. They also serve as the pilot."""

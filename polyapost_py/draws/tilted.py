@@ -22,9 +22,15 @@ from ..weighting.calibration.step import LIKELIHOOD, MAX_TILT_FACTOR, RAKING, Ca
 from ..weighting.chain import Chain
 from ..weighting.phase import TRIES, trouble_notes
 from .base import BLOCK, BlockDraws
-from .factored import ByReplicates, ByStages, FactoredSets, Perturbation
+from .factored import (
+    ByReplicates,
+    ByStages,
+    FactoredSets,
+    Perturbation,
+    ReweightedFactors,
+    reweighted_deviations,
+)
 from .ranges import RangeTargets
-from .reweighted import ReweightedFactors, reweighted_deviations
 from .stages import StageFactors
 
 _PILOT = 1000

@@ -8,7 +8,7 @@ import pytest
 
 import polyapost_py as pp
 from polyapost_py.draws import choice, projected
-from polyapost_py.draws.components import ShiftedDirichlet
+from polyapost_py.draws.chain import ShiftedDirichlet
 from polyapost_py.sampler import tuning
 from tests.draws.rows import KINDS, ROWS, X, Y
 from tests.montecarlo import excess, excess_over_sample
