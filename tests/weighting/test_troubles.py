@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polyapost_py as pp
-from polyapost_py.weighting import propensities
+from polyapost_py.weighting import response
 from tests.samples import in_two_stages, with_hidden_psus
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
@@ -55,7 +55,7 @@ def test_a_replicate_with_no_fit_of_the_model_of_response_takes_the_samples_chan
     rows = ROWS.assign(answered=ROWS["y"] > 0)
     sample = pp.Sample(rows, strata="h", clusters="psu", weights="w").with_replicates("jackknife")
     adjusted = sample.reweight(pp.nonresponse("answered", model="~ x"))
-    monkeypatch.setattr(propensities, "_MOST_STEPS", 1)
+    monkeypatch.setattr(response, "_MOST_STEPS", 1)
     with pytest.warns(pp.SmallSampleWarning, match="had no fit of the model of response"):
         pp.DesignBased(adjusted).estimate(Y)
     expected = sample.replicate_weights().iloc[:, 0] * adjusted.weights / sample.weights
@@ -63,7 +63,7 @@ def test_a_replicate_with_no_fit_of_the_model_of_response_takes_the_samples_chan
 
 
 def test_a_model_of_response_with_no_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(propensities, "_MOST_STEPS", 0)
+    monkeypatch.setattr(response, "_MOST_STEPS", 0)
     with pytest.raises(pp.InputError, match="has no fit"):
         SAMPLE.assign(answered=ROWS["y"] > 0).reweight(pp.nonresponse("answered", model="~ x"))
 
