@@ -78,11 +78,7 @@ class Components:
         cls, dirichlet: ShiftedDirichlet, facts: Sequence[Constraint], most: float
     ) -> Components:
         """Merged if that leaves at most ``most`` components."""
-        free = ~dirichlet.fixed
-        measured = (part.tops[0, free] for part in facts if not part.disjoint)
-        if any(np.unique(values).size > most for values in measured):
-            return cls(dirichlet)
-        cell = alike(facts, dirichlet.base.size)[0][free]
+        cell = alike(facts, dirichlet.base.size)[0][~dirichlet.fixed]
         seen = np.bincount(cell) > 0
         return cls(dirichlet, (np.cumsum(seen) - 1)[cell] if seen.sum() <= most else None)
 

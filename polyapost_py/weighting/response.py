@@ -173,21 +173,18 @@ class _Response(Phase):
                 f"Nobody has {what} in {propensities.describe(lost)}, so nobody can stand for "
                 "them. Merge them with similar units."
             )
-        self._of_cells = np.append(self._inverse(self._chances), 0)
-        super().__init__(cell, before * self._of_cells[cell])
+        of_cells = np.append(self._inverse(self._chances), 0)
+        super().__init__(cell, before * of_cells[cell])
         self.kept = np.append(responded, False)[cell]
-        self.response_factors = np.where(cell < responded.size, self._of_cells[cell], 1.0)
+        self.response_factors = np.where(cell < responded.size, of_cells[cell], 1.0)
+        self.notes: list[Note] = []
+        if (large := np.flatnonzero(of_cells > _LARGE_FACTOR)).size:
+            where = propensities.describe(large)
+            self.notes.append(Note("large_response_factor", factor=of_cells.max(), where=where))
 
     def _inverse(self, chances: Floats) -> Floats:
         responded = self._propensities.responded & (chances >= _NO_CHANCE)
         return np.divide(1, chances, out=np.zeros(chances.shape), where=responded)
-
-    @property
-    def notes(self) -> list[Note]:
-        if (large := np.flatnonzero(self._of_cells > _LARGE_FACTOR)).size == 0:
-            return []
-        where = self._propensities.describe(large)
-        return [Note("large_response_factor", factor=self._of_cells.max(), where=where)]
 
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
         """Weight that no respondent of a set is left to take goes to all its respondents."""
@@ -251,8 +248,7 @@ class Nonresponse(Step):
         outcome = f"{self.responded} (known)"
         columns = survey.columns.assigned({outcome: responded})
         specification = parse(f"`{outcome}` ~ {right}")._replace(text=self.model)
-        matrix = ModelMatrix(specification, columns, "binomial")
-        return Modelled(survey, matrix, responded, asked)
+        return Modelled(survey, ModelMatrix(specification, columns, "binomial"), responded, asked)
 
     def _statuses(self, survey: Survey) -> tuple[Bools, Bools, Bools]:
         """The rows that responded, that are eligible, and whose eligibility is not known."""
@@ -328,15 +324,11 @@ def nonresponse(
         known. The weight of the unknown first goes to all the known, in the same classes or by the
         same terms. The ineligible then get a weight of 0, which nobody takes on.
 
-    Raises
-    ------
-    InputError
-        If a class has no respondents. It names the class.
-
     Notes
     -----
-    A factor above 10 gets a warning. Where a replicate or a draw has no respondent left in some
-    class, that class's weight goes to all its other respondents, and a note counts such cases.
+    A class with no respondents is an `InputError` that names it, and a factor above 10 gets a
+    warning. Where a replicate or a draw has no respondent left in some class, that class's weight
+    goes to all its other respondents, and a note counts such cases.
 
     Nonresponse adds error even to a census. So the finite population correction is that of the
     respondents, and not that of all who were drawn. A cluster in which nobody responded counts at

@@ -139,8 +139,6 @@ class Calibrator:
 
     def range_values(self, masses: Floats) -> Floats:
         """The value of each range's row, for each row of the cells' masses."""
-        if not self.layout.ranges.size:
-            return np.empty((len(masses), 0))
         return self.layout.range_values(masses @ self._features + self._held)
 
     def outside(self, masses: Floats) -> Bools:
