@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -93,25 +93,21 @@ class BlockDraws(Draws):
     def _blocks(self) -> list[range]:
         return [range(k, min(k + self._step, self.count)) for k in range(0, self.count, self._step)]
 
-    def _map(
-        self, reduce: Callable[[Floats], Floats], threaded: bool, kept: list[Floats] | None = None
-    ) -> list[Floats]:
-        blocks = self._blocks
-
-        def job(k: int) -> Floats:
-            return reduce(self.block(blocks[k]) if kept is None else kept[k])
-
-        return in_order(job, len(blocks), threaded, "blocks of draws")
-
     @cached_property
     def _kept(self) -> list[Floats] | None:
-        return self._map(lambda block: block, True) if self._keeps else None
+        if not self._keeps:
+            return None
+        blocks = self._blocks
+        return in_order(lambda k: self.block(blocks[k]), len(blocks), True, "blocks of draws")
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:
-        def reduce(block: Floats) -> Floats:
+        blocks, kept = self._blocks, self._kept
+
+        def job(k: int) -> Floats:
+            block = self.block(blocks[k]) if kept is None else kept[k]
             return np.concatenate([evaluate(sets) for sets in self.weight_sets(block, by_row)])
 
-        return np.concatenate(self._map(reduce, threaded, self._kept))
+        return np.concatenate(in_order(job, len(blocks), threaded, "blocks of draws"))
 
     def stream(self) -> Iterator[Floats]:
         further = (range(k, k + self._step) for k in itertools.count(self.count, self._step))

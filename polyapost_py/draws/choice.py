@@ -13,7 +13,7 @@ from ..sampler.independent import Partition, dirichlets, equal_urns
 from ..sampler.variates import Key
 from ..support.checks import Floats, Ints
 from ..support.notes import Note
-from ..weighting.calibration.step import Calibration
+from ..weighting.calibration.step import LIKELIHOOD, RAKING, Calibration
 from . import base
 from .base import BlockDraws, Draws
 from .chain import ChainDraws, Components, ShiftedDirichlet
@@ -138,6 +138,20 @@ def _exact(design: Design, knowledge: Knowledge, limit: bool, count: int, key: K
     return draws
 
 
+def _tilting(knowledge: Knowledge, design: Design, fpc: bool) -> Calibration:
+    """Empirical likelihood for a simple or stratified sample, if it converges; otherwise raking.
+
+    The exact posterior's mean weights are close to those of empirical likelihood. So the weights do
+    not jump when such a sample comes here because a fact has gained a slight error.
+    """
+    given = knowledge, design, design.take_all & fpc
+    if knowledge.constraints and knowledge.survey.design.simple_within_strata:
+        calibration = Calibration(*given, LIKELIHOOD, design.stratum_sizes)
+        if calibration.active and calibration.weights_if_feasible is not None:
+            return calibration
+    return Calibration(*given, RAKING, design.stratum_sizes)
+
+
 def posterior_draws(
     knowledge: Knowledge, standard: Design, limit: bool, count: int, key: Key
 ) -> Draws:
@@ -163,11 +177,11 @@ def posterior_draws(
             if design.stratum_sizes is not None or STRATA not in error.conflict:
                 raise
     try:
-        draws = TiltedDraws(standard, knowledge, not limit, count, key)
+        draws = TiltedDraws(_tilting(knowledge, standard, not limit), not limit, count, key)
     except InfeasibleError:
         if limit or not standard.take_all.any():
             raise
-        draws = TiltedDraws(design, knowledge, False, count, key)
+        draws = TiltedDraws(_tilting(knowledge, design, False), False, count, key)
         notes.append(Note("only_the_limit"))
     draws.notes += notes
     return draws

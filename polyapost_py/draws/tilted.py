@@ -7,13 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..design.design import Design
-from ..facts.knowledge import Knowledge
 from ..sampler.variates import Key
 from ..statistics.definition import Estimand, Evaluated, Evaluator
 from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats
-from ..support.lazy import cached_property
 from ..support.matrices import Matrix, from_entries
 from ..support.notes import Note
 from ..weighting.calibration.cells import Solution, Targets
@@ -49,32 +46,17 @@ _PRODUCT_ROWS = 16
 """The fewest draws for which a matrix product makes good use of one pass over the replicates."""
 
 
-def _calibration(knowledge: Knowledge, design: Design, fpc: bool) -> Calibration:
-    """Empirical likelihood for a simple or stratified sample, if it converges; otherwise raking.
-
-    The exact posterior's mean weights are close to those of empirical likelihood. So the weights do
-    not jump when such a sample comes here because a fact has gained a slight error.
-    """
-    given = knowledge, design, design.take_all & fpc
-    if knowledge.constraints and knowledge.survey.design.simple_within_strata:
-        calibration = Calibration(*given, LIKELIHOOD, design.stratum_sizes)
-        if calibration.active and calibration.weights_if_feasible is not None:
-            return calibration
-    return Calibration(*given, RAKING, design.stratum_sizes)
-
-
 class TiltedDraws(BlockDraws):
-    """Each draw is multiplied by exp(x @ b), with b chosen to meet its own draw of the facts; or
-    divided by x @ b. A block holds each draw's factors for the design, and then the cells'.
+    """Each draw is calibrated to its own draw of the facts.
+
+    A block holds each draw's factors for the design, and then those for the cells.
     """
 
     exact = False
 
-    def __init__(
-        self, design: Design, knowledge: Knowledge, fpc: bool, count: int, key: Key
-    ) -> None:
-        self._key = key
-        self.calibration = calibration = _calibration(knowledge, design, fpc)
+    def __init__(self, calibration: Calibration, fpc: bool, count: int, key: Key) -> None:
+        self.calibration, self._key = calibration, key
+        design, knowledge = calibration.design, calibration.knowledge
         self._centre = centre = calibration.weights  # Every draw then starts near its answer.
         cell = calibration.calibrator.cell if calibration.active else np.zeros_like(design.stratum)
         self._perturbation: Perturbation
@@ -93,7 +75,11 @@ class TiltedDraws(BlockDraws):
         costly = calibration.active or design.weighting is not None
         super().__init__(count, sum(self._shape), costly=costly, most=_MOST_IN_A_BLOCK)
         self._failures: dict[int, Counter[str]] = {}
-        self._reported = False
+        if calibration.active:
+            self._masses = self._totals(np.ones(centre.size))
+            untilted = np.divide(design.weights, centre, out=np.zeros(cell.size), where=centre > 0)
+            self._sums = self._totals(untilted).sum(axis=1)
+            """What each factor multiplies, in the sum of the design's own weights."""
         self._ranges = self._from_pilot() if calibration.layout.ranges.size else None
         if knowledge.constraints and not self._keeps:
             self.centre_is_mean, self.centre = False, self._rough_centre()
@@ -107,17 +93,6 @@ class TiltedDraws(BlockDraws):
         """Of shape (factor, cell): a draw's factors times this are its totals of the values."""
         sums = self._perturbation.summed(values, np.zeros(values.size, np.int64), 1) @ np.ones(1)
         return from_entries(sums, *self._perturbation.pairs, self._shape)
-
-    @cached_property
-    def _masses(self) -> Matrix:
-        return self._totals(np.ones(self._centre.size))
-
-    @cached_property
-    def _sums(self) -> Floats:
-        """What each factor multiplies, in the sum of the design's own weights."""
-        weights, centre = self.calibration.design.weights, self._centre
-        untilted = np.divide(weights, centre, out=np.zeros(weights.size), where=centre > 0)
-        return self._totals(untilted).sum(axis=1)
 
     def _tilt(self, masses: Floats, targets: Targets) -> Solution:
         """The factors on draws of the centre's masses. Where the link fails, a draw is raked."""
@@ -202,18 +177,16 @@ class TiltedDraws(BlockDraws):
 
     def _report(self) -> None:
         """Note, once, how many draws could not meet the facts."""
-        if self._reported:
-            return
-        self._reported = True
-        drawn = range(self.count)
+        drawn, notes = range(self.count), []
         if self._reweighted is not None:
             troubles = [trouble for k, trouble in self._reweighted.troubles.items() if k in drawn]
-            self.notes += trouble_notes(troubles, self.count, "draws")
+            notes += trouble_notes(troubles, self.count, "draws")
         if failures := sum((seen for k, seen in self._failures.items() if k in drawn), Counter()):
             failed, fact = failures.total(), failures.most_common(1)[0][0]
             fields = {"failed": failed, "count": self.count, "fact": fact}
             few = failed <= _FEW_FAILURES * self.count
-            self.notes.append(Note("facts_seldom_unmet" if few else "facts_often_unmet", **fields))
+            notes.append(Note("facts_seldom_unmet" if few else "facts_often_unmet", **fields))
+        self.notes += [note for note in notes if note not in self.notes]
 
     def apply(self, evaluate: Evaluator, threaded: bool = True, by_row: bool = True) -> Floats:
         results = super().apply(evaluate, threaded, by_row)
@@ -245,8 +218,7 @@ class TiltedDraws(BlockDraws):
 
     def stream(self) -> Iterator[Floats]:
         if self.calibration.knowledge.constraints or self._reweighted:
-            self._map(lambda block: block[:0], True, self._kept)  # For the notes to count failures.
-            self._report()
+            self.apply(lambda _: np.empty(0), by_row=False)  # For the notes to count failures.
         for shrunken in super().stream():
             weights, meets_facts = self._full_size(shrunken)
             if meets_facts:
