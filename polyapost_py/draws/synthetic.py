@@ -13,7 +13,7 @@ from ..support.checks import Floats, Ints
 from ..support.jit import kernel
 from ..weighting.chain import Chain
 from ..weighting.phase import Factors, Trouble, first_usable
-from .stages import LEAST_FACTOR, StageFactors
+from .factored import LEAST_FACTOR, StageFactors
 
 
 @kernel

@@ -26,9 +26,9 @@ from .factored import (
     FactoredSets,
     Perturbation,
     ReweightedFactors,
+    StageFactors,
     reweighted_deviations,
 )
-from .stages import StageFactors
 
 _POOL = 4096
 """How many values within the ranges are drawn, for the draws to take in turn."""
