@@ -14,9 +14,16 @@ from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats, Ints
 from ..support.matrices import Matrix, from_entries
 from ..support.notes import Note
-from ..weighting.calibration.cells import Solution, Targets, beyond
 from ..weighting.calibration.newton import LINEAR, Link
-from ..weighting.calibration.step import LIKELIHOOD, MAX_TILT_FACTOR, RAKING, Calibration
+from ..weighting.calibration.step import (
+    LIKELIHOOD,
+    MAX_TILT_FACTOR,
+    RAKING,
+    Calibration,
+    Solution,
+    Targets,
+    beyond,
+)
 from ..weighting.chain import Chain
 from ..weighting.phase import TRIES, trouble_notes
 from .base import BLOCK, BlockDraws

@@ -7,8 +7,7 @@ from scipy import stats
 
 import polyapost_py as pp
 from polyapost_py.draws import base, choice
-from polyapost_py.weighting.calibration.cells import Calibrator
-from polyapost_py.weighting.calibration.step import RAKING
+from polyapost_py.weighting.calibration.step import RAKING, Calibrator
 from tests.draws.rows import ROWS, X, Y
 
 
