@@ -13,7 +13,8 @@ from ..sampler.independent import Partition, dirichlets, equal_urns
 from ..sampler.variates import Key
 from ..support.checks import Floats, Ints
 from ..support.notes import Note
-from ..weighting.calibration.step import LIKELIHOOD, RAKING, Calibration
+from ..weighting.calibration.newton import LIKELIHOOD, RAKING
+from ..weighting.calibration.step import Calibration
 from . import base
 from .base import BlockDraws, Draws
 from .chain import ChainDraws, Components, ShiftedDirichlet

@@ -30,7 +30,8 @@ from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
 from ..support.notes import Note
 from ..weighting.calibration.layout import Layout
-from ..weighting.calibration.step import LIKELIHOOD, Calibrator, Solution, Targets
+from ..weighting.calibration.newton import LIKELIHOOD
+from ..weighting.calibration.step import Calibrator, Solution, Targets
 from .base import BlockDraws, Draws
 from .chain import Components, ShiftedDirichlet
 

@@ -14,16 +14,8 @@ from ..statistics.totals import WeightSets
 from ..support.checks import Bools, Floats, Ints
 from ..support.matrices import Matrix, from_entries
 from ..support.notes import Note
-from ..weighting.calibration.newton import LINEAR, Link
-from ..weighting.calibration.step import (
-    LIKELIHOOD,
-    MAX_TILT_FACTOR,
-    RAKING,
-    Calibration,
-    Solution,
-    Targets,
-    beyond,
-)
+from ..weighting.calibration.newton import LIKELIHOOD, LINEAR, RAKING, Link
+from ..weighting.calibration.step import MAX_TILT_FACTOR, Calibration, Solution, Targets, beyond
 from ..weighting.chain import Chain
 from ..weighting.phase import TRIES, trouble_notes
 from .base import BLOCK, BlockDraws
@@ -166,7 +158,7 @@ class TiltedDraws(BlockDraws):
         costly = calibration.active or design.weighting is not None
         super().__init__(count, sum(self._shape), costly=costly, most=_MOST_IN_A_BLOCK)
         self._failures: dict[int, Counter[str]] = {}
-        if calibration.active:
+        if calibration.layout.low.size:
             self._masses = self._totals(np.ones(centre.size))
             untilted = np.divide(design.weights, centre, out=np.zeros(cell.size), where=centre > 0)
             self._sums = self._totals(untilted).sum(axis=1)

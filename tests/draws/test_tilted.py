@@ -7,7 +7,8 @@ from scipy import stats
 
 import polyapost_py as pp
 from polyapost_py.draws import base, choice
-from polyapost_py.weighting.calibration.step import RAKING, Calibrator
+from polyapost_py.weighting.calibration.newton import RAKING
+from polyapost_py.weighting.calibration.step import Calibrator
 from tests.draws.rows import ROWS, X, Y
 
 

@@ -18,8 +18,8 @@ from ...support.notes import Note
 from ...variances.projection import Projection
 from ..chain import Chain
 from ..phase import Factors, Phase, Trouble
-from .newton import EXPONENTIAL, LINEAR, Link
-from .step import MAX_TILT_FACTOR, RAKING, Calibration
+from .newton import EXPONENTIAL, LINEAR, RAKING, Link
+from .step import MAX_TILT_FACTOR, Calibration
 
 _UNMOVED = 1e-6
 

@@ -69,6 +69,9 @@ class Link(NamedTuple):
     high: float = math.inf
 
 
+RAKING, LIKELIHOOD = Link(EXPONENTIAL), Link(RECIPROCAL)
+
+
 class Work(NamedTuple):
     """The scratch space of `solve`. It is made outside the kernel, which then compiles sooner."""
 

@@ -22,9 +22,7 @@ from ...support.notes import Note
 from ...variances.projection import Projection, TargetShifts
 from . import newton
 from .layout import Layout
-from .newton import EXPONENTIAL, RECIPROCAL, Link
-
-RAKING, LIKELIHOOD = Link(EXPONENTIAL), Link(RECIPROCAL)
+from .newton import RAKING, Link
 
 MAX_TILT_FACTOR = 1000
 """A factor this far above the rest can only be bringing back a cluster that a draw left out."""
