@@ -60,10 +60,11 @@ def _literal(name: object) -> str:
 
 
 def _legend(ax: "Axes", artists: "dict[str, Artist]", title: str | None = None) -> None:
-    """The names go in afterwards, since Matplotlib leaves out one that starts with "_"."""
-    legend = ax.legend(list(artists.values()), ["name"] * len(artists), title=title)
-    for text, name in zip(legend.get_texts(), artists):
-        text.set_text(name)
+    """For several artists. Names go in afterwards, or Matplotlib omits any starting with "_"."""
+    if len(artists) > 1:
+        legend = ax.legend(list(artists.values()), ["name"] * len(artists), title=title)
+        for text, name in zip(legend.get_texts(), artists):
+            text.set_text(name)
 
 
 def _all_columns(source: _Source) -> tuple[_checks.Floats, list[_Hashable], str]:
@@ -202,8 +203,7 @@ def trace(
         ess, rhat = _diagnostics.ess(stack).min(), _diagnostics.rhat(stack).max()
     worst = "At worst, " if len(columns) > 1 else ""
     ax.set_title(f"{worst}ESS {ess:,.0f} of {draws.size:,}, R-hat {rhat:.3f}")
-    if len(columns) > 1:
-        _legend(ax, artists)
+    _legend(ax, artists)
     return ax
 
 
@@ -234,8 +234,7 @@ def autocorrelation(
         at, heights = _np.arange(covariance.size) + side_by_side, covariance / covariance[0]
         artists[label] = ax.vlines(at, 0, heights, color=f"C{k}", linewidth=3 / len(columns) ** 0.5)
     ax.set(xlabel="lag", ylabel=f"autocorrelation of\n{name}")
-    if len(columns) > 1:
-        _legend(ax, artists)
+    _legend(ax, artists)
     return ax
 
 
@@ -294,10 +293,10 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     heights = line + 0.6 * (colour - (len(colours) - 1) / 2) / len(colours)
     artists: dict[str, Artist] = {}
     for k, name in enumerate(colours):
-        rows, own = summary[colour == k], heights[colour == k]
-        ax.hlines(own, rows["lower"], rows["upper"], color=f"C{k}")
+        rows, at = summary[colour == k], heights[colour == k]
+        ax.hlines(at, rows["lower"], rows["upper"], color=f"C{k}")
         label = _literal(name)
-        (artists[label],) = ax.plot(rows["value"], own, "o", color=f"C{k}", label=label)
+        (artists[label],) = ax.plot(rows["value"], at, "o", color=f"C{k}", label=label)
     on_log_scale = summary.index.get_level_values(-1).isin(summary.attrs.get("log_scale", ()))
     null = 1 if on_log_scale.all() else 0
     if summary["lower"].min() < null < summary["upper"].max():
@@ -305,8 +304,7 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_yticks(range(len(lines)), [*map(_literal, lines)])
     level = f"with {100 * summary.attrs['level']:g}% intervals" if "level" in summary.attrs else ""
     ax.set(ylim=(len(lines) - 0.5, -0.5), xlabel=_literal(", ".join(filter(None, [title, level]))))
-    if by_colour:
-        _legend(ax, artists, _literal(keys.columns[-1]))
+    _legend(ax, artists, _literal(keys.columns[-1]))
     return ax
 
 

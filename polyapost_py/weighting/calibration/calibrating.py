@@ -18,8 +18,8 @@ from ...support.notes import Note
 from ...variances.projection import Projection
 from ..chain import Chain
 from ..phase import Factors, Phase, Trouble
-from .newton import EXPONENTIAL, LINEAR, Link
-from .step import MAX_TILT_FACTOR, RAKING, Calibration
+from .newton import EXPONENTIAL, LINEAR, RAKING, Link
+from .step import MAX_TILT_FACTOR, Calibration
 
 _UNMOVED = 1e-6
 
@@ -32,10 +32,7 @@ class _Calibrating(Phase):
         self.columns = frozenset(calibration.knowledge.columns)
 
     def factors(self, masses: Floats, errors: Floats | None, drawn: bool) -> Factors:
-        """A draw starts from the full sample's factors, and is raked the rest of the way.
-
-        So bounds hold only for the full sample's factors, and no weight changes its sign.
-        """
+        """A draw is raked from the full sample's factors, so that no weight changes its sign."""
         calibration, calibrator = self._calibration, self._calibration.calibrator
         targets = calibration.targets(masses.sum(axis=1), errors if self.errors.count else None)
         start, link = (calibration.cell_factors, RAKING) if drawn else (1.0, calibration.link)
@@ -52,7 +49,7 @@ class _Calibrating(Phase):
                 troubles[k] = Trouble(text, name)
         values = np.ones(masses.shape)
         values[:, : calibrator.cells] = found.factors * start
-        return Factors(values, troubles)
+        return values, troubles
 
     @cached_property
     def projection(self) -> Projection | None:  # type: ignore[override]
@@ -96,8 +93,8 @@ class Calibrate(Step):
     link: Link
 
     def __repr__(self) -> str:
-        shown = [*map(str, self.facts[:3]), *["..."] * (len(self.facts) > 3)]
-        return f"calibrate({', '.join(shown)})"
+        shown = ", ".join(map(str, self.facts[:3]))
+        return f"calibrate({shown}, ...)" if len(self.facts) > 3 else f"calibrate({shown})"
 
     def _calibration(self, knowledge: Knowledge) -> tuple[Calibration, list[Note]]:
         """Strata that were sampled whole keep their weights, if the facts can then be met."""
@@ -115,7 +112,7 @@ class Calibrate(Step):
         """A refusal gives the ``name``."""
         chain, knowledge = Chain.of(survey.design), Knowledge(survey, self.facts)
         chain.require_one_source_of_errors(knowledge.errors)
-        for bound in (own.name for own in knowledge.constraints if not own.exact):
+        for bound in (rows.name for rows in knowledge.constraints if not rows.exact):
             raise UnsupportedError(
                 f"{name} cannot honour {bound}, which is a bound and not an exact value; use "
                 "PolyaPosterior."
@@ -158,11 +155,10 @@ def calibrate(
 
     Notes
     -----
-    Here x is a unit's entries in the facts, and b is chosen so that they are met. The error is that
-    of the calibrated total of the residuals from a regression on x. With replicate weights, each
-    replicate is calibrated in turn. Unlike in R, strata that were sampled whole keep their weights,
-    unless an earlier step has changed them. A posterior draw or a synthetic population starts from
-    the sample's own factors and is raked from there, so ``bounds`` do not bind it.
+    Here x is a unit's entries in the facts, and b is chosen so that they are met. The manual's page
+    on the estimators gives the error, and how the step differs from R's. Strata that were sampled
+    whole keep their weights, unless an earlier step has changed them. A draw or a synthetic
+    population is raked from the sample's own factors, so ``bounds`` do not bind it.
 
     The weights are made to add up to the population's size if that is known: from ``population``
     in a sample without clusters, from ``count().equals``, or from `margins` that count every

@@ -26,7 +26,7 @@ LINEAR, EXPONENTIAL, RECIPROCAL = range(3)
 """The factor is 1 + eta, exp(eta) or -1 / eta."""
 
 _MOST_STEPS = 80
-_CONVERGED, MET = 1e-12, 1e-8
+_CONVERGED, _MET = 1e-12, 1e-8
 """The relative miss at which to stop, and the most that still counts as meeting a constraint."""
 
 _SAME_HESSIAN = 1e-6
@@ -67,6 +67,9 @@ class Link(NamedTuple):
     kind: int
     low: float = -math.inf
     high: float = math.inf
+
+
+RAKING, LIKELIHOOD = Link(EXPONENTIAL), Link(RECIPROCAL)
 
 
 class Work(NamedTuple):
@@ -234,20 +237,15 @@ def _factorise(system: System, level: Floats, work: Work) -> int:
             if k < j:
                 row[k] = left * triangle[k, k]
             else:
-                whole = (
-                    products[j, j]
-                    + work.sizes[system.features + j]
-                    + level[j] ** 2 * products[p, p]
-                )
+                whole = products[j, j] + work.sizes[system.features + j]
+                whole += level[j] ** 2 * products[p, p]
                 row[j] = 1 / math.sqrt(left) if left > _DEPENDENT * whole else 0.0
                 if work.miss[j] ** 2 > largest * whole:
                     culprit, largest = j, work.miss[j] ** 2 / (whole + 1e-300)
     for h in range(work.block_miss.size):
-        if work.block_miss[h] ** 2 > largest * work.block_slope[h]:
-            culprit, largest = (
-                level.size + h,
-                work.block_miss[h] ** 2 / (work.block_slope[h] + 1e-300),
-            )
+        miss, slope = work.block_miss[h], work.block_slope[h]
+        if miss**2 > largest * slope:
+            culprit, largest = level.size + h, miss**2 / (slope + 1e-300)
     return culprit
 
 
@@ -256,8 +254,8 @@ def _direction(system: System, mass: Floats, level: Floats, work: Work) -> float
     """Fill in the step in eta. Returns the rate at which the objective starts to rise."""
     solved, triangle, rise = work.solved, work.triangle, 0.0
     for j in range(level.size):
-        own = 0.0 if math.isnan(level[j]) else level[j]
-        left = work.miss[j] - work.totals[j] + own * work.totals[system.divisor[j]]
+        ratio = 0.0 if math.isnan(level[j]) else level[j]
+        left = work.miss[j] - work.totals[j] + ratio * work.totals[system.divisor[j]]
         solved[j] = (left - dot(triangle[j, :j], solved)) * triangle[j, j]
     for i in range(level.size, system.features):
         solved[i] = 0.0
@@ -334,27 +332,27 @@ def solve(
     rows, blocks = system.divisor.size, system.block_start.size - 2
     factors, met, culprits, log_determinants = out
     for d in range(draws):
-        mass, own, before = masses[d], (goals[0][d], goals[1][d], goals[2][d]), math.inf
+        mass, goal, before = masses[d], (goals[0][d], goals[1][d], goals[2][d]), math.inf
         for c in range(cells):
             work.eta[c], work.step[c] = start[min(d, len(start) - 1), c], 0.0
         for turn in range(_MOST_STEPS + 1):
             _respond(link, 0.0, work)
-            worst, required = _misses(system, mass, own, work)
-            met[d] = required <= MET
+            worst, required = _misses(system, mass, goal, work)
+            met[d] = required <= _MET
             for i in range(system.features):
                 met[d] &= math.isfinite(work.totals[i])
-            stalled = worst > 0.9 * before if worst < MET else abs(worst - before) < 1e-13 * worst
+            stalled = worst > 0.9 * before if worst < _MET else abs(worst - before) < 1e-13 * worst
             done = worst < _CONVERGED or stalled or turn == _MOST_STEPS
             current, before = before < _SAME_HESSIAN, worst
             if done and (current or not with_determinant):
                 break
             _eliminate_blocks(system, mass, work)
-            culprit = _factorise(system, own[1], work)
+            culprit = _factorise(system, goal[1], work)
             if turn == 0:
                 culprits[d] = culprit
             if done:
                 break
-            length = _step_length(link, mass, _direction(system, mass, own[1], work), work)
+            length = _step_length(link, mass, _direction(system, mass, goal[1], work), work)
             for c in range(cells):
                 work.eta[c] += length * work.step[c]
         for c in range(cells):
