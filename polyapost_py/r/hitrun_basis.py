@@ -71,9 +71,9 @@ def expand(basis: Basis, z: Floats, direction: Floats) -> None:
     for i in range(m - 1, -1, -1):
         carried = 0.0
         for unit in range(n - 1, -1, -1):
-            cosine, sine, own = basis.cosines[i, unit], basis.sines[i, unit], direction[unit]
-            direction[unit] = cosine * own + sine * carried
-            carried = cosine * carried - sine * own
+            cosine, sine, entry = basis.cosines[i, unit], basis.sines[i, unit], direction[unit]
+            direction[unit] = cosine * entry + sine * carried
+            carried = cosine * carried - sine * entry
 
 
 @light_kernel(lambda basis, columns, _: 1e-6 * columns.size * (1 + len(basis.sines)))

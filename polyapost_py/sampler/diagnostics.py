@@ -51,11 +51,11 @@ def _normal_scores(stack: Floats) -> Floats:
     flat = stack.reshape(len(stack), -1)
     n = flat.shape[1]
     scores, table = np.empty_like(flat), _scores_of_half_ranks(n)
-    for values, order, own in zip(flat, np.argsort(flat, axis=1), scores):
+    for values, order, column in zip(flat, np.argsort(flat, axis=1), scores):
         ordered = values.take(order)
         edges = np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1], [True])))
         of_ties = table.take(edges[:-1] + edges[1:] - 1)
-        own[order] = of_ties if of_ties.size == n else of_ties.repeat(np.diff(edges))
+        column[order] = of_ties if of_ties.size == n else of_ties.repeat(np.diff(edges))
     return scores.reshape(stack.shape)
 
 

@@ -53,8 +53,8 @@ def correlations(sums: Floats, count: int) -> tuple[float, float, float]:
         mean = square = jumps = means = 0.0
         for lane in range(lanes):
             mean += sums[k, SUM, lane] / (count * lanes)
-            own = sums[k, SUM, lane] / count
-            means += own * own / lanes
+            lane_mean = sums[k, SUM, lane] / count
+            means += lane_mean * lane_mean / lanes
             square += sums[k, SQUARES, lane] / (count * lanes)
             jumps += sums[k, JUMPS, lane] / ((count - 1) * lanes)
         variance = square - mean * mean

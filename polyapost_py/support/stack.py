@@ -19,12 +19,12 @@ def _joined(matrices: list[Matrix]) -> Iterator[Matrix]:
     run: list[Matrix] = []
     entries = 0
     for matrix in matrices:
-        own = 0 if isinstance(matrix, np.ndarray) else matrix.nnz
-        if run and entries + own > _WORTH_SHARING:
+        size = 0 if isinstance(matrix, np.ndarray) else matrix.nnz
+        if run and entries + size > _WORTH_SHARING:
             yield stacked(run)
             run, entries = [], 0
         run.append(matrix)
-        entries += own
+        entries += size
     yield stacked(run)
 
 

@@ -28,10 +28,10 @@ def test_a_plan_that_others_have_pushed_out_is_sent_again():
     runs = [dispatch.dispatch(Squares(), 6, AtOnce()) for _ in range(dispatch._PLANS_KEPT + 1)]
     found = [[] for _ in runs]
     for _ in range(6):
-        for own, run in zip(found, runs):
-            own += next(run)[1]
+        for squares, run in zip(found, runs):
+            squares += next(run)[1]
             assert len(dispatch._plans) <= dispatch._PLANS_KEPT
-    assert [sorted(own) for own in found] == [[0, 1, 4, 9, 16, 25]] * len(runs)
+    assert [sorted(squares) for squares in found] == [[0, 1, 4, 9, 16, 25]] * len(runs)
 
 
 @pytest.mark.parametrize("error", [BrokenExecutor("a shutdown by force"), RuntimeError("no room")])

@@ -22,14 +22,14 @@ def test_a_stack_is_its_matrix(monkeypatch, threshold):
     assert found.height == 10
     np.testing.assert_allclose(found @ vector, whole @ vector)
     np.testing.assert_allclose(found.combined(coefficients), coefficients @ whole)
-    np.testing.assert_allclose(matrices.dense(found.each(lambda own: own[:, :4])), whole[:, :4])
+    np.testing.assert_allclose(matrices.dense(found.each(lambda part: part[:, :4])), whole[:, :4])
     np.testing.assert_allclose(inner @ vector, np.vstack(parts[:3]) @ vector)
 
 
 def test_large_parts_are_shared_and_not_copied(monkeypatch):
     monkeypatch.setattr(stack, "_WORTH_SHARING", 5)
     parts = [sparse.csc_array(np.ones((2, 4))), sparse.csc_array(np.ones((3, 4)))]
-    assert all(own is part for (_, own), part in zip(Stack(*parts), parts, strict=True))
+    assert all(held is part for (_, held), part in zip(Stack(*parts), parts, strict=True))
 
 
 def _guarded_table():

@@ -31,7 +31,7 @@ def test_threads_share_a_stream_without_repeating_it():
 
 def test_blas_has_one_thread_beside_ours_and_gets_its_own_back():
     def blas_threads():
-        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     def job(_):
         in_parallel(lambda _: None, 2, 2)
