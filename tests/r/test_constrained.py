@@ -5,6 +5,7 @@ import pytest
 import polyapost_py as pp
 from benchmarks.problems import PROBLEMS
 from tests.montecarlo import excess, excess_over_sample
+from tests.refusals import refusals
 from tests.sampler import problems
 
 A1, B1 = np.array([[1.0] * 6, [1, 2, 3, 4, 5, 6]]), np.array([1, 3.5])
@@ -154,3 +155,14 @@ def test_constraints_hold_after_ten_million_steps(method):
 def test_bad_input_is_named(changes, message):
     with pytest.raises(pp.InputError, match=message):
         mean(**changes)
+
+
+test_an_argument_is_refused = refusals(
+    (lambda: pp.feasible(None, b1=None, eps=0), pp.InputError, "are all None"),
+    (lambda: pp.feasible([[]], b1=[1], eps=0), pp.InputError, "A1 has no columns"),
+    (
+        lambda: pp.constrppprob([[1, 1, 1]], None, None, [1], None, None, [0.6, -0.1, 0.5], 1, 1),
+        pp.InputError,
+        "initsol[1] is -0.1",
+    ),
+)

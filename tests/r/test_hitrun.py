@@ -1,10 +1,14 @@
+import inspect
 import pickle
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize
 
 import polyapost_py as pp
+from polyapost_py.polytope import conflict
 from polyapost_py.polytope import standard_form as polytope
 from tests.montecarlo import excess, excess_over_sample
 from tests.sampler import problems
@@ -15,6 +19,7 @@ TABLE = {
     "b2": ["1/2", "3/10", "3/5"],
 }
 SMALL = {"alpha": [2, 0.5, 1, 3], "a1": [1, -1, 0, 0], "b1": 0, "a2": [1, 2, 3, 4], "b2": 2.5}
+HALF = {"alpha": [1, 1, 1], "a1": [[1, 0, 0]], "b1": [0.5]}
 METHODS = pytest.mark.parametrize("method", ["r", "fast"])
 
 
@@ -185,3 +190,39 @@ def test_the_equalities_hold_when_the_first_units_nearly_tie(gap):
     np.testing.assert_allclose(out.batch.sum(axis=1), 1, atol=1e-11)
     assert np.linalg.matrix_rank(out.basis) == 4
     np.testing.assert_allclose(out.origin + out.basis @ out.final, out.batch[-1], atol=1e-7)
+
+
+def test_a_fast_run_resumes_on_the_seed_that_it_is_given():
+    first = pp.hitrun(**HALF, nbatch=5, method="fast", rng=1)
+    one, again, other = (pp.hitrun(first, rng=seed).batch for seed in (2, 2, 3))
+    assert_array_equal(one, again)
+    assert not np.allclose(one, other)
+
+
+def test_if_the_solver_fails_a_walk_starts_inside_all_the_same(monkeypatch):
+    monkeypatch.setattr(
+        optimize, "linprog", lambda *_, **__: optimize.OptimizeResult(success=False)
+    )
+    draws = pp.hitrun(**HALF, nbatch=50, rng=pp.RStream(1)).batch
+    assert_allclose(draws.sum(axis=1), 1)
+    assert draws.min() > 0 and draws[:, 0].max() < 0.5
+
+
+def test_hitruns_signature_shows_its_defaults():
+    assert repr(inspect.signature(pp.hitrun).parameters["blen"].default) == "1"
+
+
+def test_a_long_conflict_is_cut_short():
+    with pytest.raises(pp.InfeasibleError, match="and 3 more together"):
+        pp.hitrun(np.ones(15), np.eye(15), np.full(15, 0.01))
+
+
+def test_when_time_runs_out_the_rows_that_conflict_are_among_those_named(monkeypatch):
+    monkeypatch.setattr(conflict, "_SECONDS", -1)
+    with pytest.raises(pp.InfeasibleError, match=r"a1\[0\], a1\[1\], a1\[2\] together"):
+        pp.hitrun(np.ones(3), [[1, 0, 0], [-1, 0, 0], [0, 1, 0]], [0.2, -0.3, 0.9])
+
+
+def test_a_field_that_does_not_exist_is_named():
+    with pytest.raises(KeyError, match="'batches' is not a field"):
+        pp.hitrun(**HALF, nbatch=2)["batches"]

@@ -145,6 +145,7 @@ def test_weights_are_not_changed():
         (pd.Series([1, None], dtype="Int64"), [1, 1], 1, r"ysamp\[1\] is missing"),
         (np.array([1, -(2**31)], dtype=np.int32), [1, 1], 1, r"ysamp\[1\] is missing"),
         (np.ma.array([1, 2], mask=[0, 1]), [1, 1], 1, r"ysamp\[1\] is missing"),
+        ([1j, complex("nan")], [1, 1], 1, r"ysamp\[1\] is missing"),
         ([], [], 1, "ysamp is empty"),
         (np.ones((2, 2)), [1, 1], 1, "give a vector"),
         ([1, 2], np.array([3.0, -1]), 1, r"wts\[1\] is -1"),
@@ -199,6 +200,11 @@ def test_a_stream_can_be_copied_pickled_and_moved():
         (lambda s: s.sample(3, 4), "replace=True"),
         (lambda s: s.sample(3, 3, prob=[1, 1, 0]), "2 members that can be drawn"),
         (lambda s: s.runif(10**13), "GiB"),
+        (lambda s: s.rbinom(1, 2.5, 0.5), "size holds 2.5"),
+        (lambda s: s.rbinom(1, 2, 1.5), "prob holds 1.5"),
+        (lambda s: s.rmultinom(1, 2**31, [1, 1]), r"must be below 2\*\*31 - 1"),
+        (lambda s: pp.RStream(1, sample_kind="Rounding").sample(2**32, 1), r"fewer than 2\*\*31"),
+        (lambda s: setattr(s, "state", [10403, 700, *s.state[2:]]), "not a state of the Mersenne"),
     ],
 )
 def test_bad_input_to_a_stream_is_named(use, message):

@@ -10,6 +10,7 @@ from scipy import optimize, sparse, stats
 import polyapost_py as pp
 from benchmarks.problems import PROBLEMS, survey
 from tests.montecarlo import FALSE_ALARMS, excess, excess_over_sample
+from tests.refusals import refusals
 
 from . import problems
 from .problems import violation
@@ -299,3 +300,24 @@ def test_poor_mixing_warns():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises((pp.InputError, pp.InputTypeError), match=message):
         pp.constrained_dirichlet(**{"alpha": [1, 1, 1], **arguments})
+
+
+def on_three_units(**arguments):
+    return pp.constrained_dirichlet([1, 1, 1], **arguments)
+
+
+test_an_argument_is_refused = refusals(
+    (
+        lambda: on_three_units(A_ub=sparse.eye(2), b_ub=[1, 1]),
+        pp.InputError,
+        "A_ub has 2 columns; give 3",
+    ),
+    (
+        lambda: on_three_units(A_ub=sparse.csr_array([[1, 0, np.nan]]), b_ub=[1]),
+        pp.InputError,
+        "A_ub[0, 2] is missing",
+    ),
+    (lambda: on_three_units(bounds=[(0, 1)] * 2), pp.InputError, "bounds has shape (2, 2)"),
+    (lambda: on_three_units(bounds=("low", 1)), pp.InputTypeError, "bounds must hold numbers"),
+    (lambda: on_three_units(rng=-1), pp.InputError, "rng is -1"),
+)
