@@ -12,7 +12,7 @@ from ..polytope.centre import EmptySetError
 from ..polytope.conflict import solve
 from ..polytope.constraints import Block, Constraints, gather, read_block
 from ..polytope.standard_form import Polytope, reduce
-from ..rstream.state import lock_of
+from ..rstream.mersenne import lock_of
 from ..rstream.stream import Seed
 from ..sampler import diagnostics
 from ..sampler.sampler import Sampler
@@ -21,8 +21,8 @@ from ..support.checks import Floats
 from ..support.memory import require_memory
 from ..support.notices import warn
 from ..support.progress import Progress
+from .hit_and_run import walk
 from .seed import resolve, resolve_generator
-from .walk import walk
 
 METHODS = ("r", "fast")
 
@@ -114,13 +114,12 @@ def feasible(
 
 def _start(constraints: Constraints, p: Floats) -> tuple[Polytope, Floats]:
     """The polytope, and ``initsol`` checked against it and rid of the error of its rounding."""
+    polytope = solve(constraints)
     if (p < 0).all():
-        solve(constraints)
         raise InfeasibleError(
             "initsol is all negative, which is how feasible says that there is no solution at "
             "its eps; call it with a smaller eps."
         )
-    polytope = solve(constraints)
     advice = "feasible finds a start that meets every constraint"
     if p.min() < -1e-12:
         raise InputError(f"initsol[{p.argmin()}] is {p.min():g}, below 0; {advice}.")
@@ -186,10 +185,10 @@ def _check_length(chain: Floats, y: Floats, method: str) -> None:
     thinned = chain[:: -(-chain.size // 2**14)]
     effective = float(diagnostics.ess_of_mean(thinned[None]))
     if not effective >= _ENOUGH_DRAWS:
+        remedy = 'Raise reps, or pass method="fast"' if method == "r" else "Raise reps"
         warn(
             f"The chain holds about {np.fmax(effective, 1):.0f} effective draws, and its interval "
-            f"needs {_ENOUGH_DRAWS}. Raise reps"
-            + (', or pass method="fast".' * (method == "r") or "."),
+            f"needs {_ENOUGH_DRAWS}. {remedy}.",
             MixingWarning,
         )
 
@@ -216,10 +215,8 @@ def constrppmn(
 
     Parameters
     ----------
-    A1, A2, A3 : array_like or None
-        Matrices, or single rows, with a column for each unit.
-    b1, b2, b3 : array_like or None
-        Their right-hand sides.
+    A1, A2, A3, b1, b2, b3 : array_like or None
+        As in `feasible`.
     initsol : array_like
         A start that meets the constraints, as `feasible` returns.
     reps : int

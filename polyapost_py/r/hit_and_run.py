@@ -1,4 +1,4 @@
-"""The Metropolis walk of R's ``hitrun``, on R's stream."""
+"""R's walks, on its stream and at O(nm) a step: ``constrppmn``'s, and then ``hitrun``'s."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from ..polytope.orthogonal import dot, factor, remove
+from ..polytope.standard_form import Polytope
 from ..rstream.mersenne import State, normals, uniform
 from ..rstream.stream import pieces
 from ..sampler.lane_math import TINY, log
@@ -13,11 +15,84 @@ from ..sampler.lanes import WIDTH, load, maximum, spread, store
 from ..support.checks import Floats
 from ..support.jit import in_place_kernel, inline
 from ..support.progress import Progress
-from .chords import Walls, chord
+from .chords import Walls, chord, walls
 from .hitrun_basis import Basis, Coordinates, expand
 
 TRACED = ("u1", "u2", "s1", "s2", "log_green")
 """The first columns of a trace. Then come the normals, and then p before the step."""
+
+
+@inline
+def _project(direction: Floats, normal: Floats) -> None:
+    for i in range(len(normal)):
+        remove(normal[i], direction)
+
+
+@in_place_kernel
+def _uniform_steps(
+    state: State,
+    limits: Walls,
+    normal: Floats,
+    mobile: Floats,
+    p: Floats,
+    y: Floats,
+    out: Floats,
+    work: tuple[Floats, Floats],
+    schedule: tuple[int, int, int, int],
+) -> int:
+    """Returns how many of the steps had no room to move."""
+    start, stop, first, every = schedule
+    direction, scratch = work
+    n = mobile.size
+    units = direction[:n]
+    stuck = 0
+    for step in range(start + 1, stop + 1):
+        normals(state, units, scratch[: 3 * n])
+        for j in range(n):
+            units[j] *= mobile[j]
+        _project(units, normal)
+        if dot(units, units) < 0.01:  # So short a direction is partly rounding error.
+            _project(units, normal)
+        lo, hi = chord(limits, p, direction, scratch)
+        t = lo + (hi - lo) * uniform(state)
+        if lo < hi < np.inf:
+            for j in range(n):
+                p[j] = max(p[j] + t * units[j], 0.0)
+        else:
+            stuck += 1
+        if step >= first and (step - first) % every == 0:
+            row = out[(step - first) // every]
+            if y.size:
+                row[0] = dot(y, p)
+            else:
+                for j in range(n):
+                    row[j] = p[j]
+    return stuck
+
+
+def walk(
+    state: State, polytope: Polytope, start: Floats, first: int, every: int, out: Floats, y: Floats
+) -> int:
+    """Fill the rows of ``out`` with the states after steps ``first``, ``first + every``, ...
+
+    With a ``y`` that is not empty a row holds ``y @ p`` instead. Returns the number of steps
+    that had no room to move.
+    """
+    n, free, e = start.size, polytope.free, polytope.equalities
+    limits = walls(polytope)
+    normal, mobile = np.zeros((e, n)), np.zeros(n)
+    if polytope.dimension:
+        normal[:, free], mobile[free] = factor(polytope.A[:e, : free.size].copy())[0], 1
+    p = np.zeros(limits.low.size)
+    p[:n] = start
+    work = np.zeros(p.size), np.empty(3 * n + 2 * WIDTH)
+    total, stuck = first + every * (len(out) - 1), 0
+    with Progress(total, "steps") as progress:
+        for piece in pieces(total, n * (2 + (e + len(limits.rows)) / 20)):
+            schedule = piece.start, piece.stop, first, every
+            stuck += _uniform_steps(state, limits, normal, mobile, p, y, out, work, schedule)
+            progress.advance(piece.stop - piece.start)
+    return stuck
 
 
 @inline
@@ -44,6 +119,7 @@ def _steps(
     work: tuple[Floats, Floats, Floats],
     schedule: tuple[int, int, int, int],
 ) -> None:
+    """Metropolis steps along chords."""
     start, stop, nspac, blen = schedule
     n, d = sums.shape[1], basis.scale.size
     z, direction, scratch = work
@@ -80,7 +156,7 @@ def _steps(
 
 
 class Walker:
-    """The walk's state, which starts at ``start`` and carries on from one `run` to the next."""
+    """The state of ``hitrun``'s walk, which carries on from one `run` to the next."""
 
     def __init__(self, frame: Coordinates, alpha: Floats, start: Floats, state: State) -> None:
         self._frame, self._state = frame, state

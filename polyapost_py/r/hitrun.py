@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,24 +11,26 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..polytope.conflict import solve
 from ..polytope.constraints import Block, gather, read_block
-from ..rstream.state import State, lock_of
+from ..polytope.standard_form import Polytope
+from ..rstream.mersenne import State, lock_of
 from ..rstream.stream import Seed, as_random_seed, from_random_seed
 from ..sampler.chain import Chain
 from ..sampler.lane_math import streams
 from ..sampler.sampler import Sampler
 from ..support import checks
-from ..support.checks import Floats
+from ..support.checks import Bools, Floats
 from ..support.memory import require_memory
 from ..support.progress import Progress
 from .constrained import METHODS
 from .hit_and_run import TRACED, Walker
-from .hitrun_basis import Coordinates
 from .hitrun_result import Ending, HitrunResult, Problem
-from .hitrun_start import find_start, implied_equalities
 from .seed import resolve, resolve_generator
 
 _HELD = 2**20
 """The most numbers held at once on the way to the batch means."""
+
+_CORNER = 1e-3
+"""A start with a unit below this share of the centre's smallest is too deep in a corner."""
 
 
 class _Default:
@@ -55,6 +56,52 @@ def _dense(block: Block | None, n: int) -> tuple[Floats, Floats]:
     return rows.copy() if isinstance(rows, np.ndarray) else rows.toarray(), block.upper
 
 
+def _implied_equalities(a1: Floats, b1: Floats, centre: Floats) -> Bools:
+    """The rows that can only hold with equality."""
+    size = np.ptp(a1, axis=1) + 1e-3 * np.abs(a1).max(axis=1)
+    return b1 - a1 @ centre <= 2e-12 * size
+
+
+def _widest_point(polytope: Polytope, a1: Floats, b1: Floats) -> Floats | None:
+    """Maximise the slack t, where each free unit is t plus a spare mass. None if that fails."""
+    from scipy.optimize import linprog
+
+    free, m = polytope.free, polytope.equalities
+    equal, below = polytope.A[:m, : free.size], a1[:, free]
+    constraints = {
+        "A_eq": np.column_stack((equal, equal.sum(axis=1))),
+        "b_eq": polytope.b[:m],
+        "A_ub": np.column_stack((below, below.sum(axis=1) + 1)),
+        "b_ub": b1 - a1 @ polytope.fixed,
+    }
+    spare, most = [(0.0, 1.0)] * free.size, np.delete(polytope.fixed, free).min(initial=1)
+    widest = linprog(np.append(np.zeros(free.size), -1), **constraints, bounds=[*spare, (0, most)])
+    if not widest.success:
+        return None
+    slack, earliness = widest.x[-1], np.linspace(1, 0, free.size + 1) ** 2
+    latest = linprog(earliness, **constraints, bounds=[*spare, (slack, slack)])
+    return polytope.point(slack + (latest if latest.success else widest).x[:-1])
+
+
+def _find_start(problem: Problem) -> Floats:
+    """R's start; or the centre, if that is in a corner or the set is too thin for the solver.
+
+    As inferred from the starts that R returns, it is a point whose smallest slack, over p >= 0 and
+    the rows of ``a1`` as they were written, is as large as can be. Where there are several, R's
+    choice depends on how its solver pivots. It tends to put the spare mass on the last units, and
+    so do we.
+    """
+    polytope, a1, b1 = problem.polytope, problem.a1, problem.b1
+    centre = polytope.point(polytope.centre)
+    loose = ~_implied_equalities(a1, b1, centre)
+    p = _widest_point(polytope, a1[loose], b1[loose])
+    if p is None or p.min() < _CORNER * centre.min():
+        return centre
+    z = polytope.variables(p)
+    inside = ((polytope.low < z) & (z < polytope.high)).all()
+    return p if inside and np.abs(polytope.A @ z - polytope.b).max() < 1e-13 else centre
+
+
 def _problem(alpha: Any, a1: Any, b1: Any, a2: Any, b2: Any, stop_if_implied: bool) -> Problem:
     shapes = checks.positive(alpha, "alpha")
     n = shapes.size
@@ -68,7 +115,7 @@ def _problem(alpha: Any, a1: Any, b1: Any, a2: Any, b2: Any, stop_if_implied: bo
     if polytope.dimension == 0:
         raise InputError(f"The constraints leave a single point; {advice}.")
     if stop_if_implied:
-        tight = np.flatnonzero(implied_equalities(problem.a1, problem.b1, p))
+        tight = np.flatnonzero(_implied_equalities(problem.a1, problem.b1, p))
         if tight.size:
             raise InputError(
                 f"There are implied equalities: {', '.join(f'a1[{i}]' for i in tight[:12])} can "
@@ -87,38 +134,24 @@ def _ending_of(result: HitrunResult) -> Ending:
     return Ending(problem, result.origin + result.basis @ result.final, False, None)
 
 
-def _by_parts(run: Callable[[int], Floats], batch: Floats, each: int) -> None:
-    """Fill ``batch`` from ``run(count)``, which holds ``each`` numbers for a batch."""
-    step = max(1, _HELD // each)
-    for first in range(0, len(batch), step):
-        batch[first : first + step] = run(min(step, len(batch) - first))
-
-
 def _walk(
-    alpha: Floats,
-    frame: Coordinates,
-    start: Floats,
-    state: State,
-    settings: dict[str, Any],
-    batch: Floats,
+    problem: Problem, start: Floats, state: State, settings: dict[str, Any], batch: Floats
 ) -> tuple[Floats, dict[str, Floats]]:
     """Run R's walk. Returns the last p, and the fields that ``debug`` asks for."""
     blen, nspac, outmat = settings["blen"], settings["nspac"], settings["outmat"]
+    frame = problem.frame
     n, d, steps = start.size, frame.basis.shape[1], len(batch) * blen * nspac
     traced = steps if settings["debug"] else 0
     require_memory(8 * traced * (2 * n + 4 * d), f"debug on {steps:,} steps", "run fewer")
-    trace = rest = np.empty((traced, len(TRACED) + d + n))
-    walker = Walker(frame, alpha, start, state)
-
-    def run(count: int) -> Floats:
-        nonlocal rest
-        means = walker.run(count, blen, nspac, rest, progress)
-        rest = rest[count * blen * nspac :]
-        # Not a matrix product, whose rounding would depend on how the run is split.
-        return means if outmat is None else np.einsum("bj,ij->bi", means, outmat)
-
+    trace = np.empty((traced, len(TRACED) + d + n))
+    walker = Walker(frame, problem.alpha, start, state)
+    at_once = max(1, _HELD // (batch.shape[1] * n // 16 + n))
     with Progress(steps, "steps") as progress:
-        _by_parts(run, batch, batch.shape[1] * n // 16 + n)
+        for first in range(0, len(batch), at_once):
+            part = batch[first : first + at_once]
+            means = walker.run(len(part), blen, nspac, trace[first * blen * nspac :], progress)
+            # Not a matrix product, whose rounding would depend on how the run is split.
+            part[:] = means if outmat is None else np.einsum("bj,ij->bi", means, outmat)
     if not traced:
         return walker.p.copy(), {}
     fields = {name: trace[:, k].copy() for k, name in enumerate(TRACED)}
@@ -132,20 +165,18 @@ def _walk(
 
 
 def _sweep(sampler: Sampler, chain: Chain, settings: dict[str, Any], batch: Floats) -> None:
-    """Run the fast sampler, a sweep to a step."""
+    """Run the fast sampler, a sweep to a step, into a ``batch`` of zeros."""
     blen, nspac, width = settings["blen"], settings["nspac"], batch.shape[1]
     readout, most = sampler.readout(settings["outmat"]), max(1, _HELD // width)
-
-    def run(count: int) -> Floats:
-        sums = np.zeros((count, width))
-        for first in range(0, blen, most):  # More than one turn only for a single, long batch.
-            kept = np.empty((count * min(most, blen - first), width))
-            chain.run(len(kept), nspac, readout, kept, progress.advance)
-            sums += kept.reshape(count, -1, width).cumsum(axis=1)[:, -1]
-        return sums / blen
-
+    at_once = max(1, _HELD // (blen * width))
     with Progress(len(batch) * blen * nspac, "sweeps") as progress:
-        _by_parts(run, batch, blen * width)
+        for first in range(0, len(batch), at_once):
+            part = batch[first : first + at_once]
+            for done in range(0, blen, most):  # More than one turn only for a single, long batch.
+                kept = np.empty((len(part) * min(most, blen - done), width))
+                chain.run(len(kept), nspac, readout, kept, progress.advance)
+                part += kept.reshape(len(part), -1, width).cumsum(axis=1)[:, -1]
+    batch /= blen
 
 
 def _fast_chain(problem: Problem, earlier: Ending | None, rng: Seed) -> tuple[Sampler, Chain]:
@@ -267,7 +298,7 @@ def hitrun(
     width = problem.alpha.size if settings["outmat"] is None else len(settings["outmat"])
     nbatch = settings["nbatch"]
     require_memory(8 * nbatch * width, f"nbatch = {nbatch:,}", "use fewer, longer batches")
-    batch = np.empty((nbatch, width))
+    batch = np.zeros((nbatch, width))
     solved = time.perf_counter()
 
     seeds: list[Any] = [None, None]
@@ -278,14 +309,12 @@ def hitrun(
         _sweep(sampler, chain, settings, batch)
         ending = Ending(problem, sampler.position(chain), False, (sampler, chain))
     else:
-        frame = problem.frame
-        start = (
-            find_start(problem.polytope, problem.a1, problem.b1) if earlier is None else earlier.p
-        )
+        _ = problem.frame  # Now, so that it is timed as the basis.
+        start = _find_start(problem) if earlier is None else earlier.p
         state, on_global = _resumed_state(previous, earlier, rng)
         with lock_of(state):
             ready, seeds[0] = time.perf_counter(), as_random_seed(state)
-            p, traced = _walk(problem.alpha, frame, start, state, settings, batch)
+            p, traced = _walk(problem, start, state, settings, batch)
             ending, seeds[1] = Ending(problem, p, on_global, None), as_random_seed(state)
     done = time.perf_counter()
     split = {"linearity": solved - began, "basis": ready - solved, "mcmc": done - ready}

@@ -23,7 +23,7 @@ from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from .chords import Walls, walls
 
-_ROUNDING = 1e-13
+_DEPENDENT = 1e-13
 """What is left of a dependent unit's column is below this, the rows being orthonormal."""
 
 _FAR = 1e6
@@ -48,7 +48,7 @@ def _triangulate(columns: Floats, cosines: Floats, sines: Floats, pivots: Ints) 
         column = columns[unit]
         for i in range(m):
             if triangle[i, i] == 0:
-                if abs(column[i]) < _ROUNDING:
+                if abs(column[i]) < _DEPENDENT:
                     continue
                 pivots[i] = unit
             length = math.sqrt(triangle[i, i] ** 2 + column[i] ** 2)

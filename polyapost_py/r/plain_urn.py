@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..rstream.state import State, plain_uniforms
+from ..rstream.mersenne import State, plain_uniforms
 from ..support.checks import Floats
 
 FAN = 32
@@ -31,10 +31,10 @@ def seconds(n: int, k: int) -> float:
     return 1e-4 + 1e-7 * n + 6e-7 * k * levels
 
 
-def _plant(weights: list[float]) -> list[list[Node]]:
+def _build_tree(weights: list[float]) -> list[list[Node]]:
     """The nodes of each level, from the root down."""
     nodes = [list(accumulate(weights[i : i + FAN])) for i in range(0, len(weights), FAN)]
-    above = _plant([node[-1] for node in nodes]) if len(nodes) > 1 else []
+    above = _build_tree([node[-1] for node in nodes]) if len(nodes) > 1 else []
     return [*above, nodes]
 
 
@@ -69,7 +69,7 @@ def _draw_from_tree(levels: list[list[Node]], targets: list[float]) -> list[int]
 
 def draw_values(state: State, values: NDArray[Any], weights: Floats, k: int) -> NDArray[Any]:
     """``values`` and then ``k`` draws of them; or nothing, if the weights are not valid."""
-    levels = _plant(weights.tolist())
+    levels = _build_tree(weights.tolist())
     root = levels[0][0]
     if not (weights.min() >= 0 and 0 < root[-1] < math.inf):
         return values[:0]

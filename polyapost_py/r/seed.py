@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from ..rstream.state import State
+from ..rstream.mersenne import State
 from ..rstream.stream import RStream, Seed, generator, stream_state
 
 _stream = RStream()

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..rstream.state import State, lock_of
+from ..rstream.mersenne import lock_of
 from ..rstream.stream import Seed
 from ..support import checks
 from ..support.checks import Floats
@@ -18,18 +17,8 @@ from ..support.memory import require_memory
 from . import plain_urn, urn_tree
 from .seed import resolve
 
-Urn = Callable[[State, NDArray[Any], Floats, int], NDArray[Any]]
-
 plain_seconds_left = 1.5
 """How much longer the urn may run as plain Python, before it is worth loading or compiling."""
-
-
-def _urn_for(n: int, k: int) -> Urn:
-    """The plain urn until this process has asked enough of it, and from then the compiled one."""
-    global plain_seconds_left
-    if plain_seconds_left > 0:
-        plain_seconds_left -= plain_urn.seconds(n, k)
-    return plain_urn.draw_values if plain_seconds_left > 0 else urn_tree.draw_values
 
 
 def _values(ysamp: Any) -> NDArray[Any]:
@@ -63,11 +52,15 @@ def _values(ysamp: Any) -> NDArray[Any]:
 
 
 def _run(y: NDArray[Any], weights: Floats, k: Any, rng: Seed) -> NDArray[Any]:
+    """Use the plain urn until this process has asked enough of it, and then the compiled one."""
+    global plain_seconds_left
     k = checks.count(k, "k", 0, truncate=True)
     if k > 10**5:
         size = y.itemsize * (y.size + k)
         require_memory(size, f"k = {k:,}", "polya_counts tabulates any number of draws")
-    draw_values = _urn_for(y.size, k)
+    if plain_seconds_left > 0:
+        plain_seconds_left -= plain_urn.seconds(y.size, k)
+    draw_values = plain_urn.draw_values if plain_seconds_left > 0 else urn_tree.draw_values
     with lock_of(state := resolve(rng)):
         out = draw_values(state, y, weights, k)
     if out.size == 0:

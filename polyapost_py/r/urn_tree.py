@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..rstream.mersenne import uniforms
-from ..rstream.state import State
+from ..rstream.mersenne import State, uniforms
 from ..rstream.stream import pieces
 from ..sampler.lane_check import verify_lanes
 from ..sampler.lanes import WIDTH, Lanes, count_true, load, store, where
@@ -26,8 +25,11 @@ _SHORT = 2**20
 
 
 @kernel
-def _plant(weights: Floats) -> tuple[Floats, Ints]:
-    """The nodes, a row each, and the row at which each level starts, from the leaves up."""
+def _build_tree(weights: Floats) -> tuple[Floats, Ints]:
+    """The nodes, a row each, and the row at which each level starts, from the leaves up.
+
+    The last entry is the total weight, which a negative or missing weight makes infinite.
+    """
     starts = np.zeros(14, dtype=np.int64)
     depth, width = 0, weights.size
     while depth == 0 or width > 1:
@@ -42,7 +44,8 @@ def _plant(weights: Floats) -> tuple[Floats, Ints]:
             for slot in range(FAN):
                 child = node * FAN + slot
                 if child < below:
-                    total += weights[child] if level == 0 else tree[starts[level - 1] + child, -1]
+                    weight = weights[child] if level == 0 else tree[starts[level - 1] + child, -1]
+                    total += weight if weight >= 0 else np.inf
                 tree[starts[level] + node, slot] = total
     return tree, starts[:depth]
 
@@ -92,18 +95,10 @@ def _draw(state: State, tree: Floats, starts: Ints, out: Ints) -> None:
                 for v in range(row * _VECTORS, (row + 1) * _VECTORS):
                     sums, slot = _reinforce(load(tree, v), target, slot)
                     store(tree, v, sums)
-                if level > 0:
+                if level > 0:  # A product, since a branch on the slot could not be predicted.
                     target -= tree[row, max(slot - 1, 0)] * (slot > 0)
                 node = node * FAN + slot
             out[first + i] = node
-
-
-@kernel
-def _valid(weights: Floats) -> bool:
-    total = 0.0
-    for w in weights:
-        total += w if w >= 0 else np.inf
-    return 0 < total < np.inf
 
 
 @kernel
@@ -112,12 +107,12 @@ def _short_run(state: State, weights: Floats, k: int) -> Ints:
 
     The weights are checked here for the same reason. Bad ones give an empty result.
     """
-    if not _valid(weights):
+    tree, starts = _build_tree(weights)
+    if not 0 < tree[-1, -1] < np.inf:
         return np.empty(0, dtype=np.int64)
     out = np.empty(weights.size + k, dtype=np.int64)
     for i in range(weights.size):
         out[i] = i
-    tree, starts = _plant(weights)
     _draw(state, tree, starts, out[weights.size :])
     return out
 
@@ -127,12 +122,12 @@ def draw_values(state: State, values: NDArray[Any], weights: Floats, k: int) -> 
     verify_lanes()
     if k <= _SHORT:
         return values.take(_short_run(state, weights, k))
-    if not _valid(weights):
+    tree, starts = _build_tree(weights)
+    if not 0 < tree[-1, -1] < np.inf:
         return values[:0]
     # Even the first touch of a large array can take seconds, so it is filled in pieces.
     out = np.empty(values.size + k, dtype=values.dtype)
     out[: values.size], drawn = values, out[values.size :]
-    tree, starts = _plant(weights)
     for piece in pieces(k, 10):
         units = np.empty(piece.stop - piece.start, dtype=np.int64)
         _draw(state, tree, starts, units)

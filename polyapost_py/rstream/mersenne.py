@@ -1,18 +1,34 @@
-"""R's default uniform and normal generators, compiled."""
+"""R's default uniform and normal generators, and the state that they advance.
+
+The state is 625 words: the position, then the words of Matsumoto and Nishimura's MT19937.
+"""
 
 from __future__ import annotations
 
 import math
+import os
+import random
+import struct
+import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..support.checks import Floats
 from ..support.jit import inline, light_kernel
-from .state import SMALLEST_UNIFORM, WORDS
-from .state import State as State
 
+State = NDArray[np.uint32]
+
+WORDS = 624
 _SHIFT = 397
+_SMALLEST_UNIFORM = 0.5 / (2**32 - 1)
+"""What the word 0 gives, since a uniform is never 0."""
+
+_WORDS_AND_POSITION = struct.Struct(f"<{WORDS + 1}I")
+"""Python's layout of the state. Packing it is several times quicker than `np.array`."""
+
+_locks: list[threading.RLock] = []
 
 generator = light_kernel(lambda state, out, *_: 2e-5 * out.size)
 """Makes a kernel that fills ``out`` from the stream. A few thousand draws are not compiled."""
@@ -42,6 +58,43 @@ _FAR_TAIL = (
 )  # fmt: skip
 
 
+def seeded(seed: int) -> State:
+    """The state after R's ``set.seed(seed)``."""
+    words = []
+    for _ in range(51 + WORDS):
+        seed = (69069 * seed + 1) % 2**32
+        words.append(seed)
+    return np.array([WORDS, *words[51:]], dtype=np.uint32)
+
+
+def plain_uniforms(state: State, count: int) -> Floats:
+    """The next ``count`` uniforms, from the same generator in Python's standard library."""
+    position, words = int(state[0]), state[1:].tolist()
+    twister = random.Random(0)
+    twister.setstate((twister.VERSION, (*words, position), None))
+    drawn = np.frombuffer(twister.randbytes(4 * count), dtype="<u4")
+    after = np.frombuffer(_WORDS_AND_POSITION.pack(*twister.getstate()[1]), dtype="<u4")
+    state[0], state[1:] = after[-1], after[:-1]
+    return np.maximum(drawn * 2.0**-32, _SMALLEST_UNIFORM)
+
+
+def _renew_locks() -> None:
+    _locks[:] = [threading.RLock() for _ in range(61)]
+
+
+def lock_of(state: State) -> threading.RLock:
+    """Hold it while drawing, or two threads could get the same draws.
+
+    States share a few locks, so that a stream holds none and can be pickled.
+    """
+    return _locks[id(state) % len(_locks)]
+
+
+_renew_locks()
+if hasattr(os, "register_at_fork"):  # The thread that held one is not in the child.
+    os.register_at_fork(after_in_child=_renew_locks)
+
+
 @inline
 def _mix(upper: Any, lower: Any, far: Any) -> Any:
     y = np.uint32((upper & np.uint32(0x80000000)) | (lower & np.uint32(0x7FFFFFFF)))
@@ -63,7 +116,7 @@ def _to_uniform(word: Any) -> float:
     y = np.uint32(y ^ ((y << np.uint32(7)) & np.uint32(0x9D2C5680)))
     y = np.uint32(y ^ ((y << np.uint32(15)) & np.uint32(0xEFC60000)))
     y = np.uint32(y ^ (y >> np.uint32(18)))
-    return max(float(y) * 2.0**-32, SMALLEST_UNIFORM)
+    return max(float(y) * 2.0**-32, _SMALLEST_UNIFORM)
 
 
 @inline

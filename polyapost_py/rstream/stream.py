@@ -13,13 +13,8 @@ from ..errors import InputError, InputTypeError
 from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.memory import require_memory
-from . import picks
-from .ahrens_dieter import fill_exponential, fill_gamma
-from .beta import fill_beta
-from .binomial import fill_binomial, fill_multinomial
-from .extended import chances_given_rest
-from .mersenne import fill_normal, fill_uniform
-from .state import WORDS, State, lock_of, seeded
+from . import distributions, picks
+from .mersenne import WORDS, State, fill_normal, fill_uniform, lock_of, seeded
 
 _KINDS = {"Rejection": 10403, "Rounding": 403}
 """R's codes for the Mersenne Twister, normals by inversion, and each kind of ``sample``."""
@@ -118,9 +113,7 @@ class RStream:
         """Shift and scale standard variates. As in R, a scale of 0 uses no random number."""
         random = np.broadcast_to(scale > 0, out.shape)
         drawn = out if random.all() else np.empty(np.count_nonzero(random))
-        with lock_of(self._state):
-            for piece in pieces(drawn.size):
-                fill(self._state, drawn[piece])
+        self._fill(fill, drawn)
         if drawn is not out:
             out[:] = 0
             out[random] = drawn
@@ -130,7 +123,9 @@ class RStream:
 
     def rexp(self, n: int, rate: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` exponentials, whose mean is ``1 / rate``."""
-        return self._fill(fill_exponential, _empty(n), 1 / checks.positive(rate, "rate"))
+        return self._fill(
+            distributions.fill_exponential, _empty(n), 1 / checks.positive(rate, "rate")
+        )
 
     def rgamma(
         self,
@@ -146,12 +141,12 @@ class RStream:
         if scale is None:
             scale = 1 / checks.positive(1 if rate is None else rate, "rate")
         shapes, scales = checks.positive(shape, "shape"), checks.positive(scale, "scale")
-        return self._fill(fill_gamma, out, shapes, scales)
+        return self._fill(distributions.fill_gamma, out, shapes, scales)
 
     def rbeta(self, n: int, shape1: ArrayLike, shape2: ArrayLike) -> Floats:
         """Draw ``n`` betas."""
         shapes = checks.positive(shape1, "shape1"), checks.positive(shape2, "shape2")
-        return self._fill(fill_beta, _empty(n), *shapes)
+        return self._fill(distributions.fill_beta, _empty(n), *shapes)
 
     def rbinom(self, n: int, size: ArrayLike, prob: ArrayLike) -> Ints:
         """Draw ``n`` counts of successes in ``size`` trials."""
@@ -160,7 +155,7 @@ class RStream:
             raise InputError(f"size holds {wrong:g}; give whole numbers from 0 to 2**31 - 2.")
         for wrong in chances[(chances < 0) | (chances > 1)][:1]:
             raise InputError(f"prob holds {wrong:g}; it must be from 0 to 1.")
-        return self._fill(fill_binomial, _empty(n, dtype=np.int64), sizes, chances)
+        return self._fill(distributions.fill_binomial, _empty(n, dtype=np.int64), sizes, chances)
 
     def rmultinom(self, n: int, size: int, prob: ArrayLike) -> Ints:
         """Draw ``n`` tables of ``size`` trials. As in R, each table is a column."""
@@ -170,11 +165,11 @@ class RStream:
         n = checks.count(n, "n", 0, truncate=True)
         require_memory(8 * n * chances.size, f"n = {n:,}", "ask for fewer tables")
         # Whether a chance comes out just above a half decides the draw, so round as R does.
-        given_rest = chances_given_rest(chances / np.cumsum(chances)[-1])
+        given_rest = distributions.chances_given_rest(chances / np.cumsum(chances)[-1])
         out = np.zeros((n, chances.size), dtype=np.int64)
         with lock_of(self._state):
             for piece in pieces(n, 10 * chances.size):
-                fill_multinomial(self._state, out[piece], size, given_rest)
+                distributions.fill_multinomial(self._state, out[piece], size, given_rest)
         return out.T
 
     def _fill(self, fill: Any, out: NDArray[Any], *parameters: Floats) -> NDArray[Any]:

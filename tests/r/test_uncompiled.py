@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 import polyapost_py as pp
 from polyapost_py.r import hitrun_basis
-from polyapost_py.rstream import ahrens_dieter, beta, binomial, mersenne, picks
+from polyapost_py.rstream import distributions, mersenne, picks
 from polyapost_py.support import jit
 
 KERNELS = [
     value
-    for module in (ahrens_dieter, beta, binomial, mersenne, picks, hitrun_basis)
+    for module in (distributions, mersenne, picks, hitrun_basis)
     for value in vars(module).values()
     if isinstance(value, jit.Kernel)
 ]

@@ -10,7 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import polyapost_py as pp
-from polyapost_py.rstream.extended import chances_given_rest
+from polyapost_py.rstream.distributions import chances_given_rest
 from polyapost_py.support.threads import in_parallel
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
