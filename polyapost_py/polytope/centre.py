@@ -56,14 +56,9 @@ def barrier(low: Floats, high: Floats, alpha: Floats) -> Barrier:
 
 
 @np.errstate(all="ignore")
-def _spread(variable: Ints, gap: Floats, dual: Floats, n: int) -> Floats:
-    return 1 / np.sqrt(np.bincount(variable, dual / gap, n))
-
-
-def spread(terms: Barrier, z: Floats) -> Floats:
-    """The standard deviation of each variable under the barrier's normal approximation at z."""
-    gap = terms.sign * (z[terms.variable] - terms.wall)
-    return _spread(terms.variable, gap, terms.weight / gap, z.size)
+def spread(variable: Ints, gap: Floats, dual: Floats) -> Floats:
+    """The standard deviation of each variable under the barrier's normal approximation."""
+    return 1 / np.sqrt(np.bincount(variable, dual / gap))
 
 
 @in_place_kernel
@@ -72,9 +67,7 @@ def _step(
     triangle: Floats,
     residual: Floats,
     sd: Floats,
-    variable: Ints,
-    sign: Floats,
-    weight: Floats,
+    terms: Barrier,
     z: Floats,
     gap: Floats,
     dual: Floats,
@@ -86,6 +79,7 @@ def _step(
     ``gap * dual / weight``, which are 1 at the centre.
     """
     m, n = q.shape
+    variable, sign, _, weight = terms
     for k in range(gap.size):
         move[variable[k]] += sd[variable[k]] * sign[k] * weight[k] / gap[k]
     for i in range(m):
@@ -133,12 +127,11 @@ def find_centre(
     dual = weight / gap
     least, wide = 1.0, gap.copy()
     for _ in range(_STEPS):
-        sd = _spread(variable, gap, dual, z.size)
+        sd = spread(variable, gap, dual)
         central = least > 0.05  # Off the central path, a gap might close that need not.
         theta = b - A @ z if central else np.zeros(b.size)
-        length, least, most = _step(
-            *factor(A * sd), theta, sd, variable, sign, weight, z, gap, dual, np.zeros(z.size)
-        )
+        q, triangle = factor(A * sd)
+        length, least, most = _step(q, triangle, theta, sd, terms, z, gap, dual, np.zeros(z.size))
         smallest = gap.min()
         if smallest > 1e3 * CLOSED:
             wide = gap.copy()

@@ -41,10 +41,6 @@ class Constraints:
     high: Floats
     unit_owner: Ints
 
-    @property
-    def n(self) -> int:
-        return self.rows.shape[1]
-
     def only(self, owners: Sequence[int]) -> Constraints:
         """The constraints with these names."""
         r, u = np.isin(self.row_owner, owners), np.isin(self.unit_owner, owners)

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.checks import Floats, Ints
 from .centre import CLOSED, EmptySetError, barrier, find_centre
 from .constraints import Constraints
-from .rows import TOLERANCE, Rows, independent, normalise
+
+TOLERANCE = 1e-10
+"""A row counts as met when it is missed by less than this share of its coefficients' spread."""
+
+_CANCELLED = 8 * np.finfo(np.float64).eps
+"""A difference below this share of its terms is only rounding error."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +55,97 @@ class Polytope:
         return np.concatenate((units, self.b[e:] - self.A[e:, : units.size] @ units))
 
 
+class Rows(NamedTuple):
+    """``lower <= matrix @ p <= upper``, each row to within its ``slop``."""
+
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+    slop: Floats
+
+    def select(self, which: object) -> Rows:
+        return Rows(*(part[which] for part in self))  # type: ignore[call-overload]
+
+
+def _offsets(matrix: Floats) -> tuple[Floats, Floats]:
+    """Each row's median, and a sign that the row's negative would have the other way."""
+    n = matrix.shape[1]
+    ordered = np.partition(matrix, ((n - 1) // 2, n // 2), axis=1)
+    rise = matrix - matrix[:, :1]
+    falls = rise[np.arange(len(matrix)), np.argmax(rise != 0, axis=1)] < 0
+    return np.where(falls, ordered[:, n // 2], ordered[:, (n - 1) // 2]), np.where(falls, -1.0, 1.0)
+
+
+def _rescaled(rows: Rows, total: float) -> Rows:
+    """Centre and scale each row, and lift the sides that no p could reach."""
+    middle, sign = _offsets(rows.matrix)
+    matrix = sign[:, None] * (rows.matrix - middle[:, None])
+    matrix[np.abs(matrix) <= _CANCELLED * np.abs(middle)[:, None]] = 0
+    least, most = matrix.min(axis=1), matrix.max(axis=1)
+    size = np.maximum(most, -least)
+    default = TOLERANCE * np.where(size > 0, size, np.abs(middle))
+    error = _CANCELLED * (np.abs(middle) + size) + np.where(rows.slop > 0, rows.slop, default)
+    low, high = np.sort(sign * (np.array([rows.lower, rows.upper]) - middle * total), axis=0)
+    least, most = least * total, most * total
+    if ((low > most + error) | (high < least - error)).any():
+        raise EmptySetError
+    lower = np.where((size > 0) & (low > least), np.minimum(low, most), -np.inf)
+    upper = np.where((size > 0) & (high < most), np.maximum(high, least), np.inf)
+    size[size == 0] = 1
+    return Rows(matrix / size[:, None], lower / size, upper / size, error / size)
+
+
+def _normalise(rows: Rows, total: float) -> Rows:
+    """The same constraints on a ``p >= 0`` that sums to ``total``, in a standard shape.
+
+    Taking off the median keeps indicators sparse, and saves the digits of a variable such as
+    a date, whose spread is small beside its size. Parallel rows are then equal, and are joined,
+    so that a thin slab costs one slack. A slop of 0 is set from the row's own scale.
+    """
+    if not len(rows.matrix):
+        return rows
+    matrix, lower, upper, slop = _rescaled(rows, total)
+    first: dict[bytes, int] = {}
+    for i, rounded in enumerate(np.rint(matrix * 2.0**38).astype(np.int64)):
+        if lower[i] > -np.inf or upper[i] < np.inf:
+            k = first.setdefault(rounded.tobytes(), i)
+            lower[k], upper[k] = max(lower[k], lower[i]), min(upper[k], upper[i])
+            if lower[k] > upper[k] + slop[k] + slop[i]:
+                raise EmptySetError
+            if upper[k] - lower[k] < 4 * CLOSED:
+                lower[k] = upper[k] = (lower[k] + upper[k]) / 2
+    return Rows(matrix, lower, upper, slop).select(np.array(list(first.values()), dtype=np.int64))
+
+
+def _independent(rows: Rows, total: float) -> Rows:
+    """A basis for the equalities among ``rows`` and for the sum, sparsest rows first."""
+    n = rows.matrix.shape[1]
+    equal = np.flatnonzero(rows.lower == rows.upper)
+    equal = equal[(rows.matrix[equal] != 0).sum(axis=1).argsort(kind="stable")]
+    system = np.ones((equal.size + 1, n + 1))  # The right-hand side rides along, last.
+    system[:-1, :n], system[:-1, n], system[-1, n] = rows.matrix[equal], rows.lower[equal], total
+    slop = np.append(rows.slop[equal], TOLERANCE)
+    basis = np.empty((min(len(system), n), n + 1))
+    kept: list[int] = []
+    for i, row in enumerate(system):
+        known = basis[: len(kept)]
+        rest = row - (known[:, :n] @ row[:n]) @ known
+        rest -= (known[:, :n] @ rest[:n]) @ known  # Gram-Schmidt needs a second pass.
+        size = np.abs(rest[:n]).max()
+        if size <= min(slop[i], 1e-6):
+            if abs(rest[n]) > 2 * slop[: i + 1].max():
+                raise EmptySetError
+            continue
+        if size < 1e-4:  # Nearly dependent: keep only what is new in it.
+            system[i], slop[i] = rest / size, slop[i] / size
+        basis[len(kept)] = rest / np.sqrt(rest[:n] @ rest[:n])
+        kept.append(i)
+    return Rows(system[kept, :n], system[kept, n], system[kept, n], slop[kept])
+
+
 def _unit_limits(constraints: Constraints) -> tuple[Floats, Floats]:
-    low, high = np.zeros(constraints.n), np.full(constraints.n, np.inf)
+    n = constraints.rows.shape[1]
+    low, high = np.zeros(n), np.full(n, np.inf)
     if constraints.unit.size:
         np.maximum.at(low, constraints.unit, constraints.low)
         np.minimum.at(high, constraints.unit, constraints.high)
@@ -77,7 +172,7 @@ def _with_slacks(equal: Rows, rest: Rows, units: Floats, total: float) -> tuple[
 def reduce(constraints: Constraints) -> Polytope:
     """The standard form. Raises `EmptySetError` if there is none."""
     unset = np.zeros(len(constraints.rows))
-    rows = normalise(Rows(constraints.rows, constraints.lower, constraints.upper, unset), 1.0)
+    rows = _normalise(Rows(constraints.rows, constraints.lower, constraints.upper, unset), 1.0)
     widened = rows._replace(lower=rows.lower - rows.slop / 2, upper=rows.upper + rows.slop / 2)
     try:
         return _reduce(rows, *_unit_limits(constraints))
@@ -108,7 +203,7 @@ def _reduce(rows: Rows, low: Floats, high: Floats) -> Polytope:
                 ):
                     raise EmptySetError
                 return Polytope(fixed, free, np.empty((0, 0)), low, low, low, low)
-            rows = normalise(rows, total)
+            rows = _normalise(rows, total)
         room = total - low.sum()
         if room < -TOLERANCE:
             raise EmptySetError
@@ -117,7 +212,7 @@ def _reduce(rows: Rows, low: Floats, high: Floats) -> Polytope:
             continue
         high = np.where(high - low >= room, np.inf, high)
 
-        equal, rest = independent(rows, total), rows.select(rows.lower < rows.upper)
+        equal, rest = _independent(rows, total), rows.select(rows.lower < rows.upper)
         units = low + np.minimum(room / free.size, (high - low) / 2)
         A, b, width, reach, guess = _with_slacks(equal, rest, units, total)
         floor, ceiling = np.concatenate((low, np.zeros(width.size))), np.concatenate((high, width))

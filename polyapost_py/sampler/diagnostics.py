@@ -88,13 +88,6 @@ def _effective_size(stack: Floats) -> Floats:
     return chains * n / np.maximum(time, 1 / math.log10(chains * n))
 
 
-def _medians(halves: Floats) -> Floats:
-    """Of an even number of draws. Sorting them is several times quicker than `np.median`."""
-    ordered = np.sort(halves.reshape(len(halves), -1))
-    middle = ordered.shape[1] // 2
-    return (ordered[:, middle - 1] + ordered[:, middle]) / 2
-
-
 def _scale_reduction(stack: Floats) -> Floats:
     n = stack.shape[2]
     within = stack.var(axis=2, ddof=1).mean(axis=1)
@@ -127,7 +120,10 @@ def rhat(draws: Floats) -> Floats:
 
     def measure(stack: Floats) -> Floats:
         halves = _split(stack)
-        folded = np.abs(halves - _medians(halves)[:, None, None])
+        ordered = np.sort(halves.reshape(len(halves), -1))  # Several times quicker than np.median.
+        middle = ordered.shape[1] // 2
+        median = (ordered[:, middle - 1] + ordered[:, middle]) / 2
+        folded = np.abs(halves - median[:, None, None])
         return np.fmax(*(_scale_reduction(_normal_scores(part)) for part in (halves, folded)))
 
     return _by_column(measure, draws, 1)

@@ -16,9 +16,8 @@ from ..support.progress import Progress
 from ..support.threads import CancelledError, cores, in_parallel
 from .chain import Chain, Readout
 from .lanes import WIDTH
-from .mixing import diagnose
 from .target import make_target
-from .tuning import tune
+from .tuning import diagnose, tune
 
 _WARM_UP = 6
 """Draws that each chain discards, to part from the pilot's lanes, which are warm already."""

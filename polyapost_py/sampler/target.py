@@ -74,7 +74,8 @@ def make_target(polytope: Polytope, unit_alpha: Floats) -> Target:
     terms = barrier(low, high, alpha)
     if terms.weight.min() < terms.weight.max():
         centre = find_centre(A, b, terms, centre)[0]
-    sd = spread(terms, centre)
+    gap = terms.sign * (centre[terms.variable] - terms.wall)
+    sd = spread(terms.variable, gap, terms.weight / gap)
     shift = np.where(alpha == 1, low, 0)
     size = np.abs(A) @ centre
     A = A / size[:, None]

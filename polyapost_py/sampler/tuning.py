@@ -1,4 +1,4 @@
-"""Choose the kernels and the thinning from short pilot runs.
+"""Measure how well chains mix, and so choose the kernels and the thinning from short pilot runs.
 
 Costs are counted operations, never measured times, so a seed always leads to the same choice.
 The choice is then frozen: nothing adapts while draws are kept.
@@ -6,16 +6,17 @@ The choice is then frozen: nothing adapts while draws are kept.
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
-from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .chain import Chain, Moves, Watch
+from ..support.checks import Floats
+from .chain import EARLY, JUMPS, LAST, LATE, MIDDLE, SQUARES, SUM, Chain, Moves, Watch
 from .lanes import WIDTH
-from .mixing import correlations, watch_list
 from .moves import direct, grouping, pivots, vertices
 from .target import Target
 
@@ -23,6 +24,84 @@ _PILOT_DRAWS = 24
 _FREE_OPERATIONS = 4000
 _TYPICAL, _WORST = 0.2, 0.6
 """The lag-1 autocorrelations that thinning aims for: the mean and the greatest over variables."""
+
+_WATCHED = 512
+
+_DRAWS_TO_AN_EFFECTIVE_ONE = 20
+
+_SHORTEST_RUN = 48
+"""In fewer draws, a third of a run is too short to tell a slow direction from a quick one."""
+
+_FEW_VARIABLES = 64
+"""Among fewer variables than this, a slow combination shows in the variables themselves."""
+
+_COMBINATIONS = 3
+
+_SLOW_COMBINATION = 5
+"""Draws to an effective one. Chains that mix well measure about 2, and seldom over 3.5."""
+
+
+def _watch_list(target: Target) -> Watch:
+    """The variables that can move: all of them, or the most constrained and a spread of others."""
+    variable = np.flatnonzero(target.leverage < 1 - 1e-12)
+    if variable.size > _WATCHED:
+        ranked = variable[np.argsort(-target.leverage[variable], kind="stable")]
+        rest = np.linspace(_WATCHED // 2, variable.size - 1, _WATCHED // 2).astype(np.int64)
+        variable = np.sort(np.concatenate((ranked[: _WATCHED // 2], ranked[rest])))
+    sd = target.sd[variable] * np.sqrt(1 - target.leverage[variable])
+    return Watch(variable, target.centre[variable], 2 * sd)
+
+
+def _correlations(sums: Floats, count: int) -> tuple[float, float, float]:
+    """From `Chain.sums`: the mean and greatest lag-1 autocorrelation, and the greatest share of a
+    variable's variance that lies between lanes.
+
+    The variance is pooled over the lanes, so lanes that are stuck apart count as correlated.
+    """
+    lanes = sums.shape[2]
+    totals, means = sums.sum(axis=2) / lanes, sums[:, SUM] / count
+    mean = totals[:, SUM] / count
+    variance = totals[:, SQUARES] / count - mean**2
+    seen = variance > 1e-4  # Less means a variable that has yet to leave 0, which is no sign.
+    if not seen.any():
+        return 1.0, 1.0, 1.0
+    rho = np.maximum(1 - totals[seen, JUMPS] / (count - 1) / (2 * variance[seen]), 0)
+    between = ((means**2).sum(axis=1) / lanes - mean**2)[seen] / variance[seen]
+    return rho.sum() / rho.size, rho.max(), between.max()
+
+
+def _slowest_combinations(sums: Floats, count: int) -> float:
+    """The draws to an effective one, along the slowest combinations of the variables.
+
+    A slow direction that involves all the variables hardly shows in any one of them. Half of the
+    lanes find the directions in which means over a third of a run vary most. The other half
+    measure how much they vary there, beside how much single draws do.
+    """
+    mean = sums[:, SUM].mean(axis=1, keepdims=True) / count
+    variance = sums[:, SQUARES].mean(axis=1, keepdims=True) / count - mean**2
+    unit = np.sqrt(np.maximum(variance, 1e-4))
+    thirds = np.stack([(sums[:, k] * (3 / count) - mean) / unit for k in (EARLY, MIDDLE, LATE)], 1)
+    last = (sums[:, LAST] - mean) / unit
+    of_means = of_draws = 0.0
+    for finding, measuring in itertools.permutations((slice(0, None, 2), slice(1, None, 2))):
+        means = thirds[:, :, finding].reshape(len(sums), -1)
+        mixtures = np.linalg.eigh(means.T @ means)[1][:, -_COMBINATIONS:]
+        directions = (means @ mixtures).T
+        of_means += np.mean((directions @ thirds[:, :, measuring].reshape(len(sums), -1)) ** 2)
+        of_draws += np.mean((directions @ last[:, measuring]) ** 2)
+    return count / 3 * of_means / of_draws if of_draws else 0.0
+
+
+def diagnose(sums: Floats, count: int) -> str | None:
+    """What is wrong, if anything, with these independent lanes of ``count`` draws each."""
+    _, worst, between = _correlations(sums, count)
+    if count * between > _DRAWS_TO_AN_EFFECTIVE_ONE:
+        return f"its slowest component needs about {count * between:.0f} draws for an effective one"
+    if count >= _SHORTEST_RUN and len(sums) >= _FEW_VARIABLES and sums.shape[2] >= 4 * WIDTH:
+        explained = (1 + worst) / max(1 - worst, 1e-3)  # What the slowest component accounts for.
+        if _slowest_combinations(sums, count) > max(_SLOW_COMBINATION, 2 * explained):
+            return "some combinations of the components move far more slowly than any one of them"
+    return None
 
 
 class Tuned(NamedTuple):
@@ -44,7 +123,7 @@ def _pilot(chain: Chain, budget: float) -> Tuned:
         chain.run(1, 8 * spacing)
         chain.forget()
         chain.run(_PILOT_DRAWS, spacing)
-        typical, worst, _ = correlations(chain.sums, chain.tallied)
+        typical, worst, _ = _correlations(chain.sums, _PILOT_DRAWS)
         if typical < 0.55 and worst < 0.85:
             needed = spacing * max(
                 math.log(_TYPICAL) / math.log(max(typical, 1e-3)),
@@ -61,12 +140,7 @@ def _pilot(chain: Chain, budget: float) -> Tuned:
 def _candidates(target: Target) -> Iterator[tuple[float, Callable[[], Moves]]]:
     """Sets of kernels, likeliest first, each with the least that a draw from it could cost."""
     m, n = target.A.shape
-    plans: dict[ModuleType, Any] = {}
-
-    def planned(kernel: ModuleType) -> Any:
-        if kernel not in plans:
-            plans[kernel] = kernel.plan(target)
-        return plans[kernel]
+    planned = functools.cache(lambda kernel: kernel.plan(target))
 
     def combine(use_pivots: bool, use_blocks: bool, period: int = 0) -> Moves:
         p, p_cost, p_sticky = planned(pivots) if use_pivots else (None, 0.0, True)
@@ -95,10 +169,10 @@ def tune(target: Target, rng: np.random.Generator) -> Tuned:
     groups = direct.plan(target)
     if groups is not None:
         unwatched = Watch(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
-        moves = Moves(45.0 * target.sd.size * (1 + 4 * (target.alpha != 1).any()), groups)
+        moves = Moves((45.0 if (target.alpha == 1).all() else 225.0) * target.sd.size, groups)
         return Tuned(Chain(target, moves, unwatched, target.centre, rng), 1, True)
 
-    watch, start = watch_list(target), target.scattered(rng, WIDTH)
+    watch, start = _watch_list(target), target.scattered(rng, WIDTH)
     # A first pass on a small budget spares a long pilot of one kernel where another is quick.
     for budget in (4000.0 * target.sd.size + 4000, max(1e8, 3e4 * target.sd.size)):
         best: Tuned | None = None

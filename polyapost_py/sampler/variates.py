@@ -57,16 +57,10 @@ def _scramble(x: Any) -> Any:
 
 
 @inline
-def _word(rng: Streams) -> Any:
-    """Steele, Lea and Flood's SplitMix64."""
-    rng[4, 0] += _GOLDEN
-    return _scramble(rng[4, 0])
-
-
-@inline
 def one_uniform(rng: Streams) -> float:
-    """A single uniform in (0, 1)."""
-    return (np.int64(_word(rng) >> np.uint64(12)) + 0.5) * 2.0**-52
+    """A single uniform in (0, 1), by Steele, Lea and Flood's SplitMix64."""
+    rng[4, 0] += _GOLDEN
+    return (np.int64(_scramble(rng[4, 0]) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inline

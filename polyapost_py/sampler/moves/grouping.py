@@ -65,9 +65,9 @@ def _grow(
         padding += 2 * shape[j] / m
     for g in range(m):
         label[seeds[g]], power[g] = g, shape[seeds[g]] + padding
-    guests = np.ones(shape.size, dtype=np.bool_)
+    outside_pool = np.ones(shape.size, dtype=np.bool_)
     for j in pool:
-        guests[j] = False
+        outside_pool[j] = False
     for turn in range(4):
         for j in seeds if turn == 2 else pool:
             _in_terms_of_blocks(inverse, pull[j], share)
@@ -80,7 +80,7 @@ def _grow(
                 if g != old and worth > gain:
                     new, gain = g, worth
             if turn == 2:  # A seed from outside the pool is let go if its block can spare it.
-                new, gain = -1, 2.0 if guests[j] and kept > 0.6 else 0.0
+                new, gain = -1, 2.0 if outside_pool[j] and kept > 0.6 else 0.0
             if gain > 1 + 1e-9:  # Sherman and Morrison's update of the inverse.
                 ratio = kept + (share[new] if new >= 0 else 0.0)
                 for i in range(m):

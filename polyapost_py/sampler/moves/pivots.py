@@ -10,7 +10,6 @@ to change. So each sweep has its own order: a random stride through one shuffled
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,20 +40,13 @@ class Pivots(NamedTuple):
     """Steps through the movers that visit each of them once."""
 
 
-@lru_cache(maxsize=8)
-def _orders(size: int) -> tuple[Ints, Ints]:
-    """A shuffle of the movers, whose given order is often sorted, and the strides through it."""
-    steps = np.arange(1, size + 1)
-    return np.random.default_rng(0).permutation(size), steps[np.gcd(steps, size) == 1]
-
-
 def plan(target: Target) -> tuple[Pivots, float, bool]:
     """The lines, the operations in a sweep, and whether a pivot's density is infinite at 0."""
     basis = target.basis()
     moving = np.ones(target.sd.size, dtype=bool)
     moving[basis] = False
-    order, strides = _orders(moving.size - basis.size)
-    mover = np.flatnonzero(moving)[order]
+    mover = np.random.default_rng(0).permutation(np.flatnonzero(moving))  # Data are often sorted.
+    strides = 1 + np.flatnonzero(np.gcd(np.arange(1, mover.size + 1), mover.size) == 1)
     scaled = target.A * target.sd
     table = -lapack.dgesv(scaled[:, basis], scaled[:, mover])[2].T
     line, row = np.nonzero(np.abs(table) > 1e-14)

@@ -150,24 +150,24 @@ def _metropolis(
 
 @inline
 def _outweighed(
-    table: Floats, weight: Floats, j: int, rows: Ints, heft: Floats, leaver: int
+    table: Floats, weight: Floats, j: int, rows: Ints, updated: Floats, leaving: int
 ) -> bool:
     """Whether an outside variable would enter the basis after the move of j.
 
-    Entry k > 0 of ``rows`` and ``heft`` is a pivot's row and new weight; entry 0 is the mover's.
+    Entry k > 0 of ``rows`` and ``updated`` is a pivot's row and new weight; entry 0 is the mover's.
     """
     second = np.inf
-    for k in range(heft.size):
-        if k != leaver:
-            second = min(second, heft[k])
+    for k in range(updated.size):
+        if k != leaving:
+            second = min(second, updated[k])
     for c in range(weight.size):
         if weight[c] > second and c != j:
-            through = table[rows[leaver], c] / table[rows[leaver], j] if leaver else 0.0
-            if through != 0 and weight[c] > heft[0]:
+            through = table[rows[leaving], c] / table[rows[leaving], j] if leaving else 0.0
+            if through != 0 and weight[c] > updated[0]:
                 return True
-            for k in range(1, heft.size):
+            for k in range(1, updated.size):
                 entry = _difference(table[rows[k], c], table[rows[k], j] * through)
-                if k != leaver and entry != 0 and weight[c] > heft[k]:
+                if k != leaving and entry != 0 and weight[c] > updated[k]:
                     return True
     return False
 
@@ -177,7 +177,7 @@ def _sweep_lane(plan: Vertices, x: Floats, rng: Streams) -> None:
     m, n = plan.A.shape
     table, weight, basis = np.empty((m, n)), np.empty(n), np.empty(m, dtype=np.int64)
     line, rows = np.empty(m + 1, dtype=np.int64), np.empty(m + 1, dtype=np.int64)
-    slope, new, heft, u = np.empty(m + 1), np.empty(m + 1), np.empty(m + 1), np.empty(WIDTH)
+    slope, new, updated, u = np.empty(m + 1), np.empty(m + 1), np.empty(m + 1), np.empty(WIDTH)
     for j in range(n):
         weight[j] = max(_weight(plan, j, x[j]), 0.0)
     if not _heaviest_basis(plan, weight, table, basis):
@@ -197,21 +197,21 @@ def _sweep_lane(plan: Vertices, x: Floats, rng: Streams) -> None:
                 size += 1
         if not _metropolis(plan, x, line[:size], slope, new, u):
             continue
-        leaver = light = 0
+        leaving = light = 0
         for k in range(size):
-            heft[k] = _weight(plan, line[k], new[k])
-            light += heft[k] < heaviest
-            if heft[k] < heft[leaver]:
-                leaver = k
-        if light > 1 and _outweighed(table, weight, j, rows, heft[:size], leaver):
+            updated[k] = _weight(plan, line[k], new[k])
+            light += updated[k] < heaviest
+            if updated[k] < updated[leaving]:
+                leaving = k
+        if light > 1 and _outweighed(table, weight, j, rows, updated[:size], leaving):
             continue
         for k in range(size):
             x[line[k]] = new[k]
-        if leaver:
-            _pivot(table, rows[leaver], j)
-            basis[rows[leaver]], weight[j] = j, -1.0
-        weight[line[leaver]] = heft[leaver]
-        heaviest = max(heaviest, heft[leaver])
+        if leaving:
+            _pivot(table, rows[leaving], j)
+            basis[rows[leaving]], weight[j] = j, -1.0
+        weight[line[leaving]] = updated[leaving]
+        heaviest = max(heaviest, updated[leaving])
 
 
 @kernel
