@@ -72,10 +72,8 @@ def _workers(executor: Executor) -> int:
 def _submit(executor: Executor, key: str, parcel: _Parcel | None, numbers: range) -> Future[Any]:
     try:
         return executor.submit(_work, key, parcel, numbers)
-    except BrokenExecutor:
-        raise
     except RuntimeError as error:
-        if "shutdown" not in str(error):
+        if isinstance(error, BrokenExecutor) or "shutdown" not in str(error):
             raise
         raise InputError(
             "The executor has been shut down. Keep it open until the work is done: for an "

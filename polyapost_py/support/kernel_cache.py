@@ -63,19 +63,6 @@ def _folders(source: Path) -> Iterator[Path]:
 
 
 @functools.cache
-def _writable(folder: Path) -> bool:
-    """It does not ask tempfile, which on Windows tries name after name in a read-only folder."""
-    trial = folder / f"{os.urandom(16).hex()}.tmp"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        trial.touch()
-        trial.unlink()
-    except OSError:
-        return False
-    return True
-
-
-@functools.cache
 def _announce_compiling() -> None:
     if watched():
         print("polyapost_py: compiling for first use, which takes some seconds.", file=sys.stderr)
@@ -138,9 +125,11 @@ class KernelCache:
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        for folder in filter(_writable, _folders(self._source)):
+        for folder in _folders(self._source):
+            # Not tempfile, which on Windows tries name after name in a read-only folder.
             unfinished = folder / f"{os.urandom(16).hex()}.tmp"
-            with contextlib.suppress(Exception):  # A full disk, say, or too long a path.
+            with contextlib.suppress(Exception):  # No permission, a full disk or too long a path.
+                folder.mkdir(parents=True, exist_ok=True)
                 data = self._dumps(self._serialiser.reduce(cres))
                 unfinished.write_bytes(hashlib.sha256(data).digest() + data)
                 unfinished.replace(folder / self._file_name(sig, cres.codegen))

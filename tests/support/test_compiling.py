@@ -18,7 +18,7 @@ READ_ONLY = """
 import pathlib, tempfile
 def refuse(*args, **kwargs): raise PermissionError
 def hang(*args, **kwargs): raise SystemExit("On Windows, tempfile would now try names for ever.")
-pathlib.Path.touch, tempfile.TemporaryFile = refuse, hang
+pathlib.Path.write_bytes, tempfile.TemporaryFile = refuse, hang
 """  # Permissions would not stop root.
 FULL = """
 import pathlib
