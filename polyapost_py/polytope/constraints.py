@@ -69,10 +69,7 @@ def gather(
     nothing, nobody = np.empty(0), np.empty(0, dtype=np.int64)
     wide: list[tuple[Any, ...]] = [(np.empty((0, n)), nothing, nothing, nobody)]
     single: list[tuple[Any, ...]] = [(nobody, nothing, nothing, nobody)]
-    for block in blocks:
-        if block is None:
-            continue
-        rows, lower, upper, names = block
+    for rows, lower, upper, names in filter(None, blocks):
         owner = np.array([index.setdefault(name, len(index)) for name in names], dtype=np.int64)
         lone = np.asarray((rows != 0).sum(axis=1)).ravel() == 1
         if lone.any():

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from ..support.checks import Floats, Ints
+from ..support.checks import Floats
 from ..support.jit import in_place_kernel, inline, reordering
 
 _FEW_ROWS = 48
@@ -61,22 +61,3 @@ def factor(rows: Floats) -> tuple[Floats, Floats]:
     packed, reflectors, _ = lapack.dgeqrt(min(m, 128), rows.T, overwrite_a=True)
     q = lapack.dgemqrt(packed, reflectors, np.eye(n, m, order="F"), overwrite_c=True)[0]
     return q.T, np.ascontiguousarray(np.tril(packed[:m].T))
-
-
-def widest_columns(rows: Floats) -> Ints:
-    """As many columns as rows, each the farthest from the span of those before: pivoted QR.
-
-    The rows should be nearly orthonormal, since the distances are updated and not recomputed.
-    """
-    m = len(rows)
-    left, seen = np.einsum("ij,ij->j", rows, rows), np.empty((m, m))
-    chosen = np.empty(m, dtype=np.int64)
-    for k in range(m):
-        chosen[k] = left.argmax()
-        new = rows[:, chosen[k]]
-        for _ in range(2):  # Gram-Schmidt needs a second pass.
-            new = new - (seen[:k] @ new) @ seen[:k]
-        seen[k] = new / np.sqrt(new @ new)
-        left -= np.einsum("i,ij->j", seen[k], rows) ** 2
-        left[chosen[k]] = -np.inf
-    return chosen

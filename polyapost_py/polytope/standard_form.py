@@ -146,18 +146,15 @@ def _independent(rows: Rows, total: float) -> Rows:
 def _unit_limits(constraints: Constraints) -> tuple[Floats, Floats]:
     n = constraints.rows.shape[1]
     low, high = np.zeros(n), np.full(n, np.inf)
-    if constraints.unit.size:
-        np.maximum.at(low, constraints.unit, constraints.low)
-        np.minimum.at(high, constraints.unit, constraints.high)
-        if (low > high + TOLERANCE).any() or low.max() > 1 + TOLERANCE:
-            raise EmptySetError
+    np.maximum.at(low, constraints.unit, constraints.low)
+    np.minimum.at(high, constraints.unit, constraints.high)
+    if (low > high + TOLERANCE).any() or low.max() > 1 + TOLERANCE:
+        raise EmptySetError
     return low, high
 
 
 def _with_slacks(equal: Rows, rest: Rows, units: Floats, total: float) -> tuple[Floats, ...]:
     """``A`` and ``b``, then each slack's upper bound, greatest possible value and first guess."""
-    if not len(rest.matrix):
-        return equal.matrix, equal.upper, rest.upper, rest.upper, rest.upper
     flipped = rest.upper == np.inf
     matrix = np.where(flipped[:, None], -rest.matrix, rest.matrix)
     side, width = np.where(flipped, -rest.lower, rest.upper), rest.upper - rest.lower
@@ -197,10 +194,8 @@ def _reduce(rows: Rows, low: Floats, high: Floats) -> Polytope:
             rows = Rows(rows.matrix[:, ~done], rows.lower - used, rows.upper - used, rows.slop)
             free, low, high = free[~done], low[~done], high[~done]
             if not free.size:
-                if (
-                    abs(total) > TOLERANCE
-                    or (np.maximum(rows.lower, -rows.upper) > rows.slop).any()
-                ):
+                miss = np.maximum(rows.lower, -rows.upper)
+                if abs(total) > TOLERANCE or (miss > rows.slop).any():
                     raise EmptySetError
                 return Polytope(fixed, free, np.empty((0, 0)), low, low, low, low)
             rows = _normalise(rows, total)

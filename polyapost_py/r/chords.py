@@ -8,8 +8,7 @@ import numpy as np
 
 from ..polytope.orthogonal import dot
 from ..polytope.standard_form import Polytope
-from ..sampler.lane_check import verify_lanes
-from ..sampler.lanes import WIDTH, load, maximum, minimum, spread, store
+from ..sampler.lanes import WIDTH, load, maximum, minimum, spread, store, verify_lanes
 from ..support.checks import Floats
 from ..support.jit import inline
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from typing import Any
 
@@ -181,7 +182,7 @@ def _sweep(sampler: Sampler, chain: Chain, settings: dict[str, Any], batch: Floa
 
 def _fast_chain(problem: Problem, earlier: Ending | None, rng: Seed) -> tuple[Sampler, Chain]:
     if earlier is not None and earlier.fast is not None:
-        sampler, chain = earlier.fast[0], earlier.fast[1].fork()
+        sampler, chain = copy.deepcopy(earlier.fast)  # The earlier result can be resumed again.
         if rng is not None:
             chain.streams = streams(resolve_generator(rng))
         return sampler, chain

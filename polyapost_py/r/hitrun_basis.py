@@ -19,9 +19,8 @@ from ..polytope.orthogonal import factor
 from ..polytope.standard_form import Polytope
 from ..support.checks import Floats, Ints
 from ..support.jit import inline, light_kernel
-from ..support.lazy import cached_property
 from ..support.memory import require_memory
-from .chords import Walls, walls
+from .chords import walls
 
 _DEPENDENT = 1e-13
 """What is left of a dependent unit's column is below this, the rows being orthonormal."""
@@ -90,7 +89,7 @@ class Coordinates:
     def __init__(self, polytope: Polytope) -> None:
         n, free, m = polytope.fixed.size, polytope.free, polytope.equalities
         require_memory(32 * n * n, f"R's walk on {n:,} units", 'pass method="fast" and no debug')
-        self._polytope = polytope
+        self._polytope, self.limits = polytope, walls(polytope)
         rows = np.zeros((m, n))
         rows[:, free] = factor(polytope.A[:m, : free.size].copy())[0]
         cosines, sines, pivots = np.ones((m, n)), np.zeros((m, n)), np.zeros(m, dtype=np.int64)
@@ -115,10 +114,6 @@ class Coordinates:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Work the basis out again, since a result stored by release 0.3 holds another."""
         Coordinates.__init__(self, state["_polytope"])
-
-    @cached_property
-    def limits(self) -> Walls:
-        return walls(self._polytope)
 
     def reduced(self, p: Floats) -> Floats:
         """The x of each row of ``p``."""

@@ -37,9 +37,7 @@ def _values(ysamp: Any) -> NDArray[Any]:
         entries = np.array(ysamp, dtype=object).reshape(-1)
         if not all(isinstance(entry, str) for entry in entries):  # NumPy made text of the rest.
             y = entries
-    if kind in "mM":
-        bad = np.isnat(y).tolist()
-    elif kind == "c":
+    if kind in "mMc":
         bad = (~np.isfinite(y)).tolist()
     elif y.dtype.kind == "O" or y.dtype == np.int32:
         entries = checks.as_array(y, "ysamp")
@@ -114,7 +112,7 @@ def polyap(ysamp: ArrayLike, k: int, *, rng: Seed = None) -> NDArray[Any]:
 
 
 def wtpolyap(ysamp: ArrayLike, wts: ArrayLike, k: int, *, rng: Seed = None) -> NDArray[Any]:
-    """Run `polyap` with unequal starting weights.
+    """Run `polyap` with unequal starting weights, and return what it does.
 
     The weights are used as given, and a drawn unit gains 1, so their scale sets the spread of
     the result. Raw survey weights make that spread several times too small: for weighted
@@ -126,11 +124,6 @@ def wtpolyap(ysamp: ArrayLike, wts: ArrayLike, k: int, *, rng: Seed = None) -> N
         As in `polyap`.
     wts : array_like
         A weight for each unit: non-negative, and not all zero.
-
-    Returns
-    -------
-    numpy.ndarray
-        ``ysamp`` followed by the draws, in ``ysamp``'s type.
 
     Notes
     -----

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from ..rstream.mersenne import State, uniforms
 from ..rstream.stream import pieces
-from ..sampler.lane_check import verify_lanes
-from ..sampler.lanes import WIDTH, Lanes, count_true, load, store, where
+from ..sampler.lanes import WIDTH, Lanes, count_true, load, store, verify_lanes, where
 from ..support.checks import Floats, Ints
 from ..support.jit import inline, kernel
 from .plain_urn import FAN, LEAST_TARGET

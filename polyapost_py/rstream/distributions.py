@@ -271,8 +271,6 @@ def fill_multinomial(state: State, out: Ints, size: int, given_rest: Floats) -> 
 
 def _long_double(value: Fraction) -> Fraction:
     """To the nearest number with a significand of 64 bits, and a tie to the even one."""
-    if not value:
-        return value
     exponent = value.numerator.bit_length() - value.denominator.bit_length()
     if abs(value) >= Fraction(2) ** exponent:
         exponent += 1

@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 import os
 import random
-import struct
 import threading
 from typing import Any
 
@@ -24,9 +23,6 @@ WORDS = 624
 _SHIFT = 397
 _SMALLEST_UNIFORM = 0.5 / (2**32 - 1)
 """What the word 0 gives, since a uniform is never 0."""
-
-_WORDS_AND_POSITION = struct.Struct(f"<{WORDS + 1}I")
-"""Python's layout of the state. Packing it is several times quicker than `np.array`."""
 
 _locks: list[threading.RLock] = []
 
@@ -73,7 +69,7 @@ def plain_uniforms(state: State, count: int) -> Floats:
     twister = random.Random(0)
     twister.setstate((twister.VERSION, (*words, position), None))
     drawn = np.frombuffer(twister.randbytes(4 * count), dtype="<u4")
-    after = np.frombuffer(_WORDS_AND_POSITION.pack(*twister.getstate()[1]), dtype="<u4")
+    after = twister.getstate()[1]
     state[0], state[1:] = after[-1], after[:-1]
     return np.maximum(drawn * 2.0**-32, _SMALLEST_UNIFORM)
 

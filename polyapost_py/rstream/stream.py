@@ -123,9 +123,8 @@ class RStream:
 
     def rexp(self, n: int, rate: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` exponentials, whose mean is ``1 / rate``."""
-        return self._fill(
-            distributions.fill_exponential, _empty(n), 1 / checks.positive(rate, "rate")
-        )
+        out = _empty(n)
+        return self._fill(distributions.fill_exponential, out, 1 / checks.positive(rate, "rate"))
 
     def rgamma(
         self,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,9 +9,8 @@ import numpy as np
 
 from ..support.checks import Floats, Ints
 from ..support.jit import in_place_kernel, inline
-from .lane_check import verify_lanes
 from .lane_math import Streams, streams
-from .lanes import WIDTH, allocate, load, maximum, spread, store
+from .lanes import WIDTH, allocate, load, maximum, spread, store, verify_lanes
 from .moves import blocks, direct, pivots, vertices
 from .target import Target
 
@@ -146,20 +144,12 @@ class Chain:
             1 if moves.by_blocks is None else blocks.scratch_rows(moves.by_blocks)
         )
         self.sums = allocate(watch.variable.size, TALLIES)
-        self._clock = self.tallied = self._planned = 0
-
-    def fork(self) -> Chain:
-        """A copy that can run on without disturbing this one."""
-        twin = copy.copy(self)
-        twin.z, twin.streams = self.z.copy(), self.streams.copy()
-        twin._work, twin.sums = self._work.copy(), self.sums.copy()
-        twin.forget()
-        return twin
+        self._clock = self._tallied = self._planned = 0
 
     def forget(self, planned: int = 0) -> None:
         """Start the running statistics afresh, for a run of ``planned`` draws a lane."""
         self.sums.fill(0)
-        self.tallied, self._planned = 0, planned
+        self._tallied, self._planned = 0, planned
 
     def run(
         self,
@@ -180,7 +170,7 @@ class Chain:
         done = 0
         while done < count * thin:
             sweeps = min(count * thin - done, longest, _REPAIR_EVERY - self._clock % _REPAIR_EVERY)
-            schedule = self._clock, done, sweeps, thin, count, self.tallied, self._planned
+            schedule = self._clock, done, sweeps, thin, count, self._tallied, self._planned
             _advance(*self.moves[1:], state, self.watch, readout, out, schedule)
             done += sweeps
             self._clock += sweeps
@@ -189,4 +179,4 @@ class Chain:
                     self.target.repair(lane)
             if tick is not None:
                 tick(sweeps)
-        self.tallied += count
+        self._tallied += count

@@ -13,9 +13,8 @@ import numpy as np
 from ..rstream.stream import root_seed
 from ..support.checks import Floats, Ints
 from ..support.jit import inline, kernel
-from .lane_check import verify_lanes
 from .lane_math import Streams
-from .lanes import WIDTH
+from .lanes import WIDTH, verify_lanes
 from .variates import (
     SPARE,
     STATE_ROWS,
@@ -208,10 +207,8 @@ def _compose(
 @kernel
 def _equal_urns(key: Key, first: int, groups: Partition, sizes: Floats, out: Floats) -> None:
     n = out.shape[1]
-    rng, bits = (
-        np.empty((STATE_ROWS, WIDTH), np.uint64),
-        np.empty(_CROWDED * n // 64 + 1, np.uint64),
-    )
+    rng = np.empty((STATE_ROWS, WIDTH), np.uint64)
+    bits = np.empty(_CROWDED * n // 64 + 1, np.uint64)
     exponentials, counts = np.empty(padded(n)), np.empty(n)
     for d in range(len(out)):
         start_draw(rng, key, first + d)

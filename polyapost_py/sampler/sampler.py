@@ -26,6 +26,11 @@ _BLOCK_BYTES = 2**23
 _WORTH_A_THREAD = 6e6
 
 
+def _warn(problem: str, causes: str = "") -> None:
+    advice = f"Check ess and rhat, and ask for more draws{causes}."
+    warn(f"The sampler mixes poorly here: {problem}. {advice}", MixingWarning)
+
+
 class Sampler:
     """Draws from Dirichlet(alpha) on a polytope of at least one dimension.
 
@@ -121,7 +126,11 @@ class Sampler:
 
         with Progress(sweeps, "sweeps") as progress:
             in_parallel(job, chains, threads, stop)
-        self._check(running, length)
+        self.warn_if_stuck()
+        if self._mixes and self.kernel != "direct" and length > 1:
+            sums = np.concatenate([chain.sums for chain in running], axis=2)
+            if problem := diagnose(sums, length):
+                _warn(problem)
         return out if reducer is None else np.stack([reduced[i] for i in range(chains)])
 
     def stream(self, rng: np.random.Generator) -> Iterator[Floats]:
@@ -137,22 +146,5 @@ class Sampler:
     def warn_if_stuck(self) -> None:
         """Warn if the pilot runs found no kernel that mixes."""
         if not self._mixes:
-            warn(
-                f"The sampler mixes poorly here: draws {self.thin} sweeps apart are still much "
-                "alike. Check ess and rhat, and ask for more draws; very small alphas and "
-                "hundreds of inequalities are the usual causes.",
-                MixingWarning,
-            )
-
-    def _check(self, running: list[Chain], length: int) -> None:
-        """Lanes are independent, so the spread of their means gives the effective size."""
-        self.warn_if_stuck()
-        if not self._mixes or self.kernel == "direct" or length < 2:
-            return
-        problem = diagnose(np.concatenate([chain.sums for chain in running], axis=2), length)
-        if problem:
-            warn(
-                f"The sampler mixes poorly here: {problem}. Check ess and rhat, and ask for more "
-                "draws.",
-                MixingWarning,
-            )
+            causes = "; very small alphas and hundreds of inequalities are the usual causes"
+            _warn(f"draws {self.thin} sweeps apart are still much alike", causes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..polytope.centre import barrier, find_centre, spread
-from ..polytope.orthogonal import factor, widest_columns
+from ..polytope.orthogonal import factor
 from ..polytope.standard_form import Polytope
 from ..support.checks import Floats, Ints
 from ..support.lazy import cached_property
@@ -42,8 +42,22 @@ class Target:
         return np.einsum("ij,ij->j", self.white, self.white)
 
     def basis(self, preference: Floats | float = 1.0) -> Ints:
-        """As many variables as rows, chosen greedily to absorb as much change as they can."""
-        return widest_columns(self.white * preference)
+        """As many variables as rows, chosen greedily to absorb as much change as they can.
+
+        This is pivoted QR, on rows so nearly orthonormal that distances need only be updated.
+        """
+        rows, m = self.white * preference, len(self.white)
+        left, seen = np.einsum("ij,ij->j", rows, rows), np.empty((m, m))
+        chosen = np.empty(m, dtype=np.int64)
+        for k in range(m):
+            chosen[k] = left.argmax()
+            new = rows[:, chosen[k]]
+            for _ in range(2):  # Gram-Schmidt needs a second pass.
+                new = new - (seen[:k] @ new) @ seen[:k]
+            seen[k] = new / np.sqrt(new @ new)
+            left -= np.einsum("i,ij->j", seen[k], rows) ** 2
+            left[chosen[k]] = -np.inf
+        return chosen
 
     def scattered(self, rng: np.random.Generator, count: int) -> Floats:
         """``count`` starts, a column each, that differ in every direction about as draws do.

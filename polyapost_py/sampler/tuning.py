@@ -93,7 +93,10 @@ def _slowest_combinations(sums: Floats, count: int) -> float:
 
 
 def diagnose(sums: Floats, count: int) -> str | None:
-    """What is wrong, if anything, with these independent lanes of ``count`` draws each."""
+    """What is wrong, if anything, with these independent lanes of ``count`` draws each.
+
+    The spread of their means gives the effective size.
+    """
     _, worst, between = _correlations(sums, count)
     if count * between > _DRAWS_TO_AN_EFFECTIVE_ONE:
         return f"its slowest component needs about {count * between:.0f} draws for an effective one"

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import polyapost_py as pp
-from polyapost_py.sampler import lane_check
+from polyapost_py.sampler import lanes
 
 COMPILED = "import polyapost_py as pp, polyapost_py.support.jit as j; j.UNCOMPILED_SECONDS = 0; "
 FIRST_GAMMA = COMPILED + "print(pp.RStream(1).rgamma(1, 0.5)[0])"
@@ -140,14 +140,14 @@ def test_disabling_the_compiler_is_refused_by_name(tmp_path):
 
 
 def test_vectors_that_compute_wrongly_fail_loudly(monkeypatch):
-    exercise = lane_check._exercise
+    exercise = lanes._exercise
 
     def spoilt(values, state):
         counted = exercise(values, state)
         values[1, 3] *= 1 + 1e-9
         return counted
 
-    monkeypatch.setattr(lane_check, "_exercise", spoilt)
-    lane_check.verify_lanes.cache_clear()
+    monkeypatch.setattr(lanes, "_exercise", spoilt)
+    lanes.verify_lanes.cache_clear()
     with pytest.raises(RuntimeError, match="does not work with Numba"):
         pp.constrained_dirichlet([1, 1], draws=8)

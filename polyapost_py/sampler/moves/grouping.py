@@ -26,11 +26,10 @@ def _proposals(target: Target) -> Floats:
     alpha, low, high, centre = target.alpha, target.low, target.high, target.centre
     rate, reach = alpha / centre, np.ones(alpha.size)
     cut = (alpha == 1) & (high < np.inf)
-    if cut.any():
-        lean = 1 - 2 * centre[cut] / high[cut]
-        tilt = 2 * lean * (3 - lean**2) / (1 - lean**2)  # Cohen's inverse of Langevin's function
-        tilt = np.where(np.abs(tilt) < 1e-3, 1e-3, np.maximum(tilt, -500))
-        rate[cut], reach[cut] = tilt / high[cut], -np.expm1(-tilt)
+    lean = 1 - 2 * centre[cut] / high[cut]
+    tilt = 2 * lean * (3 - lean**2) / (1 - lean**2)  # Cohen's inverse of Langevin's function
+    tilt = np.where(np.abs(tilt) < 1e-3, 1e-3, np.maximum(tilt, -500))
+    rate[cut], reach[cut] = tilt / high[cut], -np.expm1(-tilt)
     unit = allocate(alpha.size)  # A cache line for each.
     median = -np.log1p(-reach / 2) / rate
     unit.T[:] = alpha, low, high, rate, 1 / rate, reach, (low > 0) | (high < np.inf), median
