@@ -245,11 +245,7 @@ def constrppmn(
     --------
     feasible : A start.
     constrppprob : The shares themselves.
-
-    References
-    ----------
-    Lazar, Meeden and Nelson (2008), A noninformative Bayesian approach to finite population
-    sampling using auxiliary variables.
+    constrained_dirichlet : The fast sampler, and the reference for this posterior.
 
     Examples
     --------

@@ -40,7 +40,6 @@ def _uniform_steps(
     work: tuple[Floats, Floats],
     schedule: tuple[int, int, int, int],
 ) -> int:
-    """Returns how many of the steps had no room to move."""
     start, stop, first, every = schedule
     direction, scratch = work
     n = mobile.size

@@ -1,6 +1,6 @@
 """The Polya urn in plain Python, for work too small to repay importing Numba and compiling.
 
-Cumulative weights sit in a tree with `FAN` children to a node. `urn_tree` is the compiled version.
+Cumulative weights sit in a tree with `FAN` children to a node. `urn` has the compiled version.
 Both do the same arithmetic in the same order, so they round alike and give the same draws.
 """
 

@@ -32,6 +32,18 @@ _REJECTION_FROM = 30
 _LONGEST_SEARCH = 110
 
 
+@generator
+def fill_uniform(state: State, out: Floats, low: Floats, width: Floats) -> None:
+    for i in range(out.size):  # As in R, a width or an sd of 0 uses no random number.
+        out[i] = low[i] + (width[i] * uniform(state) if width[i] > 0 else 0.0)
+
+
+@generator
+def fill_normal(state: State, out: Floats, mean: Floats, sd: Floats) -> None:
+    for i in range(out.size):
+        out[i] = mean[i] + (sd[i] * normal(state) if sd[i] > 0 else 0.0)
+
+
 @inline
 def _exponential(state: State) -> float:
     """Algorithm SA (1972)."""

@@ -197,15 +197,3 @@ def normals(state: State, out: Floats, scratch: Floats) -> None:
     for k in range(tails):
         i = int(pairs[k])
         out[i] = _tail_quantile(p[i])
-
-
-@generator
-def fill_uniform(state: State, out: Floats) -> None:
-    uniforms(state, out)
-
-
-@generator
-def fill_normal(state: State, out: Floats) -> None:
-    scratch = np.empty(3 * 512)
-    for start in range(0, out.size, 512):
-        normals(state, out[start : start + 512], scratch)

@@ -14,7 +14,7 @@ from ..support import checks
 from ..support.checks import Floats, Ints
 from ..support.memory import require_memory
 from . import distributions, picks
-from .mersenne import WORDS, State, fill_normal, fill_uniform, lock_of, seeded
+from .mersenne import WORDS, State, lock_of, seeded
 
 _KINDS = {"Rejection": 10403, "Rounding": 403}
 """R's codes for the Mersenne Twister, normals by inversion, and each kind of ``sample``."""
@@ -98,7 +98,7 @@ class RStream:
         width = _recycle(checks.vector(max, "max"), out.size) - low
         if (width < 0).any():
             raise InputError("min is above max; swap them.")
-        return self._locate(fill_uniform, out, low, width)
+        return self._fill(distributions.fill_uniform, out, low, width)
 
     def rnorm(self, n: int, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` normals."""
@@ -106,20 +106,7 @@ class RStream:
         spread = checks.vector(sd, "sd")
         if spread.min() < 0:
             raise InputError(f"sd holds {spread.min():g}; it cannot be negative.")
-        centre = _recycle(checks.vector(mean, "mean"), out.size)
-        return self._locate(fill_normal, out, centre, _recycle(spread, out.size))
-
-    def _locate(self, fill: Any, out: Floats, shift: Floats, scale: Floats) -> Floats:
-        """Shift and scale standard variates. As in R, a scale of 0 uses no random number."""
-        random = np.broadcast_to(scale > 0, out.shape)
-        drawn = out if random.all() else np.empty(np.count_nonzero(random))
-        self._fill(fill, drawn)
-        if drawn is not out:
-            out[:] = 0
-            out[random] = drawn
-        out *= scale
-        out += shift
-        return out
+        return self._fill(distributions.fill_normal, out, checks.vector(mean, "mean"), spread)
 
     def rexp(self, n: int, rate: ArrayLike = 1.0) -> Floats:
         """Draw ``n`` exponentials, whose mean is ``1 / rate``."""

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polyapost_py as pp
-from polyapost_py.r import plain_urn, urn, urn_tree
+from polyapost_py.r import plain_urn, urn
 from polyapost_py.rstream.stream import stream_state
 
 IN_BOTH_URNS = pytest.mark.parametrize("plain_seconds", [60, 0], ids=["plain", "compiled"])
@@ -35,14 +35,14 @@ def test_the_plain_and_the_compiled_urn_give_the_same_draws(seed, n, k, scale, w
     weights = scale * np.random.default_rng(seed).choice([0, 0, 1, 1, 3], n)
     weights[seed % n] = scale
     found = []
-    for version in (plain_urn, urn_tree):
+    for version in (plain_urn, urn):
         state = stream_state(pp.RStream(seed) if word is None else stream_of_one_word(word))
         drawn = [version.draw_values(state, np.arange(n), weights, k).tolist() for _ in range(2)]
         found.append((drawn, state.tolist()))
     assert found[0] == found[1]
 
 
-@pytest.mark.parametrize("version", [plain_urn, urn_tree])
+@pytest.mark.parametrize("version", [plain_urn, urn])
 def test_rounding_does_not_carry_a_draw_past_its_node(version):
     """Half of the total is 0.1 + 0.2, and taking 0.1 from that leaves more than 0.2."""
     weights = np.zeros(96)
