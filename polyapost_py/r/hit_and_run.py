@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +12,57 @@ from ..polytope.standard_form import Polytope
 from ..rstream.mersenne import State, normals, uniform
 from ..rstream.stream import pieces
 from ..sampler.lane_math import TINY, log
-from ..sampler.lanes import WIDTH, load, maximum, spread, store
+from ..sampler.lanes import WIDTH, load, maximum, minimum, spread, store, verify_lanes
 from ..support.checks import Floats
 from ..support.jit import in_place_kernel, inline
 from ..support.progress import Progress
-from .chords import Walls, chord, walls
 from .hitrun_basis import Basis, Coordinates, expand
 
 TRACED = ("u1", "u2", "s1", "s2", "log_green")
 """The first columns of a trace. Then come the normals, and then p before the step."""
 
 
+class Walls(NamedTuple):
+    """``low <= (p, rows @ p) <= high``, padded with open limits to whole vectors."""
+
+    rows: Floats
+    low: Floats
+    high: Floats
+
+
+def _walls_and_start(polytope: Polytope, start: Floats) -> tuple[Walls, Floats]:
+    """A polytope's walls, and ``start`` padded like them. Fixed units never move, so have none."""
+    verify_lanes()
+    n, free, e = polytope.fixed.size, polytope.free, polytope.equalities
+    rows = np.zeros((len(polytope.A) - e, n))
+    rows[:, free] = polytope.A[e:, : free.size]
+    size = n + len(rows)
+    low, high = (np.full(-(-size // WIDTH) * WIDTH, end) for end in (-np.inf, np.inf))
+    low[free], high[free] = polytope.low[: free.size], polytope.high[: free.size]
+    low[n:size], high[n:size] = polytope.b[e:] - polytope.high[free.size :], polytope.b[e:]
+    return Walls(rows, low, high), np.append(start, np.zeros(low.size - n))
+
+
 @inline
-def _project(direction: Floats, normal: Floats) -> None:
-    for i in range(len(normal)):
-        remove(normal[i], direction)
+def _chord(limits: Walls, p: Floats, direction: Floats, scratch: Floats) -> tuple[float, float]:
+    """The least and greatest t for which ``p + t * direction`` is inside.
+
+    Both vectors are as long as ``limits.low``; the entries past the units are written here.
+    """
+    k, n = limits.rows.shape
+    for i in range(k):
+        p[n + i], direction[n + i] = dot(limits.rows[i], p), dot(limits.rows[i], direction)
+    first, last = spread(-np.inf), spread(np.inf)
+    for v in range(p.size // WIDTH):
+        here, pace = load(p, v), 1.0 / load(direction, v)
+        a, b = (load(limits.low, v) - here) * pace, (load(limits.high, v) - here) * pace
+        first, last = maximum(minimum(a, b), first), minimum(maximum(a, b), last)
+    store(scratch, 0, first)
+    store(scratch, 1, last)
+    lo, hi = -np.inf, np.inf
+    for lane in range(WIDTH):
+        lo, hi = max(lo, scratch[lane]), min(hi, scratch[WIDTH + lane])
+    return lo, hi
 
 
 @in_place_kernel
@@ -49,10 +86,12 @@ def _uniform_steps(
         normals(state, units, scratch[: 3 * n])
         for j in range(n):
             units[j] *= mobile[j]
-        _project(units, normal)
-        if dot(units, units) < 0.01:  # So short a direction is partly rounding error.
-            _project(units, normal)
-        lo, hi = chord(limits, p, direction, scratch)
+        for _ in range(2):  # A short direction is partly rounding error, so is projected again.
+            for i in range(len(normal)):
+                remove(normal[i], units)
+            if dot(units, units) >= 0.01:
+                break
+        lo, hi = _chord(limits, p, direction, scratch)
         t = lo + (hi - lo) * uniform(state)
         if lo < hi < np.inf:
             for j in range(n):
@@ -78,12 +117,10 @@ def walk(
     that had no room to move.
     """
     n, free, e = start.size, polytope.free, polytope.equalities
-    limits = walls(polytope)
+    limits, p = _walls_and_start(polytope, start)
     normal, mobile = np.zeros((e, n)), np.zeros(n)
     if polytope.dimension:
         normal[:, free], mobile[free] = factor(polytope.A[:e, : free.size].copy())[0], 1
-    p = np.zeros(limits.low.size)
-    p[:n] = start
     work = np.zeros(p.size), np.empty(3 * n + 2 * WIDTH)
     total, stuck = first + every * (len(out) - 1), 0
     with Progress(total, "steps") as progress:
@@ -127,7 +164,7 @@ def _steps(
     for step in range(start, stop):
         normals(state, z, scratch[: 3 * d])
         expand(basis, z, direction)
-        s1, s2 = chord(limits, p, direction, scratch)
+        s1, s2 = _chord(limits, p, direction, scratch)
         u1, u2 = uniform(state), np.nan
         t = u1 * s1 + (1 - u1) * s2
         proposed = _log_density(power, p, direction, t, scratch)
@@ -158,9 +195,8 @@ class Walker:
     """The state of ``hitrun``'s walk, which carries on from one `run` to the next."""
 
     def __init__(self, frame: Coordinates, alpha: Floats, start: Floats, state: State) -> None:
-        self._frame, self._state = frame, state
-        self._p = np.zeros(frame.limits.low.size)
-        self._p[: start.size] = start
+        self._basis, self._state = frame.factored, state
+        self._limits, self._p = _walls_and_start(frame.polytope, start)
         self.p = self._p[: start.size]
         flat = (alpha == 1).all()
         self._power = np.zeros(0 if flat else -(-alpha.size // WIDTH) * WIDTH)
@@ -168,7 +204,7 @@ class Walker:
 
     def run(self, nbatch: int, blen: int, nspac: int, trace: Floats, progress: Progress) -> Floats:
         """The mean of p in each batch. A ``trace`` that has rows gets one for each step."""
-        limits, basis = self._frame.limits, self._frame.factored
+        limits, basis = self._limits, self._basis
         sums = np.zeros((nbatch, self.p.size))
         rows = 4 * len(basis.cosines) + len(limits.rows)
         d = basis.scale.size

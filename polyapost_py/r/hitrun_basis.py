@@ -20,7 +20,6 @@ from ..polytope.standard_form import Polytope
 from ..support.checks import Floats, Ints
 from ..support.jit import inline, light_kernel
 from ..support.memory import require_memory
-from .chords import walls
 
 _DEPENDENT = 1e-13
 """What is left of a dependent unit's column is below this, the rows being orthonormal."""
@@ -89,7 +88,7 @@ class Coordinates:
     def __init__(self, polytope: Polytope) -> None:
         n, free, m = polytope.fixed.size, polytope.free, polytope.equalities
         require_memory(32 * n * n, f"R's walk on {n:,} units", 'pass method="fast" and no debug')
-        self._polytope, self.limits = polytope, walls(polytope)
+        self.polytope = polytope
         rows = np.zeros((m, n))
         rows[:, free] = factor(polytope.A[:m, : free.size].copy())[0]
         cosines, sines, pivots = np.ones((m, n)), np.zeros((m, n)), np.zeros(m, dtype=np.int64)
@@ -109,7 +108,7 @@ class Coordinates:
             self.origin = centre
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_polytope": self._polytope}
+        return {"_polytope": self.polytope}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Work the basis out again, since a result stored by release 0.3 holds another."""

@@ -117,9 +117,7 @@ def _short_run(state: State, weights: Floats, k: int) -> Ints:
     tree, starts = _build_tree(weights)
     if not 0 < tree[-1, -1] < np.inf:
         return np.empty(0, dtype=np.int64)
-    out = np.empty(weights.size + k, dtype=np.int64)
-    for i in range(weights.size):
-        out[i] = i
+    out = np.arange(weights.size + k)
     _draw(state, tree, starts, out[weights.size :])
     return out
 
