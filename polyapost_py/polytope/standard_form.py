@@ -67,18 +67,14 @@ class Rows(NamedTuple):
         return Rows(*(part[which] for part in self))  # type: ignore[call-overload]
 
 
-def _offsets(matrix: Floats) -> tuple[Floats, Floats]:
-    """Each row's median, and a sign that the row's negative would have the other way."""
-    n = matrix.shape[1]
-    ordered = np.partition(matrix, ((n - 1) // 2, n // 2), axis=1)
-    rise = matrix - matrix[:, :1]
-    falls = rise[np.arange(len(matrix)), np.argmax(rise != 0, axis=1)] < 0
-    return np.where(falls, ordered[:, n // 2], ordered[:, (n - 1) // 2]), np.where(falls, -1.0, 1.0)
-
-
 def _rescaled(rows: Rows, total: float) -> Rows:
-    """Centre and scale each row, and lift the sides that no p could reach."""
-    middle, sign = _offsets(rows.matrix)
+    """Centre each row on its median, scale it, and lift the sides that no p could reach."""
+    m, n = rows.matrix.shape
+    ordered = np.partition(rows.matrix, ((n - 1) // 2, n // 2), axis=1)
+    rise = rows.matrix - rows.matrix[:, :1]
+    falls = rise[np.arange(m), np.argmax(rise != 0, axis=1)] < 0  # A row's negative then rises.
+    middle = np.where(falls, ordered[:, n // 2], ordered[:, (n - 1) // 2])
+    sign = np.where(falls, -1.0, 1.0)
     matrix = sign[:, None] * (rows.matrix - middle[:, None])
     matrix[np.abs(matrix) <= _CANCELLED * np.abs(middle)[:, None]] = 0
     least, most = matrix.min(axis=1), matrix.max(axis=1)

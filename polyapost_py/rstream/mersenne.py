@@ -104,6 +104,7 @@ def _refill(state: State) -> None:
     for i in range(WORDS - _SHIFT + 1, WORDS):
         state[i] = _mix(state[i], state[i + 1], state[i + _SHIFT - WORDS])
     state[WORDS] = _mix(state[WORDS], state[1], state[_SHIFT])
+    state[0] = 0
 
 
 @inline
@@ -118,12 +119,10 @@ def _to_uniform(word: Any) -> float:
 @inline
 def uniform(state: State) -> float:
     """One uniform in (0, 1)."""
-    used = np.int64(state[0])
-    if used >= WORDS:
+    if state[0] >= WORDS:
         _refill(state)
-        used = np.int64(0)
-    state[0] = used + 1
-    return _to_uniform(state[used + 1])
+    state[0] += 1
+    return _to_uniform(state[state[0]])
 
 
 @inline
@@ -131,10 +130,9 @@ def uniforms(state: State, out: Floats) -> None:
     """Fill ``out`` with uniforms, a run of the state at a time so that the loop vectorises."""
     done = 0
     while done < out.size:
-        used = np.int64(state[0])
-        if used >= WORDS:
+        if state[0] >= WORDS:
             _refill(state)
-            used = np.int64(0)
+        used = np.int64(state[0])
         run = min(WORDS - int(used), out.size - done)
         words, target = state[used + 1 :], out[done:]
         for i in range(run):

@@ -144,12 +144,12 @@ class Chain:
             1 if moves.by_blocks is None else blocks.scratch_rows(moves.by_blocks)
         )
         self.sums = allocate(watch.variable.size, TALLIES)
-        self._clock = self._tallied = self._planned = 0
+        self._clock = self.tallied = self._planned = 0
 
     def forget(self, planned: int = 0) -> None:
         """Start the running statistics afresh, for a run of ``planned`` draws a lane."""
         self.sums.fill(0)
-        self._tallied, self._planned = 0, planned
+        self.tallied, self._planned = 0, planned
 
     def run(
         self,
@@ -170,7 +170,7 @@ class Chain:
         done = 0
         while done < count * thin:
             sweeps = min(count * thin - done, longest, _REPAIR_EVERY - self._clock % _REPAIR_EVERY)
-            schedule = self._clock, done, sweeps, thin, count, self._tallied, self._planned
+            schedule = self._clock, done, sweeps, thin, count, self.tallied, self._planned
             _advance(*self.moves[1:], state, self.watch, readout, out, schedule)
             done += sweeps
             self._clock += sweeps
@@ -179,4 +179,4 @@ class Chain:
                     self.target.repair(lane)
             if tick is not None:
                 tick(sweeps)
-        self._tallied += count
+        self.tallied += count

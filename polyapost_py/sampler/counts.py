@@ -10,7 +10,9 @@ from ..support.checks import Floats
 def dirichlet(weights: Floats, size: int, rng: np.random.Generator) -> Floats:
     """``size`` rows from the Dirichlet distribution, for positive weights however small."""
     shape = size, weights.size
-    if weights.max() >= 1:
+    if (weights == 1).all():
+        mass = rng.standard_exponential(shape)
+    elif weights.max() >= 1:
         mass = rng.standard_gamma(weights, shape)
     else:
         # Gamma(w) is Gamma(w + 1) * exp(-Exponential / w). Every gamma in a row may underflow,

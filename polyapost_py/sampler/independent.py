@@ -62,12 +62,6 @@ def _in_vectors(values: Floats, filler: float) -> Floats:
 
 
 @inline
-def _scatter(values: Floats, order: Ints, out: Floats) -> None:
-    for j in range(order.size):
-        out[order[j]] = values[j]
-
-
-@inline
 def _share_out(gammas: Floats, start: Ints, base: Floats, mass: Floats, out: Floats) -> None:
     for g in range(base.size):
         part, written = gammas[start[g] : start[g + 1]], out[start[g] : start[g + 1]]
@@ -86,7 +80,8 @@ def _dirichlets(
         fill_gamma(rng, shapes, gammas)
         target = gammas if groups.order.size else out[d]
         _share_out(gammas, groups.start, base, mass[min(d, len(mass) - 1)], target)
-        _scatter(gammas, groups.order, out[d])
+        for j, unit in enumerate(groups.order):
+            out[d, unit] = gammas[j]
 
 
 def dirichlets(
@@ -124,8 +119,7 @@ def _by_bits(rng: Streams, size: int, bits: Streams, out: Floats) -> None:
     """Mark the cuts, or the other gaps if those are fewer, and then read them off in order."""
     gaps, one = size - 1, np.uint64(1)
     words = gaps // 64 + 1
-    for w in range(words):
-        bits[w] = 0
+    bits[:words] = 0
     needed = min(out.size - 1, size - out.size)
     flip = np.uint64(0) if needed == out.size - 1 else ~np.uint64(0)
     while needed:
@@ -215,7 +209,8 @@ def _equal_urns(key: Key, first: int, groups: Partition, sizes: Floats, out: Flo
         fill_exponential(rng, exponentials)
         target = counts if groups.order.size else out[d]
         _compose(rng, groups.start, sizes, exponentials, bits, target)
-        _scatter(counts, groups.order, out[d])
+        for j, unit in enumerate(groups.order):
+            out[d, unit] = counts[j]
 
 
 def equal_urns(key: Key, numbers: range, groups: Partition, sizes: Floats) -> Floats:

@@ -184,10 +184,8 @@ def uniform(_: Any, state: Any) -> Any:
             return b.or_(b.shl(x, _words(bits)), b.lshr(x, _words(64 - bits)))
 
         data = context.make_array(signature.args[0])(context, b, values[0]).data
-        addresses = [
-            b.bitcast(b.gep(data, [ir.IntType(64)(i * WIDTH)]), _WORDS.as_pointer())
-            for i in range(4)
-        ]
+        rows = b.bitcast(data, _WORDS.as_pointer())
+        addresses = [b.gep(rows, [ir.IntType(64)(i)]) for i in range(4)]
         s0, s1, s2, s3 = (b.load(address, align=8) for address in addresses)
         output = b.add(rotate(b.add(s0, s3), 23), s0)
         t2, t3 = b.xor(s2, s0), b.xor(s3, s1)

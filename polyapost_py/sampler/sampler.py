@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..rstream.stream import root_seed
 from ..support.checks import Floats
 from ..support.notices import warn
 from ..support.progress import Progress
-from ..support.threads import CancelledError, cores, in_parallel
+from ..support.threads import cores, in_parallel
 from .chain import Chain, Readout
 from .lanes import WIDTH
 from .target import make_target

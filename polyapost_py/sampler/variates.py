@@ -198,8 +198,7 @@ def fill_multinomial(rng: Streams, mass: Floats, k: int, scratch: Floats, out: I
     ``scratch`` has three rows, each `SPARE` longer than ``mass``.
     """
     n, total, work = out.size, quick_sum(mass), scratch[0, : mass.size]
-    for j in range(n):
-        out[j] = 0
+    out[:] = 0
     while k > 16 + n // 3:
         fill_poisson(rng, mass, (k - 2 * math.sqrt(k)) / total, work, scratch[1:])
         placed = np.int64(0)

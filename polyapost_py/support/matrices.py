@@ -64,7 +64,6 @@ def stacked(parts: Sequence[Matrix]) -> Matrix:
 
 
 def times_columns(matrix: Matrix, factors: Floats) -> Matrix:
-    """Each column times its factor."""
     if isinstance(matrix, np.ndarray):
         return matrix * factors
     if matrix.format == "csc":

@@ -53,7 +53,6 @@ class Stack:
             yield slice(end - matrix.shape[0], end), part
 
     def times_columns(self, factors: Floats) -> Stack:
-        """Each column times its factor."""
         scaled = Stack(self)
         scaled._parts = [
             (matrix, factors if earlier is None else earlier * factors)

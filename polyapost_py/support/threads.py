@@ -6,15 +6,11 @@ import contextlib
 import functools
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 from threadpoolctl import ThreadpoolController
 
 _limiting_blas = threading.Lock()
-
-
-class CancelledError(Exception):
-    """A job raises this to give up, once another has failed or the user has pressed Ctrl-C."""
 
 
 @functools.cache
@@ -49,7 +45,7 @@ def in_parallel(
     """Run ``job(0)`` to ``job(count - 1)``, each on the first thread that is free.
 
     This thread takes a share, and so hears Ctrl-C. ``stop`` is set on any failure, for long jobs
-    to look at.
+    to look at. They give up by raising `CancelledError`.
     """
     threads = min(threads, count)
     if threads <= 1:
@@ -66,11 +62,10 @@ def in_parallel(
         try:
             while (index := next_job()) is not None:
                 job(index)
-        except CancelledError:
-            pass
-        except BaseException:
-            stopped.set()
-            raise
+        except BaseException as error:
+            if not (isinstance(error, CancelledError) and stopped.is_set()):
+                stopped.set()
+                raise
 
     with _without_blas_threads(), ThreadPoolExecutor(threads - 1) as pool:
         try:

@@ -2,12 +2,12 @@
 
 import functools
 import threading
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 
 import pytest
 
 from polyapost_py.support import dispatch, jit
-from polyapost_py.support.threads import CancelledError, in_parallel
+from polyapost_py.support.threads import in_parallel
 
 
 class Squares:
@@ -62,6 +62,14 @@ def test_the_error_of_one_thread_is_raised_and_not_the_cancelling_of_the_others(
 
     with pytest.raises(ZeroDivisionError):
         in_parallel(job, 2, 2, stop)
+
+
+def test_a_job_that_is_cancelled_for_no_failure_of_ours_is_not_passed_over():
+    def job(_):
+        raise CancelledError
+
+    with pytest.raises(CancelledError):
+        in_parallel(job, 2, 2)
 
 
 @jit.inline

@@ -27,11 +27,10 @@ def plan(target: Target) -> Direct | None:
     """The groups, if there are as many distinct columns as rows and nothing is bounded."""
     if target.high.min() < np.inf or target.low.any():
         return None
-    groups = len(target.A)
     member = np.lexsort(target.A)
     columns = target.A[:, member]
     breaks = np.flatnonzero((columns[:, 1:] != columns[:, :-1]).any(axis=0)) + 1
-    if breaks.size + 1 != groups:
+    if breaks.size + 1 != len(target.A):
         return None
     first = np.concatenate(([0], breaks))
     total = np.add.reduceat(target.centre[member], first)

@@ -38,8 +38,7 @@ def _proposals(target: Target) -> Floats:
 
 @inline
 def _in_terms_of_blocks(inverse: Floats, pull: Floats, share: Floats) -> None:
-    for g in range(share.size):
-        share[g] = 0.0
+    share[:] = 0.0
     for i in range(share.size):
         for g in range(share.size):
             share[g] += pull[i] * inverse[i, g]

@@ -43,9 +43,8 @@ class Pivots(NamedTuple):
 def plan(target: Target) -> tuple[Pivots, float, bool]:
     """The lines, the operations in a sweep, and whether a pivot's density is infinite at 0."""
     basis = target.basis()
-    moving = np.ones(target.sd.size, dtype=bool)
-    moving[basis] = False
-    mover = np.random.default_rng(0).permutation(np.flatnonzero(moving))  # Data are often sorted.
+    mover = np.delete(np.arange(target.sd.size), basis)
+    np.random.default_rng(0).shuffle(mover)  # The given order is often sorted.
     strides = 1 + np.flatnonzero(np.gcd(np.arange(1, mover.size + 1), mover.size) == 1)
     scaled = target.A * target.sd
     table = -lapack.dgesv(scaled[:, basis], scaled[:, mover])[2].T
