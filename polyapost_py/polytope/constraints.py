@@ -41,10 +41,6 @@ class Constraints:
     high: Floats
     unit_owner: Ints
 
-    @property
-    def n(self) -> int:
-        return self.rows.shape[1]
-
     def only(self, owners: Sequence[int]) -> Constraints:
         """The constraints with these names."""
         r, u = np.isin(self.row_owner, owners), np.isin(self.unit_owner, owners)
@@ -73,10 +69,7 @@ def gather(
     nothing, nobody = np.empty(0), np.empty(0, dtype=np.int64)
     wide: list[tuple[Any, ...]] = [(np.empty((0, n)), nothing, nothing, nobody)]
     single: list[tuple[Any, ...]] = [(nobody, nothing, nothing, nobody)]
-    for block in blocks:
-        if block is None:
-            continue
-        rows, lower, upper, names = block
+    for rows, lower, upper, names in filter(None, blocks):
         owner = np.array([index.setdefault(name, len(index)) for name in names], dtype=np.int64)
         lone = np.asarray((rows != 0).sum(axis=1)).ravel() == 1
         if lone.any():

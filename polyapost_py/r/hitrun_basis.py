@@ -19,11 +19,9 @@ from ..polytope.orthogonal import factor
 from ..polytope.standard_form import Polytope
 from ..support.checks import Floats, Ints
 from ..support.jit import inline, light_kernel
-from ..support.lazy import cached_property
 from ..support.memory import require_memory
-from .chords import Walls, walls
 
-_ROUNDING = 1e-13
+_DEPENDENT = 1e-13
 """What is left of a dependent unit's column is below this, the rows being orthonormal."""
 
 _FAR = 1e6
@@ -48,7 +46,7 @@ def _triangulate(columns: Floats, cosines: Floats, sines: Floats, pivots: Ints) 
         column = columns[unit]
         for i in range(m):
             if triangle[i, i] == 0:
-                if abs(column[i]) < _ROUNDING:
+                if abs(column[i]) < _DEPENDENT:
                     continue
                 pivots[i] = unit
             length = math.sqrt(triangle[i, i] ** 2 + column[i] ** 2)
@@ -71,9 +69,9 @@ def expand(basis: Basis, z: Floats, direction: Floats) -> None:
     for i in range(m - 1, -1, -1):
         carried = 0.0
         for unit in range(n - 1, -1, -1):
-            cosine, sine, own = basis.cosines[i, unit], basis.sines[i, unit], direction[unit]
-            direction[unit] = cosine * own + sine * carried
-            carried = cosine * carried - sine * own
+            cosine, sine, entry = basis.cosines[i, unit], basis.sines[i, unit], direction[unit]
+            direction[unit] = cosine * entry + sine * carried
+            carried = cosine * carried - sine * entry
 
 
 @light_kernel(lambda basis, columns, _: 1e-6 * columns.size * (1 + len(basis.sines)))
@@ -90,7 +88,7 @@ class Coordinates:
     def __init__(self, polytope: Polytope) -> None:
         n, free, m = polytope.fixed.size, polytope.free, polytope.equalities
         require_memory(32 * n * n, f"R's walk on {n:,} units", 'pass method="fast" and no debug')
-        self._polytope = polytope
+        self.polytope = polytope
         rows = np.zeros((m, n))
         rows[:, free] = factor(polytope.A[:m, : free.size].copy())[0]
         cosines, sines, pivots = np.ones((m, n)), np.zeros((m, n)), np.zeros(m, dtype=np.int64)
@@ -110,15 +108,11 @@ class Coordinates:
             self.origin = centre
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_polytope": self._polytope}
+        return {"_polytope": self.polytope}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Work the basis out again, since a result stored by release 0.3 holds another."""
         Coordinates.__init__(self, state["_polytope"])
-
-    @cached_property
-    def limits(self) -> Walls:
-        return walls(self._polytope)
 
     def reduced(self, p: Floats) -> Floats:
         """The x of each row of ``p``."""

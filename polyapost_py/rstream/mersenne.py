@@ -1,18 +1,30 @@
-"""R's default uniform and normal generators, compiled."""
+"""R's default uniform and normal generators, and the state that they advance.
+
+The state is 625 words: the position, then the words of Matsumoto and Nishimura's MT19937.
+"""
 
 from __future__ import annotations
 
 import math
+import os
+import random
+import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..support.checks import Floats
 from ..support.jit import inline, light_kernel
-from .state import SMALLEST_UNIFORM, WORDS
-from .state import State as State
 
+State = NDArray[np.uint32]
+
+WORDS = 624
 _SHIFT = 397
+_SMALLEST_UNIFORM = 0.5 / (2**32 - 1)
+"""What the word 0 gives, since a uniform is never 0."""
+
+_locks: list[threading.RLock] = []
 
 generator = light_kernel(lambda state, out, *_: 2e-5 * out.size)
 """Makes a kernel that fills ``out`` from the stream. A few thousand draws are not compiled."""
@@ -42,6 +54,43 @@ _FAR_TAIL = (
 )  # fmt: skip
 
 
+def seeded(seed: int) -> State:
+    """The state after R's ``set.seed(seed)``."""
+    words = []
+    for _ in range(51 + WORDS):
+        seed = (69069 * seed + 1) % 2**32
+        words.append(seed)
+    return np.array([WORDS, *words[51:]], dtype=np.uint32)
+
+
+def plain_uniforms(state: State, count: int) -> Floats:
+    """The next ``count`` uniforms, from the same generator in Python's standard library."""
+    position, words = int(state[0]), state[1:].tolist()
+    twister = random.Random(0)
+    twister.setstate((twister.VERSION, (*words, position), None))
+    drawn = np.frombuffer(twister.randbytes(4 * count), dtype="<u4")
+    after = twister.getstate()[1]
+    state[0], state[1:] = after[-1], after[:-1]
+    return np.maximum(drawn * 2.0**-32, _SMALLEST_UNIFORM)
+
+
+def _renew_locks() -> None:
+    _locks[:] = [threading.RLock() for _ in range(61)]
+
+
+def lock_of(state: State) -> threading.RLock:
+    """Hold it while drawing, or two threads could get the same draws.
+
+    States share a few locks, so that a stream holds none and can be pickled.
+    """
+    return _locks[id(state) % len(_locks)]
+
+
+_renew_locks()
+if hasattr(os, "register_at_fork"):  # The thread that held one is not in the child.
+    os.register_at_fork(after_in_child=_renew_locks)
+
+
 @inline
 def _mix(upper: Any, lower: Any, far: Any) -> Any:
     y = np.uint32((upper & np.uint32(0x80000000)) | (lower & np.uint32(0x7FFFFFFF)))
@@ -55,6 +104,7 @@ def _refill(state: State) -> None:
     for i in range(WORDS - _SHIFT + 1, WORDS):
         state[i] = _mix(state[i], state[i + 1], state[i + _SHIFT - WORDS])
     state[WORDS] = _mix(state[WORDS], state[1], state[_SHIFT])
+    state[0] = 0
 
 
 @inline
@@ -63,18 +113,16 @@ def _to_uniform(word: Any) -> float:
     y = np.uint32(y ^ ((y << np.uint32(7)) & np.uint32(0x9D2C5680)))
     y = np.uint32(y ^ ((y << np.uint32(15)) & np.uint32(0xEFC60000)))
     y = np.uint32(y ^ (y >> np.uint32(18)))
-    return max(float(y) * 2.0**-32, SMALLEST_UNIFORM)
+    return max(float(y) * 2.0**-32, _SMALLEST_UNIFORM)
 
 
 @inline
 def uniform(state: State) -> float:
     """One uniform in (0, 1)."""
-    used = np.int64(state[0])
-    if used >= WORDS:
+    if state[0] >= WORDS:
         _refill(state)
-        used = np.int64(0)
-    state[0] = used + 1
-    return _to_uniform(state[used + 1])
+    state[0] += 1
+    return _to_uniform(state[state[0]])
 
 
 @inline
@@ -82,10 +130,9 @@ def uniforms(state: State, out: Floats) -> None:
     """Fill ``out`` with uniforms, a run of the state at a time so that the loop vectorises."""
     done = 0
     while done < out.size:
-        used = np.int64(state[0])
-        if used >= WORDS:
+        if state[0] >= WORDS:
             _refill(state)
-            used = np.int64(0)
+        used = np.int64(state[0])
         run = min(WORDS - int(used), out.size - done)
         words, target = state[used + 1 :], out[done:]
         for i in range(run):
@@ -148,15 +195,3 @@ def normals(state: State, out: Floats, scratch: Floats) -> None:
     for k in range(tails):
         i = int(pairs[k])
         out[i] = _tail_quantile(p[i])
-
-
-@generator
-def fill_uniform(state: State, out: Floats) -> None:
-    uniforms(state, out)
-
-
-@generator
-def fill_normal(state: State, out: Floats) -> None:
-    scratch = np.empty(3 * 512)
-    for start in range(0, out.size, 512):
-        normals(state, out[start : start + 512], scratch)

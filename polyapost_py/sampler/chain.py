@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,9 +9,8 @@ import numpy as np
 
 from ..support.checks import Floats, Ints
 from ..support.jit import in_place_kernel, inline
-from .lane_check import verify_lanes
 from .lane_math import Streams, streams
-from .lanes import WIDTH, allocate, load, maximum, spread, store
+from .lanes import WIDTH, allocate, load, maximum, spread, store, verify_lanes
 from .moves import blocks, direct, pivots, vertices
 from .target import Target
 
@@ -147,14 +145,6 @@ class Chain:
         )
         self.sums = allocate(watch.variable.size, TALLIES)
         self._clock = self.tallied = self._planned = 0
-
-    def fork(self) -> Chain:
-        """A copy that can run on without disturbing this one."""
-        twin = copy.copy(self)
-        twin.z, twin.streams = self.z.copy(), self.streams.copy()
-        twin._work, twin.sums = self._work.copy(), self.sums.copy()
-        twin.forget()
-        return twin
 
     def forget(self, planned: int = 0) -> None:
         """Start the running statistics afresh, for a run of ``planned`` draws a lane."""

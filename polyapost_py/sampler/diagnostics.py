@@ -51,11 +51,11 @@ def _normal_scores(stack: Floats) -> Floats:
     flat = stack.reshape(len(stack), -1)
     n = flat.shape[1]
     scores, table = np.empty_like(flat), _scores_of_half_ranks(n)
-    for values, order, own in zip(flat, np.argsort(flat, axis=1), scores):
+    for values, order, column in zip(flat, np.argsort(flat, axis=1), scores):
         ordered = values.take(order)
         edges = np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1], [True])))
         of_ties = table.take(edges[:-1] + edges[1:] - 1)
-        own[order] = of_ties if of_ties.size == n else of_ties.repeat(np.diff(edges))
+        column[order] = of_ties if of_ties.size == n else of_ties.repeat(np.diff(edges))
     return scores.reshape(stack.shape)
 
 
@@ -86,13 +86,6 @@ def _effective_size(stack: Floats) -> Floats:
     kept = np.where(np.arange(count) < end[:, None], np.minimum.accumulate(pairs, axis=1), 0)
     time = 2 * kept.sum(axis=1) - 1 + np.maximum(even[np.arange(len(even)), end], 0)
     return chains * n / np.maximum(time, 1 / math.log10(chains * n))
-
-
-def _medians(halves: Floats) -> Floats:
-    """Of an even number of draws. Sorting them is several times quicker than `np.median`."""
-    ordered = np.sort(halves.reshape(len(halves), -1))
-    middle = ordered.shape[1] // 2
-    return (ordered[:, middle - 1] + ordered[:, middle]) / 2
 
 
 def _scale_reduction(stack: Floats) -> Floats:
@@ -127,7 +120,10 @@ def rhat(draws: Floats) -> Floats:
 
     def measure(stack: Floats) -> Floats:
         halves = _split(stack)
-        folded = np.abs(halves - _medians(halves)[:, None, None])
+        ordered = np.sort(halves.reshape(len(halves), -1))  # Several times quicker than np.median.
+        middle = ordered.shape[1] // 2
+        median = (ordered[:, middle - 1] + ordered[:, middle]) / 2
+        folded = np.abs(halves - median[:, None, None])
         return np.fmax(*(_scale_reduction(_normal_scores(part)) for part in (halves, folded)))
 
     return _by_column(measure, draws, 1)

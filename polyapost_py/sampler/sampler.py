@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 
 import numpy as np
 
@@ -13,18 +14,22 @@ from ..rstream.stream import root_seed
 from ..support.checks import Floats
 from ..support.notices import warn
 from ..support.progress import Progress
-from ..support.threads import CancelledError, cores, in_parallel
+from ..support.threads import cores, in_parallel
 from .chain import Chain, Readout
 from .lanes import WIDTH
-from .mixing import diagnose
 from .target import make_target
-from .tuning import tune
+from .tuning import diagnose, tune
 
 _WARM_UP = 6
 """Draws that each chain discards, to part from the pilot's lanes, which are warm already."""
 
 _BLOCK_BYTES = 2**23
 _WORTH_A_THREAD = 6e6
+
+
+def _warn(problem: str, causes: str = "") -> None:
+    advice = f"Check ess and rhat, and ask for more draws{causes}."
+    warn(f"The sampler mixes poorly here: {problem}. {advice}", MixingWarning)
 
 
 class Sampler:
@@ -122,7 +127,11 @@ class Sampler:
 
         with Progress(sweeps, "sweeps") as progress:
             in_parallel(job, chains, threads, stop)
-        self._check(running, length)
+        self.warn_if_stuck()
+        if self._mixes and self.kernel != "direct" and length > 1:
+            sums = np.concatenate([chain.sums for chain in running], axis=2)
+            if problem := diagnose(sums, length):
+                _warn(problem)
         return out if reducer is None else np.stack([reduced[i] for i in range(chains)])
 
     def stream(self, rng: np.random.Generator) -> Iterator[Floats]:
@@ -138,22 +147,5 @@ class Sampler:
     def warn_if_stuck(self) -> None:
         """Warn if the pilot runs found no kernel that mixes."""
         if not self._mixes:
-            warn(
-                f"The sampler mixes poorly here: draws {self.thin} sweeps apart are still much "
-                "alike. Check ess and rhat, and ask for more draws; very small alphas and "
-                "hundreds of inequalities are the usual causes.",
-                MixingWarning,
-            )
-
-    def _check(self, running: list[Chain], length: int) -> None:
-        """Lanes are independent, so the spread of their means gives the effective size."""
-        self.warn_if_stuck()
-        if not self._mixes or self.kernel == "direct" or length < 2:
-            return
-        problem = diagnose(np.concatenate([chain.sums for chain in running], axis=2), length)
-        if problem:
-            warn(
-                f"The sampler mixes poorly here: {problem}. Check ess and rhat, and ask for more "
-                "draws.",
-                MixingWarning,
-            )
+            causes = "; very small alphas and hundreds of inequalities are the usual causes"
+            _warn(f"draws {self.thin} sweeps apart are still much alike", causes)

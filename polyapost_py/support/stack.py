@@ -19,12 +19,12 @@ def _joined(matrices: list[Matrix]) -> Iterator[Matrix]:
     run: list[Matrix] = []
     entries = 0
     for matrix in matrices:
-        own = 0 if isinstance(matrix, np.ndarray) else matrix.nnz
-        if run and entries + own > _WORTH_SHARING:
+        size = 0 if isinstance(matrix, np.ndarray) else matrix.nnz
+        if run and entries + size > _WORTH_SHARING:
             yield stacked(run)
             run, entries = [], 0
         run.append(matrix)
-        entries += own
+        entries += size
     yield stacked(run)
 
 
@@ -53,7 +53,6 @@ class Stack:
             yield slice(end - matrix.shape[0], end), part
 
     def times_columns(self, factors: Floats) -> Stack:
-        """Each column times its factor."""
         scaled = Stack(self)
         scaled._parts = [
             (matrix, factors if earlier is None else earlier * factors)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polyapost_py as pp
-from polyapost_py.r import plain_urn, urn, urn_tree
+from polyapost_py.r import plain_urn, urn
 from polyapost_py.rstream.stream import stream_state
 
 IN_BOTH_URNS = pytest.mark.parametrize("plain_seconds", [60, 0], ids=["plain", "compiled"])
@@ -35,14 +35,14 @@ def test_the_plain_and_the_compiled_urn_give_the_same_draws(seed, n, k, scale, w
     weights = scale * np.random.default_rng(seed).choice([0, 0, 1, 1, 3], n)
     weights[seed % n] = scale
     found = []
-    for version in (plain_urn, urn_tree):
+    for version in (plain_urn, urn):
         state = stream_state(pp.RStream(seed) if word is None else stream_of_one_word(word))
         drawn = [version.draw_values(state, np.arange(n), weights, k).tolist() for _ in range(2)]
         found.append((drawn, state.tolist()))
     assert found[0] == found[1]
 
 
-@pytest.mark.parametrize("version", [plain_urn, urn_tree])
+@pytest.mark.parametrize("version", [plain_urn, urn])
 def test_rounding_does_not_carry_a_draw_past_its_node(version):
     """Half of the total is 0.1 + 0.2, and taking 0.1 from that leaves more than 0.2."""
     weights = np.zeros(96)
@@ -145,6 +145,7 @@ def test_weights_are_not_changed():
         (pd.Series([1, None], dtype="Int64"), [1, 1], 1, r"ysamp\[1\] is missing"),
         (np.array([1, -(2**31)], dtype=np.int32), [1, 1], 1, r"ysamp\[1\] is missing"),
         (np.ma.array([1, 2], mask=[0, 1]), [1, 1], 1, r"ysamp\[1\] is missing"),
+        ([1j, complex("nan")], [1, 1], 1, r"ysamp\[1\] is missing"),
         ([], [], 1, "ysamp is empty"),
         (np.ones((2, 2)), [1, 1], 1, "give a vector"),
         ([1, 2], np.array([3.0, -1]), 1, r"wts\[1\] is -1"),
@@ -199,6 +200,11 @@ def test_a_stream_can_be_copied_pickled_and_moved():
         (lambda s: s.sample(3, 4), "replace=True"),
         (lambda s: s.sample(3, 3, prob=[1, 1, 0]), "2 members that can be drawn"),
         (lambda s: s.runif(10**13), "GiB"),
+        (lambda s: s.rbinom(1, 2.5, 0.5), "size holds 2.5"),
+        (lambda s: s.rbinom(1, 2, 1.5), "prob holds 1.5"),
+        (lambda s: s.rmultinom(1, 2**31, [1, 1]), r"must be below 2\*\*31 - 1"),
+        (lambda s: pp.RStream(1, sample_kind="Rounding").sample(2**32, 1), r"fewer than 2\*\*31"),
+        (lambda s: setattr(s, "state", [10403, 700, *s.state[2:]]), "not a state of the Mersenne"),
     ],
 )
 def test_bad_input_to_a_stream_is_named(use, message):

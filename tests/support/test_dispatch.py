@@ -2,12 +2,12 @@
 
 import functools
 import threading
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 
 import pytest
 
 from polyapost_py.support import dispatch, jit
-from polyapost_py.support.threads import CancelledError, in_parallel
+from polyapost_py.support.threads import in_parallel
 
 
 class Squares:
@@ -28,10 +28,10 @@ def test_a_plan_that_others_have_pushed_out_is_sent_again():
     runs = [dispatch.dispatch(Squares(), 6, AtOnce()) for _ in range(dispatch._PLANS_KEPT + 1)]
     found = [[] for _ in runs]
     for _ in range(6):
-        for own, run in zip(found, runs):
-            own += next(run)[1]
+        for squares, run in zip(found, runs):
+            squares += next(run)[1]
             assert len(dispatch._plans) <= dispatch._PLANS_KEPT
-    assert [sorted(own) for own in found] == [[0, 1, 4, 9, 16, 25]] * len(runs)
+    assert [sorted(squares) for squares in found] == [[0, 1, 4, 9, 16, 25]] * len(runs)
 
 
 @pytest.mark.parametrize("error", [BrokenExecutor("a shutdown by force"), RuntimeError("no room")])
@@ -62,6 +62,14 @@ def test_the_error_of_one_thread_is_raised_and_not_the_cancelling_of_the_others(
 
     with pytest.raises(ZeroDivisionError):
         in_parallel(job, 2, 2, stop)
+
+
+def test_a_job_that_is_cancelled_for_no_failure_of_ours_is_not_passed_over():
+    def job(_):
+        raise CancelledError
+
+    with pytest.raises(CancelledError):
+        in_parallel(job, 2, 2)
 
 
 @jit.inline

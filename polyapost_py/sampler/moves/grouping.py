@@ -26,11 +26,10 @@ def _proposals(target: Target) -> Floats:
     alpha, low, high, centre = target.alpha, target.low, target.high, target.centre
     rate, reach = alpha / centre, np.ones(alpha.size)
     cut = (alpha == 1) & (high < np.inf)
-    if cut.any():
-        lean = 1 - 2 * centre[cut] / high[cut]
-        tilt = 2 * lean * (3 - lean**2) / (1 - lean**2)  # Cohen's inverse of Langevin's function
-        tilt = np.where(np.abs(tilt) < 1e-3, 1e-3, np.maximum(tilt, -500))
-        rate[cut], reach[cut] = tilt / high[cut], -np.expm1(-tilt)
+    lean = 1 - 2 * centre[cut] / high[cut]
+    tilt = 2 * lean * (3 - lean**2) / (1 - lean**2)  # Cohen's inverse of Langevin's function
+    tilt = np.where(np.abs(tilt) < 1e-3, 1e-3, np.maximum(tilt, -500))
+    rate[cut], reach[cut] = tilt / high[cut], -np.expm1(-tilt)
     unit = allocate(alpha.size)  # A cache line for each.
     median = -np.log1p(-reach / 2) / rate
     unit.T[:] = alpha, low, high, rate, 1 / rate, reach, (low > 0) | (high < np.inf), median
@@ -39,8 +38,7 @@ def _proposals(target: Target) -> Floats:
 
 @inline
 def _in_terms_of_blocks(inverse: Floats, pull: Floats, share: Floats) -> None:
-    for g in range(share.size):
-        share[g] = 0.0
+    share[:] = 0.0
     for i in range(share.size):
         for g in range(share.size):
             share[g] += pull[i] * inverse[i, g]
@@ -65,9 +63,9 @@ def _grow(
         padding += 2 * shape[j] / m
     for g in range(m):
         label[seeds[g]], power[g] = g, shape[seeds[g]] + padding
-    guests = np.ones(shape.size, dtype=np.bool_)
+    outside_pool = np.ones(shape.size, dtype=np.bool_)
     for j in pool:
-        guests[j] = False
+        outside_pool[j] = False
     for turn in range(4):
         for j in seeds if turn == 2 else pool:
             _in_terms_of_blocks(inverse, pull[j], share)
@@ -80,7 +78,7 @@ def _grow(
                 if g != old and worth > gain:
                     new, gain = g, worth
             if turn == 2:  # A seed from outside the pool is let go if its block can spare it.
-                new, gain = -1, 2.0 if guests[j] and kept > 0.6 else 0.0
+                new, gain = -1, 2.0 if outside_pool[j] and kept > 0.6 else 0.0
             if gain > 1 + 1e-9:  # Sherman and Morrison's update of the inverse.
                 ratio = kept + (share[new] if new >= 0 else 0.0)
                 for i in range(m):
