@@ -12,8 +12,9 @@ from scipy import special
 from ..statistics.scales import Scale
 from ..support.checks import Bools, Floats
 from ..support.notes import Note
+from ..variances.protocol import NEGLIGIBLE
 
-ROUNDING, FILE_ROUNDING = 1e-11, 1e-7
+FILE_ROUNDING = 1e-7
 """An interval under this share of its estimate has no width; or only that of a file's rounding."""
 
 FIELDS = "value", "se", "lower", "upper"
@@ -61,7 +62,7 @@ class Estimates:
     kept: Floats | float | None = 1.0
     """The share of the design's variance that the method has; None if its interval has allowed for
     the statistic's support already."""
-    own_draws: Callable[[], Floats] | None = None
+    all_draws: Callable[[], Floats] | None = None
     """Makes the statistic's own draws, where ``draws`` are those of its tangent."""
 
     @classmethod
@@ -79,7 +80,7 @@ class Estimates:
     @property
     def varies(self) -> Bools:
         """Whether each interval has some width."""
-        return self.upper - self.lower > ROUNDING * np.abs(self.value)
+        return self.upper - self.lower > NEGLIGIBLE * np.abs(self.value)
 
     @property
     def by_chain(self) -> Floats:
@@ -128,6 +129,6 @@ class Estimates:
         lower, upper = scale.limits(self.lower, self.upper)
         draws = None if self.draws is None else scale(self.draws)
         shown = self.replace(value=scale(self.value), se=se, lower=lower, upper=upper, draws=draws)
-        make = self.own_draws
+        make = self.all_draws
         rescale = make and (lambda: scale(make()))
-        return shown.replace(own_draws=rescale, log_scale=False, uncut=None)
+        return shown.replace(all_draws=rescale, log_scale=False, uncut=None)

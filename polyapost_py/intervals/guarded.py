@@ -70,7 +70,7 @@ def widened(
         found = found.reaching(*_short_of_a_pole(estimand, found.value, limits))
     # 4. The cut.
     if np.any(spread.confined):
-        draws = found.own_draws() if found.own_draws else np.asarray(found.draws)
+        draws = found.all_draws() if found.all_draws else np.asarray(found.draws)
         least = np.where(spread.confined, np.fmin.reduce(draws), -np.inf)
         found = found.within(least, np.where(spread.confined, np.fmax.reduce(draws), np.inf))
     found = cut(estimand, found, knowledge, applies)

@@ -17,7 +17,7 @@ from ..design.sample import Survey
 from ..errors import InputError, ModelWarning
 from ..facts.knowledge import Knowledge
 from ..intervals.cut import range_by_signs
-from ..intervals.estimates import FILE_ROUNDING, ROUNDING, Estimates
+from ..intervals.estimates import FILE_ROUNDING, Estimates
 from ..intervals.shortness import too_little_support
 from ..intervals.skewness import too_skewed
 from ..statistics.definition import Definition, Estimand
@@ -25,6 +25,7 @@ from ..statistics.scales import Affine, Exp, Scale
 from ..statistics.scope import Groups
 from ..support.checks import Bools, Floats
 from ..support.notes import Note, merged, notes_for, warn_of
+from ..variances.protocol import NEGLIGIBLE
 from ..variances.support import Support, in_one_cluster
 
 _MOST_WARNINGS = 3
@@ -162,7 +163,7 @@ def _reviewed(
     certain = estimand.census & setting.fpc
     estimates, unsupported = _without_spread(estimand, estimates, support, setting.fpc)
     exempt = certain | unsupported | estimates.zero_width_expected
-    flat = (estimates.upper - estimates.lower <= ROUNDING * np.abs(estimates.value)) & ~exempt
+    flat = (estimates.upper - estimates.lower <= NEGLIGIBLE * np.abs(estimates.value)) & ~exempt
     if flat.any():  # No width is as it should be, if the facts or the strata fix the statistic.
         flat = flat & ~setting.knowledge.determines(estimand, estimand.scope.design.weights)
     notes = notes_for(flat, "no_width")
@@ -213,7 +214,7 @@ def _impossible_limits(estimand: Estimand, estimates: Estimates) -> list[Note]:
     signs = definition.signs(estimand.scope.survey) if definition.divisors else {}
     is_ratio = bool(definition.divisors) and definition.is_multiplicative(signs)
     least, most = definition.possible(signs if is_ratio else {})
-    slack = ROUNDING * np.maximum(np.abs(estimates.value), 1)
+    slack = NEGLIGIBLE * np.maximum(np.abs(estimates.value), 1)
     outside = (estimates.lower < least - slack) | (estimates.upper > most + slack)
     remedy = 'The interval="guarded" of PolyaPosterior stays inside.'
     if is_ratio:

@@ -7,12 +7,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..facts.knowledge import gap_warnings
-from ..intervals.estimates import ROUNDING, critical_value
+from ..intervals.estimates import critical_value
 from ..statistics.definition import Definition
 from ..statistics.records import Fact, Uncertainty
 from ..statistics.statistic import known_range
 from ..support.checks import Floats
 from ..support.notes import CATALOGUE, Note, warn_of
+from ..variances.protocol import NEGLIGIBLE
 from .answer import Answer
 
 
@@ -41,7 +42,7 @@ def as_facts(
     facts = []
     for definition, answer, row in zip(definitions, answers, deviations):
         value, se, error = float(answer.estimates.value[0]), _standard_error(answer), None
-        if se > ROUNDING * abs(value) and row.any():
+        if se > NEGLIGIBLE * abs(value) and row.any():
             direction = np.sign(answer.scale.slope(answer.unscaled.value)[0]) / np.linalg.norm(row)
             df = float(np.min(answer.estimates.df))
             df = df if df < np.inf else max(float(answer.estimand.scope.df[0]), 1.0)

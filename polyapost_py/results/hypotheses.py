@@ -13,12 +13,13 @@ import pandas as pd
 from scipy import linalg, special
 
 from ..errors import InputError
-from ..intervals.estimates import ROUNDING, Estimates, critical_value
+from ..intervals.estimates import Estimates, critical_value
 from ..statistics.arithmetic import Sum
 from ..statistics.definition import Definition, Estimand
 from ..statistics.quantiles import ShareUpTo
 from ..support.checks import Floats
 from ..support.notes import Note, warn_of
+from ..variances.protocol import NEGLIGIBLE
 from .answer import Answer
 
 _DEPENDENT = 1e-10
@@ -117,7 +118,7 @@ def rao_scott(
     row, column = (pd.factorize(pd.Series(levels, dtype=object))[0] for levels in zip(*cells))
     if not (row.any() and column.any()):
         raise InputError(f"{hypothesis} needs at least two sampled levels of each column.")
-    if not (shares.min() > 0 and np.trace(covariance) > ROUNDING**2):
+    if not (shares.min() > 0 and np.trace(covariance) > NEGLIGIBLE**2):
         raise InputError(f"{hypothesis} needs shares that are above 0, and have a sampling error.")
     rows, columns = row.max() + 1, column.max() + 1
     cell, table = row * columns + column, np.zeros((rows, columns))

@@ -45,7 +45,7 @@ _EXPONENTIALS = {
 
 
 def _draws_of_one_group(estimates: Estimates) -> Floats:
-    make = estimates.own_draws
+    make = estimates.all_draws
     draws = np.asarray(estimates.draws) if make is None else make()
     return draws.reshape(estimates.chains, -1).copy()
 

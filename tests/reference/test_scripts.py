@@ -25,7 +25,7 @@ from .script import REFUSALS, Script, outcome
 
 FAIR_REFUSALS = re.compile(
     "part of the sample's design or domain|has no strata or clusters|has no replicate weights"
-    "|cannot honour replicate weights|cannot have one in its domain too"
+    "|cannot honour replicate weights|cannot have one in its domain"
 )
 """What the package may refuse, though the model has an answer."""
 

@@ -233,7 +233,7 @@ class PolyaPosterior(Posterior):
                 value = np.where(np.isfinite(value), estimand.at(source.centre), np.nan)
             if estimand in real_draws:
                 real = percentile(estimand, real_draws[estimand], level, point)
-                estimates = estimates.replace(own_draws=functools.partial(np.asarray, real.draws))
+                estimates = estimates.replace(all_draws=functools.partial(np.asarray, real.draws))
                 limits = np.array([real.lower, real.upper]) if has_ties else None
                 if point == "median":
                     value, estimates = real.value, estimates.replace(notes=real.notes)
@@ -243,7 +243,7 @@ class PolyaPosterior(Posterior):
                     )
             elif stand_in is not estimand:
                 estimates = estimates.replace(
-                    own_draws=functools.partial(_draws_of, source, estimand)
+                    all_draws=functools.partial(_draws_of, source, estimand)
                 )
             found.append(Middle(estimates, value, first_order, limits))
         return found

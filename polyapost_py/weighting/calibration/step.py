@@ -14,7 +14,7 @@ from ...errors import InfeasibleError
 from ...facts.constraints import SIZE, STRATA, Constraint, alike, emptied, from_sizes
 from ...facts.knowledge import Knowledge
 from ...rstream.stream import pieces
-from ...sampler.lane_check import verify_lanes
+from ...sampler.lanes import verify_lanes
 from ...support.checks import Bools, Floats, Ints
 from ...support.lazy import cached_property
 from ...support.matrices import entries
