@@ -24,6 +24,7 @@ def admissibility(v):
 
 def strata(v):
     np.testing.assert_array_equal(v["by_hand"], v["woodruff"])
+    np.testing.assert_array_equal(v["limits"], v["centred"])
     spreads = [v[name].std() for name in ("means", "counts", "domain_means")]
     np.testing.assert_allclose(spreads, [v["of_mean"][1], *v["errors"]], rtol=4 / np.sqrt(1000))
 
@@ -72,6 +73,15 @@ def test_every_exercise_has_a_solution_with_an_assertion():
     sections = notebooks.text_of(book).split("\n## ")[1:]
     assert [re.findall(r"^\*\*(\d)\.\*\*", text, re.M) for text in sections] == exercises
     assert all("assert " in "".join(cell["source"]) for cell in notebooks.cells(book)[1:])
+
+
+def test_the_glossary_points_to_a_lesson_that_uses_the_word():
+    glossary = (notebooks.COURSE.parent / "docs" / "glossary.md").read_text(encoding="utf-8")
+    entries = re.findall(r"^\| ([\w' -]+).*\(\.\./course/(.*)\) \|$", glossary, re.M)
+    assert len(entries) > 10
+    for word, lesson in entries:
+        text = notebooks.text_of(notebooks.read(notebooks.COURSE / lesson))
+        assert word.strip().lower() in text.lower(), word
 
 
 @pytest.mark.dev("nbclient", "ipykernel")
