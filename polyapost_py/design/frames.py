@@ -37,15 +37,16 @@ def _converted(column: Any) -> pd.Series:
             return pd.Series(pd.arrays.IntegerArray(filled.copy(), absent.copy()))
     if column.dtype.is_numeric() and column.dtype != nw.Decimal:
         return pd.Series(column.to_numpy(), copy=False)
-    ordered = getattr(getattr(column.to_native(), "type", None), "ordered", False)  # In Arrow.
-    if column.dtype == nw.Categorical and not ordered:  # Its levels come as the rows do.
-        return _converted(column.cast(nw.String))
+    native = column.to_native()
+    dtype = native.dtype if hasattr(native, "dtype") else native.type  # As Arrow calls it.
+    if column.dtype == nw.Categorical and not getattr(dtype, "ordered", False):
+        return _converted(column.cast(nw.String))  # Its levels come as the rows do.
     try:
         return column.to_frame().to_pandas().iloc[:, 0].reset_index(drop=True)
     except ModuleNotFoundError:  # Polars converts through PyArrow, which it does not install.
         series = pd.Series(column.to_numpy())
     if column.dtype == nw.Enum:  # The stable interface does not give its categories.
-        return series.astype(pd.CategoricalDtype(list(column.to_native().dtype.categories), True))
+        return series.astype(pd.CategoricalDtype(list(dtype.categories), True))
     return series
 
 

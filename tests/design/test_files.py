@@ -315,6 +315,17 @@ def test_an_ordered_arrow_dictionary_keeps_its_order():
         assert list(standard(data).sample.data["age"].cat.categories) == SCALE
 
 
+@pytest.mark.dev("dask")
+def test_an_ordered_dask_column_keeps_its_order():
+    import dask.dataframe
+
+    rows = ROWS.astype({"age": pd.CategoricalDtype(SCALE, ordered=True)})
+    estimator = standard(dask.dataframe.from_pandas(rows, npartitions=2))
+    right = np.average(ROWS["age"] == "young", weights=ROWS["w"])
+    assert list(estimator.summary(pp.mean("y"), by="age").index.get_level_values(0)) == SCALE
+    assert estimator.estimate(pp.cdf("age", "young")).value == pytest.approx(right)
+
+
 @pytest.mark.dev("polars")
 @pytest.mark.parametrize("kind", ["csv", "parquet", "ipc"])
 def test_a_change_in_any_file_of_a_scan_never_reaches_the_sample(kind, tmp_path):
