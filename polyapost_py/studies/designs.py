@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,11 +25,15 @@ Design = Callable[[pd.DataFrame, np.random.Generator], Sample]
 class BuiltIn:
     """A design that can ``prepare`` its work on a fixed population once."""
 
-    name: str
-    prepare: Callable[[pd.DataFrame], Drawer] = field(compare=False)
+    name: str = field(compare=False)
+    method: Callable[..., Drawer]
+    settings: dict[str, Any] = field(hash=False)
 
     def __repr__(self) -> str:
         return self.name
+
+    def prepare(self, population: pd.DataFrame) -> Drawer:
+        return self.method(population, **self.settings)
 
     def __call__(self, population: pd.DataFrame, rng: Seed = None) -> Sample:
         return self.prepare(as_pandas(population, "population"))(generator(rng))
@@ -109,7 +112,8 @@ def _of_clusters(column: Hashable, n: Any, strata: Hashable, each: int | None = 
     n = checks.count(n, "n") if strata is None else _sizes(n, "n")
     name = f"cluster({column!r}, {n}" if each is None else f"two_stage({column!r}, {n}, {each}"
     name += ")" if strata is None else f", strata={strata!r})"
-    return BuiltIn(name, partial(_at_random, n=n, per_cluster=each, strata=strata, clusters=column))
+    settings = {"n": n, "per_cluster": each, "strata": strata, "clusters": column}
+    return BuiltIn(name, _at_random, settings)
 
 
 def srs(n: int) -> Design:
@@ -122,13 +126,13 @@ def srs(n: int) -> Design:
     Sample(50 rows, population 6,194)
     """
     n = checks.count(n, "n")
-    return BuiltIn(f"srs({n})", partial(_at_random, n=n))
+    return BuiltIn(f"srs({n})", _at_random, {"n": n})
 
 
 def stratified(column: Hashable, sizes: int | Mapping[Any, int]) -> Design:
     """Simple random sampling within each level of ``column``: one size for all, or a mapping."""
     n = _sizes(sizes, "sizes")
-    return BuiltIn(f"stratified({column!r}, {n})", partial(_at_random, n=n, strata=column))
+    return BuiltIn(f"stratified({column!r}, {n})", _at_random, {"n": n, "strata": column})
 
 
 def cluster(
@@ -166,4 +170,4 @@ def pps(column: Hashable, n: int) -> Design:
     sample's weights are the reciprocals of the chances.
     """
     n = checks.count(n, "n")
-    return BuiltIn(f"pps({column!r}, {n})", partial(_in_proportion, column=column, n=n))
+    return BuiltIn(f"pps({column!r}, {n})", _in_proportion, {"column": column, "n": n})

@@ -41,6 +41,12 @@ def test_designs_include_units_with_the_chances_that_their_weights_claim(design,
     np.testing.assert_allclose(weights.max(axis=0), 1 / np.array(chances))
 
 
+def test_designs_are_equal_when_their_settings_are():
+    assert pp.stratified("h", {"a": 1, "b": 2}) == pp.stratified("h", {"b": 2, "a": 1})
+    assert pp.stratified("h", {"a": 1, "b": 2}) != pp.stratified("h", {"a": 2, "b": 1})
+    assert len({pp.srs(2), pp.srs(2), pp.srs(3), pp.pps("y", 2), pp.cluster("c", 2)}) == 4
+
+
 def test_scores_are_those_of_the_estimates():
     seen = []
 
