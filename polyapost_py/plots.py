@@ -22,6 +22,7 @@ from .estimators import base as _base
 from .r import constrained as _constrained
 from .r import hitrun_result as _hitrun_result
 from .results import estimate as _estimate
+from .results import rows as _rows
 from .sampler import diagnostics as _diagnostics
 from .sampler import dirichlet as _dirichlet
 from .statistics import smooth as _smooth
@@ -283,7 +284,7 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
         raise _errors.InputTypeError("Give a table from summary, with value, lower and upper.")
     if summary.empty:
         raise _errors.InputError("The table has no rows to plot.")
-    keys = summary.index.to_frame(index=False, allow_duplicates=True).astype(str)
+    keys = _rows.labels_of(summary[["value"]])
     varies = (keys.nunique() > 1).to_numpy()
     title, keys = ", ".join(keys.loc[0, ~varies]), keys.loc[:, varies] if varies.any() else keys
     by_colour = keys.shape[1] > 1
@@ -297,8 +298,10 @@ def table(summary: _pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
         ax.hlines(at, rows["lower"], rows["upper"], color=f"C{k}")
         label = _literal(name)
         (artists[label],) = ax.plot(rows["value"], at, "o", color=f"C{k}", label=label)
-    on_log_scale = summary.index.get_level_values(-1).isin(summary.attrs.get("log_scale", ()))
-    null = 1 if on_log_scale.all() else 0
+    try:
+        null = int(_np.all(_rows.known_of(summary, ["null"]).get("null") == 1))
+    except _errors.InputError:  # Its figures were changed, as by rounding.
+        null = 0
     if summary["lower"].min() < null < summary["upper"].max():
         ax.axvline(null, color="0.5", linewidth=0.8, zorder=0)
     ax.set_yticks(range(len(lines)), [*map(_literal, lines)])

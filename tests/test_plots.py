@@ -164,6 +164,22 @@ def test_a_table_is_drawn_with_its_intervals():
         pp.plots.table(table["value"])
 
 
+def test_a_table_needs_no_groups():
+    table = pp.DesignBased(SAMPLE).summary(pp.mean("api00"), pp.mean("api99"))
+    labels = pp.plots.table(table).get_yticklabels()
+    assert [label.get_text() for label in labels] == ["mean(api00)", "mean(api99)"]
+
+
+def test_a_table_has_a_line_where_there_is_no_effect():
+    sample = pp.Sample(pp.datasets.schools("stratified"), strata="stype", population="fpc")
+    slope = pp.regression("I(awards == 'Yes') ~ meals", "binomial")["meals"]
+    slopes, ratios = (pp.DesignBased(sample).summary(s, by="stype") for s in (slope, pp.exp(slope)))
+    # Rounded figures no longer say what they are, but are still drawn.
+    for table, marked in (slopes, [0]), (ratios, [1]), (ratios[::-1], [1]), (ratios.round(2), []):
+        lines = [line for line in pp.plots.table(table).lines if line.get_marker() != "o"]
+        assert [line.get_xdata()[0] for line in lines] == marked
+
+
 def test_what_cannot_be_drawn_is_refused(monkeypatch):
     with pytest.raises(pp.InputError, match="'ell' holds 0; x must be above 0"):
         pp.plots.ratios(SAMPLE, "api00", "ell")
