@@ -20,6 +20,16 @@ def posterior(sample=SAMPLE, **options):
     return pp.PolyaPosterior(sample, draws=1000, rng=0, **options)
 
 
+def test_a_coefficient_of_two_groups_has_the_interval_of_svyttest():
+    """The figures are R's, for svyttest(api00 ~ sch.wide) on apiclus1."""
+    sample = pp.Sample(
+        pp.datasets.schools("cluster"), clusters="dnum", weights="pw", population="fpc"
+    )
+    row = pp.DesignBased(sample).summary(pp.regression("api00 ~ sch_wide"), extras="p").iloc[1]
+    in_r = [-1.00660613164, 83.6446496099, 0.05490881709]
+    assert row[["lower", "upper", "p"]].tolist() == pytest.approx(in_r, rel=1e-8)
+
+
 def test_a_coefficient_is_the_slope_under_every_estimator():
     line, slope = pp.regression("api00 ~ ell")["ell"], pp.slope("api00", "ell")
     raked = pp.RegressionEstimator(SAMPLE, pp.mean("api99").equals(632), method="raking")
