@@ -8,7 +8,7 @@ import importlib as _importlib
 import pkgutil as _pkgutil
 import re as _re
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Not lazy_loader: it changes the module's class, and cloudpickle can then no longer send a
 # function that mentions this package to a worker.

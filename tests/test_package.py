@@ -5,6 +5,7 @@ import graphlib
 import io
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -123,6 +124,16 @@ print(*(name.split(".")[1] for name in sys.modules if name.startswith("polyapost
 def test_study_is_the_function_whatever_was_imported_first():
     code = "import polyapost_py.studies.designs, polyapost_py as pp; print(callable(pp.study))"
     assert fresh(code).stdout == "True\n"
+
+
+def test_the_version_is_stated_alike_and_follows_those_to_upgrade_from():
+    root = Path(__file__).parents[1]
+    for name in "pyproject.toml", "CITATION.cff":
+        stated = re.findall(r"^version\W+([\d.]+)", (root / name).read_text("utf-8"), re.M)
+        assert stated == [pp.__version__]
+    upgrading = (root / "docs" / "upgrading.md").read_text("utf-8")
+    earlier = re.findall(r"^## From (.*)", upgrading, re.M)
+    assert earlier and pp.__version__.rpartition(".")[0] not in earlier
 
 
 def test_errors_cross_processes_whole():
