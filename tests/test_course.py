@@ -62,7 +62,10 @@ def test_a_notebook_prints_what_it_shows_and_its_claims_hold(path, claims):
     for cell in notebooks.cells(notebooks.read(path)):
         fresh = {"outputs": outputs.run_cell(cell, variables)}
         assert len(fresh["outputs"]) == len(cell["outputs"])
-        assert_same_output(notebooks.printed_by(cell), notebooks.printed_by(fresh))
+        shown, printed = notebooks.printed_by(cell), notebooks.printed_by(fresh)
+        assert_same_output(shown, printed)
+        if "same_as_r" in cell["metadata"]:  # R's numbers are the same on every processor.
+            assert shown.split() == printed.split()
     claims(variables)
 
 

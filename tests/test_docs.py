@@ -30,7 +30,8 @@ def assert_same_output(shown, fresh):
     """Draws may differ between processors, so a number may move by its Monte Carlo error.
 
     That is taken as a tenth of the gap to the nearest other number on its line, as between two
-    limits, and at most 1% of the number itself; besides its rounding.
+    limits, and at most 1% of the number itself; besides its rounding. A lone digit, such as a
+    draw from an urn, may not move at all.
     """
     assert words(shown) == words(fresh)
     shown, fresh = (re.sub(r"\(ESS .*\)", "", text) for text in (shown, fresh))  # Those are noise.
@@ -40,7 +41,7 @@ def assert_same_output(shown, fresh):
             a = as_number(old)
             gaps = [abs(a - as_number(other)) for other in olds if other != old]
             allowed = min([0.01 * abs(a), *(0.1 * gap for gap in gaps)])
-            rounding = 2 * 0.1 ** len(old.partition(".")[2])
+            rounding = 0 if len(old) == 1 else 2 * 0.1 ** len(old.partition(".")[2])
             assert abs(a - as_number(new)) <= allowed + rounding, (old_line, new_line)
 
 
@@ -68,6 +69,11 @@ def test_a_stale_figure_or_word_would_be_noticed(stale):
     assert_same_output("from 640.84 to 682.47", "from 641.20 to 682.01")
     with pytest.raises(AssertionError):
         assert_same_output("from 640.84 to 682.47", stale)
+
+
+def test_other_draws_from_an_urn_would_be_noticed():
+    with pytest.raises(AssertionError):
+        assert_same_output("[0 1 0 1]", "[0 1 1 1]")
 
 
 @pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
