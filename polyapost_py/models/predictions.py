@@ -37,7 +37,8 @@ from .glm import mean_and_variance
 _STEPS = 1e-5, 1e-7, 1e-9, 1e-11
 """The shares of a column's standard deviation over which a slope is measured, on either side."""
 
-_UNSETTLED = 0.01
+_SETTLED, _UNSETTLED = 1e-9, 0.01
+"""A slope that moves by less than the first needs no smaller step, which would only lose digits."""
 
 
 class Scenario(NamedTuple):
@@ -136,7 +137,7 @@ def _for_a_slope(matrix: ModelMatrix, name: Hashable) -> list[Scenario]:
     floor = 1e-3 * usual * _STEPS[0] / steps[0] + 1e-300
     moves = [np.max(np.abs(a - b) / (np.abs(a) + floor), axis=1) for a, b in pairwise(slopes)]
     unsettled = np.nan_to_num(np.array(moves), nan=np.inf, posinf=np.inf)
-    sides = _on_either_side(matrix, name, steps[unsettled.argmin(axis=0)])
+    sides = _on_either_side(matrix, name, steps[np.maximum(unsettled, _SETTLED).argmin(axis=0)])
     found = [_scenario(*side) for side in sides]
     found[0].offset[unsettled.min(axis=0) > _UNSETTLED] = np.nan  # Refused if that row counts.
     return found

@@ -124,3 +124,8 @@ def test_each_difference_from_one_overall_prediction_is_a_hypothesis():
     e, h, m = (model.overall().predicted({"stype": level}) for level in "EHM")
     found, expected = STANDARD.test(h - e, m - e), STANDARD.test(model.term("stype"))
     assert (found.df, found.statistic) == pytest.approx((2, expected.statistic))
+
+
+def test_the_effect_of_a_straight_line_keeps_the_digits_of_its_slope():
+    table = STANDARD.summary(MODEL.overall().effect("meals"), by="dnum")
+    assert_allclose(table["value"], line(ROWS)[0], rtol=1e-9)
