@@ -145,7 +145,7 @@ BAD_ESTIMATORS = [
     (lambda: exact_median(pp.Sample(ROWS, strata="h", weights="N")), "needs Sample's population"),
     (lambda: pp.SyntheticPopulations(SIMPLE, imputations=2), "go with impute"),
     (
-        lambda: imputed(lambda rows, rng: rows.fillna(len(rows))).summary(Y, by="zero"),
+        lambda: imputed(lambda rows, rng: rows.fillna({"zero": len(rows)})).summary(Y, by="zero"),
         "impute made a group",
     ),
     (lambda: pp.StratumEffects(pp.Sample(ROWS, strata="h")), "needs the sizes of the strata"),
@@ -178,7 +178,7 @@ UNSUPPORTED = [
     (lambda: pp.StratumEffects(STRATIFIED).covariance(X, Y), "covariance of several"),
     (lambda: pp.EmpiricalLikelihood(SIMPLE).covariance(X, Y), "gives no errors"),
     (
-        lambda: imputed(lambda rows, rng: rows.fillna(0)).estimate(
+        lambda: imputed(lambda rows, rng: rows.fillna({"gap": 0})).estimate(
             pp.slope("y", "x", adjusted=True)
         ),
         "with impute",
