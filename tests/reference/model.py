@@ -102,8 +102,7 @@ class Statistic:
         def beyond_thresholds(rows):
             beyond = rows.beyond
             for keyword, threshold in thresholds.items():
-                if np.isnan(limit := threshold.value(replace(rows, beyond=True))):
-                    return np.nan
+                limit = threshold.value(replace(rows, beyond=True))  # No row meets a NaN.
                 beyond = beyond & compared(numbers(rows.frame, column), keyword, limit)
             return self.value(replace(rows, beyond=beyond))
 
