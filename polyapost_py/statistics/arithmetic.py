@@ -223,7 +223,7 @@ class _CompoundEstimand(Estimand):
         return self._combining([term.evaluator() for term in self._terms])
 
     def enlarged(self, centre: Floats, factor: float) -> Evaluator:
-        if all(part.smooth for part in self.parts):
+        if all(part.smooth for part in self.parts) and not self.definition.involves_threshold:
             return super().enlarged(centre, factor)
         return self._combining([term.enlarged(centre, factor) for term in self._terms])
 

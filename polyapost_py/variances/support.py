@@ -84,6 +84,14 @@ class Support:
         start = np.full(self._estimand.scope.count, np.inf)
         return functools.reduce(np.fmin, map(measure, sides or self._sides), start)
 
+    @cached_property
+    def _carriers(self) -> Sequence[Side]:
+        """Its sides. A total's are the rows that add to it, however its domain was written."""
+        if not self._estimand.adds_totals:
+            return self._sides
+        events = ((part.scope, part.as_ratio()[0] != 0) for part in self._estimand.parts)
+        return [Side(Scope(scope.survey, scope.groups, rows)) for scope, rows in events]
+
     def _variances(self, side: Side) -> Floats:
         """What each row would add to the variance, were the values alike and independent."""
         stage, squares = self._stage, (side.pulls * self._weights) ** 2
@@ -138,7 +146,7 @@ class Support:
             variances = self._variances(side)
             return side.scope.sums(variances * of_rows) / side.scope.sums(variances)
 
-        return np.minimum(self._least(share), 1)
+        return np.minimum(self._least(share, self._carriers), 1)
 
     def leverages(
         self, contrasts: Contrasts, of_facts: Floats | float
@@ -183,10 +191,7 @@ class Support:
                 filled = 1.0 * (scope.df > 1)
             return 1 / (filled / of_side(side) + (1 - filled) / of_side(Side(scope.everyone)))
 
-        if not self._estimand.adds_totals:
-            return self._least(of_side)
-        events = ((part.scope, part.as_ratio()[0] != 0) for part in self._estimand.parts)
-        return self._least(of_total, [Side(Scope(s.survey, s.groups, rows)) for s, rows in events])
+        return self._least(of_total if self._estimand.adds_totals else of_side, self._carriers)
 
 
 def _share_in_filled_strata(scope: Scope, stage: Stage) -> Floats:

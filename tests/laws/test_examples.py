@@ -6,6 +6,7 @@ import pytest
 
 import polyapost_py as pp
 from tests import samples
+from tests.laws.cases import Case, assert_same
 from tests.samples import STYPE
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyapost_py.SurveyWarning")
@@ -235,3 +236,21 @@ def test_a_reciprocal_has_the_limits_of_its_statistic_turned_over(name):
     assert (turned.lower, turned.upper) == pytest.approx((1 / plain.upper, 1 / plain.lower))
     across_zero = estimator.estimate(1 / (score - round(plain.value)))
     assert (across_zero.lower, across_zero.upper) == (-np.inf, np.inf)
+
+
+def test_arithmetic_does_not_magnify_a_thresholds_jumps_under_hidden_psus():
+    """In every draw, a quotient is that of its two parts."""
+    posterior = Case("sdr", (15, 2, 6), 2, False, "posterior", "nothing", "mean", False).fitted
+    whole = pp.total("y")
+    top = whole.where("y", above=pp.quantile("y", 0.6))
+    above, everyone = (posterior.estimate(part).draws for part in (top, whole))
+    for share in top / whole, top.overall() / whole:
+        np.testing.assert_allclose(posterior.estimate(share).draws, above / everyone)
+
+
+@pytest.mark.parametrize(("interval", "steps"), [("posterior", "classes"), ("guarded", "none")])
+def test_a_count_and_a_total_of_flags_allow_alike_for_small_classes_and_strata(interval, steps):
+    case = Case("simple", (3, 25, 1), 0, False, interval, "nothing", "mean", False, steps)
+    uneven = case.sample_of(case.frame.iloc[21:], strata="h", population="psus")
+    posterior = pp.PolyaPosterior(uneven, (), 2000, 1, interval=interval)
+    assert_same(*map(posterior.estimate, (pp.count().where("flag", True), pp.total("flag"))))
